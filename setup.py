@@ -43,6 +43,8 @@ class BuildExtensions(build_ext):
                 compiling += ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS"]
             else:
                 compiling += ["-O2", "-ftree-vectorize", "-g0", "-Wno-uninitialized"]
+                # GCC 12 reorders dependent stores wrongly when it vectorises unrolled code.
+                compiling += ["-fno-tree-slp-vectorize"]
         for extension in self.extensions:
             extension.extra_compile_args = (
                 compiling + linking + standard * (extension.name != SHARED)

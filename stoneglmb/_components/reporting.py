@@ -11,8 +11,12 @@ from .._recursion.belief import Summary
 from .state import GLMBState
 from .types import TargetState, target_states
 
-Label = tuple[int, int]
 LONGEST_GAP = 10_000
+
+
+def label_codes(labels: np.ndarray) -> np.ndarray:
+    """Return one integer for each of `labels` (n, 2), which is quicker to look up than a pair."""
+    return labels[:, 0].astype(np.int64) * 2**32 + labels[:, 1]
 
 
 class TrackBook:
@@ -22,46 +26,51 @@ class TrackBook:
     """
 
     def __init__(self) -> None:
-        self.tracks: dict[Label, Track] = {}
-        self.waiting: dict[Label, list[TargetState]] = {}
+        self.tracks: dict[int, Track] = {}  # by label code
+        self.waiting: dict[int, list[TargetState]] = {}
 
     def reported(self) -> set[Track]:
         """Return the tracks that are reported now."""
-        return {track for label, track in self.tracks.items() if label not in self.waiting}
+        return set(self.tracks.values()).difference(map(self.tracks.get, self.waiting))
 
     def record(
         self, state: GLMBState, report_above: float, drop_below: float, history: int | None
     ) -> None:
         """Extend the tracks with the filter's new state."""
         summary: Summary = state.belief.summary
-        labels = list(map(tuple, summary.labels.tolist()))
-        followed = np.fromiter(map(self.tracks.__contains__, labels), bool, len(labels))
-        chosen = np.flatnonzero(followed | (summary.existences > report_above))
-        tracks: dict[Label, Track] = {}
-        waiting: dict[Label, list[TargetState]] = {}
-        for row, existence in zip(
-            chosen.tolist(), summary.existences[chosen].tolist(), strict=True
-        ):
-            label = labels[row]
-            known = label in self.tracks
-            tracks[label] = self.tracks[label] if known else Track([], id=f"{label[0]}-{label[1]}")
-            if existence <= (report_above if label in self.waiting else drop_below):
-                waiting[label] = []
+        followed, reported = self.status(summary)
+        followed |= summary.existences > report_above
+        reported = summary.existences > np.where(reported, drop_below, report_above)
+        codes, known = label_codes(summary.labels), self.tracks
+        tracks = {
+            code: known[code] if code in known else _new_track(code, [])
+            for code in codes[followed].tolist()
+        }
+        waiting: dict[int, list[TargetState]] = {
+            code: [] for code in codes[followed & ~reported].tolist()
+        }
         if history != 0:
-            targets = target_states(*summary.rows(chosen), state.ndim, state.timestamp)
-            for (label, track), target in zip(tracks.items(), targets, strict=True):
-                gap = self.waiting.get(label, ())
+            targets = target_states(*summary.rows(followed), state.ndim, state.timestamp)
+            for (code, track), target in zip(tracks.items(), targets, strict=True):
+                gap = self.waiting.get(code, ())
                 held = [*(each for each in gap if each.timestamp != target.timestamp), target]
-                if label in waiting:
-                    waiting[label] = held[-(history or LONGEST_GAP) :]
+                if code in waiting:
+                    waiting[code] = held[-(history or LONGEST_GAP) :]
                 else:
                     for each in held:
                         _extend(track, each, history)
         self.tracks, self.waiting = tracks, waiting
 
+    def status(self, summary: Summary) -> tuple[np.ndarray, np.ndarray]:
+        """Say which of a summary's labels have a track, and which of them are reported."""
+        codes = label_codes(summary.labels).tolist()
+        followed = np.fromiter(map(self.tracks.__contains__, codes), bool, len(codes))
+        waiting = np.fromiter(map(self.waiting.__contains__, codes), bool, len(codes))
+        return followed, followed & ~waiting
+
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Return what decides future reports: each label, and whether it is reported."""
-        rows = [(*label, label not in self.waiting) for label in self.tracks]
+        rows = [(*divmod(code, 2**32), code not in self.waiting) for code in self.tracks]
         return {"tracks": np.array(rows, np.int64).reshape(-1, 3)}
 
     @classmethod
@@ -69,10 +78,15 @@ class TrackBook:
         """Invert `to_arrays`. Each track starts again from the present state."""
         book, targets = cls(), {target.label: target for target in state.targets(above=-1)}
         for scan, index, reported in np.asarray(arrays["tracks"]).tolist():
-            book.tracks[scan, index] = Track([targets[scan, index]], id=f"{scan}-{index}")
+            code = scan * 2**32 + index
+            book.tracks[code] = _new_track(code, [targets[scan, index]])
             if not reported:
-                book.waiting[scan, index] = []
+                book.waiting[code] = []
         return book
+
+
+def _new_track(code: int, states: list[TargetState]) -> Track:
+    return Track(states, id="{}-{}".format(*divmod(code, 2**32)))
 
 
 def _extend(track: Track, state: TargetState, history: int | None) -> None:

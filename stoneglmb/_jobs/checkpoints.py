@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from stonesoup.types.track import Track
 
+from .._components.reporting import label_codes
 from .archive import in_group, read_archive, write_archive
 from .output import PathLike
 from .rows import row_type, state_rows, states_of
@@ -52,9 +53,10 @@ def load_checkpoint(tracker: GLMBTracker, path: PathLike) -> None:
 
 def _restore_pasts(tracker: Any, rows: np.ndarray, ages: np.ndarray) -> None:
     book, now = tracker._book, tracker.state.timestamp
-    pasts: dict[tuple[int, int], list[Any]] = {label: [] for label in book.tracks}
-    book.waiting = {label: [] for label in book.waiting}
+    pasts: dict[int, list[Any]] = {code: [] for code in book.tracks}
+    book.waiting = {code: [] for code in book.waiting}
     states = states_of(rows, [now - age * _TICK for age in ages.tolist()])
-    for state, reported in zip(states, rows["reported"], strict=True):
-        (pasts if reported else book.waiting)[state.label].append(state)
-    book.tracks = {label: Track(pasts[label], id=old.id) for label, old in book.tracks.items()}
+    codes = label_codes(rows["label"]).tolist()
+    for code, state, reported in zip(codes, states, rows["reported"], strict=True):
+        (pasts if reported else book.waiting)[code].append(state)
+    book.tracks = {code: Track(pasts[code], id=old.id) for code, old in book.tracks.items()}

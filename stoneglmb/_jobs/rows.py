@@ -7,12 +7,14 @@ They fill its track's gap if it returns, and are left out of tables.
 from __future__ import annotations
 
 import datetime
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
 from stonesoup.types.track import Track
 
+from .._components.reporting import label_codes
 from .._components.types import target_states
 
 _CHUNK_ROWS = 2**14
@@ -36,12 +38,11 @@ def row_type(dimension: int) -> np.dtype:
 
 def tracker_rows(tracker: Any, scan: int, dtype: np.dtype) -> np.ndarray:
     """Return the rows of the scan that the tracker has just taken."""
-    summary, book = tracker.state.belief.summary, tracker._book
-    labels = list(map(tuple, summary.labels.tolist()))
-    chosen = [index for index, label in enumerate(labels) if label in book.tracks]
+    summary = tracker.state.belief.summary
+    followed, reported = tracker._book.status(summary)
+    chosen = np.flatnonzero(followed)
     rows, (dimension,) = np.zeros(len(chosen), dtype), dtype["mean"].shape
-    rows["scan"], rows["label"] = scan, summary.labels[chosen]
-    rows["reported"] = [labels[index] not in book.waiting for index in chosen]
+    rows["scan"], rows["label"], rows["reported"] = scan, summary.labels[chosen], reported[chosen]
     rows["existence"] = summary.existences[chosen]
     rows["mean"] = summary.means[chosen, :dimension]
     rows["covariance"] = summary.covariances[chosen, :dimension, :dimension]
@@ -95,7 +96,7 @@ class RowLog:
     def __init__(self, dtype: np.dtype, file: IO[bytes]):
         self.dtype, self._file = dtype, file
         self.extent = (0, 0, 0)  # scans, rows, tracks
-        self._numbers: dict[tuple[int, ...], int] = {}  # of the labels in the latest scan
+        self._numbers: dict[int, int] = {}  # by label code, for the latest scan
 
     @property
     def scans(self) -> int:
@@ -104,12 +105,12 @@ class RowLog:
     def append(self, rows: np.ndarray, scan: int) -> np.ndarray:
         """Add one scan's rows, and return them numbered and sorted by track."""
         _, count, tracks = self.extent
-        numbers = {}
-        for label in map(tuple, rows["label"].tolist()):
-            numbers[label] = self._numbers.get(label, tracks)
-            tracks += label not in self._numbers
-        rows["track"] = list(numbers.values())
-        rows = rows[np.argsort(rows["track"])]
+        codes = label_codes(rows["label"]).tolist()
+        own = np.fromiter(map(self._numbers.get, codes, itertools.repeat(-1)), int, len(codes))
+        new = np.flatnonzero(own < 0)
+        own[new], tracks = tracks + np.arange(len(new)), tracks + len(new)
+        rows["track"], numbers = own, dict(zip(codes, own.tolist(), strict=True))
+        rows = rows.take(np.argsort(own))
         self._file.seek(count * self.dtype.itemsize)
         self._file.write(rows.tobytes())
         self._numbers, self.extent = numbers, (scan + 1, count + len(rows), tracks)
@@ -136,6 +137,6 @@ class RowLog:
             self._file.write(data)
             count, tracks = count + len(rows), max(tracks, int(rows["track"].max()) + 1)
             latest = rows[rows["scan"] == scans - 1]
-            labels = map(tuple, latest["label"].tolist())
-            self._numbers.update(zip(labels, latest["track"].tolist(), strict=True))
+            codes = label_codes(latest["label"]).tolist()
+            self._numbers.update(zip(codes, latest["track"].tolist(), strict=True))
         self.extent = (scans, count, tracks)

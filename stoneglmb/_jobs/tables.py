@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._files.stored import optional_import
+from .._kernels.decimals import comma_separated
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,12 +37,8 @@ class Columns:
 
     def table(self, rows: np.ndarray) -> np.ndarray:
         """Return the reported rows, with a field for each column."""
-        rows = rows[rows["reported"]]
-        deviations = np.sqrt(np.diagonal(rows["covariance"], axis1=1, axis2=2).clip(0))
-        values = [rows["scan"], self.time[rows["scan"]], rows["track"], rows["existence"]]
-        values += [*rows["mean"].T, *deviations.T] + [rows["snr_db"]] * self.has_snr
-        named = list(zip(self.names, values, strict=True))
-        table = np.empty(len(rows), [(name, column.dtype) for name, column in named])
+        named = list(zip(self.names, self._values(rows), strict=True))
+        table = np.empty(len(named[0][1]), [(name, column.dtype) for name, column in named])
         for name, column in named:
             table[name] = column
         return table
@@ -52,8 +49,14 @@ class Columns:
     def csv_lines(self, rows: np.ndarray) -> bytes:
         """Return the reported rows as CSV. Nine digits hold a centimetre at 1,000 km."""
         count = len(self.state_names)
-        line = "%d,%.16g,%d,%.6g" + ",%.9g" * count + ",%.5g" * (count + self.has_snr) + "\n"
-        return "".join([line % row for row in self.table(rows).tolist()]).encode()
+        digits = [16, 16, 16, 6] + [9] * count + [5] * (count + self.has_snr)
+        return comma_separated(np.column_stack(self._values(rows)), digits)
+
+    def _values(self, rows: np.ndarray) -> list[np.ndarray]:
+        variances = np.diagonal(rows["covariance"], axis1=1, axis2=2)
+        values = [rows["scan"], self.time[rows["scan"]], rows["track"], rows["existence"]]
+        values += [*rows["mean"].T, *np.sqrt(variances.clip(0)).T] + [rows["snr_db"]] * self.has_snr
+        return [column[rows["reported"]] for column in values]
 
 
 def to_pandas(tracks: Iterable[Any], *, state_names: Sequence[str] | None = None) -> pd.DataFrame:

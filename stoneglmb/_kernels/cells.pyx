@@ -6,9 +6,11 @@ import numpy as np
 
 from libc.math cimport fabs
 
+from .frames import with_padding
+
 from .evaluator cimport Evaluator
-from .runtime cimport (BESSEL_TERMS, CELL_SCRATCH, FRAME_PADDING, MAX_DIMENSION, MAX_WINDOW, Axis,
-                       Cells, Term, loops)
+from .runtime cimport (BESSEL_TERMS, CELL_SCRATCH, MAX_DIMENSION, MAX_WINDOW, Axis, Cells, Term,
+                       loops)
 
 # In the order of the enumerations in loops.h.
 COORDINATES = ("unused", "linear", "range", "doppler", "bearing")
@@ -40,12 +42,11 @@ cdef class CellEvaluator(Evaluator):
         if values.shape != shape or not 1 <= len(shape) <= 3 or not 0 < values.size < 2**30:
             raise ValueError(f"the frame has shape {values.shape} and the axes {shape}; they must "
                              "agree, with 1 to 3 axes and fewer than 2^30 cells")
-        padded = np.empty(values.size + FRAME_PADDING, np.float32)
-        padded[:values.size].reshape(shape)[...], padded[values.size:] = values, 0
+        padded = with_padding(values)
         cdef const float[::1] flat = padded
         cdef int a, unused = 3 - len(shape)
         self.arrays = [padded]
-        self.local = True
+        self.local = self.termwise = True
         self.cells.has_missing = np.isnan(padded.min())
         for a in range(unused):
             self.cells.axes[a].size = 1

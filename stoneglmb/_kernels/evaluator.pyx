@@ -7,10 +7,10 @@ single-target ratio, and a joint ratio is a product of such terms.
 
 import numpy as np
 
-from cython.parallel cimport prange, threadid
+from cython.parallel cimport prange
 
 from .particles cimport cloud_from_states
-from .runtime cimport (LOG_ZERO, MAX_COMPANIONS, MAX_DIMENSION, Cloud, Floats, Member, new_floats,
+from .runtime cimport (LOG_ZERO, MAX_COMPANIONS, MAX_DIMENSION, Cloud, Floats, Member, pool,
                        team_size)
 
 # A long term is cut into pieces of this many particles, which threads can share.
@@ -24,27 +24,30 @@ cdef class Evaluator:
 
     cdef int evaluate(self, vector[Term]& terms, int dimension, int threads) except -1:
         cdef vector[int] owners, starts
-        cdef vector[Floats] scratch
         cdef double particles = 0
-        cdef int t, start, piece, team
+        cdef int t, piece
+        self.check(dimension)
+        for t in range(<int>terms.size()):
+            particles += terms[t].count * (1 + terms[t].companions.size())
+            for piece in range((terms[t].count + PIECE - 1) // PIECE):
+                owners.push_back(t)
+                starts.push_back(piece * PIECE)
+        for piece in prange(<int>owners.size(), nogil=True, schedule="dynamic", chunksize=4,
+                            num_threads=team_size(threads, particles)):
+            evaluate_piece(self, &terms[owners[piece]], starts[piece])
+        return 0
+
+    cdef int check(self, int dimension) except -1:
         if dimension < self.dimension:
             raise ValueError(f"the measurement model reads {self.dimension} state elements, "
                              f"but the states have {dimension}")
-        for t in range(<int>terms.size()):
-            if terms[t].companions.size() > MAX_COMPANIONS:
-                raise ValueError(f"at most {MAX_COMPANIONS + 1} targets can be weighed jointly")
-            particles += terms[t].count * (1 + terms[t].companions.size())
-            start = 0
-            while start < terms[t].count:
-                owners.push_back(t)
-                starts.push_back(start)
-                start += PIECE
-        team = team_size(threads, particles)
-        while <int>scratch.size() < team:
-            scratch.push_back(new_floats(self.scratch_size()))
-        for piece in prange(<int>owners.size(), nogil=True, num_threads=team, schedule="dynamic",
-                            chunksize=4):
-            evaluate_piece(self, &terms[owners[piece]], starts[piece], scratch[threadid()].data)
+        return 0
+
+    cdef int answer(self, Term* term) except -1 nogil:
+        """Evaluate one term on this thread. Only for a `termwise` evaluator, after `check`."""
+        cdef int piece
+        for piece in range((term.count + PIECE - 1) // PIECE):
+            evaluate_piece(self, term, piece * PIECE)
         return 0
 
     cdef int evaluate_term(self, Term* term, float* scratch) except -1 nogil:
@@ -160,12 +163,15 @@ cdef class FunctionEvaluator(Evaluator):
         return np.maximum(logs, LOG_ZERO)
 
 
-cdef int evaluate_piece(Evaluator evaluator, Term* whole, int start,
-                        float* scratch) except -1 nogil:
+cdef int evaluate_piece(Evaluator evaluator, Term* whole, int start) except -1 nogil:
+    cdef Floats scratch = pool().floats(evaluator.scratch_size())
     cdef Term piece
     cdef size_t c
+    if whole.companions.size() > MAX_COMPANIONS:
+        with gil:
+            raise ValueError(f"at most {MAX_COMPANIONS + 1} targets can be weighed jointly")
     if whole.count <= PIECE:
-        return evaluator.evaluate_term(whole, scratch)
+        return evaluator.evaluate_term(whole, scratch.data)
     piece = whole[0]
     piece.count = min(PIECE, whole.count - start)
     piece.out += start
@@ -173,7 +179,7 @@ cdef int evaluate_piece(Evaluator evaluator, Term* whole, int start,
     for c in range(piece.companions.size()):
         if piece.companions[c].rows != NULL:
             piece.companions[c].rows += start
-    return evaluator.evaluate_term(&piece, scratch)
+    return evaluator.evaluate_term(&piece, scratch.data)
 
 
 cdef void ask(Term* term, Cloud* cloud, float* out) noexcept:

@@ -1,7 +1,7 @@
 from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
-from .runtime cimport Cloud, Floats
+from .runtime cimport Cloud, Floats, Part
 
 
 cdef int fill(Floats* made, int size, float value) except -1 nogil
@@ -14,6 +14,10 @@ cdef double effective_size(const float* weights, int size) noexcept nogil
 cdef void cholesky(double* factor, const double* matrix, int dimension) noexcept nogil
 cdef int add_noise(Cloud* cloud, int dimension, const double* factor, int uniform_columns,
                    const float* scales, uint64_t key) except -1 nogil
+cdef void draw_noise(float* rows, int size, int dimension, int uniform_columns, const float* scales,
+                     uint64_t key) noexcept nogil
+cdef int list_parts(Part* parts, const double* factors, double scale, Floats* rows,
+                    int size) noexcept nogil
 cdef int draw_indices(vector[int]* index, int count, const float* weights, int size, bint shuffle,
                       uint64_t key) except -1 nogil
 cdef int take_particles(Cloud* cloud, int dimension, const int* index, int count) except -1 nogil

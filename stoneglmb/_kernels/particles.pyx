@@ -4,14 +4,12 @@ import numpy as np
 
 from libc.math cimport exp, sqrt
 
-from .runtime cimport MAX_DIMENSION, derive_key, loops, new_floats
+from .runtime cimport MAX_DIMENSION, derive_key, loops, pool
 
 
 cdef int fill(Floats* made, int size, float value) except -1 nogil:
-    cdef int i
-    made[0] = new_floats(size)
-    for i in range(size):
-        made.data[i] = value
+    made[0] = pool().floats(size)
+    loops().combine(made.data, value, NULL, 0, size)
     return 0
 
 
@@ -21,7 +19,7 @@ cdef int cloud_from_states(Cloud* cloud, const double* states, int size,
     cdef int a, i
     cdef double total
     cloud.size = size
-    cloud.rows = new_floats(size * dimension)
+    cloud.rows = pool().floats(size * dimension)
     for a in range(dimension):
         total = 0
         for i in range(size):
@@ -72,24 +70,43 @@ cdef void cholesky(double* factor, const double* matrix, int dimension) noexcept
 
 cdef int add_noise(Cloud* cloud, int dimension, const double* factor, int uniform_columns,
                    const float* scales, uint64_t key) except -1 nogil:
-    """Add `factor` times a draw: uniform on (-1, 1) in its first elements, then standard normal.
+    """Add `factor` times a draw of `draw_noise` to each particle, in place."""
+    cdef int size = cloud.size, a
+    cdef Floats draws = pool().floats(size * dimension)
+    cdef Part parts[MAX_DIMENSION + 1]
+    draw_noise(draws.data, size, dimension, uniform_columns, scales, key)
+    for a in range(dimension):
+        parts[0] = Part(cloud.rows.data + a * size, 1)
+        loops().combine(cloud.rows.data + a * size, 0, parts,
+                        1 + list_parts(parts + 1, factor + a * dimension, 1, &draws, size), size)
+    return 0
+
+
+cdef void draw_noise(float* rows, int size, int dimension, int uniform_columns, const float* scales,
+                     uint64_t key) noexcept nogil:
+    """Draw rows that are uniform on (-1, 1), and then standard normal ones.
 
     If there are `scales`, each particle's draw is multiplied by its own.
     """
-    cdef int a, b, size = cloud.size
-    cdef Floats draws = new_floats(size)
+    cdef int b
     for b in range(dimension):
         if b < uniform_columns:
-            loops().uniforms(draws.data, derive_key(key, b), size)
+            loops().uniforms(rows + b * size, derive_key(key, b), size)
         else:
-            loops().normals(draws.data, derive_key(key, b), size)
+            loops().normals(rows + b * size, derive_key(key, b), size)
         if scales != NULL:
-            loops().multiply(draws.data, draws.data, scales, size)
-        for a in range(dimension):
-            if factor[a * dimension + b] != 0:
-                loops().add_scaled(cloud.rows.data + a * size, draws.data,
-                                   <float>factor[a * dimension + b], size)
-    return 0
+            loops().multiply(rows + b * size, rows + b * size, scales, size)
+
+
+cdef int list_parts(Part* parts, const double* factors, double scale, Floats* rows,
+                    int size) noexcept nogil:
+    """List the rows whose factors are not zero, and return how many they are."""
+    cdef int count = 0, b
+    for b in range(rows.size // size):
+        if factors[b] != 0:
+            parts[count] = Part(rows.data + b * size, <float>(scale * factors[b]))
+            count += 1
+    return count
 
 
 cdef int draw_indices(vector[int]* index, int count, const float* weights, int size, bint shuffle,
@@ -115,10 +132,8 @@ cdef int draw_indices(vector[int]* index, int count, const float* weights, int s
 
 
 cdef int take_particles(Cloud* cloud, int dimension, const int* index, int count) except -1 nogil:
-    cdef Floats rows = new_floats(count * dimension)
-    cdef int a
-    for a in range(dimension):
-        loops().gather(rows.data + a * count, cloud.rows.data + a * cloud.size, index, count)
+    cdef Floats rows = pool().floats(count * dimension)
+    loops().gather(rows.data, cloud.rows.data, dimension, cloud.size, index, count)
     cloud.rows = rows
     cloud.size = count
     return 0
@@ -132,14 +147,10 @@ cdef double weigh(Floats* weights, double* evidence, const float* prior, const f
     particles would be left, the weights (not the evidence) take the ratios to a power below one.
     Returns that power.
     """
-    cdef Floats log_prior
     cdef double wanted = least_effective * size, low = -16, high = 0, power
     cdef int _
-    weights[0] = new_floats(size)
-    if prior != NULL:
-        log_prior = new_floats(size)
-        loops().log_weights(log_prior.data, prior, size)
-    evidence[0] = temper(weights.data, log_prior.data, log_ratios, 1, size)
+    weights[0] = pool().floats(size)
+    evidence[0] = temper(weights.data, prior, log_ratios, 1, size)
     if wanted <= 1 or effective_size(weights.data, size) >= wanted:
         return 1
     if prior != NULL:
@@ -148,7 +159,7 @@ cdef double weigh(Floats* weights, double* evidence, const float* prior, const f
             return 1
     for _ in range(8):  # bisects the logarithm of the power, trying mild ones first
         power = high - 0.2 * (high - low) if high == 0 else 0.5 * (low + high)
-        temper(weights.data, log_prior.data, log_ratios, <float>exp(power), size)
+        temper(weights.data, prior, log_ratios, <float>exp(power), size)
         if effective_size(weights.data, size) >= wanted:
             low = power
         else:
@@ -158,13 +169,11 @@ cdef double weigh(Floats* weights, double* evidence, const float* prior, const f
     return exp(power)
 
 
-cdef double temper(float* weights, const float* log_prior, const float* log_ratios, float power,
+cdef double temper(float* weights, const float* prior, const float* log_ratios, float power,
                    int size) noexcept nogil:
-    if log_prior == NULL:
+    if prior == NULL:
         return loops().exp_normalise(weights, log_ratios, power, size)
-    loops().scale(weights, log_ratios, power, size)
-    loops().add_scaled(weights, log_prior, 1, size)
-    return loops().exp_normalise(weights, weights, 1, size)
+    return loops().exp_weigh(weights, prior, log_ratios, power, size)
 
 
 cdef int checked_size(Py_ssize_t size, str what) except -1:

@@ -4,19 +4,37 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport ceil, exp, fabs, floor, log, sqrt
-from libcpp.algorithm cimport sort
+from libcpp cimport bool as cpp_bool
+from libcpp.algorithm cimport sort, swap
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
-from .runtime cimport loops, team_size
+from .runtime cimport Floats, Part, loops, pool, team_size
 
-# Cells that are worked on together, so that they stay in the first-level cache.
-cdef enum:
-    STRETCH = 2048
+ctypedef pair[float, int] Peak  # the negated score, and the cell
+
+# The frame is searched in bands of about this many cells, which stay in a core's own cache.
+cdef int BAND = 40_000
 
 cdef struct Box:
     int low[3]
     int high[3]  # exclusive
+
+cdef struct Known:
+    double centre[3]
+    double snr
+    Box box
+
+# Axes of one cell come first, up to three in all. `outer` is the first of the frame's own.
+cdef struct Search:
+    const float* frame
+    int shape[3]
+    int strides[3]
+    int outer
+    double sigma[3]
+    double pulses, threshold
+    vector[float] taps[3]
+    vector[Known] known
 
 
 def find_peaks(frame, sigmas, known, snrs, *, double pulses, double threshold, separations,
@@ -53,169 +71,205 @@ def find_peaks(frame, sigmas, known, snrs, *, double pulses, double threshold, s
     if not (1 <= axes <= 3 and 0 < values.size < 2**30 and widths.shape[0] == gaps.shape[0] == axes
             and (places.shape[0], places.shape[1]) == (powers.shape[0], axes)):
         raise ValueError("the frame, widths, separations and known targets differ in shape")
-    cdef const float[:, :, ::1] cube = values.reshape((1,) * unused + values.shape)
-    cdef float[:, :, ::1] score = np.empty(cube.base.shape, np.float32)
-    cdef float[:, :, ::1] spare = np.empty(cube.base.shape, np.float32)
-    cdef double[3] sigma = [1, 1, 1], apart = [0, 0, 0], centre = [0, 0, 0]
-    cdef int team = team_size(threads, values.size / 10.0)
-    cdef vector[pair[float, int]] peaks
+    cdef const float[::1] flat = values.ravel()
+    cdef double[3] apart = [0, 0, 0]
+    cdef vector[Peak] peaks
+    cdef Search search
+    cdef Known target
+    search.frame, search.outer = &flat[0], unused
+    search.shape, search.sigma = (1,) * unused + values.shape, [1, 1, 1]
+    search.strides = [search.shape[1] * search.shape[2], search.shape[2], 1]
+    search.pulses, search.threshold = pulses, threshold
     for a in range(axes):
         if not (1e-9 < widths[a] < 1e9 and gaps[a] < 1e9):
             raise ValueError("widths must be positive, and they and separations finite")
-        sigma[unused + a], apart[unused + a] = widths[a], max(gaps[a] - 1, 0.0)
-    standardise(&score[0, 0, 0], &cube[0, 0, 0], values.size, pulses, team)
+        search.sigma[unused + a], apart[unused + a] = widths[a], max(gaps[a] - 1, 0.0)
+        make_taps(&search, unused + a)
+    target.centre = [0, 0, 0]
     for k in range(places.shape[0]):
         for a in range(axes):
-            centre[unused + a] = places[k, a]
-        if not (fabs(centre[0] + centre[1] + centre[2]) < 1e30 and 0 <= powers[k] < 1e30):
-            raise ValueError("known targets must be finite")
-        explain(score, centre, sigma, powers[k], pulses)
-    for a in range(unused, 3):
-        # A faint echo's power is its best template, and is narrower than its amplitude.
-        blur(spare, score, a, sigma[a] / sqrt(2) if pulses > 0 else sigma[a], team)
-        score, spare = spare, score
-    find_maxima(&peaks, score, <float>threshold)
-    keep_apart(&peaks, spare, apart, wanted, certain)
+            target.centre[unused + a] = places[k, a]
+        target.snr = powers[k]
+        add_known(&search, target)
+    search_bands(&peaks, &search, team_size(threads, values.size / 10.0))
+    keep_apart(&peaks, &search, apart, wanted, certain)
     cells, scores = np.empty((peaks.size(), 3)), np.empty(peaks.size())
     cdef double[:, ::1] cell_view = cells
     cdef double[::1] score_view = scores
     for k in range(<int>peaks.size()):
-        locate(&cell_view[k, 0], score, peaks[k].second)
+        locate(&cell_view[k, 0], &search, peaks[k].second)
         score_view[k] = -peaks[k].first
     return cells[:, unused:], scores
 
 
-cdef Box box_round(float[:, :, ::1] cube, const double* centre, const double* half) noexcept nogil:
-    cdef Box box
-    cdef int a
-    for a in range(3):
-        box.low[a] = <int>min(max(ceil(centre[a] - half[a]), 0.0), <double>cube.shape[a])
-        box.high[a] = <int>min(max(floor(centre[a] + half[a]) + 1, 0.0), <double>cube.shape[a])
-    return box
+cdef int make_taps(Search* search, int axis) except -1:
+    """A Gaussian of unit energy. A faint echo's power is its best template, and is narrower."""
+    cdef double sigma = search.sigma[axis] / (sqrt(2) if search.pulses > 0 else 1), energy = 0
+    cdef int half = <int>min(2 * sigma + 0.5, search.shape[axis] - 1.0), tap
+    for tap in range(-half, half + 1):
+        energy += exp(-(tap / sigma) ** 2)
+    for tap in range(-half, half + 1):
+        search.taps[axis].push_back(<float>(exp(-0.5 * (tap / sigma) ** 2) / sqrt(energy)))
+    return 0
 
 
-cdef void standardise(float* out, const float* frame, int size, double pulses,
-                      int team) noexcept nogil:
-    """Give noise a mean of zero and a variance of one, and missing cells a value of zero."""
-    cdef float mean = pulses, per_deviation = 1 / sqrt(max(pulses, 1))
-    cdef int start
-    for start in prange(0, size, STRETCH, num_threads=team, schedule="static"):
-        loops().standardise(out + start, frame + start, mean, per_deviation,
-                            min(STRETCH, size - start))
+cdef int add_known(Search* search, Known target) except -1:
+    cdef double* centre = target.centre
+    if not (fabs(centre[0] + centre[1] + centre[2]) < 1e30 and 0 <= target.snr < 1e30):
+        raise ValueError("known targets must be finite")
+    cdef double reach = sqrt(log(max(target.snr, 1.0) * 50))
+    cdef double[3] half = [reach * search.sigma[0], reach * search.sigma[1], reach * search.sigma[2]]
+    target.box = box_round(search, centre, half)
+    search.known.push_back(target)
+    return 0
 
 
-cdef int explain(float[:, :, ::1] residual, const double* centre, const double* sigma, double snr,
-                 double pulses) except -1 nogil:
+cdef int search_bands(vector[Peak]* peaks, Search* search, int team) except -1:
+    """List the local maxima above the threshold, best first."""
+    cdef int length = search.shape[search.outer], b
+    cdef int thickness = max(BAND // search.strides[search.outer],
+                             4 * <int>search.taps[search.outer].size())
+    cdef int bands = (length - 1) // thickness + 1
+    cdef vector[vector[Peak]] found = vector[vector[Peak]](bands)
+    for b in prange(bands, nogil=True, num_threads=team, schedule="dynamic"):
+        search_band(&found[b], search, b * thickness, min((b + 1) * thickness, length))
+    for b in range(bands):
+        peaks.insert(peaks.end(), found[b].begin(), found[b].end())
+    sort(peaks.begin(), peaks.end())
+    return 0
+
+
+cdef int search_band(vector[Peak]* peaks, Search* search, int first, int last) except -1 nogil:
+    """Search from `first` to `last` along the outer axis."""
+    cdef int outer = search.outer, stride = search.strides[outer], a
+    cdef int halo = search.taps[outer].size() // 2 + 2
+    cdef int low = max(first - halo, 0), high = min(last + halo, search.shape[outer])
+    cdef int origin = low * stride, size = (high - low) * stride, end = last * stride - origin
+    cdef Floats score = pool().floats(size), spare = pool().floats(size)
+    cdef size_t k
+    # Noise gets a mean of zero and a variance of one, and missing cells a value of zero.
+    loops().standardise(score.data, search.frame + origin, search.pulses,
+                        1 / sqrt(max(search.pulses, 1)), size)
+    for k in range(search.known.size()):
+        if search.known[k].box.low[outer] < high and search.known[k].box.high[outer] > low:
+            explain(score.data, search, &search.known[k], low, high)
+    for a in range(outer, 3):
+        blur(spare.data, score.data, size, search.strides[a], &search.taps[a])
+        swap[Floats](score, spare)
+    cdef int cell = loops().next_above(score.data, search.threshold, first * stride - origin, end)
+    while cell < end:
+        if is_maximum(score.data, origin, search, origin + cell):
+            peaks.push_back(Peak(-score.data[cell], origin + cell))
+        cell = loops().next_above(score.data, search.threshold, cell + 1, end)
+    return 0
+
+
+cdef int explain(float* band, Search* search, Known* target, int low, int high) except -1 nogil:
     """Take a known target out: subtract its signal, or divide by the power that it leads to."""
-    cdef double half[3]
-    cdef double rate = -1 if pulses > 0 else -0.5, peak = snr if pulses > 0 else sqrt(snr)
-    cdef float mean = sqrt(pulses), one = 1, height
+    cdef bint in_power = search.pulses > 0
+    cdef double rate = -1 if in_power else -0.5, peak = target.snr if in_power else sqrt(target.snr)
+    cdef float mean = sqrt(search.pulses), one = 1, height
+    cdef int outer = search.outer, a, i, j, k
+    cdef Box box = target.box
     cdef vector[float] factors[3]
     cdef float* row
-    cdef int a, i, j, k
+    box.low[outer], box.high[outer] = max(box.low[outer], low), min(box.high[outer], high)
     for a in range(3):
-        half[a] = sigma[a] * sqrt(log(max(snr, 1.0) * 50))
-    cdef Box box = box_round(residual, centre, half)
-    for a in range(3):
+        factors[a].resize(max(box.high[a] - box.low[a], 0))
         for k in range(box.low[a], box.high[a]):
-            factors[a].push_back(<float>exp(rate * ((k - centre[a]) / sigma[a]) ** 2))
+            factors[a][k - box.low[a]] = exp(rate * ((k - target.centre[a]) / search.sigma[a]) ** 2)
     for i in range(<int>factors[0].size()):
         for j in range(<int>factors[1].size()):
-            row = &residual[box.low[0] + i, box.low[1] + j, 0] + box.low[2]
+            row = band + (cell_at(search, box.low[0] + i, box.low[1] + j, box.low[2])
+                          - low * search.strides[outer])
             height = peak * factors[0][i] * factors[1][j]
             for k in range(<int>factors[2].size()):
-                if pulses > 0:
+                if in_power:
                     row[k] = (row[k] + mean) / (one + height * factors[2][k]) - mean
                 else:
                     row[k] -= height * factors[2][k]
     return 0
 
 
-cdef int blur(float[:, :, ::1] out, float[:, :, ::1] cube, int axis, double sigma,
-              int team) except -1:
-    """Correlate along one axis with a Gaussian of unit energy.
+cdef int blur(float* out, const float* source, int size, int step,
+              vector[float]* taps) except -1 nogil:
+    """Correlate along the axis whose cells are `step` apart.
 
     It runs over the flat array, so a row's end leaks into the next row's start. At worst that
     proposes a label that the likelihood then rejects.
     """
-    cdef int half = <int>min(2 * sigma + 0.5, cube.shape[axis] - 1.0), start, shift, tap
-    cdef int step = 1 if axis == 2 else cube.shape[2] * (1 if axis else cube.shape[1])
-    cdef int size = cube.shape[0] * cube.shape[1] * cube.shape[2], first, last
-    cdef vector[float] taps
-    cdef double energy = 0
-    cdef float* result = &out[0, 0, 0]
-    cdef const float* source = &cube[0, 0, 0]
-    for tap in range(-half, half + 1):
-        energy += exp(-(tap / sigma) ** 2)
-    for tap in range(-half, half + 1):
-        taps.push_back(exp(-0.5 * (tap / sigma) ** 2) / sqrt(energy))
-    for start in prange(0, size, STRETCH, nogil=True, num_threads=team, schedule="static"):
-        loops().scale(result + start, source + start, taps[half], min(STRETCH, size - start))
+    cdef int half = taps.size() // 2, start = 0, stop, tap, at
+    cdef vector[Part] parts
+    while start < size:  # a stretch ends where a tap enters or leaves the array
+        stop = size
+        parts.clear()
         for tap in range(2 * half + 1):
-            shift = (tap - half) * step
-            first, last = max(start, -shift), min(start + STRETCH, size, size - shift)
-            if shift and first < last:
-                loops().add_scaled(result + first, source + first + shift, taps[tap], last - first)
+            at = start + (tap - half) * step
+            if at < 0:
+                stop = min(stop, start - at)
+            elif at < size:
+                stop = min(stop, start + size - at)
+                parts.push_back(Part(source + at, taps[0][tap]))
+        loops().combine(out + start, 0, parts.data(), parts.size(), stop - start)
+        start = stop
     return 0
 
 
-cdef void locate(double* place, float[:, :, ::1] cube, int cell) noexcept nogil:
-    cdef int rows = cube.shape[1], columns = cube.shape[2]
+cdef inline int cell_at(Search* search, int i, int j, int k) noexcept nogil:
+    return i * search.strides[0] + j * search.strides[1] + k
+
+
+cdef void locate(double* place, Search* search, int cell) noexcept nogil:
+    cdef int rows = search.shape[1], columns = search.shape[2]
     place[0], place[1], place[2] = cell // columns // rows, cell // columns % rows, cell % columns
 
 
-cdef Box box_at(float[:, :, ::1] cube, int cell, const double* half) noexcept nogil:
+cdef Box box_round(Search* search, const double* centre, const double* half) noexcept nogil:
+    cdef Box box
+    cdef int a
+    for a in range(3):
+        box.low[a] = <int>min(max(ceil(centre[a] - half[a]), 0.0), <double>search.shape[a])
+        box.high[a] = <int>min(max(floor(centre[a] + half[a]) + 1, 0.0), <double>search.shape[a])
+    return box
+
+
+cdef Box box_at(Search* search, int cell, const double* half) noexcept nogil:
     cdef double centre[3]
-    locate(centre, cube, cell)
-    return box_round(cube, centre, half)
+    locate(centre, search, cell)
+    return box_round(search, centre, half)
 
 
-cdef bint is_maximum(float[:, :, ::1] score, int cell, float value) noexcept nogil:
+cdef bint is_maximum(const float* band, int origin, Search* search, int cell) noexcept nogil:
     cdef double[3] one = [1, 1, 1]
-    cdef Box box = box_at(score, cell, one)
+    cdef Box box = box_at(search, cell, one)
     cdef int i, j, k
     for i in range(box.low[0], box.high[0]):
         for j in range(box.low[1], box.high[1]):
             for k in range(box.low[2], box.high[2]):
-                if score[i, j, k] > value:
+                if band[cell_at(search, i, j, k) - origin] > band[cell - origin]:
                     return False
     return True
 
 
-cdef int find_maxima(vector[pair[float, int]]* peaks, float[:, :, ::1] score,
-                     float threshold) except -1 nogil:
-    """List the local maxima above the threshold as (negated score, cell), best first."""
-    cdef const float* flat = &score[0, 0, 0]
-    cdef int size = score.shape[0] * score.shape[1] * score.shape[2]
-    cdef int cell = loops().next_above(flat, threshold, 0, size)
-    while cell < size:
-        if is_maximum(score, cell, flat[cell]):
-            peaks.push_back(pair[float, int](-flat[cell], cell))
-        cell = loops().next_above(flat, threshold, cell + 1, size)
-    sort(peaks.begin(), peaks.end())
-    return 0
-
-
-cdef int keep_apart(vector[pair[float, int]]* peaks, float[:, :, ::1] taken, const double* half,
-                    Py_ssize_t wanted, double certain) except -1 nogil:
-    cdef vector[pair[float, int]] kept
-    cdef pair[float, int] peak
+cdef int keep_apart(vector[Peak]* peaks, Search* search, const double* half, Py_ssize_t wanted,
+                    double certain) except -1 nogil:
+    cdef vector[cpp_bool] taken = vector[cpp_bool](search.shape[0] * search.strides[0])
+    cdef vector[Peak] kept
+    cdef Peak peak
     cdef Box box
     cdef int i, j, k
     for peak in peaks[0]:
-        (&taken[0, 0, 0])[peak.second] = 0
-    for peak in peaks[0]:
-        if (&taken[0, 0, 0])[peak.second] != 0:
+        if taken[peak.second]:
             continue
         if -peak.first < certain:
             if wanted <= 0:
                 break
             wanted -= 1
         kept.push_back(peak)
-        box = box_at(taken, peak.second, half)
+        box = box_at(search, peak.second, half)
         for i in range(box.low[0], box.high[0]):
             for j in range(box.low[1], box.high[1]):
                 for k in range(box.low[2], box.high[2]):
-                    taken[i, j, k] = 1
+                    taken[cell_at(search, i, j, k)] = True
     peaks.swap(kept)
     return 0

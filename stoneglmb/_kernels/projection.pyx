@@ -2,32 +2,17 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, atan2, cos, sin, sqrt
-from libcpp.vector cimport vector
+cimport cython
+from libc.math cimport INFINITY, atan2, cos, fabs, sin, sqrt
 
 COORDINATES = ("linear", "range", "doppler", "bearing")
-
-cdef enum Kind:
-    LINEAR, RANGE, DOPPLER, BEARING
-
-cdef struct Coordinate:
-    Kind kind
-    int element
-    double sign, shift, low, high, cosine, sine
-
-# A target as the sensor sees it: its distance, the unit vector to it, and its relative velocity.
-cdef struct Sight:
-    double distance, x, y, vx, vy
+# A Gaussian is surely inside if this many standard deviations of it are.
+cdef double SURE = 3.5
 
 
+@cython.final
 cdef class Projection:
     """Compiled from the `axes` and `pose` of a `FieldOfView`."""
-
-    cdef vector[Coordinate] axes
-    cdef int[4] elements  # x, y, vx, vy
-    cdef double[4] origin
-    cdef int dimension
-    cdef bint polar, moving
 
     def __init__(self, axes, pose):
         used = [axis.element for axis in axes]
@@ -77,30 +62,32 @@ cdef class Projection:
                 values[i, a] = self.variance_of(&self.axes[a], &spreads[i, 0, 0], d, &sight)
         return array
 
-    def contains(self, states, variances=None, double deviations=0):
-        """Say which `states` (n, d) are inside, by some `deviations` if `variances` are given."""
-        cdef const double[:, ::1] points = self.checked(states), spreads
-        cdef Py_ssize_t i, a, axes = self.axes.size()
-        if variances is not None:
-            spreads = np.ascontiguousarray(variances, float)
-            if (spreads.shape[0], spreads.shape[1]) != (points.shape[0], axes):
-                raise ValueError("need one variance for each state and axis")
-        array = np.ones(points.shape[0], np.uint8)
+    def contains(self, states):
+        """Say which `states` (n, d) are inside."""
+        cdef const double[:, ::1] points = self.checked(states)
+        cdef Py_ssize_t i
+        array = np.empty(points.shape[0], np.uint8)
         cdef unsigned char[::1] inside = array
+        for i in range(points.shape[0]):
+            inside[i] = self.holds(&points[i, 0], NULL, 0)
+        return array.view(bool)
+
+    cdef bint holds(self, const double* state, const double* covariance, int d) noexcept nogil:
+        """Say whether a state is inside, or surely inside if it has a `covariance` (d, d)."""
+        cdef Sight sight = self.look(state)
         cdef Coordinate* axis
         cdef double value, margin = 0
-        cdef Sight sight
-        for i in range(points.shape[0]):
-            sight = self.look(&points[i, 0])
-            for a in range(axes):
-                axis = &self.axes[a]
-                if variances is not None:
-                    margin = deviations * sqrt(spreads[i, a])
-                if axis.kind == BEARING and is_well_ahead(axis, &sight, margin):
-                    continue
-                value = value_of(axis, &points[i, 0], &sight)
-                inside[i] &= (value - margin >= axis.low) & (value + margin <= axis.high)
-        return array.view(bool)
+        cdef size_t a
+        for a in range(self.axes.size()):
+            axis = &self.axes[a]
+            if covariance != NULL:
+                margin = SURE * sqrt(self.variance_of(axis, covariance, d, &sight))
+            if axis.kind == BEARING and is_well_ahead(axis, &sight, margin):
+                continue
+            value = value_of(axis, state, &sight)
+            if not (value - margin >= axis.low and value + margin <= axis.high):
+                return False
+        return True
 
     cdef object checked(self, states):
         array = np.ascontiguousarray(states, float)
@@ -109,7 +96,7 @@ cdef class Projection:
                              f"{array.shape}")
         return array
 
-    cdef inline Sight look(self, const double* state) noexcept:
+    cdef Sight look(self, const double* state) noexcept nogil:
         if not self.polar:
             return Sight(1, 0, 0, 0, 0)
         cdef double x = state[self.elements[0]] - self.origin[0]
@@ -119,7 +106,7 @@ cdef class Projection:
                      state[self.elements[3]] - self.origin[3])
 
     cdef double variance_of(self, Coordinate* axis, const double* covariance, Py_ssize_t d,
-                            Sight* sight) noexcept:
+                            Sight* sight) noexcept nogil:
         if axis.kind == LINEAR:
             return max(covariance[axis.element * (d + 1)], 0.0)
         cdef double turn = 1 / sight.distance, total = 0
@@ -136,7 +123,7 @@ cdef class Projection:
         return max(total, 0.0)
 
 
-cdef inline double value_of(Coordinate* axis, const double* state, Sight* sight) noexcept:
+cdef inline double value_of(Coordinate* axis, const double* state, Sight* sight) noexcept nogil:
     if axis.kind == LINEAR:
         return axis.sign * state[axis.element] - axis.shift
     if axis.kind == RANGE:
@@ -147,9 +134,9 @@ cdef inline double value_of(Coordinate* axis, const double* state, Sight* sight)
                  axis.cosine * sight.x + axis.sine * sight.y)
 
 
-cdef inline bint is_well_ahead(Coordinate* axis, Sight* sight, double margin) noexcept:
+cdef inline bint is_well_ahead(Coordinate* axis, Sight* sight, double margin) noexcept nogil:
     """A quick way to pass most bearings: an angle is smaller than its tangent."""
     cdef double room = min(axis.high, -axis.low) - margin
     cdef double ahead = axis.cosine * sight.x + axis.sine * sight.y
     return room == INFINITY or (
-        room > 0 and abs(axis.cosine * sight.y - axis.sine * sight.x) < room * ahead)
+        room > 0 and fabs(axis.cosine * sight.y - axis.sine * sight.x) < room * ahead)

@@ -17,6 +17,10 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         const float* rows
         int stride
 
+    cdef struct Part:
+        const float* values
+        float factor
+
     cdef struct Axis:
         int coordinate, element, size, stride
         double sign, shift, first, step, sigma, growth, longest_reach
@@ -41,10 +45,13 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         double dot(const float* x, const float* y, int n) const
         void scale(float* out, const float* x, float a, int n) const
         void add_scaled(float* out, const float* x, float a, int n) const
+        void combine(float* out, float constant, const Part* parts, int count, int n) const
         void multiply(float* out, const float* x, const float* y, int n) const
-        void gather(float* out, const float* x, const int* index, int n) const
+        void gather(float* out, const float* x, int rows, int size, const int* index, int n) const
         void log_weights(float* out, const float* x, int n) const
         double exp_normalise(float* out, const float* logs, float power, int n) const
+        double exp_weigh(float* out, const float* prior, const float* logs, float power,
+                         int n) const
         void moments(double* mean, double* covariance, const float* rows, int stride,
                      int dimension, const float* weights, int n) const
         void resample(int* index, int count, const float* weights, int n, double phase) const
@@ -75,9 +82,16 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         int count
         float* out
 
-    Floats new_floats(int size) except +
+    cdef cppclass Pool:
+        Pool() except +
+        Floats floats(int size) except +
+        void lock()
+        void unlock()
+        size_t trim()
+
     uint64_t derive_key(uint64_t key, uint64_t number)
 
 
 cdef const Loops* loops() noexcept nogil
+cdef Pool* pool() noexcept nogil
 cdef int team_size(int threads, double particles) noexcept nogil

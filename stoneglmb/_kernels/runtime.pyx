@@ -1,4 +1,4 @@
-"""What this process offers the kernels: a vector instruction set, and threads."""
+"""What this process offers the kernels: a vector instruction set, threads and memory."""
 
 import os
 
@@ -23,6 +23,8 @@ cdef extern from * nogil:
 cdef double PARTICLES_PER_THREAD = 20000
 cdef const Loops* chosen = NULL
 cdef bint forked = False
+# It is never deleted, because arrays may outlive this module at exit.
+cdef Pool* arrays = new Pool()
 
 OPENMP = HAS_OPENMP
 DIMENSION_LIMIT = MAX_DIMENSION
@@ -32,6 +34,10 @@ WINDOW_LIMIT = MAX_WINDOW
 
 cdef const Loops* loops() noexcept nogil:
     return chosen
+
+
+cdef Pool* pool() noexcept nogil:
+    return arrays
 
 
 cdef int team_size(int threads, double particles) noexcept nogil:
@@ -46,6 +52,11 @@ cdef int team_size(int threads, double particles) noexcept nogil:
 def thread_count(int threads=0):
     """Return the number of threads that a large problem gets."""
     return team_size(threads, 1e12)
+
+
+def pooled_bytes():
+    """Return the memory that the pool of particles holds, in use or not."""
+    return arrays.trim()
 
 
 def next_key(uint64_t key, uint64_t number):
@@ -71,12 +82,21 @@ def use_variant(name):
     chosen = find_loops(name.encode())
 
 
+def _lock_pool():
+    arrays.lock()
+
+
+def _unlock_pool():
+    arrays.unlock()
+
+
 def _after_fork():
     # OpenMP's threads do not survive a fork, and a parallel loop would wait for them for ever.
     global forked
     forked = True
+    arrays.unlock()
 
 
 use_variant(os.environ.get("STONEGLMB_SIMD") or variants().pop())
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    os.register_at_fork(before=_lock_pool, after_in_parent=_unlock_pool, after_in_child=_after_fork)

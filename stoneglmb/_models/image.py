@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from stonesoup.base import Property
 
-from .cells import CellModel, CellObservation, Layout, bounded
+from .._kernels.frames import in_noise_units
+from .cells import CellModel, CellObservation, Layout
 from .declaring import number, per_cell, public, whole_number
 from .echo import Echo, read_snr
 from .grid import Grid, read_axes
@@ -114,13 +115,7 @@ class ImageModel(CellModel):
     def _normalise(self, frame: np.ndarray) -> np.ndarray:
         if frame.dtype.kind == "c":
             raise ValueError("an image must be real; for complex samples use RadarModel")
-        background = np.asarray(self.background)
-        # Single precision is quicker, and enough unless the frame has more.
-        precision = np.result_type(frame, self._layout.gain)
-        with np.errstate(over="ignore", invalid="ignore"):
-            signal = np.subtract(frame, background, dtype=precision, casting="same_kind")
-            signal *= self._layout.gain
-            signal = bounded(signal.astype(np.float32, copy=False), frame)
+        signal = in_noise_units(frame, self.background, self._layout.gain)
         if self.haze_sigma is None:
             return signal
         return without_haze(

@@ -67,24 +67,21 @@ class FieldOfView:
         )
 
     @cached_property
-    def _projection(self) -> Projection:
+    def projection(self) -> Projection:
+        """The compiled form."""
         return Projection(self.axes, self.pose)
 
     def coordinates(self, states: np.ndarray) -> np.ndarray:
         """Return the coordinates (n, axes) of `states` (n, d)."""
-        return self._projection.coordinates(states)
+        return self.projection.coordinates(states)
 
     def variances(self, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
         """Return the coordinates' variances (n, axes), linearised at `means` (n, d)."""
-        return self._projection.variances(means, covariances)
+        return self.projection.variances(means, covariances)
 
     def contains(self, states: np.ndarray) -> np.ndarray:
         """Say which `states` (n, d) lie inside."""
-        return self._projection.contains(states)
-
-    def surely_contains(self, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
-        """Say which densities lie inside by three and a half standard deviations."""
-        return self._projection.contains(means, self.variances(means, covariances), 3.5)
+        return self.projection.contains(states)
 
     def __getstate__(self) -> dict[str, object]:
         return {"axes": self.axes, "pose": self.pose}

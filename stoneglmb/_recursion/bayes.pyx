@@ -9,7 +9,8 @@ from libcpp.vector cimport vector
 
 from .._kernels.evaluator cimport Evaluator
 from .._kernels.runtime cimport Term, team_size
-from .groups cimport MAX_LABELS, Density, Group, Hypothesis, Label, bit, holds, truncate
+from .groups cimport (MAX_LABELS, Density, Group, Hypothesis, Label, bit, holds, release_group,
+                      truncate)
 from .joint cimport Plan, ask_joint, weigh_hypotheses
 from .settings cimport Settings
 from .survey cimport Overlap, Survey, label_of, survey_labels, weigh_beside_outsiders
@@ -23,7 +24,8 @@ def posterior(Density prior not None, Evaluator evaluator not None, footprints, 
     (n, d, d) to the arguments of `overlapping_pairs`. `options` holds the fields of `Settings` that
     the arguments do not give.
     """
-    cdef Settings settings = {**options, "dimension": prior.dimension, "local": evaluator.local}
+    cdef Settings settings = {**options, "dimension": prior.dimension, "local": evaluator.local,
+                              "at_once": False}
     if not (0 < settings.particles <= 10_000_000 and 0 < settings.hypotheses <= 10_000
             and 0 < settings.group_size <= MAX_LABELS):
         raise ValueError("particles, hypotheses or group_size is outside its limits")
@@ -31,46 +33,91 @@ def posterior(Density prior not None, Evaluator evaluator not None, footprints, 
     cdef vector[Survey] surveys
     cdef vector[Overlap] overlaps
     cdef vector[Plan] plans
-    cdef vector[Term] terms
-    cdef int p, part, team, cut
+    cdef int team, cut
     cdef double lost = 0
     if prior.groups.empty():
         return result, lost, 0
+    result.threads = settings.threads
+    # A few large groups keep more threads busy if their terms are shared out in pieces.
+    team = team_size(settings.threads, 0.5 * settings.particles * len(prior))
+    if evaluator.termwise and <int>prior.groups.size() > 8 * (team - 1):
+        evaluator.check(prior.dimension)
+        settings.at_once = True
     survey_labels(&surveys, &overlaps, prior, evaluator, footprints, &settings)
     cut = join_groups(&plans, &surveys, &overlaps, prior, &settings)
     weigh_beside_outsiders(&surveys, evaluator, &settings)
-    team = team_size(settings.threads, 0.5 * settings.particles * surveys.size())
-    for p in prange(<int>plans.size(), nogil=True, num_threads=team, schedule="guided"):
-        multiply_groups(&plans[p], surveys.data(), &settings)
-        ask_joint(&plans[p], &settings)
-    for p in range(<int>plans.size()):
-        terms.insert(terms.end(), plans[p].terms.begin(), plans[p].terms.end())
-    evaluator.evaluate(terms, prior.dimension, settings.threads)
-    for p in prange(<int>plans.size(), nogil=True, num_threads=team, schedule="dynamic",
-                    chunksize=4):
-        finish(&plans[p], &settings)
-    prior.groups.clear()
-    result.groups.reserve(surveys.size())
-    for p in range(<int>plans.size()):
-        lost = max(lost, plans[p].lost)
-        for part in range(<int>plans[p].parts.size()):
-            result.groups.resize(result.groups.size() + 1)
-            result.groups.back().labels.swap(plans[p].parts[part].labels)
-            result.groups.back().hypotheses.swap(plans[p].parts[part].hypotheses)
+    update_plans(&plans, surveys.data(), evaluator, &settings, team)
+    lost = collect(result, &plans, team)
     return result, lost, cut
+
+
+cdef double collect(Density result, vector[Plan]* plans, int team) except -1:
+    """Move the plans' parts into the result, and return the most that one of them lost."""
+    cdef vector[int] starts = vector[int](plans.size() + 1)
+    cdef double lost = 0
+    cdef int p
+    for p in range(<int>plans.size()):
+        starts[p + 1] = starts[p] + plans[0][p].parts.size()
+        lost = max(lost, plans[0][p].lost)
+    result.groups.resize(starts.back())
+    for p in prange(<int>plans.size(), nogil=True, num_threads=team):
+        hand_in(result.groups.data() + starts[p], &plans[0][p])
+    return lost
+
+
+cdef void hand_in(Group* out, Plan* plan) noexcept nogil:
+    cdef Survey* survey
+    cdef Plan done
+    cdef size_t part
+    for part in range(plan.parts.size()):
+        swap[Group](out[part], plan.parts[part])
+    # All plans are finished, so no anchor is needed. Here the freeing is shared between threads.
+    for survey in plan.surveys:
+        release_survey(survey)
+    swap[Plan](plan[0], done)
+
+
+cdef void release_survey(Survey* survey) noexcept nogil:
+    cdef Survey spent
+    swap[Survey](survey[0], spent)
+
+
+cdef int update_plans(vector[Plan]* plans, Survey* surveys, Evaluator evaluator, Settings* settings,
+                      int team) except -1:
+    cdef Plan* each = plans.data()
+    cdef vector[Term] terms
+    cdef int count = plans.size(), p, t
+    for p in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=4):
+        multiply_groups(&each[p], surveys, settings)
+        ask_joint(&each[p], settings)
+        if settings.at_once:
+            for t in range(<int>each[p].terms.size()):
+                evaluator.answer(&each[p].terms[t])
+            finish(&each[p], settings)
+    if settings.at_once:
+        return 0
+    for p in range(count):
+        terms.insert(terms.end(), each[p].terms.begin(), each[p].terms.end())
+    evaluator.evaluate(terms, settings.dimension, settings.threads)
+    for p in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=4):
+        finish(&each[p], settings)
+    return 0
 
 
 cdef int finish(Plan* plan, Settings* settings) except -1 nogil:
     cdef Survey* survey
     cdef Survey spent
+    cdef Plan done
     weigh_hypotheses(plan, settings)
-    tidy(&plan.parts, &plan.group, settings)
+    tidy(&done.parts, &plan.group, settings)
     # Freeing now, on this thread, lets the next group reuse memory that is still in the cache.
     for survey in plan.surveys:
         survey.alone, survey.beside = spent.alone, spent.beside
         survey.prior = survey.log_ratios = spent.prior
-    plan.group.labels.clear()
-    plan.clusters.clear()
+        release_group(survey.group)
+    done.lost = plan.lost
+    done.surveys.swap(plan.surveys)
+    swap[Plan](plan[0], done)
     return 0
 
 

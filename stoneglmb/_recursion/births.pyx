@@ -3,17 +3,16 @@
 from cython.parallel cimport prange
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
-from libcpp.vector cimport vector
 
 from .._kernels.particles cimport add_noise, fill
-from .._kernels.runtime cimport Floats, team_size
+from .._kernels.runtime cimport team_size
 from .groups cimport MAX_LABELS, Density, Group, Hypothesis, Label, bit, checked, label_key
 
 
 def add_births(Density density not None, births, *, int scan, int first_index, uint64_t key,
                int threads=0):
     """Add the labels of a `Births`: one group each, or one in all if it has a cardinality."""
-    cdef int count = len(births.centres), d = density.dimension, size = births.particles, b, m
+    cdef int count = len(births.centres), d = density.dimension, size = births.particles, b
     cdef const double[:, ::1] centres = checked(births.centres, (count, d), "a birth's mean")
     cdef const double[:, :, ::1] factors = checked(births.factors, (count, d, d), "a birth's root")
     cdef const double[::1] existences = checked(births.existences, (count,), "a birth's existence")
@@ -30,25 +29,23 @@ def add_births(Density density not None, births, *, int scan, int first_index, u
         if not 0 < existences[b] <= 1:
             raise ValueError("a birth's existence must be above 0 and at most 1")
     density.groups.resize(first_group + (1 if nested else count))
-    cdef vector[Label*] labels
-    cdef Group* group
+    cdef Group* groups = &density.groups[first_group]
     cdef Label* label
-    cdef Floats equal
-    fill(&equal, size, 1.0 / size)
-    for b in range(<int>(density.groups.size() - first_group)):
-        group = &density.groups[first_group + b]
-        nest(group, &existences[b], count if nested else 1)
-        for m in range(<int>group.labels.size()):
-            label = &group.labels[m]
-            label.scan, label.index, label.floor = scan, first_index + b + m, floors[b + m]
-            label.weights.push_back(equal)
-            label.marginal = equal
-            labels.push_back(label)
+    if nested:
+        nest(groups, &existences[0], count)
     for b in prange(count, nogil=True, num_threads=team_size(threads, <double>count * size)):
-        draw_label(labels[b], d, &centres[b, 0], &factors[b, 0, 0], uniform_columns, key)
+        if not nested:
+            nest(groups + b, &existences[b], 1)
+        label = &groups.labels[b] if nested else &groups[b].labels[0]
+        name_label(label, scan, first_index + b, floors[b])
+        draw_label(label, size, d, &centres[b, 0], &factors[b, 0, 0], uniform_columns, key)
 
 
-cdef int nest(Group* group, const double* existences, int count) except -1:
+cdef void name_label(Label* label, int scan, int index, double floor) noexcept nogil:
+    label.scan, label.index, label.floor = scan, index, floor
+
+
+cdef int nest(Group* group, const double* existences, int count) except -1 nogil:
     """Labels that exist in order, as in an IID cluster: the n-th only if all before it do."""
     cdef Hypothesis made
     cdef int m
@@ -64,11 +61,13 @@ cdef int nest(Group* group, const double* existences, int count) except -1:
     return 0
 
 
-cdef int draw_label(Label* label, int d, const double* centre, const double* factor,
+cdef int draw_label(Label* label, int size, int d, const double* centre, const double* factor,
                     int uniform_columns, uint64_t key) except -1 nogil:
     cdef int a, b, c
-    label.cloud.size = label.marginal.size
-    fill(&label.cloud.rows, label.cloud.size * d, 0)
+    label.cloud.size = size
+    fill(&label.marginal, size, 1.0 / size)
+    label.weights.push_back(label.marginal)
+    fill(&label.cloud.rows, size * d, 0)
     label.mean.assign(centre, centre + d)
     label.covariance.assign(<size_t>(d * d), 0.0)
     for a in range(d):

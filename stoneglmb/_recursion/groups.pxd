@@ -35,6 +35,7 @@ cdef struct Group:
 cdef class Density:
     cdef vector[Group] groups
     cdef readonly int dimension
+    cdef int threads  # that made it, and may free it
 
     cdef vector[Label*] labels(self) except *
 
@@ -47,6 +48,7 @@ cdef inline bint holds(uint32_t mask, int label) noexcept nogil:
     return (mask >> label) & 1
 
 
+cdef void release_group(Group* group) noexcept nogil
 cdef void note_ancestors(Label* label, const float* drawn_from, int size) noexcept nogil
 cdef uint64_t label_key(Label* label, uint64_t key) noexcept nogil
 cdef uint32_t connected(uint32_t start, const uint32_t* links, uint32_t within) noexcept nogil

@@ -12,7 +12,7 @@ from libcpp.algorithm cimport sort
 from libcpp.pair cimport pair
 
 from .._kernels.particles cimport cloud_moments, effective_size, write_states
-from .._kernels.runtime cimport MAX_DIMENSION, derive_key, loops, new_floats, team_size
+from .._kernels.runtime cimport MAX_DIMENSION, Part, derive_key, loops, pool, team_size
 
 LABEL_LIMIT = MAX_LABELS
 # A part of a mixture below this share is left out.
@@ -29,12 +29,19 @@ cdef class Density:
         if not 0 <= dimension <= MAX_DIMENSION:
             raise ValueError(f"a state may have at most {MAX_DIMENSION} elements, counting an "
                              f"estimated SNR, not {dimension}")
-        self.dimension = dimension
+        self.dimension, self.threads = dimension, 1
+
+    def __dealloc__(self):
+        cdef int count = self.groups.size(), g
+        for g in prange(count, nogil=True, num_threads=team_size(self.threads, 200.0 * count)):
+            release_group(&self.groups[g])
+        pool().trim()
 
     def copy(self, int threads=1):
         """Return a density that shares this one's particles and may be changed."""
         cdef Density made = Density(self.dimension)
         cdef int count = self.groups.size(), g
+        made.threads = threads
         made.groups.reserve(2 * count)  # room for births
         made.groups.resize(count)
         for g in prange(count, nogil=True, num_threads=team_size(threads, 200.0 * count)):
@@ -50,7 +57,10 @@ cdef class Density:
         return found
 
     def __len__(self):
-        return self.labels().size()
+        cdef size_t count = 0, g
+        for g in range(self.groups.size()):
+            count += self.groups[g].labels.size()
+        return count
 
     def sizes(self):
         """Return the number of labels and of hypotheses in each group."""
@@ -66,7 +76,7 @@ cdef class Density:
         cdef int[:, ::1] names = arrays[0]
         cdef double[::1] existences = arrays[1]
         cdef double[:, ::1] means = arrays[2], covariances = arrays[3]
-        for m in range(count):
+        for m in prange(count, nogil=True, num_threads=team_size(self.threads, 50.0 * count)):
             names[m, 0], names[m, 1] = labels[m].scan, labels[m].index
             existences[m] = labels[m].existence
             for a in range(d):
@@ -97,6 +107,12 @@ cdef int copy_group(Group* out, Group* source) except -1 nogil:
     out.labels.assign(source.labels.begin(), source.labels.end())
     out.hypotheses.assign(source.hypotheses.begin(), source.hypotheses.end())
     return 0
+
+
+cdef void release_group(Group* group) noexcept nogil:
+    cdef Group empty
+    group.labels.swap(empty.labels)
+    group.hypotheses.swap(empty.hypotheses)
 
 
 cdef void note_ancestors(Label* label, const float* drawn_from, int size) noexcept nogil:
@@ -160,12 +176,11 @@ cdef int mix(Floats* out, Label* label, vector[pair[int, double]]* parts) except
     if used <= 1:
         out[0] = label.weights[last]
         return 1 + last
-    out[0] = new_floats(size)
-    loops().scale(out.data, label.weights[parts[0][0].first].data,
-                  parts[0][0].second / counted, size)
-    for p in range(1, used):
-        loops().add_scaled(out.data, label.weights[parts[0][p].first].data,
-                           parts[0][p].second / counted, size)
+    cdef vector[Part] scaled = vector[Part](used)
+    for p in range(used):
+        scaled[p] = Part(label.weights[parts[0][p].first].data, parts[0][p].second / counted)
+    out[0] = pool().floats(size)
+    loops().combine(out.data, 0, scaled.data(), used, size)
     return 0
 
 
@@ -253,8 +268,12 @@ cdef int mixture(Floats* out, Group* group, int label, double power) except -1 n
     cdef Label* source = &group.labels[label]
     cdef vector[pair[int, double]] parts
     cdef int h, choice
+    if source.weights.size() == 1:
+        out[0] = source.weights[0]
+        return 0
+    parts.resize(source.weights.size())
     for choice in range(<int>source.weights.size()):
-        parts.push_back(pair[int, double](choice, 0))
+        parts[choice].first = choice
     for h in range(<int>group.hypotheses.size()):
         if holds(group.hypotheses[h].mask, label):
             parts[group.hypotheses[h].choice[label]].second += group.hypotheses[h].weight

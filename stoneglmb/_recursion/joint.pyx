@@ -12,7 +12,7 @@ from libc.string cimport memset
 from libcpp.unordered_map cimport unordered_map
 
 from .._kernels.particles cimport draw_indices, fill, take_particles, weigh
-from .._kernels.runtime cimport MAX_COMPANIONS, derive_key, loops, new_floats
+from .._kernels.runtime cimport MAX_COMPANIONS, Part, derive_key, loops, pool
 from .groups cimport (MAX_LABELS, Hypothesis, Label, bit, connected, holds, label_key,
                       note_ancestors, truncate)
 
@@ -53,18 +53,19 @@ cdef int ask_joint(Plan* plan, Settings* settings) except -1 nogil:
 
 cdef int draw(Draw* drawn, Label* label, Survey* survey, Settings* settings) except -1 nogil:
     cdef int size = label.cloud.size, count = settings.particles
-    cdef Floats proposal = new_floats(size)
-    loops().scale(proposal.data, survey.beside.weights.data, BESIDE, size)
-    loops().add_scaled(proposal.data, survey.alone.weights.data, ALONE, size)
-    loops().add_scaled(proposal.data, survey.prior.data, PRIOR, size)
+    cdef Floats proposal = pool().floats(size)
+    cdef Part[3] parts = [Part(survey.beside.weights.data, BESIDE),
+                          Part(survey.alone.weights.data, ALONE), Part(survey.prior.data, PRIOR)]
+    loops().combine(proposal.data, 0, parts, 3, size)
     draw_indices(&drawn.index, count, proposal.data, size, True,
                  derive_key(label_key(label, settings.key), 1))
     take_particles(&label.cloud, settings.dimension, drawn.index.data(), count)
     note_ancestors(label, proposal.data, size)
-    drawn.log_proposal, drawn.log_ratios = new_floats(count), new_floats(count)
-    loops().gather(drawn.log_proposal.data, proposal.data, drawn.index.data(), count)
+    drawn.log_proposal, drawn.log_ratios = pool().floats(count), pool().floats(count)
+    loops().gather(drawn.log_proposal.data, proposal.data, 1, size, drawn.index.data(), count)
     loops().log_weights(drawn.log_proposal.data, drawn.log_proposal.data, count)
-    loops().gather(drawn.log_ratios.data, survey.log_ratios.data, drawn.index.data(), count)
+    loops().gather(drawn.log_ratios.data, survey.log_ratios.data, 1, size, drawn.index.data(),
+                   count)
     return 0
 
 
@@ -104,7 +105,7 @@ cdef int find_term(Plan* plan, unordered_map[uint64_t, int]* terms, int label, u
     cdef Term term
     cdef int m
     if not terms.count(key):
-        plan.answers.push_back(new_floats(samples))
+        plan.answers.push_back(pool().floats(samples))
         term.subject = plan.group.labels[label].cloud.member()
         term.count, term.out = samples, plan.answers.back().data
         for m in range(label):
@@ -121,11 +122,11 @@ cdef int find_term(Plan* plan, unordered_map[uint64_t, int]* terms, int label, u
 cdef int weigh_hypotheses(Plan* plan, Settings* settings) except -1 nogil:
     """Turn the prior group into the posterior, now that its terms have their answers."""
     cdef vector[Hypothesis]* hypotheses = &plan.group.hypotheses
-    cdef vector[double] logs
+    cdef vector[double] logs = vector[double](hypotheses.size())
     cdef double top
     cdef int h, m, c
     for h in range(<int>hypotheses.size()):
-        logs.push_back(log(hypotheses[0][h].weight))
+        logs[h] = log(hypotheses[0][h].weight)
     for c in range(<int>plan.clusters.size()):
         weigh_cluster(&plan.clusters[c], plan, settings)
     for h in range(<int>plan.clusters_of.size()):
@@ -150,25 +151,28 @@ cdef int weigh_hypotheses(Plan* plan, Settings* settings) except -1 nogil:
 cdef int weigh_cluster(Cluster* cluster, Plan* plan, Settings* settings) except -1 nogil:
     cdef Hypothesis* hypothesis = &plan.group.hypotheses[cluster.hypothesis]
     cdef int count = cluster.samples, member = 0, m, term
-    cdef Floats logs, prior = new_floats(count), short
+    cdef Floats logs, prior = pool().floats(count), short
     cdef Draw* drawn
+    cdef Floats* weights
+    cdef Floats* ratios
+    cdef Part[4] parts
     fill(&logs, count, 0)
     for m in range(<int>plan.group.labels.size()):
         if not holds(cluster.mask, m):
             continue
         drawn, term = &plan.draws[m], cluster.terms[member]
-        loops().gather(prior.data, plan.group.labels[m].weights[hypothesis.choice[m]].data,
-                       drawn.index.data(), count)
+        weights = &plan.group.labels[m].weights[hypothesis.choice[m]]
+        loops().gather(prior.data, weights.data, 1, weights.size, drawn.index.data(), count)
         loops().log_weights(prior.data, prior.data, count)
-        loops().add_scaled(logs.data, prior.data, 1, count)
-        loops().add_scaled(logs.data, drawn.log_proposal.data, -1, count)
-        loops().add_scaled(logs.data, plan.answers[term].data if term >= 0
-                           else drawn.log_ratios.data, plan.power, count)
+        ratios = &plan.answers[term] if term >= 0 else &drawn.log_ratios
+        parts = [Part(logs.data, 1), Part(prior.data, 1), Part(drawn.log_proposal.data, -1),
+                 Part(ratios.data, <float>plan.power)]
+        loops().combine(logs.data, 0, parts, 4, count)
         member += 1
     weigh(&cluster.weights, &cluster.evidence, NULL, logs.data, count, settings.least_effective)
     cluster.evidence -= log(count)
     if count < settings.particles:
-        short, cluster.weights = cluster.weights, new_floats(settings.particles)
+        short, cluster.weights = cluster.weights, pool().floats(settings.particles)
         loops().scale(cluster.weights.data, short.data, 1, count)
         memset(cluster.weights.data + count, 0, sizeof(float) * (settings.particles - count))
     return 0

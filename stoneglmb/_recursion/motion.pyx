@@ -8,8 +8,10 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
-from .._kernels.particles cimport add_noise, cholesky, cloud_from_states, cloud_moments
-from .._kernels.runtime cimport MAX_DIMENSION, Floats, derive_key, loops, new_floats, team_size
+from .._kernels.particles cimport (add_noise, cholesky, cloud_from_states, cloud_moments,
+                                   draw_noise, list_parts)
+from .._kernels.runtime cimport (MAX_DIMENSION, Cloud, Floats, Part, derive_key, loops, pool,
+                                 team_size)
 from .groups cimport Density, Label, checked, label_key, summarise
 
 cdef enum:
@@ -48,31 +50,24 @@ cdef int move_label(Label* label, int d, const double* matrix, const double* pro
     cdef double noise[SQUARE]
     cdef double factor[SQUARE]
     cdef double mean[MAX_DIMENSION]
-    cdef double blur = 0, growth = 0, shift, spread
+    cdef double shift[MAX_DIMENSION]
+    cdef Part parts[2 * MAX_DIMENSION]
+    cdef double blur = 0, growth = 0, spread
     if jitter > 0 and label.ancestors > 0:
         # A doubtful label's cloud has many modes, and blurring would lose the true one.
         blur = label.existence ** 20 * min(jitter * jitter + (FEW / label.ancestors) ** 2, 0.9)
         # Resampling narrows a cloud and shifts its mean by chance. This keeps its spread honest.
         growth = min(0.5 * FEW / label.ancestors, 1.0)
     cdef double shrink = sqrt(1 - blur)
-    cdef int size = label.cloud.size, a, b, c, i
-    cdef Floats rows = new_floats(size * d)
-    cdef float* row
+    cdef int size = label.cloud.size, a, b, c, count
     for a in range(d):
-        mean[a] = shift = 0
+        mean[a] = shift[a] = 0
         for b in range(d):
             mean[a] += matrix[a * d + b] * label.mean[b]
-            shift += shrink * matrix[a * d + b] * (label.cloud.centre[b] - label.mean[b])
+            shift[a] += shrink * matrix[a * d + b] * (label.cloud.centre[b] - label.mean[b])
             half[a * d + b] = 0
             for c in range(d):
                 half[a * d + b] += matrix[a * d + c] * label.covariance[c * d + b]
-        row = rows.data + a * size
-        for i in range(size):
-            row[i] = <float>shift
-        for b in range(d):
-            if matrix[a * d + b] != 0:
-                loops().add_scaled(row, label.cloud.rows.data + b * size,
-                                   shrink * matrix[a * d + b], size)
     for a in range(d):
         label.cloud.centre[a] = label.mean[a] = mean[a]
         for b in range(d):
@@ -81,13 +76,19 @@ cdef int move_label(Label* label, int d, const double* matrix, const double* pro
                 spread += half[a * d + c] * matrix[b * d + c]
             noise[a * d + b] = (calm == 1) * process_noise[a * d + b] + (blur + growth) * spread
             label.covariance[a * d + b] = process_noise[a * d + b] + (1 + growth) * spread
-    label.cloud.rows, label.ancestors = rows, 0
+    cdef Floats rows = pool().floats(size * d), draws
     cholesky(factor, noise, d)
     key = label_key(label, key)
     if calm == 1 or growth > 0:
-        add_noise(&label.cloud, d, factor, 0, NULL, key)
+        draws = pool().floats(size * d)
+        draw_noise(draws.data, size, d, 0, NULL, key)
+    for a in range(d):
+        count = list_parts(parts, matrix + a * d, shrink, &label.cloud.rows, size)
+        count += list_parts(parts + count, factor + a * d, 1, &draws, size)
+        loops().combine(rows.data + a * size, <float>shift[a], parts, count, size)
+    label.cloud.rows, label.ancestors = rows, 0
     if calm < 1:
-        rows = new_floats(size)
+        rows = pool().floats(size)
         draw_scales(rows.data, size, calm, derive_key(key, MAX_DIMENSION))
         cholesky(factor, process_noise, d)
         add_noise(&label.cloud, d, factor, 0, rows.data, derive_key(key, MAX_DIMENSION + 1))
@@ -129,18 +130,23 @@ def replace_states(Density density not None, states):
         row += label.cloud.size
 
 
-def reflect_last(Density density not None, double low, double high):
+def reflect_last(Density density not None, double low, double high, int threads=0):
     """Fold the last element into (low, high), which keeps a uniform density uniform."""
-    cdef int last = density.dimension - 1, i
-    cdef float width = high - low, per_turn = 0.5 / width, start, turns, one = 1, two = 2
-    cdef float* row
-    cdef Label* label
-    for label in density.labels():
-        row, start = label.cloud.rows.data + last * label.cloud.size, low - label.cloud.centre[last]
-        for i in range(label.cloud.size):
-            turns = min(<float>fabs(row[i] - start) * per_turn, <float>1e6)
-            turns -= <int>turns
-            row[i] = start + width * (one - <float>fabs(one - two * turns))
+    cdef vector[Label*] labels = density.labels()
+    cdef int m
+    for m in prange(<int>labels.size(), nogil=True,
+                    num_threads=team_size(threads, 100.0 * labels.size())):
+        reflect(&labels[m].cloud, density.dimension - 1, low, high - low)
+
+
+cdef void reflect(Cloud* cloud, int element, double low, float width) noexcept nogil:
+    cdef float per_turn = 0.5 / width, start = low - cloud.centre[element], turns, one = 1, two = 2
+    cdef float* row = cloud.rows.data + element * cloud.size
+    cdef int i
+    for i in range(cloud.size):
+        turns = min(<float>fabs(row[i] - start) * per_turn, <float>1e6)
+        turns -= <int>turns
+        row[i] = start + width * (one - <float>fabs(one - two * turns))
 
 
 def widened(Density density not None, double low, double high, uint64_t key):
@@ -155,7 +161,7 @@ def widened(Density density not None, double low, double high, uint64_t key):
         for m in range(<int>wider.groups[g].labels.size()):
             label = &wider.groups[g].labels[m]
             size = label.cloud.size
-            rows = new_floats(size * (d + 1))
+            rows = pool().floats(size * (d + 1))
             memcpy(rows.data, label.cloud.rows.data, sizeof(float) * size * d)
             loops().uniforms(rows.data + size * d, label_key(label, key), size)
             loops().scale(rows.data + size * d, rows.data + size * d, (high - low) / 2, size)

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.string cimport memcpy
 
-from .._kernels.runtime cimport Floats, new_floats
+from .._kernels.runtime cimport Floats, pool
 from .groups cimport (MAX_LABELS, Density, Group, Hypothesis, Label, bit, count_existence, holds,
                       summarise)
 
@@ -110,7 +110,7 @@ cdef object as_array(Floats* values):
 
 cdef int from_array(Floats* out, array) except -1:
     cdef const float[::1] flat = np.ascontiguousarray(array, np.float32).reshape(-1)
-    out[0] = new_floats(flat.shape[0])
+    out[0] = pool().floats(flat.shape[0])
     memcpy(out.data, &flat[0], sizeof(float) * flat.shape[0])
     return 0
 

@@ -13,7 +13,6 @@ from .._kernels.runtime import next_key
 from .._models.view import FieldOfView
 from . import motion
 from .belief import Belief
-from .groups import Density
 from .survival import survive
 
 Survival = float | Callable[[np.ndarray], np.ndarray]
@@ -49,15 +48,15 @@ def advance(
     if not len(density):
         return belief
     if callable(survival):
-        everyone = range(len(density))
-        states = density.states(everyone)[:, : belief.dimension]
+        states = density.states(range(len(density)))[:, : belief.dimension]
         chances = np.asarray(survival(states), float)
         if chances.shape != (len(states),) or not (np.abs(chances - 0.5) <= 0.5).all():
             raise ValueError("survival must map states (n, d) to n probabilities")
-        survive(density, 1.0, everyone, chances**seconds)
+        survive(density, 1.0, by_particle=chances**seconds, threads=threads)
         survival = 1.0
     _move(belief, seconds, move, calm, threads)
-    survive(density, survival**seconds, *_visibility(density, views), threads=threads)
+    latest_first = [view.projection for view in reversed(views)]
+    survive(density, survival**seconds, views=latest_first, threads=threads)
     return belief
 
 
@@ -72,7 +71,7 @@ def _move(belief: Belief, seconds: float, move: Motion, calm: float, threads: in
         )
     motion.move(density, matrix, noise, belief.jitter, key, threads, calm)
     if belief.snr is not None:
-        motion.reflect_last(density, belief.snr.low, belief.snr.high)
+        motion.reflect_last(density, belief.snr.low, belief.snr.high, threads)
     if not isinstance(move, LinearMotion) and len(density):
         states = density.states(range(len(density)))
         moved = move(states[:, :size], np.random.default_rng(key))
@@ -83,18 +82,3 @@ def _move(belief: Belief, seconds: float, move: Motion, calm: float, threads: in
             )
         states[:, :size] = moved
         motion.replace_states(density, states)
-
-
-def _visibility(density: Density, views: Sequence[FieldOfView]) -> tuple[list[int], np.ndarray]:
-    """Return the labels near an edge, and which of their particles are in view."""
-    _, _, means, covariances = density.summary()
-    doubtful = np.arange(len(means) if views else 0)
-    for view in reversed(views):
-        if doubtful.size:
-            doubtful = doubtful[~view.surely_contains(means[doubtful], covariances[doubtful])]
-    states = density.states(doubtful.tolist())
-    seen = np.zeros(len(states), bool)
-    for view in reversed(views):
-        if not seen.all():
-            seen |= view.contains(states)
-    return doubtful.tolist(), seen

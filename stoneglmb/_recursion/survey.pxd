@@ -19,7 +19,7 @@ cdef struct Survey:
     Floats prior            # the label's densities, mixed so that unlikely ones still show
     Finding alone, beside   # with no companions, and beside its neighbours' anchors
     Floats log_ratios       # beside the anchors that it is not linked to
-    bint anchored
+    bint anchored, has_neighbours
     vector[double] anchor
     vector[int] anchors     # its anchored neighbours, nearest first
     vector[int] links

@@ -12,7 +12,7 @@ from libc.math cimport exp
 from .._kernels.neighbours import overlapping_pairs
 
 from .._kernels.particles cimport cloud_moments, weigh
-from .._kernels.runtime cimport MAX_COMPANIONS, Term, loops, new_floats, team_size
+from .._kernels.runtime cimport MAX_COMPANIONS, Part, Term, loops, pool, team_size
 from .groups cimport mixture
 
 # Echoes with this much evidence, in nats, are sharp enough that anchors need several rounds.
@@ -24,21 +24,26 @@ cdef double DAMPING = 0.6
 cdef int survey_labels(vector[Survey]* surveys, vector[Overlap]* overlaps, Density density,
                        Evaluator evaluator, footprints, Settings* settings) except -1:
     cdef int count = len(density), d = density.dimension, g, m, s = 0
-    cdef vector[Term] terms
+    cdef vector[Term] terms = vector[Term](count)
     cdef Survey* survey
     surveys.resize(count)
     for g in range(<int>density.groups.size()):
         for m in range(<int>density.groups[g].labels.size()):
             survey = &surveys[0][s]
             survey.group, survey.place = &density.groups[g], m
-            ask(&terms, survey, &survey.alone.log_ratios)
             s += 1
-    evaluator.evaluate(terms, d, settings.threads)
+    if not settings.at_once:
+        for s in range(count):
+            ask(&terms[s], &surveys[0][s], &surveys[0][s].alone.log_ratios)
+        evaluator.evaluate(terms, d, settings.threads)
     means, covariances = np.empty((count, d)), np.empty((count, d, d))
     cdef double[:, ::1] mean = means
     cdef double[:, :, ::1] covariance = covariances
     for s in prange(count, nogil=True, schedule="dynamic", chunksize=8,
                     num_threads=team_size(settings.threads, 500.0 * count)):
+        if settings.at_once:
+            ask(&terms[s], &surveys[0][s], &surveys[0][s].alone.log_ratios)
+            evaluator.answer(&terms[s])
         weigh_alone(&surveys[0][s], &mean[s, 0], &covariance[s, 0, 0], settings)
     if settings.joint and count > 1:
         find_overlaps(surveys, overlaps, footprints(means, covariances))
@@ -46,11 +51,9 @@ cdef int survey_labels(vector[Survey]* surveys, vector[Overlap]* overlaps, Densi
     return 0
 
 
-cdef int ask(vector[Term]* terms, Survey* survey, Floats* answer) except -1:
-    cdef Term term
-    answer[0] = new_floats(label_of(survey).cloud.size)
+cdef int ask(Term* term, Survey* survey, Floats* answer) except -1 nogil:
+    answer[0] = pool().floats(label_of(survey).cloud.size)
     term.subject, term.count, term.out = label_of(survey).cloud.member(), answer.size, answer.data
-    terms.push_back(term)
     return 0
 
 
@@ -67,14 +70,16 @@ cdef int weigh_alone(Survey* survey, double* mean, double* covariance,
                      Settings* settings) except -1 nogil:
     """Also gives the moments of where the label is and of where the scan draws it, together."""
     cdef Label* label = label_of(survey)
-    cdef Floats both = new_floats(label.cloud.size)
+    cdef Floats both = pool().floats(label.cloud.size)
     survey.anchored = label.existence > settings.anchor_existence
     mixture(&survey.prior, survey.group, survey.place, 0.5)
     conclude(&survey.alone, survey, settings)
     survey.beside, survey.log_ratios = survey.alone, survey.alone.log_ratios
-    loops().scale(both.data, survey.prior.data, 0.5, both.size)
-    loops().add_scaled(both.data, survey.alone.weights.data, 0.5, both.size)
+    cdef Part[2] halves = [Part(survey.prior.data, 0.5), Part(survey.alone.weights.data, 0.5)]
+    loops().combine(both.data, 0, halves, 2, both.size)
     cloud_moments(mean, covariance, &label.cloud, settings.dimension, both.data)
+    if survey.anchored:
+        survey.anchor.assign(label.mean.begin(), label.mean.end())
     return 0
 
 
@@ -89,12 +94,21 @@ cdef int find_overlaps(vector[Survey]* surveys, vector[Overlap]* overlaps, footp
         overlaps.push_back(Overlap(pairs[p, 0], pairs[p, 1], distances[p]))
         for side in range(2):
             own, other = pairs[p, side], pairs[p, 1 - side]
+            surveys[0][own].has_neighbours = True
             if surveys[0][other].anchored and surveys[0][own].anchors.size() < MAX_COMPANIONS:
                 surveys[0][own].anchors.push_back(other)
     return 0
 
 
-cdef void move_anchor(Survey* survey, double step) noexcept:
+cdef void move_anchors(vector[Survey]* surveys, vector[int]* chosen, double step,
+                       Settings* settings) noexcept:
+    cdef int c
+    for c in prange(<int>chosen.size(), nogil=True,
+                    num_threads=team_size(settings.threads, 200.0 * chosen.size())):
+        move_anchor(&surveys[0][chosen[0][c]], step)
+
+
+cdef void move_anchor(Survey* survey, double step) noexcept nogil:
     cdef Label* label = label_of(survey)
     cdef int size = label.cloud.size, a
     for a in range(<int>survey.anchor.size()):
@@ -104,21 +118,21 @@ cdef void move_anchor(Survey* survey, double step) noexcept:
 
 cdef int weigh_beside_anchors(vector[Survey]* surveys, Evaluator evaluator,
                               Settings* settings) except -1:
-    cdef vector[int] anchored, strong, others
+    cdef vector[int] lone, anchored, strong, others
     cdef Survey* survey
     cdef int s
     for s in range(<int>surveys.size()):
         survey = &surveys[0][s]
         if survey.anchored:
-            survey.anchor = label_of(survey).mean
-            if survey.anchors.empty():
-                move_anchor(survey, 1)
-            else:
+            if not survey.anchors.empty():
                 anchored.push_back(s)
                 if survey.alone.evidence > STRONG:
                     strong.push_back(s)
+            elif survey.has_neighbours:
+                lone.push_back(s)
         elif not survey.anchors.empty():
             others.push_back(s)
+    move_anchors(surveys, &lone, 1, settings)
     weigh_beside(surveys, &strong, evaluator, settings)
     weigh_beside(surveys, &strong, evaluator, settings)
     weigh_beside(surveys, &anchored, evaluator, settings)
@@ -134,15 +148,15 @@ cdef int weigh_beside(vector[Survey]* surveys, vector[int]* chosen, Evaluator ev
         return 0
     for s in chosen[0]:
         survey = &surveys[0][s]
-        ask(&terms, survey, &survey.beside.log_ratios)
+        terms.resize(terms.size() + 1)
+        ask(&terms.back(), survey, &survey.beside.log_ratios)
         for other in survey.anchors:
             terms.back().companions.push_back(Member(surveys[0][other].anchor.data(), NULL, 0))
     evaluator.evaluate(terms, settings.dimension, settings.threads)
     for c in prange(<int>chosen.size(), nogil=True,
                     num_threads=team_size(settings.threads, 200.0 * chosen.size())):
         conclude(&surveys[0][chosen[0][c]].beside, &surveys[0][chosen[0][c]], settings)
-    for s in chosen[0]:
-        move_anchor(&surveys[0][s], DAMPING)
+    move_anchors(surveys, chosen, DAMPING, settings)
     return 0
 
 
@@ -163,6 +177,7 @@ cdef int weigh_beside_outsiders(vector[Survey]* surveys, Evaluator evaluator,
         if survey.outsiders.size() == survey.anchors.size():
             survey.log_ratios = survey.beside.log_ratios
         elif not survey.outsiders.empty():
-            ask(&terms, survey, &survey.log_ratios)
+            terms.resize(terms.size() + 1)
+            ask(&terms.back(), survey, &survey.log_ratios)
             terms.back().companions = survey.outsiders
     return evaluator.evaluate(terms, settings.dimension, settings.threads)

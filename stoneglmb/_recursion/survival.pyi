@@ -1,11 +1,15 @@
+from collections.abc import Iterable
+
 from numpy.typing import ArrayLike
 
+from .._kernels.projection import Projection
 from .groups import Density
 
 def survive(
     density: Density,
     probability: float,
-    chosen: ArrayLike = (),
-    by_particle: ArrayLike = (),
+    *,
+    by_particle: ArrayLike | None = None,
+    views: Iterable[Projection] = (),
     threads: int = 0,
 ) -> None: ...

@@ -2,81 +2,124 @@
 
 import numpy as np
 
+from cpython.ref cimport PyObject
 from cython.parallel cimport prange
 from libcpp.vector cimport vector
 
-from .._kernels.runtime cimport Floats, loops, new_floats, team_size
-from .groups cimport Density, Group, Hypothesis, Label, bit, collapse, holds, summarise, truncate
+from .._kernels.particles cimport fill
+from .._kernels.projection cimport Projection
+from .._kernels.runtime cimport MAX_DIMENSION, Floats, loops, pool, team_size
+from .groups cimport (MAX_LABELS, Density, Group, Hypothesis, Label, bit, collapse, holds,
+                      summarise, truncate)
 
 ctypedef const float* Row
+
+cdef struct Fate:
+    double probability
+    int dimension
+    vector[PyObject*] views
 
 cdef int MOST_HYPOTHESES = 20_000
 # A way to live or to die that is less likely than this is not followed.
 cdef double UNLIKELY = 1e-9
 
 
-def survive(Density density not None, double probability, chosen=(), by_particle=(),
+def survive(Density density not None, double probability, *, by_particle=None, views=(),
             int threads=0):
     """Let each label live with `probability`.
 
-    For the labels numbered in `chosen` (ascending) that is multiplied by `by_particle`, which is
-    laid out like ``density.states(chosen)``.
+    That is multiplied by `by_particle`, which is laid out like all of ``density.states``. If there
+    are `views`, which are `Projection` objects, a particle outside them all dies.
     """
-    cdef vector[Label*] labels = density.labels()
-    cdef vector[Row] rows = vector[Row](labels.size())
-    cdef const float[::1] given = np.ascontiguousarray(by_particle, np.float32)
-    cdef Py_ssize_t row = 0, first = 0
-    cdef vector[Group] kept
-    cdef vector[Row*] group_rows
-    cdef size_t m
-    cdef int g, count = density.groups.size(), d = density.dimension
-    cdef bint valid = 0 <= probability <= 1
-    for m in range(<size_t>given.shape[0]):
-        valid &= (given[m] >= 0) & (given[m] <= 1)
-    if not valid:
+    cdef Fate fate
+    cdef vector[Row] rows = vector[Row](density.groups.size())
+    cdef Projection view
+    cdef int g, count = density.groups.size()
+    if not 0 <= probability <= 1:
         raise ValueError("survival probabilities must be between 0 and 1")
-    for m in chosen:
-        if m >= labels.size():
-            raise IndexError(f"there is no label {m}")
-        row += labels[m].cloud.size
-        if row <= given.shape[0]:
-            rows[m] = &given[row - labels[m].cloud.size]
+    if by_particle is not None:
+        by_particle = np.ascontiguousarray(by_particle, np.float32)
+        find_rows(&rows, density, by_particle)
+    fate.probability, fate.dimension, views = probability, density.dimension, tuple(views)
+    for view in views:
+        if view is None or view.dimension > density.dimension:
+            raise ValueError(f"a field of view needs more than {density.dimension} state elements")
+        fate.views.push_back(<PyObject*>view)
+    for g in prange(count, nogil=True, schedule="dynamic", chunksize=8,
+                    num_threads=team_size(threads, 200.0 * count)):
+        survive_group(&density.groups[g], &fate, rows[g])
+    count = 0
+    for g in range(<int>density.groups.size()):
+        if not density.groups[g].labels.empty():
+            density.groups[count].labels.swap(density.groups[g].labels)
+            density.groups[count].hypotheses.swap(density.groups[g].hypotheses)
+            count += 1
+    density.groups.resize(count)
+
+
+cdef int find_rows(vector[Row]* rows, Density density, const float[::1] given) except -1:
+    """Point at each group's share of the particles' survival probabilities."""
+    cdef Py_ssize_t row = 0, g, m
+    for m in range(given.shape[0]):
+        if not 0 <= given[m] <= 1:
+            raise ValueError("survival probabilities must be between 0 and 1")
+    for g in range(<Py_ssize_t>density.groups.size()):
+        if row < given.shape[0]:
+            rows[0][g] = &given[row]
+        for m in range(<Py_ssize_t>density.groups[g].labels.size()):
+            row += density.groups[g].labels[m].cloud.size
     if row != given.shape[0]:
         raise ValueError(f"need one survival probability for each of {row} states")
-    for g in range(count):
-        group_rows.push_back(&rows[first])
-        first += density.groups[g].labels.size()
-    for g in prange(count, nogil=True, schedule="guided",
-                    num_threads=team_size(threads, 200.0 * count)):
-        survive_group(&density.groups[g], probability, group_rows[g], d)
-    kept.resize(count)
-    count = 0
-    for g in range(<int>kept.size()):
-        if not density.groups[g].labels.empty():
-            kept[count].labels.swap(density.groups[g].labels)
-            kept[count].hypotheses.swap(density.groups[g].hypotheses)
-            count += 1
-    kept.resize(count)
-    density.groups.swap(kept)
+    return 0
 
 
-cdef int survive_group(Group* group, double probability, Row* by_particle,
-                       int dimension) except -1 nogil:
+cdef int find_chances(Floats* chances, Label* label, Fate* fate, Row given) except -1 nogil:
+    """Give each particle its own chance to live, unless all have the same."""
+    cdef double state[MAX_DIMENSION]
+    cdef int size = label.cloud.size, unseen = 0, i, a
+    cdef bint doubtful = not is_seen(fate, label.mean.data(), label.covariance.data())
+    cdef Floats own
+    if doubtful or given != NULL:
+        fill(&own, size, 1)
+    for i in range(size if doubtful else 0):
+        for a in range(fate.dimension):
+            state[a] = label.cloud.centre[a] + label.cloud.rows.data[a * size + i]
+        if not is_seen(fate, state, NULL):
+            own.data[i], unseen = 0, unseen + 1
+    if given != NULL:
+        loops().multiply(own.data, own.data, given, size)
+    if unseen or given != NULL:
+        chances[0] = own
+    return 0
+
+
+cdef bint is_seen(Fate* fate, const double* state, const double* covariance) noexcept nogil:
+    cdef size_t v
+    for v in range(fate.views.size()):
+        if (<Projection>fate.views[v]).holds(state, covariance, fate.dimension):
+            return True
+    return fate.views.empty()
+
+
+cdef int survive_group(Group* group, Fate* fate, Row given) except -1 nogil:
     cdef vector[Hypothesis] shares
     cdef vector[double] chances
+    cdef Floats by_particle[MAX_LABELS]
     cdef int cap = min(max(2 * <int>group.hypotheses.size(), 128), MOST_HYPOTHESES), m, w
     cdef bint reweighted = False
     cdef Group after
-    if (group.labels.size() == 1 and by_particle[0] == NULL and
-            group.labels[0].existence * probability > 1e-100):
-        return survive_alone(group, probability)
+    for m in range(<int>group.labels.size()):
+        find_chances(&by_particle[m], &group.labels[m], fate, given)
+        reweighted |= by_particle[m].data != NULL
+        given += group.labels[m].cloud.size if given != NULL else 0
+    if (group.labels.size() == 1 and not reweighted and
+            group.labels[0].existence * fate.probability > 1e-100):
+        return survive_alone(group, fate.probability)
     shares = group.hypotheses
     for m in range(<int>group.labels.size()):
-        chances.assign(group.labels[m].weights.size(), probability)
-        if by_particle[m] != NULL:
-            reweighted = True
-            for w in range(<int>chances.size()):
-                chances[w] *= thin(&group.labels[m].weights[w], by_particle[m])
+        chances.assign(group.labels[m].weights.size(), fate.probability)
+        for w in range(<int>chances.size() if by_particle[m].data != NULL else 0):
+            chances[w] *= thin(&group.labels[m].weights[w], by_particle[m].data)
         branch(&shares, m, chances.data())
         if <int>shares.size() > 64 * cap:
             truncate(&shares, 32 * cap, 0)
@@ -85,7 +128,7 @@ cdef int survive_group(Group* group, double probability, Row* by_particle,
     group.hypotheses.swap(after.hypotheses)
     if reweighted:
         for m in range(<int>group.labels.size()):
-            summarise(group, m, dimension)
+            summarise(group, m, fate.dimension)
     return 0
 
 
@@ -102,7 +145,7 @@ cdef int survive_alone(Group* group, double probability) except -1 nogil:
 
 cdef double thin(Floats* weights, const float* survival) except -1 nogil:
     """Condition a density on survival, and return the probability of that."""
-    cdef Floats alive = new_floats(weights.size)
+    cdef Floats alive = pool().floats(weights.size)
     loops().multiply(alive.data, weights.data, survival, alive.size)
     cdef double chance = loops().sum(alive.data, alive.size)
     if chance < 1e-20:

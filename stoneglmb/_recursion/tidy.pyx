@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 from libcpp.map cimport map
 
 from .._kernels.particles cimport cholesky, draw_indices, effective_size, fill, take_particles
-from .._kernels.runtime cimport MAX_DIMENSION, Cloud, Floats, derive_key, loops, new_floats
+from .._kernels.runtime cimport MAX_DIMENSION, Cloud, Floats, derive_key, loops, pool
 from .groups cimport (MAX_LABELS, Hypothesis, Label, bit, collapse, connected, count_existence,
                       holds, label_key, mixture, note_ancestors, summarise)
 
@@ -122,7 +122,7 @@ cdef int hand_over(Group* group, int keeper, int other, int dimension) except -1
 
 cdef int append_cloud(Cloud* cloud, Cloud* extra, int dimension) except -1 nogil:
     cdef int total = cloud.size + extra.size, a, i
-    cdef Floats rows = new_floats(total * dimension)
+    cdef Floats rows = pool().floats(total * dimension)
     cdef float shift
     for a in range(dimension):
         memcpy(rows.data + a * total, cloud.rows.data + a * cloud.size, sizeof(float) * cloud.size)
@@ -210,17 +210,18 @@ cdef int refresh(Group* group, int place, Settings* settings) except -1 nogil:
     if label.weights.size() == 1:
         fill(&label.weights[0], count, 1.0 / count)
     else:
-        inverse = new_floats(count)
+        inverse = pool().floats(count)
+        loops().gather(inverse.data, pooled.data, 1, size, index.data(), count)
         for i in range(count):
-            inverse.data[i] = 1 / (pooled.data[index[i]] + <float>1e-30)
+            inverse.data[i] = 1 / (inverse.data[i] + <float>1e-30)
         for w in range(<int>label.weights.size()):
             reweight(&label.weights[w], index.data(), &inverse)
     return mixture(&label.marginal, group, place, 1)
 
 
 cdef int reweight(Floats* weights, const int* index, Floats* inverse) except -1 nogil:
-    cdef Floats drawn = new_floats(inverse.size)
-    loops().gather(drawn.data, weights.data, index, drawn.size)
+    cdef Floats drawn = pool().floats(inverse.size)
+    loops().gather(drawn.data, weights.data, 1, weights.size, index, drawn.size)
     loops().multiply(drawn.data, drawn.data, inverse.data, drawn.size)
     cdef double total = loops().sum(drawn.data, drawn.size)
     if total < 1e-20:  # none of its particles was drawn, so the pooled density stands in

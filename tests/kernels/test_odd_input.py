@@ -169,7 +169,7 @@ def test_searches(seed):
         states = odd.array(count, 4)
         variances = projection.variances(states, odd.array(count, 4, 4))
         assert projection.coordinates(states).shape == variances.shape
-        assert projection.contains(states, odd.array(count, axes), 1).shape == (len(states),)
+        assert projection.contains(states).shape == (len(states),)
 
 
 @settings(seeded, max_examples=300)
@@ -203,7 +203,7 @@ def test_the_recursion(seed):
         with answer_or_error():
             chosen = range(min(odd.size(), len(density) + 1))
             states = density.states(chosen)
-            survive(density, odd.number(0.9), chosen, odd.array(len(states)).round())
+            survive(density, odd.number(0.9), by_particle=odd.array(len(states)).round())
         with answer_or_error():
             motion.replace_states(density, odd.array(len(density.states(range(len(density)))), 2))
             assert motion.widened(density, odd.number(0), 1, seed).dimension == 3

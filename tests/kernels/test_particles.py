@@ -64,10 +64,11 @@ def test_normal_draws_are_normal_and_independent():
             assert abs(np.corrcoef(first**power, second**power)[0, 1]) < 4 / first.size**0.5
 
 
+@pytest.mark.parametrize("dimension", range(1, 7))
 @pytest.mark.parametrize("size", SIZES)
-def test_moments_match_numpy_far_from_the_origin(size):
+def test_moments_match_numpy_far_from_the_origin(size, dimension):
     rng = np.random.default_rng(size)
-    states = 1e7 + rng.normal(size=(size, 5)) @ rng.normal(size=(5, 5))
+    states = 1e7 + rng.normal(size=(size, dimension)) @ rng.normal(size=(dimension, dimension))
     weights = rng.dirichlet(np.ones(size))
     mean, covariance = particles.moments(states, weights)
     offsets = states - weights @ states

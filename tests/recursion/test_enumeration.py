@@ -306,14 +306,16 @@ def test_process_noise_and_birth_sites_give_the_gaussian_moments():
 def test_three_scans_follow_the_exact_marginal_product_filter():
     rng = np.random.default_rng(0)
     exact = dependent_prior(rng)
-    state = as_state(exact)
+    # A hypothesis of weight 0.01 has about an eighth of the particles to itself.
+    plenty = 8 * PARTICLES
+    state = glmb.GLMBState.from_density(exact, START, particles=plenty, seed=0)
 
     def gentle(states, label=None):
         return 0.6 + 0.4 * survival(states)
 
     for _ in range(3):
         data = frame(rng)
-        state = updated(predicted(state, 1, survival=gentle, particles=PARTICLES), data, Echoes())
+        state = updated(predicted(state, 1, survival=gentle, particles=plenty), data, Echoes())
         exact = d.predict(exact, lambda states, _: states @ [[1, 0], [1, 1]], survival=gentle)
         exact = d.marginal_product(bayes(d.marginal_product(exact), data))
     assert_same(state, exact, np.sqrt(3) * SAMPLING)

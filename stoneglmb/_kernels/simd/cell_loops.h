@@ -116,6 +116,7 @@ void cell_log_ratios(float* out, const Cells* model, const Member* subject, cons
                      int companion_count, int n, float* scratch) {
     const Cells& cells = *model;
     const Reference at = reference_at(cells, subject->centre);
+    if (additive_log_ratios(out, cells, at, *subject, companions, companion_count, n)) return;
     const bool grows = cells.axes[0].growth + cells.axes[1].growth + cells.axes[2].growth > 0;
     float sigmas[MAX_COMPANIONS][3];
     for (int c = 0; c < companion_count; c++) {

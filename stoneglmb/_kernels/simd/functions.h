@@ -11,13 +11,16 @@ ALWAYS_INLINE Vec magnitude(Vec x) { return cast<Vec>(cast<Ints>(x) & INT32_MAX)
 constexpr float ROUNDER = 12582912.f;
 ALWAYS_INLINE Vec nearest(Vec x) { return (x + ROUNDER) - ROUNDER; }
 
-// Relative error below 1e-5. Zero below e^-35, which keeps slow subnormals out of later products.
-ALWAYS_INLINE Vec fast_exp(Vec x) {
-    const Vec y = larger_of(x, -36) * (1 / LN2), shifted = y + ROUNDER, f = y - (shifted - ROUNDER);
+// 2^y, for y above -126, with a relative error below 1e-5.
+ALWAYS_INLINE Vec fast_exp2(Vec y) {
+    const Vec shifted = y + ROUNDER, f = y - (shifted - ROUNDER);
     const Vec p = 1.f + f * (0.693146978f + f * (0.240222421f + f * (0.0555073374f
                       + f * (0.00967151264f + f * 0.00132647272f))));
-    return x < -35.f ? splat(0) : cast<Vec>(cast<Bits>(p) + (cast<Bits>(shifted) << 23));
+    return cast<Vec>(cast<Bits>(p) + (cast<Bits>(shifted) << 23));
 }
+
+// Zero below e^-35, which keeps slow subnormals out of later products.
+ALWAYS_INLINE Vec fast_exp(Vec x) { return x < -35.f ? splat(0) : fast_exp2(x * (1 / LN2)); }
 
 // For positive normal x. Absolute error below 1e-5, and exact at one.
 ALWAYS_INLINE Vec fast_log(Vec x) {

@@ -19,6 +19,12 @@ struct Member {
     int stride;
 };
 
+// One term of a weighted sum of arrays.
+struct Part {
+    const float* values;
+    float factor;
+};
+
 enum Coordinate { UNUSED, LINEAR, RANGE, DOPPLER, BEARING };
 enum CellLaw { GAUSSIAN, RICIAN, IN_PHASE, HEAVY_TAILED };
 enum Strength { KNOWN, DECIBELS, AMPLITUDE };
@@ -58,10 +64,12 @@ struct Loops {
     double (*dot)(const float* x, const float* y, int n);
     void (*scale)(float* out, const float* x, float a, int n);
     void (*add_scaled)(float* out, const float* x, float a, int n);
+    void (*combine)(float* out, float constant, const Part* parts, int count, int n);
     void (*multiply)(float* out, const float* x, const float* y, int n);
-    void (*gather)(float* out, const float* x, const int* index, int n);
+    void (*gather)(float* out, const float* x, int rows, int size, const int* index, int n);
     void (*log_weights)(float* out, const float* x, int n);
     double (*exp_normalise)(float* out, const float* logs, float power, int n);
+    double (*exp_weigh)(float* out, const float* prior, const float* logs, float power, int n);
     void (*moments)(double* mean, double* covariance, const float* rows, int stride, int dimension,
                     const float* weights, int n);
     void (*resample)(int* index, int count, const float* weights, int n, double phase);

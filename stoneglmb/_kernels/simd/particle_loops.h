@@ -53,12 +53,6 @@ struct ScaledSums {
     ALWAYS_INLINE Vec operator()(int i, int count) const { return x(i, count) + y(i, count); }
 };
 
-struct Shifted {
-    Values x;
-    float a;
-    ALWAYS_INLINE Vec operator()(int i, int count) const { return x(i, count) + a; }
-};
-
 struct Logarithms {
     Values x;
     ALWAYS_INLINE Vec operator()(int i, int count) const {
@@ -75,6 +69,21 @@ struct Exponentials {
     }
 };
 
+struct Weighed {
+    Values prior;
+    Exponentials ratios;
+    ALWAYS_INLINE Vec operator()(int i, int count) const { return prior(i, count) * ratios(i, count); }
+};
+
+// Drops weights so small that a later product could be subnormal, which is slow.
+struct Flushed {
+    Scaled x;
+    ALWAYS_INLINE Vec operator()(int i, int count) const {
+        const Vec weight = x(i, count);
+        return weight > 1e-18f ? weight : splat(0);
+    }
+};
+
 double sum(const float* x, int n) { return reduce(n, Values{x}); }
 double dot(const float* x, const float* y, int n) { return reduce(n, Products{{x}, {y}}); }
 void scale(float* out, const float* x, float a, int n) { map(out, n, Scaled{{x}, a}); }
@@ -82,8 +91,46 @@ void add_scaled(float* out, const float* x, float a, int n) { map(out, n, Scaled
 void multiply(float* out, const float* x, const float* y, int n) { map(out, n, Products{{x}, {y}}); }
 void log_weights(float* out, const float* x, int n) { map(out, n, Logarithms{{x}}); }
 
-void gather(float* __restrict out, const float* x, const int* index, int n) {
-    for (int i = 0; i < n; i++) out[i] = x[index[i]];
+// out = constant + the sum of the parts, in one pass. `out` may be one of them.
+void combine(float* out, float constant, const Part* parts, int count, int n) {
+    int i = 0;
+    for (; i + 4 * WIDTH <= n; i += 4 * WIDTH) {
+        Vec a = splat(constant), b = a, c = a, d = a;
+        for (const Part* part = parts; part < parts + count; part++) {
+            a += part->factor * load(part->values + i);
+            b += part->factor * load(part->values + i + WIDTH);
+            c += part->factor * load(part->values + i + 2 * WIDTH);
+            d += part->factor * load(part->values + i + 3 * WIDTH);
+        }
+        store(out + i, a), store(out + i + WIDTH, b);
+        store(out + i + 2 * WIDTH, c), store(out + i + 3 * WIDTH, d);
+    }
+    for (; i < n; i += WIDTH) {
+        Vec a = splat(constant);
+        for (int p = 0; p < count; p++) a += parts[p].factor * load(parts[p].values + i, n - i, 0);
+        store(out + i, a, n - i);
+    }
+}
+
+// out[row * n + i] = x[row * size + index[i]].
+void gather(float* __restrict out, const float* x, int rows, int size, const int* index, int n) {
+    for (int start = 0; start < n; start += WIDTH) {
+        const int count = n - start < WIDTH ? n - start : WIDTH;
+#if WIDTH >= 8
+        // Resampling lists particles in order, so a vector's sources mostly lie in two others.
+        if (count == WIDTH && size >= 2 * WIDTH) {
+            const int first = index[start] < size - 2 * WIDTH ? index[start] : size - 2 * WIDTH;
+            const Ints places = cast<Ints>(load(reinterpret_cast<const float*>(index + start))) - first;
+            if (!any_above(magnitude(to_float(places) - (WIDTH - 0.5f)), splat(WIDTH))) {
+                for (size_t row = 0; row < size_t(rows); row++)
+                    store(out + row * n + start, pick(x + row * size + first, places));
+                continue;
+            }
+        }
+#endif
+        for (size_t row = 0; row < size_t(rows); row++)
+            for (int i = start; i < start + count; i++) out[row * n + i] = x[row * size + index[i]];
+    }
 }
 
 float maximum(const float* x, int n) {
@@ -94,10 +141,20 @@ float maximum(const float* x, int n) {
         odd = larger(odd, load(x + i + WIDTH));
     }
     for (; i < n; i += WIDTH) even = larger(even, load(x + i, n - i, x[0]));
-    float lanes[WIDTH], top = x[0];
-    store(lanes, larger(even, odd));
-    for (int lane = 0; lane < WIDTH; lane++) top = lanes[lane] > top ? lanes[lane] : top;
-    return top;
+    return highest(larger(even, odd));
+}
+
+struct Extremes {
+    float low, high;
+};
+
+Extremes extremes(const float* x, int n) {
+    Vec low = splat(x[0]), high = low;
+    for (int i = 0; i < n; i += WIDTH) {
+        const Vec value = load(x + i, n - i, x[0]);
+        low = smaller(low, value), high = larger(high, value);
+    }
+    return {-highest(-low), highest(high)};
 }
 
 // out = exp(power * logs), normalised; returns the logarithm of the sum that it had.
@@ -109,24 +166,63 @@ double exp_normalise(float* out, const float* logs, float power, int n) {
     return double(power) * top + log(mass);
 }
 
+// out = prior * exp(power * logs), normalised; returns the logarithm of the sum that it had.
+double exp_weigh(float* out, const float* prior, const float* logs, float power, int n) {
+    const float top = maximum(logs, n);
+    map(out, n, Weighed{{prior}, {logs, top, power}});
+    const double mass = sum(out, n);
+    if (mass > 1e-9) {
+        map(out, n, Flushed{{{out}, float(1 / mass)}});
+        return double(power) * top + log(mass);
+    }
+    // The best ratios fell on particles of no weight, and the products have underflowed.
+    log_weights(out, prior, n);
+    add_scaled(out, logs, power, n);
+    return exp_normalise(out, out, 1, n);
+}
+
+// The sums of `moments`, all in registers. D is the dimension, or zero for any.
+template <int D>
+void moments_of(double* mean, double* covariance, const float* rows, size_t stride, int dimension,
+                const float* weights, int n) {
+    constexpr int MOST = D ? D : MAX_DIMENSION, STRETCH = 256 * WIDTH;
+    const int d = D ? D : dimension;
+    for (int a = 0; a < d; a++) mean[a] = 0;
+    double triangle[MOST * (MOST + 1) / 2] = {};
+    for (int start = 0; start < n; start += STRETCH) {
+        Vec sums[MOST] = {};
+        for (int i = start; i < n && i < start + STRETCH; i += WIDTH) {
+            const Vec weight = load(weights + i, n - i, 0);
+            UNROLL for (int a = 0; a < d; a++) sums[a] += weight * load(rows + a * stride + i, n - i, 0);
+        }
+        UNROLL for (int a = 0; a < d; a++) mean[a] += total(sums[a]);
+    }
+    float centre[MOST];
+    for (int a = 0; a < d; a++) centre[a] = float(mean[a]);
+    for (int start = 0; start < n; start += STRETCH) {
+        Vec sums[MOST * (MOST + 1) / 2] = {}, offsets[MOST];
+        for (int i = start; i < n && i < start + STRETCH; i += WIDTH) {
+            const Vec weight = load(weights + i, n - i, 0);
+            UNROLL for (int a = 0; a < d; a++) {
+                offsets[a] = load(rows + a * stride + i, n - i, 0) - centre[a];
+                const Vec weighted = weight * offsets[a];
+                UNROLL for (int b = 0; b <= a; b++) sums[a * (a + 1) / 2 + b] += weighted * offsets[b];
+            }
+        }
+        UNROLL for (int a = 0; a < d; a++)
+            UNROLL for (int b = a * (a + 1) / 2; b <= a * (a + 3) / 2; b++) triangle[b] += total(sums[b]);
+    }
+    for (int a = 0; a < d; a++)
+        for (int b = 0; b < d; b++)
+            covariance[a * d + b] = a < b ? triangle[b * (b + 1) / 2 + a] : triangle[a * (a + 1) / 2 + b];
+}
+
 // The mean of the rows and their covariance, for weights that sum to one.
 void moments(double* mean, double* covariance, const float* rows, int stride, int dimension,
              const float* weights, int n) {
-    constexpr int PIECE = 1024;
-    alignas(64) float centred[MAX_DIMENSION][PIECE + 16], weighted[PIECE];
-    for (int a = 0; a < dimension; a++) mean[a] = dot(rows + size_t(a) * stride, weights, n);
-    for (int a = 0; a < dimension * dimension; a++) covariance[a] = 0;
-    for (int start = 0; start < n; start += PIECE) {
-        const int count = n - start < PIECE ? n - start : PIECE;
-        for (int a = 0; a < dimension; a++) {
-            map(centred[a], count, Shifted{{rows + size_t(a) * stride + start}, -float(mean[a])});
-            multiply(weighted, centred[a], weights + start, count);
-            for (int b = 0; b <= a; b++)
-                covariance[a * dimension + b] += dot(weighted, centred[b], count);
-        }
-    }
-    for (int a = 0; a < dimension; a++)
-        for (int b = 0; b < a; b++) covariance[b * dimension + a] = covariance[a * dimension + b];
+    const auto loop = dimension == 2 ? moments_of<2> : dimension == 3 ? moments_of<3>
+                    : dimension == 4 ? moments_of<4> : dimension == 5 ? moments_of<5> : moments_of<0>;
+    loop(mean, covariance, rows, stride, dimension, weights, n);
 }
 
 // Systematic resampling: index[j] is the particle under the point (j + phase) / count.

@@ -75,6 +75,8 @@ ALWAYS_INLINE Vec element_of(const Member& member, int element, double origin, i
     return load(row, count, row[0]) + shift;
 }
 
+ALWAYS_INLINE Vec power_of(Vec decibels) { return fast_exp(smaller_of(0.230258509f * decibels, 25)); }
+
 ALWAYS_INLINE void place_strength(Placement& out, const Cells& cells, const Reference& at,
                                   const Member& member, int start, int count) {
     if (cells.strength == KNOWN) {
@@ -83,7 +85,7 @@ ALWAYS_INLINE void place_strength(Placement& out, const Cells& cells, const Refe
         return;
     }
     const Vec given = element_of(member, cells.strength_element, 0, start, count);
-    const Vec snr = cells.strength == DECIBELS ? fast_exp(smaller_of(0.230258509f * given, 25))
+    const Vec snr = cells.strength == DECIBELS ? power_of(given)
                                                : smaller_of(cells.snr * given * given, 7e10f);
     out.peak = adds_amplitudes(cells) ? root(snr) : snr;
     out.reach = reach_of(cells, at.log_skirt, snr);

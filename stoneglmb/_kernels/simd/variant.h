@@ -8,13 +8,15 @@ namespace {
 #include "particle_loops.h"
 #include "templates.h"
 #include "cell_laws.h"
+#include "additive_loops.h"
 #include "cell_loops.h"
 
 }  // namespace
 
 extern const Loops VARIANT;
-const Loops VARIANT = {VARIANT_NAME, sum,           dot,     scale,    add_scaled, multiply, gather,
-                       log_weights,  exp_normalise, moments, resample, uniforms,   normals,
-                       standardise,  next_above,    cell_log_ratios};
+const Loops VARIANT = {VARIANT_NAME, sum,         dot,         scale,          add_scaled, combine,
+                       multiply,     gather,      log_weights, exp_normalise,  exp_weigh,  moments,
+                       resample,     uniforms,    normals,     standardise,    next_above,
+                       cell_log_ratios};
 
 }  // namespace stoneglmb

@@ -4,8 +4,10 @@
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 // Reading lanes back from memory is quicker than extracting them, which the compiler would prefer.
 #define through_memory(array) __asm__("" : "+m"(array))
+#define UNROLL _Pragma("GCC unroll 5")
 #else
 #define ALWAYS_INLINE inline
+#define UNROLL
 #define through_memory(array)
 #endif
 
@@ -72,11 +74,26 @@ ALWAYS_INLINE float total(Vec x) {
 #endif
 }
 
+ALWAYS_INLINE float highest(Vec x) {
+#if WIDTH == 16
+    return _mm512_reduce_max_ps(x);
+#else
+    float lanes[WIDTH];
+    store(lanes, x);
+    for (int lane = 1; lane < WIDTH; lane++) lanes[0] = lanes[lane] > lanes[0] ? lanes[lane] : lanes[0];
+    return lanes[0];
+#endif
+}
+
 #if WIDTH >= 8
 #if WIDTH == 16
 #define X86(name) _mm512_##name##_ps
 ALWAYS_INLINE Vec rough_inverse_root(Vec x) { return _mm512_rsqrt14_ps(x); }
 ALWAYS_INLINE bool any_above(Vec x, Vec y) { return _mm512_cmp_ps_mask(x, y, _CMP_GT_OQ); }
+// from[places], for places below 2 * WIDTH.
+ALWAYS_INLINE Vec pick(const float* from, Ints places) {
+    return _mm512_permutex2var_ps(load(from), cast<__m512i>(places), load(from + WIDTH));
+}
 ALWAYS_INLINE Vec every_fourth_run(const float* from, const int32_t* at) {
     Vec runs = _mm512_castps128_ps512(_mm_loadu_ps(from + at[0]));
     runs = _mm512_insertf32x4(runs, _mm_loadu_ps(from + at[4]), 1);
@@ -87,6 +104,11 @@ ALWAYS_INLINE Vec every_fourth_run(const float* from, const int32_t* at) {
 #define X86(name) _mm256_##name##_ps
 ALWAYS_INLINE Vec rough_inverse_root(Vec x) { return _mm256_rsqrt_ps(x); }
 ALWAYS_INLINE bool any_above(Vec x, Vec y) { return X86(movemask)(X86(cmp)(x, y, _CMP_GT_OQ)); }
+ALWAYS_INLINE Vec pick(const float* from, Ints places) {
+    const Vec low = X86(permutevar8x32)(load(from), cast<__m256i>(places));
+    const Vec high = X86(permutevar8x32)(load(from + WIDTH), cast<__m256i>(places));
+    return places < WIDTH ? low : high;
+}
 ALWAYS_INLINE Vec every_fourth_run(const float* from, const int32_t* at) {
     return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(from + at[0])),
                                 _mm_loadu_ps(from + at[4]), 1);

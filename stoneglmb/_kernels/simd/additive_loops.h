@@ -1,0 +1,146 @@
+// The weight update for a Gaussian spot in a plain image, where it is much simpler.
+//
+// With own = A u(row) v(column), the log ratio is the sum over pixels of
+// own (z - own / 2 - the companions' signals). Only the first term needs the pixels, and the rest
+// are products of sums along each axis. A compact cloud shares one patch of the frame, so that a
+// pixel costs a whole vector of particles one multiply-add.
+
+constexpr int MAX_PATCH = 32;  // pixels along an axis; a wider cloud is quicker with its own windows
+// Distances are scaled so that the spot is 2^(-distance^2). Times 2^LIFT, that is a normal float
+// out to FURTHEST.
+constexpr float LIFT = 120, FURTHEST = 15.5f;
+constexpr float PER_SIGMA = 0.8493218f;  // sqrt(0.5 / ln 2)
+
+// The pixels along one axis that any of a cloud's templates reach.
+struct PatchAxis {
+    int first, width;
+    float scale, start, step;  // `start` is the first pixel's distance from the reference
+    float margin;              // a target this far outside lights none of the pixels
+    float decay;               // of the ratio between neighbouring pixels' values
+};
+
+ALWAYS_INLINE bool is_plain_image(const Cells& cells) {
+    bool plain = cells.law == GAUSSIAN && cells.mismatch == 0 && cells.skirt == 0 && !cells.has_missing
+                 && cells.axes[0].coordinate == UNUSED;
+    for (int a = 1; a < 3; a++) {
+        const Axis& axis = cells.axes[a];
+        plain = plain && axis.coordinate == LINEAR && !axis.centres && axis.growth == 0;
+    }
+    return plain;
+}
+
+// Says whether the patch is small enough. It may be empty.
+bool open_patch(PatchAxis& patch, const Axis& axis, int base, float fraction, const float* row, int n,
+                float reach, float longest_reach) {
+    const Extremes span = extremes(row, n);
+    const double half = reach * axis.sigma, low = axis.sign > 0 ? span.low : -span.high;
+    const double from = ceil(fraction + (low - half) / axis.step - 1e-3) + base;
+    const double to = floor(fraction + (low + span.high - span.low + half) / axis.step + 1e-3) + base;
+    if (!(to - from < MAX_PATCH)) return false;
+    patch.first = int(fmin(fmax(from, 0), axis.size));
+    patch.width = int(fmin(fmax(to + 1, 0), axis.size)) - patch.first;
+    patch.scale = PER_SIGMA / float(axis.sigma), patch.step = patch.scale * float(axis.step);
+    patch.start = (float(patch.first - base) - fraction) * patch.step;
+    patch.margin = 1.01f * PER_SIGMA * longest_reach;
+    patch.decay = exp2f(-2 * patch.step * patch.step);
+    return patch.step < 3 && patch.width * patch.step + patch.margin < FURTHEST;
+}
+
+// Walks a target's spot along a patch's axis. A Gaussian's next value is two multiplications away.
+struct Spot {
+    Vec value, ratio, least;
+    float decay;
+
+    ALWAYS_INLINE Spot(const PatchAxis& patch, const Axis& axis, const Reference& at,
+                       const Member& member, Vec edge, int start, int count)
+        : least(edge), decay(patch.decay) {
+        const Vec offset = element_of(member, axis.element, at.centre[axis.element], start, count);
+        const Vec distance = smaller_of(larger_of(patch.start - (float(axis.sign) * patch.scale) * offset,
+                                                  -patch.width * patch.step - patch.margin), patch.margin);
+        value = fast_exp2(LIFT - distance * distance);
+        ratio = fast_exp2(-patch.step * (2.f * distance + patch.step));
+    }
+
+    ALWAYS_INLINE Vec next() {
+        const Vec lit = value >= least ? value * 0x1p-120f : splat(0);
+        value *= ratio, ratio *= decay;
+        return lit;
+    }
+};
+
+// A spot's lifted value where its template ends.
+ALWAYS_INLINE Vec edge_of(Vec reach) { return fast_exp2(LIFT - (PER_SIGMA * PER_SIGMA) * reach * reach); }
+
+// The sum of u[i] v[k] pixels[i][k], four rows at a time to hide the latency of the additions.
+ALWAYS_INLINE Vec matched(const float* pixels, size_t stride, const Vec* u, int rows, const Vec* v,
+                          int columns) {
+    Vec sum = {};
+    int i = 0;
+    for (; i + 4 <= rows; i += 4) {
+        const float* row = pixels + i * stride;
+        Vec a = {}, b = {}, c = {}, d = {};
+        for (int k = 0; k < columns; k++) {
+            a += row[k] * v[k], b += row[stride + k] * v[k];
+            c += row[2 * stride + k] * v[k], d += row[3 * stride + k] * v[k];
+        }
+        sum += (a * u[i] + b * u[i + 1]) + (c * u[i + 2] + d * u[i + 3]);
+    }
+    for (; i < rows; i++) {
+        Vec a = {};
+        for (int k = 0; k < columns; k++) a += pixels[i * stride + k] * v[k];
+        sum += a * u[i];
+    }
+    return sum;
+}
+
+// Does the work of `cell_log_ratios` and returns true, if the frame and the cloud suit it.
+bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, const Member& subject,
+                         const Member* companions, int companion_count, int n) {
+    if (!is_plain_image(cells) || !subject.rows || cells.strength == AMPLITUDE) return false;
+    const Axis* axes = cells.axes + 1;
+    Placement own, other;
+    float reach = at.known_reach, longest_reach = reach;
+    if (cells.strength == DECIBELS) {
+        const float* row = subject.rows + size_t(cells.strength_element) * subject.stride;
+        const Vec brightest = splat(extremes(row, n).high + float(subject.centre[cells.strength_element]));
+        reach = cast<float>(reach_of(cells, at.log_skirt, power_of(brightest)));
+        longest_reach = companion_count ? cast<float>(reach_of(cells, at.log_skirt, power_of(splat(1e3f)))) : reach;
+    }
+    PatchAxis patch[2];
+    for (int a = 0; a < 2; a++)
+        if (!open_patch(patch[a], axes[a], at.cell[a + 1], at.fraction[a + 1],
+                        subject.rows + size_t(axes[a].element) * subject.stride, n, reach, longest_reach))
+            return false;
+    const float* pixels = cells.frame + (patch[0].width ? size_t(patch[0].first) * axes[0].stride : 0)
+                          + patch[1].first;
+    Vec factors[2][MAX_PATCH];
+    for (int start = 0; start < n; start += WIDTH) {
+        place_strength(own, cells, at, subject, start, n - start);
+        const Vec edge = edge_of(own.reach);
+        Vec expected = 0.5f * own.peak;
+        for (int a = 0; a < 2; a++) {
+            Spot spot(patch[a], axes[a], at, subject, edge, start, n - start);
+            Vec energy = {};
+            for (int w = 0; w < patch[a].width; w++) {
+                factors[a][w] = spot.next();
+                energy += factors[a][w] * factors[a][w];
+            }
+            expected *= energy;
+        }
+        for (int c = 0; c < companion_count; c++) {
+            place_strength(other, cells, at, companions[c], start, n - start);
+            Vec shared = other.peak;
+            for (int a = 0; a < 2 && any_above(shared, splat(0)); a++) {
+                Spot spot(patch[a], axes[a], at, companions[c], edge_of(other.reach), start, n - start);
+                Vec overlap = {};
+                for (int w = 0; w < patch[a].width; w++) overlap += factors[a][w] * spot.next();
+                shared *= overlap;
+            }
+            expected += shared;
+        }
+        const Vec seen = matched(pixels, axes[0].stride, factors[0], patch[0].width, factors[1],
+                                 patch[1].width);
+        store(out + start, cells.scale * own.peak * (seen - expected), n - start);
+    }
+    return true;
+}
