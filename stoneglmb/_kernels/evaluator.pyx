@@ -108,6 +108,18 @@ cdef class Evaluator:
         self.evaluate(terms, dimension, threads)
         return np.asarray(out)
 
+    def weigh_cloud(self, const double[::1] centre not None, const float[:, ::1] offsets not None):
+        """Return ``log g(x)`` for particles as the filter holds them: `centre` + `offsets` (d, n)."""
+        if not (0 < centre.shape[0] == offsets.shape[0] <= MAX_DIMENSION
+                and 0 < offsets.shape[1] <= 10_000_000):
+            raise ValueError("need a centre (d,) and offsets (d, n), with up to 10^7 particles")
+        cdef float[::1] out = np.empty(offsets.shape[1], np.float32)
+        cdef vector[Term] terms = vector[Term](1)
+        terms[0].subject = Member(&centre[0], &offsets[0, 0], offsets.shape[1])
+        terms[0].count, terms[0].out = offsets.shape[1], &out[0]
+        self.evaluate(terms, centre.shape[0], 1)
+        return np.asarray(out)
+
 
 cdef class FunctionEvaluator(Evaluator):
     """Asks a Python function, which maps target sets (n, k, d) to log ratios (n,), in batches."""

@@ -86,14 +86,16 @@ cdef void draw_noise(float* rows, int size, int dimension, int uniform_columns, 
                      uint64_t key) noexcept nogil:
     """Draw rows that are uniform on (-1, 1), and then standard normal ones.
 
-    If there are `scales`, each particle's draw is multiplied by its own.
+    The second half of a normal row mirrors the first, which is quicker and leaves the mean as it
+    was. If there are `scales`, each particle's draw is multiplied by its own.
     """
-    cdef int b
+    cdef int b, half = (size + 1) // 2
     for b in range(dimension):
         if b < uniform_columns:
             loops().uniforms(rows + b * size, derive_key(key, b), size)
         else:
-            loops().normals(rows + b * size, derive_key(key, b), size)
+            loops().normals(rows + b * size, derive_key(key, b), half)
+            loops().scale(rows + b * size + half, rows + b * size, -1, size - half)
         if scales != NULL:
             loops().multiply(rows + b * size, rows + b * size, scales, size)
 

@@ -199,6 +199,8 @@ cdef int refresh(Group* group, int place, Settings* settings) except -1 nogil:
     cdef vector[int] index
     if label.existence < settings.thrifty_existence:
         count = (count + 3) // 4
+    elif label.existence < settings.doubtful_existence:
+        count = min(max(size, (count + 1) // 2), count)
     # The square root keeps particles for the unlikely hypotheses.
     mixture(&pooled, group, place, 0.5)
     if size == count and effective_size(pooled.data, size) > 0.5 * size:

@@ -41,6 +41,8 @@ class UpdateSettings:
     # Hypotheses and labels below these probabilities get a quarter of the particles.
     thrifty_weight: float = 0.003
     thrifty_existence: float = 0.003
+    # A label below this probability keeps as few as it has, down to half of them.
+    doubtful_existence: float = 0.2
     # The share of its particles that an update leaves a label, at the least.
     least_effective: float = 0.02
     # How far, in nats, evidence may push a label away from even odds when hypotheses are ranked.

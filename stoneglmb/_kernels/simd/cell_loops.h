@@ -24,6 +24,7 @@ template <class Law>
 struct Alone {
     Law law;
 
+    ALWAYS_INLINE int members(const Block&) const { return 1; }
     ALWAYS_INLINE void add(const Cells& cells, const Block&, const Vec*, int, Vec z, Vec own) {
         law.add(cells, z, own, own);
     }
@@ -35,6 +36,7 @@ struct InCompany {
     Law with;
     Rest without;
 
+    ALWAYS_INLINE int members(const Block& block) const { return block.members; }
     ALWAYS_INLINE void add(const Cells& cells, const Block& block, const Vec* rows, int k, Vec z,
                            Vec own) {
         Vec echo = rows[1] * block.factors(1, 2)[k], squares = echo * echo;
@@ -52,11 +54,11 @@ struct InCompany {
 };
 
 template <class Sum>
-Vec sum_cells(const Cells& __restrict cells, const Block& __restrict block) {
+NEVER_INLINE Vec sum_cells(const Cells& __restrict cells, const Block& __restrict block) {
     const Window* windows = block.windows;
     const Vec* own_factors = block.factors(0, 2);
     const int length = windows[2].width;
-    Vec rows[MAX_COMPANIONS + 1], run[4];
+    Vec rows[MAX_COMPANIONS + 1];
     int32_t starts[WIDTH];
     Sum sum = {};
     for (int i = 0; i < windows[0].width; i++) {
@@ -65,16 +67,20 @@ Vec sum_cells(const Cells& __restrict cells, const Block& __restrict block) {
             const Ints row = plane + frame_offsets(cells.axes[1], windows[1], j);
             memcpy(starts, &row, sizeof row);
             through_memory(starts);
-            for (int m = 0; m < block.members; m++)
+            for (int m = 0; m < sum.members(block); m++)
                 rows[m] = block.factors(m, 0)[i] * block.factors(m, 1)[j];
-            for (int k = 0; k < length; k++) {
-                if (k % 4 == 0) load_runs(run, cells.frame + k, starts);
-                Vec z = run[k % 4], own = rows[0] * own_factors[k];
-                if (cells.has_missing) {
-                    own = z == z ? own : splat(0);
-                    z = z == z ? z : splat(0);
+            for (int first = 0; first < length; first += 4) {
+                Vec run[4];
+                load_runs(run, cells.frame + first, starts);
+                UNROLL for (int k = 0; k < 4; k++) {
+                    if (first + k == length) break;
+                    Vec z = run[k], own = rows[0] * own_factors[first + k];
+                    if (cells.has_missing) {
+                        own = z == z ? own : splat(0);
+                        z = z == z ? z : splat(0);
+                    }
+                    sum.add(cells, block, rows, first + k, z, own);
                 }
-                sum.add(cells, block, rows, k, z, own);
             }
         }
     }
