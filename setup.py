@@ -40,7 +40,7 @@ class BuildExtensions(build_ext):
             linking = ["-fopenmp"] if self.has_openmp() else []
             if CHECKED:
                 linking += ["-fsanitize=address"]
-                compiling += ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS"]
+                compiling += ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", "-UNDEBUG"]
             else:
                 compiling += ["-O2", "-ftree-vectorize", "-g0", "-Wno-uninitialized"]
                 # GCC 12 reorders dependent stores wrongly when it vectorises unrolled code.

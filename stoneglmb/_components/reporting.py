@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from stonesoup.types.track import Track
@@ -38,10 +38,10 @@ class TrackBook:
     ) -> None:
         """Extend the tracks with the filter's new state."""
         summary: Summary = state.belief.summary
-        followed, reported = self.status(summary)
-        followed |= summary.existences > report_above
-        reported = summary.existences > np.where(reported, drop_below, report_above)
         codes, known = label_codes(summary.labels), self.tracks
+        followed, was_reported = self.status(summary)
+        followed |= summary.existences > report_above
+        reported = summary.existences > np.where(was_reported, drop_below, report_above)
         tracks = {
             code: known[code] if code in known else _new_track(code, [])
             for code in codes[followed].tolist()
@@ -63,10 +63,9 @@ class TrackBook:
 
     def status(self, summary: Summary) -> tuple[np.ndarray, np.ndarray]:
         """Say which of a summary's labels have a track, and which of them are reported."""
-        codes = label_codes(summary.labels).tolist()
-        followed = np.fromiter(map(self.tracks.__contains__, codes), bool, len(codes))
-        waiting = np.fromiter(map(self.waiting.__contains__, codes), bool, len(codes))
-        return followed, followed & ~waiting
+        codes = label_codes(summary.labels)
+        followed = _are_among(codes, self.tracks)
+        return followed, followed & ~_are_among(codes, self.waiting)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Return what decides future reports: each label, and whether it is reported."""
@@ -83,6 +82,11 @@ class TrackBook:
             if not reported:
                 book.waiting[code] = []
         return book
+
+
+def _are_among(codes: np.ndarray, known: Collection[int]) -> np.ndarray:
+    ordered = np.sort(np.fromiter([*known, 2**63 - 1], np.int64))
+    return ordered[np.searchsorted(ordered, codes)] == codes
 
 
 def _new_track(code: int, states: list[TargetState]) -> Track:

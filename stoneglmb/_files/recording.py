@@ -36,9 +36,11 @@ class Frames:
         if isinstance(scan, slice):
             return self.stack(range(len(self))[scan])
         number, within = divmod(range(len(self))[scan], self._block_scans)
+        if self._block_scans == 1:  # no block is kept, so a large frame needs no copy of its own
+            return self._converted(self._read_block(number)[0])
         if self._block[0] != number:
             self._block = (number, self._read_block(number))
-        return self._converted(self._block[1][within])
+        return self._converted(self._block[1][within].copy())
 
     def stack(self, scans: range | np.ndarray) -> np.ndarray:
         """Return the given scans as one array."""
@@ -65,10 +67,10 @@ class Frames:
             elif self._units == "db":
                 cells = 10 ** (cells.astype(float) / 10)
             narrow = np.can_cast(cells.dtype, np.float32)
-            frame = np.array(cells, np.float32 if narrow else np.float64, order="C")
+            frame = np.asarray(cells, np.float32 if narrow else np.float64, order="C")
         infinite = np.isinf(frame)
         if infinite.any():
-            frame[infinite] = np.nan
+            frame = np.where(infinite, frame.dtype.type("nan"), frame)
             if not self._warned:
                 self._warned = True
                 warnings.warn(f"{self._name}: infinite cells are read as missing", stacklevel=2)

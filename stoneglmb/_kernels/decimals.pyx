@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from libc.math cimport fabs, floor
-from libc.stdint cimport int64_t
+from libc.math cimport fabs
+from libc.stdint cimport uint64_t
 from libcpp.string cimport string
 
 cdef double[16] TENS = [10.0 ** power for power in range(16)]
@@ -23,7 +23,8 @@ def comma_separated(table, digits):
         for column in range(values.shape[1]):
             value = values[row, column]
             if not append_plain(&text, value, precision[column]):
-                if value != remembered or precision[column] != remembered_digits:  # as times repeat
+                # Times repeat. Zero is never reused, as it equals its negative.
+                if not value or value != remembered or precision[column] != remembered_digits:
                     remembered, remembered_digits = value, precision[column]
                     latest = b"%.*g" % (remembered_digits, value)
                 text.append(latest)
@@ -33,30 +34,30 @@ def comma_separated(table, digits):
 
 cdef int append_plain(string* text, double value, int digits) except -1:
     """Append a value that needs no exponent and that integers can round. Say if it was one."""
-    cdef char[32] backwards
+    cdef char[32] letters  # filled from the end
     cdef double size = fabs(value)
-    cdef int places = 0, length = 0
+    cdef int places = 0, start = 32
     if not (1e-4 <= size < TENS[min(digits, 15)] - 1):
         return False
-    if size != floor(size):
+    if size != <uint64_t>size:
         if digits > 10:
             return False
         while size * TENS[places] < TENS[digits - 1]:
             places += 1
     cdef double scaled = size * TENS[places]
-    cdef int64_t whole = <int64_t>(scaled + 0.5)
+    cdef uint64_t whole = <uint64_t>(scaled + 0.5)
     if fabs(scaled - whole) > 0.499:  # too near a tie to trust the product
         return False
     while places and whole % 10 == 0:
         whole, places = whole // 10, places - 1
-    while whole or length <= places:
-        backwards[length] = <char>(ord("0") + whole % 10)
-        whole, length = whole // 10, length + 1
+    while whole or places >= 0:
+        start -= 1
+        letters[start] = <char>(ord("0") + whole % 10)
+        whole, places = whole // 10, places - 1
+        if places == 0:
+            start -= 1
+            letters[start] = b"."
     if value < 0:
         text.push_back(b"-")
-    while length:
-        if length == places:
-            text.push_back(b".")
-        length -= 1
-        text.push_back(backwards[length])
+    text.append(letters + start, 32 - start)
     return True

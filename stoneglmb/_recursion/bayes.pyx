@@ -7,6 +7,7 @@ from libcpp.algorithm cimport sort, swap
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
+from .._kernels.containers cimport Slots
 from .._kernels.evaluator cimport Evaluator
 from .._kernels.runtime cimport Term, team_size
 from .groups cimport (MAX_LABELS, Density, Group, Hypothesis, Label, bit, holds, release_group,
@@ -30,9 +31,9 @@ def posterior(Density prior not None, Evaluator evaluator not None, footprints, 
             and 0 < settings.group_size <= MAX_LABELS):
         raise ValueError("particles, hypotheses or group_size is outside its limits")
     cdef Density result = Density(prior.dimension)
-    cdef vector[Survey] surveys
+    cdef Slots[Survey] surveys
     cdef vector[Overlap] overlaps
-    cdef vector[Plan] plans
+    cdef Slots[Plan] plans
     cdef int team, cut
     cdef double lost = 0
     if prior.groups.empty():
@@ -51,38 +52,22 @@ def posterior(Density prior not None, Evaluator evaluator not None, footprints, 
     return result, lost, cut
 
 
-cdef double collect(Density result, vector[Plan]* plans, int team) except -1:
+cdef double collect(Density result, Slots[Plan]* plans, int team) except -1:
     """Move the plans' parts into the result, and return the most that one of them lost."""
     cdef vector[int] starts = vector[int](plans.size() + 1)
     cdef double lost = 0
-    cdef int p
+    cdef int p, part
     for p in range(<int>plans.size()):
         starts[p + 1] = starts[p] + plans[0][p].parts.size()
         lost = max(lost, plans[0][p].lost)
     result.groups.resize(starts.back())
     for p in prange(<int>plans.size(), nogil=True, num_threads=team):
-        hand_in(result.groups.data() + starts[p], &plans[0][p])
+        for part in range(starts[p + 1] - starts[p]):
+            swap[Group](result.groups[starts[p] + part], plans[0][p].parts[part])
     return lost
 
 
-cdef void hand_in(Group* out, Plan* plan) noexcept nogil:
-    cdef Survey* survey
-    cdef Plan done
-    cdef size_t part
-    for part in range(plan.parts.size()):
-        swap[Group](out[part], plan.parts[part])
-    # All plans are finished, so no anchor is needed. Here the freeing is shared between threads.
-    for survey in plan.surveys:
-        release_survey(survey)
-    swap[Plan](plan[0], done)
-
-
-cdef void release_survey(Survey* survey) noexcept nogil:
-    cdef Survey spent
-    swap[Survey](survey[0], spent)
-
-
-cdef int update_plans(vector[Plan]* plans, Survey* surveys, Evaluator evaluator, Settings* settings,
+cdef int update_plans(Slots[Plan]* plans, Survey* surveys, Evaluator evaluator, Settings* settings,
                       int team) except -1:
     cdef Plan* each = plans.data()
     cdef vector[Term] terms
@@ -116,7 +101,6 @@ cdef int finish(Plan* plan, Settings* settings) except -1 nogil:
         survey.prior = survey.log_ratios = spent.prior
         release_group(survey.group)
     done.lost = plan.lost
-    done.surveys.swap(plan.surveys)
     swap[Plan](plan[0], done)
     return 0
 
@@ -128,7 +112,7 @@ cdef int root(vector[int]* parents, int node) noexcept:
     return node
 
 
-cdef int join_groups(vector[Plan]* plans, vector[Survey]* surveys, vector[Overlap]* overlaps,
+cdef int join_groups(Slots[Plan]* plans, Slots[Survey]* surveys, vector[Overlap]* overlaps,
                      Density prior, Settings* settings) except -1:
     """Link overlapping labels, the likeliest and nearest first, while their groups have room.
 
@@ -139,7 +123,7 @@ cdef int join_groups(vector[Plan]* plans, vector[Survey]* surveys, vector[Overla
     cdef Overlap* overlap
     cdef Survey* each = surveys.data()
     cdef Group* groups = prior.groups.data()
-    cdef int g, o, s, first, second, cut = 0
+    cdef int g, o, s, first, second, cut = 0, count = 0
     cdef double stake
     for g in range(<int>prior.groups.size()):
         parents.push_back(g)
@@ -166,12 +150,14 @@ cdef int join_groups(vector[Plan]* plans, vector[Survey]* surveys, vector[Overla
             each[first].links.push_back(second)
             each[second].links.push_back(first)
     plan_of.assign(parents.size(), -1)
-    plans.reserve(parents.size())
+    for g in range(<int>parents.size()):
+        count += parents[g] == g
+    plans.open(count, team_size(settings.threads, 100.0 * count))
+    count = 0
     for s in range(<int>surveys.size()):
         g = root(&parents, each[s].group - groups)
         if plan_of[g] < 0:
-            plan_of[g] = plans.size()
-            plans.resize(plans.size() + 1)
+            plan_of[g], count = count, count + 1
         plans[0][plan_of[g]].surveys.push_back(&each[s])
     return cut
 

@@ -69,7 +69,7 @@ cdef int draw_label(Label* label, int size, int d, const double* centre, const d
     label.weights.push_back(label.marginal)
     fill(&label.cloud.rows, size * d, 0)
     label.mean.assign(centre, centre + d)
-    label.covariance.assign(<size_t>(d * d), 0.0)
+    label.covariance.reset(d * d)
     for a in range(d):
         label.cloud.centre[a] = centre[a]
         for b in range(d):

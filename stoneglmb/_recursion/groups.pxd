@@ -1,6 +1,7 @@
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
+from .._kernels.containers cimport Few, Several
 from .._kernels.runtime cimport Cloud, Floats
 
 
@@ -11,12 +12,14 @@ cdef enum:
 cdef struct Label:
     int scan, index
     Cloud cloud
-    vector[Floats] weights  # the label's distinct densities; each hypothesis picks one
+    Few[Floats] weights     # the label's distinct densities; each hypothesis picks one
     Floats marginal
-    vector[double] mean, covariance
+    Few[double] mean
+    Several[double] covariance
     double existence, peak_existence
     double floor            # the existence below which the label is dropped
     double ancestors        # how many particles its copies stem from; 0 if it holds no copies
+    double ease             # the share of its effective particles that recent updates have left
     uint32_t links          # during an update: the labels that it is weighed with
 
 

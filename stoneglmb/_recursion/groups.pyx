@@ -11,6 +11,7 @@ from libc.math cimport fabs, pow
 from libcpp.algorithm cimport sort
 from libcpp.pair cimport pair
 
+from .._kernels.containers cimport Few
 from .._kernels.particles cimport cloud_moments, effective_size, write_states
 from .._kernels.runtime cimport MAX_DIMENSION, Part, derive_key, loops, pool, team_size
 
@@ -242,7 +243,7 @@ cdef int collapse_label(Group* out, Label* source, int place, vector[Hypothesis]
     cdef Floats mixed
     cdef int h, s, run, only, choice, m = out.labels.size()
     out.labels.push_back(source[0])
-    cdef vector[Floats]* weights = &out.labels[m].weights
+    cdef Few[Floats]* weights = &out.labels[m].weights
     weights.clear()
     reused.assign(source.weights.size() + 1, -1)
     for h in range(<int>sets.size()):
@@ -297,8 +298,8 @@ cdef int summarise(Group* group, int label, int dimension) except -1 nogil:
     """Set a label's marginal weights, mean and covariance."""
     cdef Label* chosen = &group.labels[label]
     mixture(&chosen.marginal, group, label, 1)
-    chosen.mean.resize(dimension)
-    chosen.covariance.resize(dimension * dimension)
+    chosen.mean.reset(dimension)
+    chosen.covariance.reset(dimension * dimension)
     cloud_moments(chosen.mean.data(), chosen.covariance.data(), &chosen.cloud, dimension,
                   chosen.marginal.data)
     return 0

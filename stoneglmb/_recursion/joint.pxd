@@ -1,6 +1,7 @@
 from libc.stdint cimport uint32_t
 from libcpp.vector cimport vector
 
+from .._kernels.containers cimport Few
 from .._kernels.runtime cimport Floats, Term
 from .groups cimport Group
 from .settings cimport Settings
@@ -25,9 +26,9 @@ cdef struct Draw:
 
 # The update of one group.
 cdef struct Plan:
-    vector[Survey*] surveys  # in the order of the group's labels
+    Few[Survey*] surveys  # in the order of the group's labels
     Group group
-    vector[double] log_lifts  # by how much each label's hypotheses were favoured in the ranking
+    Few[double] log_lifts  # by how much each label's hypotheses were favoured in the ranking
     double power  # of the joint ratios
     vector[Draw] draws
     vector[Cluster] clusters

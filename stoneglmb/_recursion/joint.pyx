@@ -11,6 +11,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memset
 from libcpp.unordered_map cimport unordered_map
 
+from .._kernels.containers cimport Few
 from .._kernels.particles cimport draw_indices, fill, take_particles, weigh
 from .._kernels.runtime cimport MAX_COMPANIONS, Part, derive_key, loops, pool
 from .groups cimport (MAX_LABELS, Hypothesis, Label, bit, connected, holds, label_key,
@@ -122,9 +123,10 @@ cdef int find_term(Plan* plan, unordered_map[uint64_t, int]* terms, int label, u
 cdef int weigh_hypotheses(Plan* plan, Settings* settings) except -1 nogil:
     """Turn the prior group into the posterior, now that its terms have their answers."""
     cdef vector[Hypothesis]* hypotheses = &plan.group.hypotheses
-    cdef vector[double] logs = vector[double](hypotheses.size())
+    cdef Few[double] logs
     cdef double top
     cdef int h, m, c
+    logs.reset(hypotheses.size())
     for h in range(<int>hypotheses.size()):
         logs[h] = log(hypotheses[0][h].weight)
     for c in range(<int>plan.clusters.size()):
@@ -179,7 +181,7 @@ cdef int weigh_cluster(Cluster* cluster, Plan* plan, Settings* settings) except 
 
 
 cdef int adopt_clusters(Plan* plan, int label) except -1 nogil:
-    cdef vector[Floats]* weights = &plan.group.labels[label].weights
+    cdef Few[Floats]* weights = &plan.group.labels[label].weights
     cdef vector[int] choices
     cdef int h, c
     weights.clear()
@@ -195,14 +197,17 @@ cdef int adopt_clusters(Plan* plan, int label) except -1 nogil:
 
 
 cdef int weigh_separately(Plan* plan, int label, double* logs, Settings* settings) except -1 nogil:
-    cdef vector[Floats]* weights = &plan.group.labels[label].weights
+    cdef Label* own = &plan.group.labels[label]
+    cdef Few[Floats]* weights = &own.weights
     cdef Survey* survey = plan.surveys[label]
-    cdef vector[double] evidence
+    cdef Few[double] evidence
     cdef Floats prior
     cdef int w, h
-    evidence.resize(weights.size())
+    evidence.reset(weights.size())
     if weights.size() == 1:
         weights[0][0], evidence[0] = survey.beside.weights, survey.beside.evidence
+        if survey.beside.weights.data == survey.alone.weights.data:  # the survey has its moments
+            own.marginal, own.mean, own.covariance = weights[0][0], survey.mean, survey.covariance
     else:
         for w in range(<int>weights.size()):
             prior = weights[0][w]

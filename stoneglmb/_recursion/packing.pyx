@@ -38,12 +38,13 @@ cdef dict unpack_label(Label* label, int dimension):
     return {
         "name": np.array([label.scan, label.index]),
         "levels": np.array([label.peak_existence, label.floor, label.ancestors]),
+        "ease": np.array([label.ease]),
         "centre": np.array([label.cloud.centre[a] for a in range(dimension)]),
         "offsets": as_array(&label.cloud.rows).reshape(dimension, -1),
         "weights": np.array([as_array(&label.weights[w]) for w in range(label.weights.size())]),
         "marginal": as_array(&label.marginal),
-        "mean": np.array(label.mean),
-        "covariance": np.reshape(label.covariance, (dimension, dimension)),
+        "mean": np.array(<double[:dimension]>label.mean.data()),
+        "covariance": np.array(<double[:dimension, :dimension]>label.covariance.data()),
     }
 
 
@@ -91,16 +92,21 @@ cdef int pack_label(Label* label, given, int dimension) except -1:
             raise ValueError(f"a label's {name} must be finite and of shape {shape}")
     label.scan, label.index = given["name"]
     label.peak_existence, label.floor, label.ancestors = given["levels"]
+    if "ease" in given:
+        (label.ease,) = np.clip(np.nan_to_num(given["ease"]), 0, 1)
     for a in range(dimension):
         label.cloud.centre[a] = given["centre"][a]
     label.cloud.size = size
     from_array(&label.cloud.rows, given["offsets"])
-    label.weights.resize(len(given["weights"]))
+    label.weights.reset(len(given["weights"]))
     for w, row in enumerate(given["weights"]):
         from_weights(&label.weights[w], row)
     if "marginal" in given:
         from_weights(&label.marginal, given["marginal"])
-        label.mean, label.covariance = given["mean"], np.ravel(given["covariance"])
+        for value in given["mean"]:
+            label.mean.push_back(value)
+        for value in np.ravel(given["covariance"]):
+            label.covariance.push_back(value)
     return 0
 
 

@@ -17,7 +17,7 @@ from .groups import Density
 from .packing import add_group, unpack
 
 VERSION = 1
-LABEL_FIELDS = ("name", "levels", "centre", "mean", "covariance")
+LABEL_FIELDS = ("name", "levels", "ease", "centre", "mean", "covariance")
 PARTICLE_FIELDS = ("offsets", "weights", "marginal")
 
 
@@ -87,6 +87,7 @@ def _joined(arrays: list[np.ndarray]) -> np.ndarray:
 
 
 def _density(arrays: Mapping[str, np.ndarray], dimension: int) -> Density:
+    arrays = {"ease": np.zeros(len(arrays["label_shapes"])), **arrays}  # a file may leave it out
     rest = {
         name: np.asarray(arrays[name])
         for name in ("hypothesis_weights", "choices", *LABEL_FIELDS, *PARTICLE_FIELDS)
@@ -104,6 +105,7 @@ def _density(arrays: Mapping[str, np.ndarray], dimension: int) -> Density:
             shapes = {
                 "name": (2,),
                 "levels": (3,),
+                "ease": (1,),
                 "centre": (dimension,),
                 "mean": (dimension,),
                 "covariance": (dimension, dimension),

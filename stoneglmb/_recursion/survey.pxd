@@ -1,6 +1,7 @@
 from libcpp.vector cimport vector
 
 from .._kernels.evaluator cimport Evaluator
+from .._kernels.containers cimport Few, Several, Slots
 from .._kernels.runtime cimport Floats, Member
 from .groups cimport Density, Group, Label
 from .settings cimport Settings
@@ -20,10 +21,12 @@ cdef struct Survey:
     Finding alone, beside   # with no companions, and beside its neighbours' anchors
     Floats log_ratios       # beside the anchors that it is not linked to
     bint anchored, has_neighbours
-    vector[double] anchor
+    Few[double] anchor
     vector[int] anchors     # its anchored neighbours, nearest first
     vector[int] links
     vector[Member] outsiders
+    Few[double] mean        # of `alone`
+    Several[double] covariance
     double hope             # its existence if `beside` were the whole truth
 
 
@@ -36,7 +39,7 @@ cdef inline Label* label_of(Survey* survey) noexcept nogil:
     return &survey.group.labels[survey.place]
 
 
-cdef int survey_labels(vector[Survey]* surveys, vector[Overlap]* overlaps, Density density,
+cdef int survey_labels(Slots[Survey]* surveys, vector[Overlap]* overlaps, Density density,
                        Evaluator evaluator, footprints, Settings* settings) except -1
-cdef int weigh_beside_outsiders(vector[Survey]* surveys, Evaluator evaluator,
+cdef int weigh_beside_outsiders(Slots[Survey]* surveys, Evaluator evaluator,
                                 Settings* settings) except -1

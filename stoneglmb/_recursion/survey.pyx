@@ -11,8 +11,8 @@ from libc.math cimport exp
 
 from .._kernels.neighbours import overlapping_pairs
 
-from .._kernels.particles cimport cloud_moments, weigh
-from .._kernels.runtime cimport MAX_COMPANIONS, Part, Term, loops, pool, team_size
+from .._kernels.particles cimport cloud_moments, effective_size, weigh
+from .._kernels.runtime cimport MAX_COMPANIONS, Term, loops, pool, team_size
 from .groups cimport mixture
 
 # Echoes with this much evidence, in nats, are sharp enough that anchors need several rounds.
@@ -21,12 +21,12 @@ cdef double STRONG = 100
 cdef double DAMPING = 0.6
 
 
-cdef int survey_labels(vector[Survey]* surveys, vector[Overlap]* overlaps, Density density,
+cdef int survey_labels(Slots[Survey]* surveys, vector[Overlap]* overlaps, Density density,
                        Evaluator evaluator, footprints, Settings* settings) except -1:
     cdef int count = len(density), d = density.dimension, g, m, s = 0
-    cdef vector[Term] terms = vector[Term](count)
+    cdef vector[Term] terms = vector[Term](0 if settings.at_once else count)
     cdef Survey* survey
-    surveys.resize(count)
+    surveys.open(count, team_size(settings.threads, 100.0 * count))
     for g in range(<int>density.groups.size()):
         for m in range(<int>density.groups[g].labels.size()):
             survey = &surveys[0][s]
@@ -42,8 +42,7 @@ cdef int survey_labels(vector[Survey]* surveys, vector[Overlap]* overlaps, Densi
     for s in prange(count, nogil=True, schedule="dynamic", chunksize=8,
                     num_threads=team_size(settings.threads, 500.0 * count)):
         if settings.at_once:
-            ask(&terms[s], &surveys[0][s], &surveys[0][s].alone.log_ratios)
-            evaluator.answer(&terms[s])
+            answer_alone(&surveys[0][s], evaluator)
         weigh_alone(&surveys[0][s], &mean[s, 0], &covariance[s, 0, 0], settings)
     if settings.joint and count > 1:
         find_overlaps(surveys, overlaps, footprints(means, covariances))
@@ -55,6 +54,12 @@ cdef int ask(Term* term, Survey* survey, Floats* answer) except -1 nogil:
     answer[0] = pool().floats(label_of(survey).cloud.size)
     term.subject, term.count, term.out = label_of(survey).cloud.member(), answer.size, answer.data
     return 0
+
+
+cdef int answer_alone(Survey* survey, Evaluator evaluator) except -1 nogil:
+    cdef Term term
+    ask(&term, survey, &survey.alone.log_ratios)
+    return evaluator.answer(&term)
 
 
 cdef int conclude(Finding* finding, Survey* survey, Settings* settings) except -1 nogil:
@@ -70,20 +75,31 @@ cdef int weigh_alone(Survey* survey, double* mean, double* covariance,
                      Settings* settings) except -1 nogil:
     """Also gives the moments of where the label is and of where the scan draws it, together."""
     cdef Label* label = label_of(survey)
-    cdef Floats both = pool().floats(label.cloud.size)
+    cdef int d = settings.dimension, a, b
+    cdef double kept
     survey.anchored = label.existence > settings.anchor_existence
     mixture(&survey.prior, survey.group, survey.place, 0.5)
     conclude(&survey.alone, survey, settings)
     survey.beside, survey.log_ratios = survey.alone, survey.alone.log_ratios
-    cdef Part[2] halves = [Part(survey.prior.data, 0.5), Part(survey.alone.weights.data, 0.5)]
-    loops().combine(both.data, 0, halves, 2, both.size)
-    cloud_moments(mean, covariance, &label.cloud, settings.dimension, both.data)
+    survey.mean.reset(d)
+    survey.covariance.reset(d * d)
+    cloud_moments(survey.mean.data(), survey.covariance.data(), &label.cloud, d,
+                  survey.alone.weights.data)
+    for a in range(d):
+        mean[a] = 0.5 * (label.mean[a] + survey.mean[a])
+        for b in range(d):
+            covariance[a * d + b] = (
+                0.5 * (label.covariance[a * d + b] + survey.covariance[a * d + b])
+                + 0.25 * (label.mean[a] - survey.mean[a]) * (label.mean[b] - survey.mean[b]))
+    kept = (effective_size(survey.alone.weights.data, label.cloud.size)
+            / effective_size(survey.prior.data, label.cloud.size))
+    label.ease += settings.ease_rate * (min(kept, 1.0) - label.ease)
     if survey.anchored:
         survey.anchor.assign(label.mean.begin(), label.mean.end())
     return 0
 
 
-cdef int find_overlaps(vector[Survey]* surveys, vector[Overlap]* overlaps, footprints) except -1:
+cdef int find_overlaps(Slots[Survey]* surveys, vector[Overlap]* overlaps, footprints) except -1:
     cdef const int[:, ::1] pairs
     cdef const double[::1] distances
     cdef int p, side, own, other
@@ -100,7 +116,7 @@ cdef int find_overlaps(vector[Survey]* surveys, vector[Overlap]* overlaps, footp
     return 0
 
 
-cdef void move_anchors(vector[Survey]* surveys, vector[int]* chosen, double step,
+cdef void move_anchors(Slots[Survey]* surveys, vector[int]* chosen, double step,
                        Settings* settings) noexcept:
     cdef int c
     for c in prange(<int>chosen.size(), nogil=True,
@@ -116,7 +132,7 @@ cdef void move_anchor(Survey* survey, double step) noexcept nogil:
             label.cloud.rows.data + a * size, survey.beside.weights.data, size))
 
 
-cdef int weigh_beside_anchors(vector[Survey]* surveys, Evaluator evaluator,
+cdef int weigh_beside_anchors(Slots[Survey]* surveys, Evaluator evaluator,
                               Settings* settings) except -1:
     cdef vector[int] lone, anchored, strong, others
     cdef Survey* survey
@@ -139,7 +155,7 @@ cdef int weigh_beside_anchors(vector[Survey]* surveys, Evaluator evaluator,
     return weigh_beside(surveys, &others, evaluator, settings)
 
 
-cdef int weigh_beside(vector[Survey]* surveys, vector[int]* chosen, Evaluator evaluator,
+cdef int weigh_beside(Slots[Survey]* surveys, vector[int]* chosen, Evaluator evaluator,
                       Settings* settings) except -1:
     cdef vector[Term] terms
     cdef Survey* survey
@@ -160,7 +176,7 @@ cdef int weigh_beside(vector[Survey]* surveys, vector[int]* chosen, Evaluator ev
     return 0
 
 
-cdef int weigh_beside_outsiders(vector[Survey]* surveys, Evaluator evaluator,
+cdef int weigh_beside_outsiders(Slots[Survey]* surveys, Evaluator evaluator,
                                 Settings* settings) except -1:
     """Anchors that a label overlaps but is not linked to are its fixed companions."""
     cdef vector[Term] terms

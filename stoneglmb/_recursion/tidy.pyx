@@ -18,7 +18,8 @@ cdef int tidy(vector[Group]* parts, Group* group, Settings* settings) except -1 
     count_existence(group)
     for m in range(count):
         if group.labels[m].existence > group.labels[m].floor:
-            summarise(group, m, settings.dimension)
+            if not is_summarised(&group.labels[m]):
+                summarise(group, m, settings.dimension)
             rest |= bit(m)
     merge_duplicates(group, rest, settings)
     rest = 0
@@ -36,6 +37,10 @@ cdef int tidy(vector[Group]* parts, Group* group, Settings* settings) except -1 
     if rest:
         add_part(parts, group, rest, settings)
     return 0
+
+
+cdef bint is_summarised(Label* label) noexcept nogil:
+    return label.weights.size() == 1 and label.marginal.data == label.weights[0].data
 
 
 cdef double together(Group* group, int first, int second) noexcept nogil:
@@ -201,6 +206,8 @@ cdef int refresh(Group* group, int place, Settings* settings) except -1 nogil:
         count = (count + 3) // 4
     elif label.existence < settings.doubtful_existence:
         count = min(max(size, (count + 1) // 2), count)
+    elif label.ease > settings.easy * (0.8 if size < count else 1):  # slow to change its mind
+        count = (count + 1) // 2
     # The square root keeps particles for the unlikely hypotheses.
     mixture(&pooled, group, place, 0.5)
     if size == count and effective_size(pooled.data, size) > 0.5 * size:

@@ -43,6 +43,10 @@ class UpdateSettings:
     thrifty_existence: float = 0.003
     # A label below this probability keeps as few as it has, down to half of them.
     doubtful_existence: float = 0.2
+    # So does a likely label, if updates have lately left more than `easy` of its effective
+    # particles. That mean starts at zero, and each update moves it by `ease_rate`.
+    easy: float = 0.5
+    ease_rate: float = 0.25
     # The share of its particles that an update leaves a label, at the least.
     least_effective: float = 0.02
     # How far, in nats, evidence may push a label away from even odds when hypotheses are ranked.

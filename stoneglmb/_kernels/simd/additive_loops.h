@@ -85,7 +85,14 @@ ALWAYS_INLINE Vec matched(const float* pixels, size_t stride, const Vec* u, int 
         }
         sum += (a * u[i] + b * u[i + 1]) + (c * u[i + 2] + d * u[i + 3]);
     }
-    for (; i < rows; i++) {
+    if (i + 2 <= rows) {
+        const float* row = pixels + i * stride;
+        Vec a = {}, b = {};
+        for (int k = 0; k < columns; k++) a += row[k] * v[k], b += row[stride + k] * v[k];
+        sum += a * u[i] + b * u[i + 1];
+        i += 2;
+    }
+    if (i < rows) {
         Vec a = {};
         for (int k = 0; k < columns; k++) a += pixels[i * stride + k] * v[k];
         sum += a * u[i];
@@ -113,16 +120,18 @@ bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, co
             return false;
     const float* pixels = cells.frame + (patch[0].width ? size_t(patch[0].first) * axes[0].stride : 0)
                           + patch[1].first;
+    const Vec known_edge = edge_of(splat(reach));
     Vec factors[2][MAX_PATCH];
     for (int start = 0; start < n; start += WIDTH) {
         place_strength(own, cells, at, subject, start, n - start);
-        const Vec edge = edge_of(own.reach);
+        const Vec edge = cells.strength == KNOWN ? known_edge : edge_of(own.reach);
         Vec expected = 0.5f * own.peak;
-        for (int a = 0; a < 2; a++) {
-            Spot spot(patch[a], axes[a], at, subject, edge, start, n - start);
+        Spot spots[2] = {{patch[0], axes[0], at, subject, edge, start, n - start},
+                         {patch[1], axes[1], at, subject, edge, start, n - start}};
+        UNROLL for (int a = 0; a < 2; a++) {
             Vec energy = {};
             for (int w = 0; w < patch[a].width; w++) {
-                factors[a][w] = spot.next();
+                factors[a][w] = spots[a].next();
                 energy += factors[a][w] * factors[a][w];
             }
             expected *= energy;

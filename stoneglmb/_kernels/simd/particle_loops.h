@@ -128,8 +128,12 @@ void gather(float* __restrict out, const float* x, int rows, int size, const int
             }
         }
 #endif
-        for (size_t row = 0; row < size_t(rows); row++)
-            for (int i = start; i < start + count; i++) out[row * n + i] = x[row * size + index[i]];
+        for (size_t row = 0; row < size_t(rows); row++) {
+            UNROLL for (int i = start; i < start + count; i++) {
+                out[row * n + i] = x[row * size + index[i]];
+                stay_scalar();
+            }
+        }
     }
 }
 

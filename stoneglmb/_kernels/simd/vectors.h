@@ -4,10 +4,13 @@
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 // Reading lanes back from memory is quicker than extracting them, which the compiler would prefer.
 #define through_memory(array) __asm__("" : "+m"(array))
+// In a loop, stops the compiler from building vectors lane by lane, which is slower.
+#define stay_scalar() __asm__ volatile("")
 #define NEVER_INLINE __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 5")
 #else
 #define ALWAYS_INLINE inline
+#define stay_scalar()
 #define NEVER_INLINE
 #define UNROLL
 #define through_memory(array)

@@ -1,0 +1,53 @@
+"""Frames in and text out, against NumPy and Python's own formatting."""
+
+import numpy as np
+import pytest
+
+from stoneglmb._kernels.decimals import comma_separated
+from stoneglmb._kernels.frames import in_noise_units, with_padding
+
+
+@pytest.mark.parametrize("digits", [1, 5, 6, 9, 16])
+def test_numbers_are_written_as_python_writes_them(digits):
+    rng = np.random.default_rng(digits)
+    spread = rng.normal(size=6000) * 10.0 ** rng.integers(-7, 18, 6000)
+    edges = [0, -0.0, 1e-4, 9.9999999999e-5, 0.5, 0.125, 99999.5, 999999999.7, 1e15, np.inf, np.nan]
+    values = np.concatenate([spread, spread.round(2), spread.round(), edges, edges[::-1]])
+    table = values.reshape(-1, 2)
+    expected = "".join(f"{first:.{digits}g},{second:.7g}\n" for first, second in table)
+    assert comma_separated(table, [digits, 7]).decode() == expected
+
+
+def test_each_column_needs_its_digits():
+    with pytest.raises(ValueError, match="each column"):
+        comma_separated(np.zeros((2, 3)), [5, 5])
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float32, np.float64])
+@pytest.mark.parametrize("shape", [(7,), (32, 32), (3, 41, 23)], ids=str)
+@pytest.mark.parametrize("per_cell", [(0, 0), (1, 0), (0, 1), (1, 1)], ids=str)
+def test_a_frame_comes_to_units_of_its_noise(dtype, shape, per_cell):
+    rng = np.random.default_rng(0)
+    frame = rng.uniform(0, 255, shape).astype(dtype)[::-1]
+    background, gain = (rng.uniform(1, 9, shape if each else ()).astype("f4") for each in per_cell)
+    found = in_noise_units(frame, background, gain)
+    assert found.dtype == np.float32
+    np.testing.assert_allclose(found, (frame.astype(float) - background) * gain, atol=1e-3)
+
+
+def test_huge_cells_are_clipped_missing_ones_kept_and_infinite_ones_refused():
+    gain = np.array(2, np.float32)
+    found = in_noise_units(np.array([1e300, -1e20, np.nan, 1]), 0, gain)
+    np.testing.assert_array_equal(found, np.array([1e12, -1e12, np.nan, 2], np.float32))
+    with pytest.raises(ValueError, match="infinity"):
+        in_noise_units(np.array([1, -np.inf]), 0, gain)
+
+
+def test_any_view_of_a_frame_is_padded_with_zeros():
+    frame = in_noise_units(np.arange(1.0, 13).reshape(3, 4), 0, np.array(1.0))
+    assert np.shares_memory(with_padding(frame), frame)
+    for view in (frame, frame[::-1], frame[:2], frame[1:], frame.T, frame.astype(float)):
+        cells = with_padding(view)
+        np.testing.assert_array_equal(cells[: view.size], view.ravel())
+        assert cells.size > view.size + 64
+        assert not cells[view.size :].any()
