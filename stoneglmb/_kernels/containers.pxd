@@ -23,3 +23,10 @@ cdef extern from "slots.h" namespace "stoneglmb" nogil:
         size_t size()
         T* data()
         T& operator[](size_t place)
+
+
+cdef extern from "turns.h" namespace "stoneglmb" nogil:
+    cdef cppclass Turns:
+        Turns()
+        int open(int count, int threads) except +
+        int take()

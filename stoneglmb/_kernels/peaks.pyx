@@ -91,7 +91,7 @@ def find_peaks(frame, sigmas, known, snrs, *, double pulses, double threshold, s
             target.centre[unused + a] = places[k, a]
         target.snr = powers[k]
         add_known(&search, target)
-    search_bands(&peaks, &search, team_size(threads, values.size / 10.0))
+    search_bands(&peaks, &search, team_size(threads, values.size / 4.0))
     keep_apart(&peaks, &search, apart, wanted, certain)
     cells, scores = np.empty((peaks.size(), 3)), np.empty(peaks.size())
     cdef double[:, ::1] cell_view = cells

@@ -7,7 +7,7 @@ from libcpp.algorithm cimport sort, swap
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
-from .._kernels.containers cimport Slots
+from .._kernels.containers cimport Slots, Turns
 from .._kernels.evaluator cimport Evaluator
 from .._kernels.runtime cimport Term, team_size
 from .groups cimport (MAX_LABELS, Density, Group, Hypothesis, Label, bit, holds, release_group,
@@ -71,8 +71,11 @@ cdef int update_plans(Slots[Plan]* plans, Survey* surveys, Evaluator evaluator, 
                       int team) except -1:
     cdef Plan* each = plans.data()
     cdef vector[Term] terms
-    cdef int count = plans.size(), p, t
-    for p in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=4):
+    cdef int count = plans.size(), p, t, _
+    cdef Turns turns
+    turns.open(count, team)
+    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=4):
+        p = turns.take()
         multiply_groups(&each[p], surveys, settings)
         ask_joint(&each[p], settings)
         if settings.at_once:
@@ -84,8 +87,9 @@ cdef int update_plans(Slots[Plan]* plans, Survey* surveys, Evaluator evaluator, 
     for p in range(count):
         terms.insert(terms.end(), each[p].terms.begin(), each[p].terms.end())
     evaluator.evaluate(terms, settings.dimension, settings.threads)
-    for p in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=4):
-        finish(&each[p], settings)
+    turns.open(count, team)
+    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=4):
+        finish(&each[turns.take()], settings)
     return 0
 
 

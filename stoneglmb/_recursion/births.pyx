@@ -1,12 +1,20 @@
 """Adds new labels to a working copy."""
 
 from cython.parallel cimport prange
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
+from libcpp.algorithm cimport sort, swap
+from libcpp.pair cimport pair
+from libcpp.vector cimport vector
 
 from .._kernels.particles cimport add_noise, fill
-from .._kernels.runtime cimport team_size
+from .._kernels.runtime cimport derive_key, team_size
 from .groups cimport MAX_LABELS, Density, Group, Hypothesis, Label, bit, checked, label_key
+
+cdef int MANY = 32  # births in one step
+
+cdef struct Seat:
+    int birth, place
 
 
 def add_births(Density density not None, births, *, int scan, int first_index, uint64_t key,
@@ -19,7 +27,6 @@ def add_births(Density density not None, births, *, int scan, int first_index, u
     cdef const double[::1] floors = checked(births.floors, (count,), "a birth's floor")
     cdef int uniform_columns = births.uniform_columns
     cdef bint nested = births.nested
-    cdef size_t first_group = density.groups.size()
     if count == 0:
         return
     cdef int most = <int>MAX_LABELS if nested else 10_000_000
@@ -28,17 +35,40 @@ def add_births(Density density not None, births, *, int scan, int first_index, u
     for b in range(count):
         if not 0 < existences[b] <= 1:
             raise ValueError("a birth's existence must be above 0 and at most 1")
-    density.groups.resize(first_group + (1 if nested else count))
-    cdef Group* groups = &density.groups[first_group]
+    cdef vector[Seat] seats = make_room(&density.groups, 1 if nested else count, key)
+    cdef Group* groups = density.groups.data()
+    cdef Group* group
     cdef Label* label
+    cdef int turn
     if nested:
-        nest(groups, &existences[0], count)
-    for b in prange(count, nogil=True, num_threads=team_size(threads, <double>count * size)):
+        nest(groups + seats[0].place, &existences[0], count)
+    for turn in prange(count, nogil=True, num_threads=team_size(threads, <double>count * size)):
+        b = turn if nested else seats[turn].birth
+        group = groups + seats[0 if nested else turn].place
         if not nested:
-            nest(groups + b, &existences[b], 1)
-        label = &groups.labels[b] if nested else &groups[b].labels[0]
+            nest(group, &existences[b], 1)
+        label = &group.labels[b if nested else 0]
         name_label(label, scan, first_index + b, floors[b])
         draw_label(label, size, d, &centres[b, 0], &factors[b, 0, 0], uniform_columns, key)
+
+
+cdef vector[Seat] make_room(vector[Group]* groups, int count, uint64_t key) except *:
+    """Add empty groups. Many are shuffled evenly among the rest, which keeps each thread's share."""
+    cdef vector[pair[uint64_t, int]] order
+    cdef vector[Seat] seats = vector[Seat](count)
+    cdef int64_t total = groups.size() + count, old = groups.size(), place = total - 1
+    cdef int b
+    groups.resize(total)
+    for b in range(count):
+        order.push_back(pair[uint64_t, int](derive_key(key, b) if count >= MANY else b, b))
+    sort(order.begin(), order.end())
+    for b in reversed(range(count)):
+        seats[b] = Seat(order[b].second, b * total // count if count >= MANY else old + b)
+        while place > seats[b].place:
+            swap[Group](groups[0][place], groups[0][place - b - 1])
+            place -= 1
+        place -= 1
+    return seats
 
 
 cdef void name_label(Label* label, int scan, int index, double floor) noexcept nogil:

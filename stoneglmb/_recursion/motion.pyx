@@ -8,6 +8,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
+from .._kernels.containers cimport Turns
 from .._kernels.particles cimport (add_noise, cholesky, cloud_from_states, cloud_moments,
                                    draw_noise, list_parts)
 from .._kernels.runtime cimport (MAX_DIMENSION, Cloud, Floats, Part, derive_key, loops, pool,
@@ -33,15 +34,16 @@ def move(Density density not None, matrix, noise, double jitter, uint64_t key, i
 
     With `calm` below one, the noise is scaled as `noise_scales` says.
     """
-    cdef int d = density.dimension, m
+    cdef int d = density.dimension, _
     cdef const double[:, ::1] transition = checked(matrix, (d, d), "the transition matrix")
     cdef const double[:, ::1] covariance = checked(noise, (d, d), "the process noise")
     cdef vector[Label*] labels = density.labels()
     if not (0 <= jitter <= 1 and 0 <= calm <= 1):
         raise ValueError(f"jitter and calm must be between 0 and 1, not {jitter} and {calm}")
-    for m in prange(<int>labels.size(), nogil=True, schedule="dynamic", chunksize=8,
-                    num_threads=team_size(threads, 500.0 * labels.size())):
-        move_label(labels[m], d, &transition[0, 0], &covariance[0, 0], jitter, calm, key)
+    cdef Turns turns
+    cdef int count = labels.size(), team = turns.open(count, team_size(threads, 500.0 * count))
+    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
+        move_label(labels[turns.take()], d, &transition[0, 0], &covariance[0, 0], jitter, calm, key)
 
 
 cdef int move_label(Label* label, int d, const double* matrix, const double* process_noise,

@@ -11,6 +11,7 @@ from libc.math cimport exp
 
 from .._kernels.neighbours import overlapping_pairs
 
+from .._kernels.containers cimport Turns
 from .._kernels.particles cimport cloud_moments, effective_size, weigh
 from .._kernels.runtime cimport MAX_COMPANIONS, Term, loops, pool, team_size
 from .groups cimport mixture
@@ -39,8 +40,10 @@ cdef int survey_labels(Slots[Survey]* surveys, vector[Overlap]* overlaps, Densit
     means, covariances = np.empty((count, d)), np.empty((count, d, d))
     cdef double[:, ::1] mean = means
     cdef double[:, :, ::1] covariance = covariances
-    for s in prange(count, nogil=True, schedule="dynamic", chunksize=8,
-                    num_threads=team_size(settings.threads, 500.0 * count)):
+    cdef Turns turns
+    cdef int team = turns.open(count, team_size(settings.threads, 500.0 * count)), _
+    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
+        s = turns.take()
         if settings.at_once:
             answer_alone(&surveys[0][s], evaluator)
         weigh_alone(&surveys[0][s], &mean[s, 0], &covariance[s, 0, 0], settings)

@@ -6,6 +6,7 @@ from cpython.ref cimport PyObject
 from cython.parallel cimport prange
 from libcpp.vector cimport vector
 
+from .._kernels.containers cimport Turns
 from .._kernels.particles cimport fill
 from .._kernels.projection cimport Projection
 from .._kernels.runtime cimport MAX_DIMENSION, Floats, loops, pool, team_size
@@ -45,8 +46,10 @@ def survive(Density density not None, double probability, *, by_particle=None, v
         if view is None or view.dimension > density.dimension:
             raise ValueError(f"a field of view needs more than {density.dimension} state elements")
         fate.views.push_back(<PyObject*>view)
-    for g in prange(count, nogil=True, schedule="dynamic", chunksize=8,
-                    num_threads=team_size(threads, 200.0 * count)):
+    cdef Turns turns
+    cdef int team = turns.open(count, team_size(threads, 200.0 * count)), _
+    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
+        g = turns.take()
         survive_group(&density.groups[g], &fate, rows[g])
     count = 0
     for g in range(<int>density.groups.size()):
