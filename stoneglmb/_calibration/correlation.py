@@ -43,6 +43,12 @@ def between_cells(noise: Array, template_cells: Sequence[float]) -> float:
     return factor
 
 
+def implied_widths(noise: Array) -> list[float]:
+    """Return the point spread, in cells, of the window that would make noise power so alike."""
+    alike = [autocorrelation(noise, axis, 1)[0] for axis in range(1, noise.ndim)]
+    return np.sqrt(-0.5 / np.log(np.clip(alike, 1e-9, 0.99))).tolist()
+
+
 def between_scans(noise: Array) -> float:
     """Return the same factor for a sum over a few successive scans."""
     overlap = 1 - np.arange(1, _LONGEST_IN_SCANS) / _LONGEST_IN_SCANS

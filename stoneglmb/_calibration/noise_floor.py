@@ -11,6 +11,7 @@ from .noise_law import fit_noise_law
 from .robust import Array
 
 _DB = np.log(10) / 10  # one decibel, as a natural logarithm
+_LONGEST_BURST = 6  # scans
 
 
 def estimate_noise_power(frames: ArrayLike, *, psf_cells: ArrayLike = 1.5) -> NDArray[np.float64]:
@@ -47,7 +48,7 @@ class NoiseFloor:
     def __init__(self, power: Array) -> None:
         self._logs, self._scale = _logarithms(power)
         levels = _scan_levels(self._logs)
-        self.level_swings = levels is not None
+        self._levels, self.level_swings = levels, levels is not None
         if levels is not None:
             self._logs -= levels.reshape(-1, *[1] * (power.ndim - 1))
         self._map = maps.denoise(*_quiet_level(self._logs))
@@ -61,6 +62,18 @@ class NoiseFloor:
         shape = maps.without_bumps(self._map, psf_cells, heights)
         law = fit_noise_law(noise_only(np.exp(self._logs - shape)))
         return np.exp(shape.astype(float)) * law.mean * self._scale
+
+    def interference_db(self) -> float | None:
+        """Return the level that only brief bursts of interference pass, if there are any."""
+        if self._levels is None:
+            return None
+        centre, spread = robust.centre_and_spread(self._levels)
+        limit = centre + max(4 * spread, 5 * _DB)
+        bursts, count = ndimage.label(self._levels > limit)
+        lengths = np.bincount(bursts.ravel())[1:]
+        # A level that stays up is a change of gain, and the targets can still be seen.
+        brief = count and lengths.max() <= _LONGEST_BURST and lengths.sum() < len(bursts) / 10
+        return limit / _DB if brief else None
 
     def normalised(self, noise_power: ArrayLike) -> Array:
         """Return the frames in units of the noise, with any swings of its level taken out."""

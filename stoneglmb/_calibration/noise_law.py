@@ -33,7 +33,7 @@ def fit_noise_law(power: Array) -> NoiseLaw:
     error -= (0.02 + 4 / np.sqrt(values.size)) ** 2 / law.pulses
     for shape in _SHAPES:
         error, law = min((error, law), _closest(seen, _PULSES, shape), key=lambda fit: fit[0])
-    if law.pulses < 1.2:
+    if law.pulses < 1.4:
         return _closest(seen, np.ones(1), law.clutter_shape)[1]
     return law
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from . import correlation, echo_shape, robust
-from .noise_floor import NoiseFloor, noise_only
+from . import correlation, echo_shape, robust, swells
+from .noise_floor import noise_only
 from .noise_law import NoiseLaw, fit_noise_law
 from .peaks import FALSE_PEAKS_PER_CELL, Peaks, best_scale, find_peaks, fit_widths
 from .robust import Array
@@ -92,22 +92,35 @@ class Echoes(Spots):
 
     _template = 0.5**0.5
 
-    def __init__(self, floor: NoiseFloor, noise_power: ArrayLike, psf_cells: Sequence[float]):
-        super().__init__(floor.normalised(noise_power) - 1, psf_cells)
+    def __init__(self, power: Array, psf_cells: Sequence[float]) -> None:
+        super().__init__(power - 1, psf_cells)
+        self.power = power
 
     @cached_property
     def _field(self) -> Array:
-        roots = np.cbrt(self._signal + 1)
+        roots = np.cbrt(self.power)
         return roots - robust.centre_and_spread(roots)[0]
 
     @cached_property
     def _noise(self) -> Array:
-        return noise_only(self._signal + 1)
+        return noise_only(self.power)
 
     @cached_property
     def law(self) -> NoiseLaw:
         """The distribution of the noise."""
         return fit_noise_law(self._noise)
+
+    def psf_of_noise(self) -> list[float]:
+        """Return the point spread that the noise suggests: a radar's window shapes both."""
+        return correlation.implied_widths(self._noise)
+
+    def modes(self) -> Array | None:
+        """Return the patterns in which the noise swells, if there are any."""
+        return swells.fit_modes(self._noise, self.psf_cells)
+
+    def swells(self, modes: Array) -> Array:
+        """Return how far some `modes` lift the noise, in each cell of each scan."""
+        return swells.swells_of(self.power, modes, self.law.pulses, self.correlation())
 
     def growth(self, trails: list[CellTrail], axis: int, distances: Array) -> float:
         """Return how fast the point spread widens along an axis, given its cells' `distances`."""
@@ -148,7 +161,7 @@ class Echoes(Spots):
         samples = np.prod(np.maximum(np.sqrt(np.pi) * widths, 0.9)) * pulses / correlation_factor
         scans = np.clip(len(self._signal) / 8, 10, 100)
         summed = np.sqrt(2 * (np.log(self._signal[0].size) + 3) / (samples * scans))
-        return max(summed, 8 * correlation.lasting_ripple(self._signal + 1, widths.tolist()))
+        return max(summed, 5 * correlation.lasting_ripple(self.power, widths.tolist()))
 
 
 class Blobs(Spots):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._calibration.survey import scans_to_sample
 from .._files import Recording
@@ -82,7 +83,9 @@ class Draft:
             for name, centres in self.recording.axes.items()
         }
 
-    def settle_psf(self, fit: Callable[[], list[float] | None], usual: float) -> list[float]:
+    def settle_psf(
+        self, fit: Callable[[], list[float] | None], usual: Callable[[], ArrayLike]
+    ) -> list[float]:
         """Settle the point spread, and return it in cells, as `fit` and `usual` give it."""
         sizes = self.cell_sizes
 
@@ -92,7 +95,7 @@ class Draft:
                 self.notes.append(
                     "no target is clear enough to measure the point spread: set sensor.psf_sigma"
                 )
-            widths = np.multiply(cells or usual, list(sizes.values()))
+            widths = np.multiply(cells or usual(), list(sizes.values()))
             return dict(zip(sizes, widths.tolist(), strict=True))
 
         if self.recording.psf_sigma is not None:

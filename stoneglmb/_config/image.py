@@ -46,7 +46,7 @@ def complete(draft: Draft) -> Scene:
     def settle_per_cell(name: str, estimate: Any) -> Any:
         return per_cell(name, draft.settle(name, estimate), draft.recording.shape)
 
-    psf_cells = draft.settle_psf(fit_psf, 1.2)
+    psf_cells = draft.settle_psf(fit_psf, lambda: 1.2)
     resolution = min(draft.values["sensor.psf_sigma"].values())
     haze = draft.settle("sensor.haze_sigma", lambda: _HAZE_WIDTHS * resolution if hazy() else None)
     level = settle_per_cell("sensor.background", lambda: still().level(psf_cells, sign, bool(haze)))

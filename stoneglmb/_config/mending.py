@@ -1,12 +1,20 @@
 """How far a radar's model has to be mended to fit its real echoes."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from .._calibration.echo_shape import LARGEST_SHARE
 from .._calibration.survey import CellTrail, Echoes
+from .._models.grid import read_axes
+from .._models.levels import Pedestal
 from .draft import Draft
+
+_STRONG = 100  # times the noise
+# The pedestal takes the wide part of the feet. A skirt that did too would hide faint neighbours.
+_SKIRT_ON_A_PEDESTAL = (0.02, 2.5)
 
 
 def is_glimpsed(
@@ -16,7 +24,7 @@ def is_glimpsed(
 
     They are then allowed the largest skirt, and their evidence is halved, so that none splits.
     """
-    if "sensor.psf_sigma" not in draft.assumed or echoes().strongest() < 100:
+    if "sensor.psf_sigma" not in draft.assumed or echoes().strongest() < _STRONG:
         return False
     return sum(len(scans) for scans, _ in trails()) < 60
 
@@ -26,7 +34,8 @@ def settle_echo_shape(
     echoes: Callable[[], Echoes],
     trails: Callable[[], list[CellTrail]],
     glimpsed: Callable[[], bool],
-) -> None:
+) -> Callable[[], Echoes]:
+    """Settle the growth, the pedestal and the skirt; return the frames less their pedestals."""
     axes = draft.recording.axes
     name = "range" if "range" in axes else next(iter(axes))
     axis, distances = list(axes).index(name), np.abs(axes[name]) / draft.cell_sizes[name]
@@ -35,18 +44,41 @@ def settle_echo_shape(
         lambda: min(echoes().growth(trails(), axis, distances), 1.0) if name == "range" else 0.0,
     )
 
-    def skirt() -> dict[str, float] | None:
+    @cache
+    def feet() -> tuple[float, float] | None:
         if glimpsed():
-            return {"share": LARGEST_SHARE, "width": 4.0}
+            return LARGEST_SHARE, 4.0
         widths = np.hypot(echoes().psf_cells[axis], growth * distances)
-        found = echoes().skirt(trails(), axis, widths)
-        return {"share": found[0], "width": found[1]} if found else None
+        return echoes().skirt(trails(), axis, widths)
+
+    def needs_pedestal() -> bool:
+        # Where the level is unsteady, so are the feet, and their mean says too little.
+        unsteady = draft.values["sensor.level_tracking"] and echoes().strongest() > _STRONG
+        return bool(unsteady or ("sensor.psf_skirt" not in draft.values and feet()))
+
+    pedestal = draft.settle("sensor.pedestal", needs_pedestal)
+
+    def skirt() -> dict[str, float] | None:
+        if (found := feet()) is None:
+            return None
+        most = _SKIRT_ON_A_PEDESTAL if pedestal and not glimpsed() else found
+        return {"share": min(found[0], most[0]), "width": min(found[1], most[1])}
 
     draft.settle("sensor.psf_skirt", skirt)
+
+    @cache
+    def flattened() -> Echoes:
+        if not pedestal:
+            return echoes()
+        along = read_axes({name: axes[name]}, draft.values["sensor.psf_sigma"], [name])[name]
+        under = Pedestal(replace(along, growth=growth), axis + 1).height(echoes().power, 1)
+        return Echoes(echoes().power / under, echoes().psf_cells)
+
+    return flattened
 
 
 def is_textbook(draft: Draft) -> bool:
     """Tell whether the model needed no mending, so that its probabilities can be trusted."""
-    mends = ("level_tracking", "clutter_shape", "psf_growth", "psf_skirt")
+    mends = ("level_tracking", "clutter_shape", "psf_growth", "psf_skirt", "pedestal")
     mended = any(draft.values[f"sensor.{key}"] for key in mends)
     return draft.values["sensor.correlation"] < 1.1 and not mended

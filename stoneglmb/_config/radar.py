@@ -8,14 +8,12 @@ import numpy as np
 
 import stoneglmb
 
-from .._calibration import robust
 from .._calibration.motion import Trail, fit_doppler_bin
-from .._calibration.noise_floor import NoiseFloor
-from .._calibration.noise_law import looks_like_amplitude
 from .._calibration.survey import Echoes
 from .._files import Recording
 from .draft import Draft, per_cell
 from .mending import is_glimpsed, is_textbook, settle_echo_shape
+from .radar_noise import read_modes, settle_noise
 from .scene import Path, Scene, describe_snr, describe_widths, paths_of
 
 AXES = ("range", "doppler", "range_rate", "doppler_bin", "bearing")
@@ -31,32 +29,26 @@ def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]
 
 def complete(draft: Draft) -> Scene:
     """Settle the sensor section."""
-    floor = cache(lambda: _noise_floor(draft))
-    guess = [1.5] * len(draft.recording.shape)
-    pilot = cache(lambda: Echoes(floor(), floor().power(guess), guess))
-    psf_cells = draft.settle_psf(lambda: pilot().fit_psf_cells(), 0.8)
-    _check_noise_power(draft)
-    noise = draft.settle("sensor.noise_power", lambda: floor().power(psf_cells))
-    noise = per_cell("sensor.noise_power", noise, draft.recording.shape)
-    echoes = cache(lambda: Echoes(floor(), noise, psf_cells))
-
-    draft.settle("sensor.level_tracking", lambda: floor().level_swings)
+    levelled = settle_noise(draft)
+    trails = cache(lambda: levelled().trails(draft.steps))
+    glimpsed = cache(lambda: is_glimpsed(draft, levelled, trails))
+    echoes = settle_echo_shape(draft, levelled, trails, glimpsed)
     pulses = draft.settle("sensor.pulses", lambda: echoes().law.pulses)
     draft.settle("sensor.clutter_shape", lambda: echoes().law.clutter_shape)
-    trails = cache(lambda: echoes().trails(draft.steps))
-    glimpsed = cache(lambda: is_glimpsed(draft, echoes, trails))
     correlation = draft.settle(
         "sensor.correlation", lambda: echoes().correlation() * (2 if glimpsed() else 1)
     )
     snr = draft.settle("sensor.snr_db", lambda: _snr_range(echoes(), pulses, correlation))
     draft.settle("sensor.swerling", 1)
     draft.settle("sensor.mismatch", 0.0)
-    settle_echo_shape(draft, echoes, trails, glimpsed)
     if isinstance(snr, list):
-        per_scan = cache(lambda: np.clip(echoes().swing_db(trails()), 0.7, 1.7))
+        per_scan = cache(lambda: np.clip(echoes().swing_db(trails()), 0.7, 1.0))
         draft.settle("sensor.snr_drift_db", lambda: per_scan() / np.sqrt(draft.interval))
     if "sensor.snr_db" in draft.assumed and not is_textbook(draft):
-        draft.settle("filter.report_above", 0.9)
+        draft.settle("filter.report_above", 0.95)
+    if "sensor.correlation" in draft.assumed and glimpsed():
+        # On halved evidence, a target that has gone would be reported for twice as long.
+        draft.settle("filter.drop_below", 0.85)
 
     paths = cache(lambda: paths_of(draft, trails()))
     if "doppler_bin" in draft.recording.axes:
@@ -67,7 +59,7 @@ def complete(draft: Draft) -> Scene:
                 "set sensor.doppler_bin_size (m/s, positive if higher bins approach)"
             )
     _report(draft)
-    return _scene(draft, paths, lambda: echoes().in_view())
+    return _scene(draft, paths, lambda: levelled().in_view())
 
 
 def build(sensor: dict[str, Any], recording: Recording) -> Any:
@@ -77,43 +69,13 @@ def build(sensor: dict[str, Any], recording: Recording) -> Any:
         k: v for k, v in sensor.items() if k not in ("kind", "psf_sigma", "doppler_bin_size")
     }
     options["noise_power"] = per_cell("sensor.noise_power", sensor["noise_power"], recording.shape)
+    options["noise_modes"] = read_modes(sensor["noise_modes"], recording.shape)
     if skirt := sensor["psf_skirt"]:
         options["psf_skirt"] = (skirt["share"], skirt["width"])
     if "doppler_bin" in state_names(sensor, recording):
         options["velocity_mapping"] = (2,)
         axes = {"range_rate" if name == "doppler" else name: axes[name] for name in axes}
     return stoneglmb.RadarModel(axes, list(widths.values()), **options)
-
-
-def _noise_floor(draft: Draft) -> NoiseFloor:
-    if draft.recording.units is None and looks_like_amplitude(draft.frames):
-        raise ValueError(
-            f"{draft.recording.name}: the noise looks like amplitude, not power; say which it is "
-            "with --units amplitude or --units power (file.units in a config)"
-        )
-    return NoiseFloor(draft.frames)
-
-
-def _check_noise_power(draft: Draft) -> None:
-    """Hold a single noise power against a few frames, which costs next to nothing."""
-    given = draft.values.get("sensor.noise_power")
-    if not isinstance(given, float):
-        return
-    cells = robust.some(draft.recording.sample(3))
-    if np.count_nonzero(cells > 0) < 100:
-        return
-    seen = float(np.median(cells[cells > 0])) / np.log(2)
-    decibels = abs(10 * (np.log10(seen) - np.log10(given)))
-    if "sensor.noise_power" in draft.assumed:
-        draft.assumed.remove("sensor.noise_power")
-        if decibels > 1 + 30 / np.sqrt(cells.size):
-            del draft.values["sensor.noise_power"]
-            draft.settle("sensor.noise_power", seen)
-    elif decibels > 20:
-        raise ValueError(
-            f"sensor.noise_power is {given:g}, but the frames' noise is near {seen:.2g}; "
-            "correct it, or set it to auto"
-        )
 
 
 def _snr_range(echoes: Echoes, pulses: float, correlation: float) -> list[float]:
@@ -172,6 +134,8 @@ def _report(draft: Draft) -> None:
         {
             "sensor.noise_power": _describe_floor,
             "sensor.level_tracking": lambda on: "a level that changes between scans" * on,
+            "sensor.interference_db": lambda db: f"scans {db:g} dB above it skipped" if db else "",
+            "sensor.noise_modes": lambda modes: "" if modes is None else "parts that swell",
             "sensor.pulses": lambda n: "one pulse" if n == 1 else f"{n:g} pulses summed",
             "sensor.clutter_shape": lambda shape: (
                 f"a heavy tail (shape {shape:g})" if shape else ""
@@ -187,6 +151,7 @@ def _report(draft: Draft) -> None:
             "sensor.psf_skirt": lambda skirt: (
                 "a skirt of {share:g} by {width:g}".format(**skirt) if skirt else ""
             ),
+            "sensor.pedestal": lambda on: "a pedestal" * on,
             "sensor.snr_db": describe_snr,
             "sensor.doppler_bin_size": lambda size: (
                 f"Doppler bins of {size:g} m/s"

@@ -10,7 +10,7 @@ from .._calibration.motion import SCANS_TO_TURN, Motion, Trail, fit_motion
 from .._calibration.survey import CellTrail
 from .draft import Draft
 
-_SCANS_OF_LIFE = 300
+_SCANS_OF_LIFE = (100, 300)  # between these, a target is expected to last the recording
 # Few births keep noise, and the parts of an echo that no model explains, from starting tracks.
 _BIRTHS_PER_SCAN, _TEXTBOOK_BIRTHS_PER_SCAN = 2e-4, 1e-2
 
@@ -39,8 +39,9 @@ def complete(draft: Draft, scene: Scene) -> None:
     # The trails that could be linked are those of the calmer targets.
     draft.settle("motion.diffusion", 0.0 if given_motion else lambda: 2 * motion().diffusion)
     if "motion.survival" not in draft.values:
+        life = np.clip(len(draft.recording), *_SCANS_OF_LIFE)
         # Rounding a probability so near to one would lose it, so the rate is rounded instead.
-        deaths = float(f"{1 / (_SCANS_OF_LIFE * interval):.2g}")
+        deaths = float(f"{1 / (life * interval):.2g}")
         draft.values["motion.survival"] = float(f"{np.exp(-min(deaths, 700)):.9g}")
         draft.assumed.add("motion.survival")
 

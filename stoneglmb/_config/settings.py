@@ -69,6 +69,9 @@ SENSORS = {
     "radar": {
         "noise_power": Setting(per_cell(_POSITIVE), "mean linear power of a noise-only cell"),
         "level_tracking": Setting(flag, "follow a noise level that changes from scan to scan"),
+        "interference_db": Setting(or_none(_POSITIVE), "skip scans whose level jumps this far"),
+        "noise_modes": Setting(or_none(_array), "patterns in which the noise swells"),
+        "pedestal": Setting(flag, "count as noise whatever is too wide to be an echo"),
         "pulses": Setting(number(1, 1000), "pulses summed in a cell"),
         "clutter_shape": Setting(or_none(number(1, above=True)), "smaller is a heavier tail"),
         **_SPOTS,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,9 @@ from .cells import CellModel, Layout, bounded
 from .declaring import number, one_of, per_cell, public, whole_number
 from .echo import Echo, read_snr
 from .grid import Grid, GridAxis, read_axes
+from .levels import Pedestal, checked_modes, noise_level, swell
 from .newborn import SnrPrior
+from .radar_frames import mean_power, random_power
 from .view import Pose
 
 AXES = ("range", "doppler", "range_rate", "bearing")
@@ -103,6 +106,20 @@ class RadarModel(CellModel):
         default=False,
         doc="Rescale each frame by its own noise level, against interference and gain swings.",
     )
+    interference_db: float | None = Property(
+        default=None, doc="Skip a frame whose noise level is this far above `noise_power`, in dB."
+    )
+    noise_modes: ArrayLike | None = Property(
+        default=None,
+        doc="For parts of a frame whose noise swells together, patterns of shape (k, *frame). The "
+        "noise is multiplied by the exponential of their sum, with standard normal weights that "
+        "are fitted to each frame.",
+    )
+    pedestal: bool = Property(
+        default=False,
+        doc="Count as noise whatever is too wide in range to be an echo, frame by frame: "
+        "sidelobes, the feet of a strong echo, and broad interference. `snr_db` is over that.",
+    )
     mapping: Sequence[int] | None = Property(
         default=None, doc="The state elements of (x, y), or of (range,)."
     )
@@ -120,12 +137,8 @@ class RadarModel(CellModel):
 
         `snr_db`, a number or one per target, overrides the model's.
         """
-        grid, echo = self._layout.grid, self._layout.echo
-        power = np.ones(grid.shape)
-        for state, peak in zip(*self._echoes(targets, snr_db), strict=True):
-            cells, response = grid.template(state, echo.skirt, echo.skirt_width)
-            power[cells] += peak * response**2
-        return grid.flipped(power) * np.asarray(self.noise_power)
+        power = mean_power(self._layout.grid, self._layout.echo, *self._echoes(targets, snr_db))
+        return power * np.asarray(self.noise_power)
 
     def simulate(
         self,
@@ -144,17 +157,7 @@ class RadarModel(CellModel):
         if self.swerling:
             freedom = 1 if self.swerling == 1 else 2
             peaks = peaks * rng.gamma(freedom, 1 / freedom, len(peaks))
-        templates = [grid.template(state, echo.skirt, echo.skirt_width) for state in states]
-        scale: float | np.ndarray = math.sqrt(0.5)
-        if self.clutter_shape is not None:
-            scale *= np.sqrt((echo.tail - 1) / rng.gamma(echo.tail, size=grid.shape))
-        power, pulses = np.zeros(grid.shape), max(round(echo.pulses), 1)
-        for _ in range(pulses):
-            field = scale * rng.standard_normal((*grid.shape, 2)).view(complex)[..., 0]
-            for (cells, response), peak in zip(templates, peaks, strict=True):
-                field[cells] += math.sqrt(peak) * np.exp(2j * math.pi * rng.random()) * response
-            power += (field.real**2 + field.imag**2) / pulses
-        power = grid.flipped(power) * np.asarray(self.noise_power)
+        power = random_power(grid, echo, states, peaks, rng) * np.asarray(self.noise_power)
         if self.units == "db":
             return 10 * np.log10(power)
         return np.sqrt(power) if self.units == "amplitude" else power
@@ -169,8 +172,25 @@ class RadarModel(CellModel):
             power = (frame * gain).astype(np.float32, copy=False)
         if np.fmin.reduce(power, axis=None) < 0:
             raise ValueError("the frame holds a negative power; if it is in dB, set units='db'")
-        power = bounded(power, frame)
-        return power / noise_level(power, self._layout.echo) if self.level_tracking else power
+        return self._levelled(bounded(power, frame))
+
+    def _levelled(self, power: np.ndarray) -> np.ndarray:
+        echo = self._layout.echo
+        if self.level_tracking or self.interference_db is not None:
+            level = noise_level(power, echo)
+            if self.interference_db is not None and 10 * np.log10(level) > self.interference_db:
+                return np.full_like(power, np.nan)
+            power = power / level if self.level_tracking else power
+        if self.noise_modes is not None:
+            modes = np.reshape(self.noise_modes, (-1, power.size))
+            swells = swell(power.ravel(), modes, echo.pulses, echo.correlation)
+            power = power / swells.reshape(power.shape)
+        return power / self._pedestal.height(power, echo.pulses) if self.pedestal else power
+
+    @cached_property
+    def _pedestal(self) -> Pedestal:
+        place = list(self.axes).index("range") if "range" in self.axes else 0
+        return Pedestal(self._layout.grid.axes[place], place)
 
     def _lay_out(self) -> Layout:
         one_of(self.units, "units", ("power", "amplitude", "db"))
@@ -203,6 +223,10 @@ class RadarModel(CellModel):
                 )
             )
         noise = per_cell(self.noise_power, "noise_power", grid.shape, positive=True)
+        if self.noise_modes is not None:
+            checked_modes(self.noise_modes, grid.shape)
+        if self.interference_db is not None:
+            number(self.interference_db, "interference_db", 0, above=True)
         echo, snr = self._echo(noise)
         gain = echo.pulses / noise
         if np.nanmin(gain) > 1e-30 and np.nanmax(gain) < 1e30:
@@ -261,23 +285,6 @@ class RadarModel(CellModel):
                 echo = replace(echo, steadiness=min(echo.steadiness, 1 - LEAST_MISMATCH))
             return replace(echo, strength="decibels"), snr
         return replace(echo, snr=snr), None
-
-
-def noise_level(power: np.ndarray, echo: Echo) -> np.float32:
-    """Return a frame's noise over the expected noise; NaN if it holds none.
-
-    The median gives it. Only the part of its departure that chance does not explain is believed.
-    """
-    cells = power.ravel()[:: 1 + power.size // 5000]
-    cells = cells[cells > 0]
-    if not cells.size:
-        return np.float32(np.nan)
-    median = echo.pulses - 1 / 3 + 0.026 / echo.pulses  # of a gamma density, to 0.1 %
-    if echo.law == "heavy_tailed":
-        median *= (echo.tail - 1) / (echo.tail - 1 / 3)
-    departure = math.log(np.median(cells) / median)
-    chance = 2 * echo.correlation / (echo.pulses * cells.size)
-    return np.float32(math.exp(departure**3 / (departure**2 + 2 * chance)))
 
 
 def _polar(name: str, axis: GridAxis, heading: float) -> GridAxis:

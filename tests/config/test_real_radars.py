@@ -1,0 +1,99 @@
+"""With no config, on FMCW profiles that have one fault of real radars each."""
+
+import numpy as np
+import pytest
+
+import stoneglmb
+from stoneglmb._config import complete, load_config
+from stoneglmb._files import read_recording
+
+SCANS, SAMPLES, CELLS = 300, 128, np.arange(80)
+TIME = np.arange(SCANS) / 24
+PATH = 14 + 1.5 * TIME  # in cells
+
+
+def spectra(snr_db=None, window=np.hanning, seed=0):
+    """Complex profiles with a noise power of one, padded to two cells a bin."""
+    rng, weights = np.random.default_rng(seed), window(SAMPLES)
+    beat = rng.normal(size=(SCANS, SAMPLES, 2)).view(complex)[..., 0]
+    beat /= np.sqrt(2 * np.sum(weights**2))
+    if snr_db is not None:
+        cycles = PATH[:, None] * np.arange(SAMPLES) / SAMPLES / 2 + rng.random((SCANS, 1))
+        beat += 10 ** (snr_db / 20) / weights.sum() * np.exp(2j * np.pi * cycles)
+    return np.fft.fft(beat * weights, 2 * SAMPLES)[:, CELLS]
+
+
+def recording(power):
+    return {"frames": power, "time": TIME, "range": CELLS}
+
+
+def found(power):
+    return complete(load_config({}), read_recording(recording(power)))[0]["sensor"]
+
+
+def assert_one_track(power, **options):
+    result = stoneglmb.track(recording(power), particles=400, **options)
+    on_path = np.abs(result.rows["range"] - PATH[result.rows["scan"]]) < 2
+    assert len(result.tracks) == 1
+    assert on_path.sum() > 0.9 * SCANS
+    return result
+
+
+def swelling(power):
+    """Two bands of clutter that rise and fall together, over a gain that wanders."""
+    rng = np.random.default_rng(1)
+    bands = np.exp(-(((CELLS - 48) / 6) ** 4)) + np.exp(-(((CELLS - 70) / 5) ** 4))
+    swell = np.repeat(rng.normal(size=(SCANS // 10, 1)), 10, axis=0)
+    return power * np.exp(1.2 * swell * bands + rng.normal(0, 0.4, (SCANS, 1))), bands
+
+
+def test_the_sidelobes_of_no_window_start_no_tracks():
+    assert_one_track(np.abs(spectra(35, np.ones)) ** 2)
+
+
+def test_bursts_of_interference_start_no_tracks():
+    power = np.abs(spectra(18)) ** 2
+    for scan in (0, 90, 200):
+        power[scan : scan + 2] += 8 + 200 * np.cos(CELLS / 5 + scan) ** 8
+    assert 4 < found(power)["interference_db"] < 9
+    assert_one_track(power)
+
+
+def test_a_lasting_rise_in_gain_is_not_interference():
+    power = np.abs(spectra(18)) ** 2
+    power[200:220] *= 10
+    assert found(power)["interference_db"] is None
+    assert_one_track(power)
+
+
+def test_clutter_that_swells_is_found_and_starts_no_tracks(tmp_path):
+    power, bands = swelling(np.abs(spectra(14)) ** 2)
+    assert abs(np.corrcoef(found(power)["noise_modes"][-1], bands)[0, 1]) > 0.9
+    result = assert_one_track(power)
+    result.save_config(tmp_path / "saved.yaml")
+    again = assert_one_track(power, config=tmp_path / "saved.yaml")
+    np.testing.assert_array_equal(again.rows, result.rows)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wandering_gain_alone_has_no_modes_and_no_tracks(seed):
+    gain = np.exp(np.random.default_rng(seed).normal(0, 0.5, (SCANS, 1)))
+    power = gain * np.abs(spectra(seed=seed)) ** 2
+    sensor = found(power)
+    assert sensor["level_tracking"]
+    assert sensor["noise_modes"] is None
+    assert not stoneglmb.track(recording(power), particles=400).tracks
+
+
+def test_saved_configs_skip_the_same_scans(tmp_path):
+    power = np.abs(spectra(18)) ** 2
+    power[100] *= 20
+    result = assert_one_track(power)
+    result.save_config(tmp_path / "saved.yaml")
+    again = assert_one_track(power, config=tmp_path / "saved.yaml")
+    np.testing.assert_array_equal(again.rows, result.rows)
+
+
+def test_with_no_target_the_noise_shows_the_point_spread():
+    with_target, without = (found(np.abs(spectra(db)) ** 2)["psf_sigma"] for db in (25, None))
+    assert without["range"] == pytest.approx(with_target["range"], rel=0.2)
