@@ -57,7 +57,9 @@ class GLMBPredictor(Predictor):
         "them by state element. By default it is what the sensors saw in their latest scans; "
         "set it if a sensor looks away and back.",
     )
-    particles: int = Property(default=1000, doc="The number of particles for each likely label.")
+    particles: int = Property(
+        default=1000, doc="The most particles that a label has. An unlikely or easy one has fewer."
+    )
     jitter: float = Property(
         default=0.3,
         doc="Parts the copies that resampling makes, by this share of their cloud's spread. The "

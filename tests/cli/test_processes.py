@@ -23,6 +23,10 @@ load_tracking()
 from distributed.cli.dask_worker import main
 main()
 """
+NO_FIGURES = """
+from stoneglmb._studies import report
+report._figures = lambda *arguments: ()
+"""
 KILLED_IN_THE_SECOND_WRITE = """
 import os, signal, zipfile
 close, writes = zipfile.ZipFile.close, []
@@ -92,31 +96,61 @@ def test_a_signal_keeps_the_tracks_so_far(stop, python, make_profiles, folder):
     assert Path("out.csv").read_text().splitlines()[-1].startswith(f"{scans - 1},")
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_files(
-    python, command, make_profiles, folder
-):
+@pytest.fixture
+def lose_a_worker(python, tmp_path_factory):
+    """Run a command on a Dask cluster whose one worker is killed at some `moment`, and replaced."""
     distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+    def run(program, line, moment, unfinished):
+        with (
+            distributed.LocalCluster(n_workers=0, protocol="tcp://", **loopback) as cluster,
+            distributed.Client(cluster) as client,
+        ):
+            address, elsewhere = cluster.scheduler_address, tmp_path_factory.mktemp("worker")
+            worker = f"{address} --nthreads 1 --no-nanny --no-dashboard"
+            worker += " --host 127.0.0.1 --dashboard-address 127.0.0.1:0"
+            doomed = python("-c", DASK_WORKER, *worker.split(), stderr=None, cwd=elsewhere)
+            client.wait_for_workers(1, timeout=120)
+            process = python("-c", program, *line.split(), "--scheduler", address)
+            wait_for(moment)
+            doomed.kill()
+            assert unfinished()
+            python("-c", DASK_WORKER, *worker.split(), stderr=None, cwd=elsewhere)
+            assert process.wait(timeout=120) == 0
+
+    return run
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_files(
+    lose_a_worker, command, make_profiles, folder
+):
     names = "abc"
     for seed, name in enumerate(names):
         make_profiles(scans=100, seed=seed).save(folder, name)
     line = f"track {' '.join(f'{name}.npz' for name in names)} --config config.yaml"
     assert command(f"{line} --out serial --jobs 1")[0] == 0
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(n_workers=0, protocol="tcp://", **loopback) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        address = cluster.scheduler_address
-        worker = f"{address} --nthreads 1 --no-nanny --no-dashboard"
-        worker += " --host 127.0.0.1 --dashboard-address 127.0.0.1:0"
-        doomed = python("-c", DASK_WORKER, *worker.split(), stderr=None, cwd=folder / "serial")
-        client.wait_for_workers(1, timeout=120)
-        line += f" --out spread --checkpoint saved --checkpoint-every 5 --scheduler {address}"
-        process = python("-c", COMMAND, *line.split())
-        wait_for(lambda: list(folder.glob("saved/[a-c].ckpt")))
-        doomed.kill()
-        assert len(list(folder.glob("spread/*.csv"))) < len(names)
-        python("-c", DASK_WORKER, *worker.split(), stderr=None, cwd=folder / "serial")
-        assert process.wait(timeout=120) == 0
+    lose_a_worker(
+        COMMAND,
+        f"{line} --out spread --checkpoint saved --checkpoint-every 5",
+        moment=lambda: list(folder.glob("saved/[a-c].ckpt")),
+        unfinished=lambda: len(list(folder.glob("spread/*.csv"))) < len(names),
+    )
     for name in names:
         assert Path(f"spread/{name}.csv").read_text() == Path(f"serial/{name}.csv").read_text()
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_study(lose_a_worker, python, folder):
+    line = "study close --runs 4 --sweep-runs 0 --methods default --particles 100"
+    assert python("-c", NO_FIGURES + COMMAND, *f"{line} --out serial --jobs 1".split()).wait() == 0
+
+    def runs_in(name):
+        return len(list(folder.glob(f"{name}/**/[!.]*.npz")))
+
+    lose_a_worker(
+        NO_FIGURES + COMMAND,
+        f"{line} --out spread",
+        moment=lambda: runs_in("spread"),
+        unfinished=lambda: runs_in("spread") < runs_in("serial"),
+    )
+    assert Path("spread/scores.csv").read_text() == Path("serial/scores.csv").read_text()

@@ -10,13 +10,17 @@ from stoneglmb._models.view import Coordinate, FieldOfView, Pose
 
 
 def peaks_of(frame, sigmas, known=(), snrs=(), **options):
-    defaults = {"pulses": 0, "threshold": 2, "separations": [1] * frame.ndim, "wanted": 999}
+    defaults = {"pulses": 0, "threshold": 2, "separations": [1] * frame.ndim, "wanted": 9999}
     known = np.reshape(known, (-1, frame.ndim))
     return find_peaks(frame, sigmas, known, snrs, **{**defaults, "certain": 1e9, **options})
 
 
 @pytest.mark.usefixtures("variant")
-@pytest.mark.parametrize("shape", [(3000,), (60, 70), (20, 21, 22)])
+@pytest.mark.parametrize(
+    "shape",
+    # The last three are large enough to be searched in several bands.
+    [(3000,), (60, 70), (20, 21, 22), (100_000,), (300, 310), (50, 40, 41)],
+)
 def test_peaks_are_the_local_maxima_of_the_matched_filter(shape):
     inner = np.random.default_rng(0).normal(size=shape)
     frame = score = np.pad(inner, 4)  # the kernel lets one row's end leak into the next
@@ -25,7 +29,7 @@ def test_peaks_are_the_local_maxima_of_the_matched_filter(shape):
         score = ndimage.correlate1d(score, taps / np.linalg.norm(taps), axis, mode="constant")
     expected = np.argwhere((score == ndimage.maximum_filter(score, 3)) & (score > 2))
     expected = expected[np.argsort(-score[tuple(expected.T)])]
-    cells, scores = peaks_of(frame, [1.1] * len(shape))
+    cells, scores = peaks_of(frame, [1.1] * len(shape), threads=2)
     assert len(expected) > 10
     np.testing.assert_array_equal(cells, expected)
     np.testing.assert_allclose(scores, score[tuple(expected.T)], rtol=1e-5)
@@ -39,6 +43,17 @@ def test_a_known_target_is_no_peak(pulses):
     )
     assert peaks_of(frame, [2], pulses=pulses)[0].ravel().tolist() == [20, 45]
     assert peaks_of(frame, [2], [20.3], [400], pulses=pulses)[0].ravel().tolist() == [45]
+
+
+def test_known_targets_are_taken_out_across_the_borders_of_bands():
+    known = np.column_stack([np.arange(5, 395, 3.7), 20 + 13 * (np.arange(106) % 35)])
+    down, across = (
+        np.exp(-0.5 * (np.arange(size) - at[:, None]) ** 2 / 1.5**2)
+        for size, at in zip((400, 500), known.T, strict=True)
+    )
+    frame = 10 * down.T @ across
+    assert len(peaks_of(frame, [1.5, 1.5])[0]) >= len(known)
+    assert len(peaks_of(frame, [1.5, 1.5], known, [100] * len(known))[0]) == 0
 
 
 def test_peaks_keep_apart_and_certain_ones_exceed_the_quota():
