@@ -19,7 +19,7 @@ AXES = ("x", "y", "z")
 _PER_CELL = ("background", "noise_sigma", "mask")
 # In haze, targets lie at many depths. A template as narrow as the clearest would split the others.
 _OUT_OF_FOCUS = 1.5
-_HAZE_WIDTHS = 1.2  # of the template
+_HAZE_WIDTHS = 1.5  # of the template
 
 
 def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
@@ -62,9 +62,10 @@ def complete(draft: Draft) -> Scene:
     sigma = settle_per_cell("sensor.noise_sigma", lambda: noise_sigma(noise()))
     blobs = cache(lambda: Blobs(residuals() / sigma, psf_cells, noise() if haze else None))
     correlation = draft.settle("sensor.correlation", lambda: blobs().correlation())
-    snr = draft.settle("sensor.snr_db", lambda: _snr_range(blobs(), correlation))
+    snr = draft.settle("sensor.snr_db", lambda: _snr_range(blobs(), correlation, bool(haze)))
     if isinstance(snr, list):
-        draft.settle("sensor.snr_drift_db", 0.7 / np.sqrt(draft.interval))
+        # In haze, a spot brightens and fades quickly as it moves through the focus.
+        draft.settle("sensor.snr_drift_db", (1.4 if haze else 0.7) / np.sqrt(draft.interval))
     draft.settle("sensor.mismatch", 0.0)
     _report(draft)
 
@@ -111,10 +112,11 @@ def _usable_frames(draft: Draft) -> np.ndarray:
     return frames if usable.all() else np.where(usable, frames, np.nan)
 
 
-def _snr_range(blobs: Blobs, correlation: float) -> list[float]:
+def _snr_range(blobs: Blobs, correlation: float, hazy: bool) -> list[float]:
     """Reach from a spot that one frame shows at 2.5 sigma to well above the strongest."""
     energy = np.prod(np.sqrt(np.pi) * np.array(blobs.psf_cells)) / correlation
-    lowest = round(20 * np.log10(2.5 / np.sqrt(energy)))
+    # Taking the haze away takes some of the noise under a spot as well.
+    lowest = round(20 * np.log10((1.75 if hazy else 2.5) / np.sqrt(energy)))
     return [lowest, round(max(20 * np.log10(1 + blobs.strongest()) + 2, lowest + 12))]
 
 

@@ -42,7 +42,10 @@ def complete(draft: Draft) -> Scene:
     draft.settle("sensor.swerling", 1)
     draft.settle("sensor.mismatch", 0.0)
     if isinstance(snr, list):
-        per_scan = cache(lambda: np.clip(echoes().swing_db(trails()), 0.7, 1.0))
+        # A quick drift lets noise take a faint label; a slow one lets a flash start a second.
+        per_scan = cache(
+            lambda: np.clip(echoes().swing_db(trails()), 0.7, 1.5 if glimpsed() else 1.0)
+        )
         draft.settle("sensor.snr_drift_db", lambda: per_scan() / np.sqrt(draft.interval))
     if "sensor.snr_db" in draft.assumed and not is_textbook(draft):
         draft.settle("filter.report_above", 0.95)
