@@ -79,7 +79,7 @@ SENSORS = {
         "psf_skirt": Setting(
             or_none(values.record(share=_SHARE, width=number(1))), "a wider foot under an echo"
         ),
-        "swerling": Setting(choice(0, 1, 3), "0: steady echoes; 1 or 3: fluctuating"),
+        "swerling": Setting(choice(0, 1, 2, 3, 4), "0: steady echoes; 1 to 4: fluctuating"),
         "overlap": Setting(choice("random_phase", "power", "in_phase"), "how echoes add in a cell"),
         "doppler_bin_size": Setting(or_none(_ANY), "closing speed of one doppler_bin, m/s"),
         "position": Setting(list_of(_ANY, 2), "x and y of the radar, m"),

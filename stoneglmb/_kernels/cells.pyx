@@ -14,7 +14,7 @@ from .runtime cimport (BESSEL_TERMS, CELL_SCRATCH, MAX_DIMENSION, MAX_WINDOW, Ax
 
 # In the order of the enumerations in loops.h.
 COORDINATES = ("unused", "linear", "range", "doppler", "bearing")
-LAWS = ("gaussian", "rician", "in_phase", "heavy_tailed")
+LAWS = ("gaussian", "rician", "in_phase", "heavy_tailed", "slowly_fading")
 STRENGTHS = ("known", "decibels", "amplitude")
 
 

@@ -18,7 +18,7 @@ BESSEL_TERMS = 6
 class Echo:
     """The kernel's description of an echo. Powers are in units of the noise."""
 
-    law: str  # "gaussian", "rician", "in_phase" or "heavy_tailed"
+    law: str  # "gaussian", "rician", "in_phase", "heavy_tailed" or "slowly_fading"
     strength: str  # "known", or read from the state as "decibels" or an "amplitude"
     snr: float  # known: the power; amplitude: the power of a unit amplitude
     cut: float  # a template ends where the echo's power falls to this
@@ -35,7 +35,7 @@ class Echo:
     @property
     def bessel(self) -> tuple[float, tuple[float, ...]]:
         """The constants of the kernel's logarithm of a Bessel function."""
-        if self.law in ("gaussian", "heavy_tailed") or self.steadiness == 0:
+        if self.law not in ("rician", "in_phase") or self.steadiness == 0:
             return 1.0, (0.0,) * BESSEL_TERMS
         return fit_bessel(self.pulses)
 

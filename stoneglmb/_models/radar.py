@@ -22,7 +22,7 @@ from .view import Pose
 
 AXES = ("range", "doppler", "range_rate", "bearing")
 # The share of an echo's power that is steady, in a Rician law with each Swerling case's variance.
-STEADINESS = {0: 1.0, 1: 0.0, 3: math.sqrt(0.5)}
+STEADINESS = {0: 1.0, 1: 0.0, 2: 0.0, 3: math.sqrt(0.5), 4: math.sqrt(0.5)}
 TEMPLATE_CUT = 0.06
 # No particle fits a louder echo exactly, and a second label would be born to explain the rest.
 LOUD_DB, LEAST_MISMATCH = 30, 0.003
@@ -67,12 +67,16 @@ class RadarModel(CellModel):
         default=None,
         doc="Read the echo's amplitude from this state element instead; `snr_db` is then unused.",
     )
-    swerling: int = Property(default=0, doc="The echo's fluctuation: Swerling case 0, 1 or 3.")
+    swerling: int = Property(
+        default=0,
+        doc="The Swerling case: 0 for a steady echo, 1 or 3 for one that changes from scan to "
+        "scan, 2 or 4 from pulse to pulse.",
+    )
     pulses: float = Property(default=1, doc="The number of pulses whose powers a cell sums.")
     clutter_shape: float | None = Property(
         default=None,
         doc="For heavy-tailed clutter, the shape (above 1) of an inverse-gamma texture on each "
-        "cell's power: smaller is spikier. Echoes are then taken as Swerling 1.",
+        "cell's power: smaller is spikier. Echoes are then taken as Swerling 2.",
     )
     units: str = Property(
         default="power",
@@ -154,10 +158,8 @@ class RadarModel(CellModel):
         """
         rng, grid, echo = np.random.default_rng(seed), self._layout.grid, self._layout.echo
         states, peaks = self._echoes(targets, snr_db)
-        if self.swerling:
-            freedom = 1 if self.swerling == 1 else 2
-            peaks = peaks * rng.gamma(freedom, 1 / freedom, len(peaks))
-        power = random_power(grid, echo, states, peaks, rng) * np.asarray(self.noise_power)
+        power = random_power(grid, echo, self.swerling, states, peaks, rng)
+        power = power * np.asarray(self.noise_power)
         if self.units == "db":
             return 10 * np.log10(power)
         return np.sqrt(power) if self.units == "amplitude" else power
@@ -246,7 +248,7 @@ class RadarModel(CellModel):
         return mapping, velocity_mapping
 
     def _echo(self, noise: np.ndarray) -> tuple[Echo, SnrPrior | None]:
-        one_of(self.swerling, "swerling", (0, 1, 3))
+        one_of(self.swerling, "swerling", tuple(STEADINESS))
         one_of(self.overlap, "overlap", ("random_phase", "power", "in_phase"))
         mismatch = number(self.mismatch, "mismatch", 0, 1)
         if self.psf_skirt is not None and np.shape(self.psf_skirt) != (2,):
@@ -268,6 +270,8 @@ class RadarModel(CellModel):
             if echo.steadiness < 1 or self.clutter_shape is not None:
                 raise ValueError("overlap='in_phase' needs swerling=0, no mismatch and no clutter")
             echo = replace(echo, law="in_phase")
+        if self.swerling in (1, 3) and self.pulses > 1:
+            echo = replace(echo, law="slowly_fading")
         if self.clutter_shape is not None:
             tail = number(self.clutter_shape, "clutter_shape", 1, 1e4, above=True)
             echo = replace(echo, law="heavy_tailed", tail=tail)

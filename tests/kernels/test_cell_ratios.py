@@ -38,6 +38,15 @@ def template(offsets, peak, cut, skirt=(0, 1)):
     return power
 
 
+def slowly_fading(z, energy, n, k):
+    """Butler and Wood's approximation to log 1F1(k; n; x), in their form, less k log g."""
+    x = z * energy / (k + energy)
+    y = 2 * k / (n - x + np.sqrt((x - n) ** 2 + 4 * k * x))
+    r = y**2 / k + (1 - y) ** 2 / (n - k)
+    powers = k * np.log(y / k) + (n - k) * np.log((1 - y) / (n - k))
+    return (n - 0.5) * np.log(n) - np.log(r) / 2 + powers + x * y - k * np.log1p(energy / k)
+
+
 def radar_cells(
     z, powers, *, pulses=1, swerling=0, mismatch=0, overlap="random_phase", clutter_shape=None, **_
 ):
@@ -47,8 +56,10 @@ def radar_cells(
     if clutter_shape:
         law = stats.betaprime(pulses, clutter_shape, scale=clutter_shape - 1)
         return law.logpdf(z / (1 + total)) - np.log1p(total) - law.logpdf(z)
+    if swerling in (1, 3) and pulses > 1:
+        return slowly_fading(z, pulses * total, pulses, (swerling + 1) / 2)
     steady = np.sqrt((powers**2).sum(axis=0)) if overlap == "random_phase" else total
-    steady = steady * (1 - mismatch) * {0: 1, 1: 0, 3: 0.5**0.5}[swerling]
+    steady = steady * (1 - mismatch) * [1, 0, 0, 0.5**0.5, 0.5**0.5][swerling]
     noise = 1 + (total - steady).clip(0)
     echo = stats.ncx2.logpdf(2 * z / noise, 2 * pulses, 2 * pulses * steady / noise + 1e-12)
     return echo + np.log(2 / noise) - stats.gamma.logpdf(z, pulses)
@@ -110,6 +121,9 @@ def check_radar(axes=AXES, *, size, centre=CENTRE, snr_db=7, pose=None, missing=
         {"swerling": 3},
         {"pulses": 4},
         {"pulses": 2.5, "swerling": 3},
+        {"pulses": 16, "swerling": 1},
+        {"pulses": 3, "swerling": 2},
+        {"pulses": 3, "swerling": 4},
         {"clutter_shape": 3, "pulses": 2},
         {"mismatch": 0.2, "overlap": "power"},
         {"correlation": 2.5},
@@ -223,6 +237,23 @@ def test_the_error_of_the_log_bessel_function_is_bounded(pulses):
         exact = special.gammaln(pulses) + (1 - pulses) * np.log(x / 2) + bessel - pulses * powers
         error = np.abs(model._observe([z], 2).evaluator.conditional(sets)[:, 0] - exact)
         assert (error < 2e-4 * pulses + 1e-6 * (x + pulses * powers)).all()
+
+
+@pytest.mark.parametrize("swerling", [1, 3])
+@pytest.mark.parametrize("pulses", [1.5, 2, 4, 30, 500])
+def test_pulses_that_share_a_fluctuation_are_near_their_exact_law(pulses, swerling):
+    """The exact law is a steady echo's, averaged over a gamma density of its power."""
+    shape, scales = (swerling + 1) / 2, np.geomspace(1e-7, 40, 20_000)
+    chances = stats.gamma.pdf(scales, shape, scale=1 / shape) * np.gradient(scales)
+    for snr in (0.1, 3, 100):
+        model = sg.RadarModel(
+            {"range": [0.0]}, 1, snr_db=10 * np.log10(snr), pulses=pulses, swerling=swerling
+        )
+        for z in pulses * np.array([0.9, 1, 1 + snr / 3, 1 + 4 * snr]):
+            density = 2 * stats.ncx2.pdf(2 * z, 2 * pulses, 2 * pulses * snr * scales) @ chances
+            exact = np.log(density) - stats.gamma.logpdf(z, pulses)
+            found = model.log_ratio([z / pulses], [[[0.0, 0]]])[0]
+            assert found == pytest.approx(exact, abs=0.2, rel=1e-6)
 
 
 def test_the_ratio_has_a_mean_of_one_in_noise():

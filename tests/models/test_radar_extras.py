@@ -18,6 +18,8 @@ LAWS = [
     {"swerling": 1, "correlation": 2},
     {"swerling": 3, "correlation": 2},
     {"pulses": 8},
+    {"pulses": 8, "swerling": 1, "correlation": 2},
+    {"pulses": 8, "swerling": 3, "correlation": 2},
     {"units": "amplitude", "noise_power": 1e-18},
     {"units": "db", "noise_power": 1e-9},
     {"clutter_shape": 3, "swerling": 1, "correlation": 2},
@@ -43,7 +45,7 @@ def test_each_law_gives_one_track(harness, options):
         ({}, stats.ncx2(2, 10, scale=1 / 2), stats.expon()),
         ({"swerling": 1}, stats.expon(scale=6), stats.expon()),
         ({"pulses": 8}, stats.ncx2(16, 80, scale=1 / 16), stats.gamma(8, scale=1 / 8)),
-        ({"pulses": 4, "swerling": 1}, stats.gamma(4, scale=6 / 4), stats.gamma(4, scale=1 / 4)),
+        ({"pulses": 4, "swerling": 2}, stats.gamma(4, scale=6 / 4), stats.gamma(4, scale=1 / 4)),
         ({"clutter_shape": 3}, None, stats.lomax(3, scale=2)),
     ],
 )
@@ -55,6 +57,14 @@ def test_one_cell_has_its_textbook_law(options, with_target, without):
     if with_target is not None:
         found = [model.log_ratio([power], target)[0] for power in powers]
         assert found == pytest.approx(with_target.logpdf(powers) - without.logpdf(powers), abs=0.02)
+
+
+@pytest.mark.parametrize(("swerling", "variance"), [(1, 1), (2, 1 / 4), (3, 1 / 2), (4, 1 / 8)])
+def test_simulated_echoes_fluctuate_by_scan_or_by_pulse(swerling, variance):
+    model = RadarModel({"range": [10.0]}, 1, snr_db=40, pulses=4, swerling=swerling)
+    powers = np.ravel(simulated(model, [[[10.0, 0]]] * 2000)) / 1e4
+    # At worst the variance of 2,000 draws has a deviation of √(8 / 2000), or 6 %.
+    assert (powers.mean(), powers.var()) == pytest.approx((1, variance), rel=0.2)
 
 
 def test_swerling_3_is_near_its_exact_law():

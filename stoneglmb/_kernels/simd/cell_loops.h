@@ -99,6 +99,7 @@ Vec sum_block(const Cells& cells, const Block& block) {
     if (cells.law == GAUSSIAN) return sum_cells_by<LooseAdditive>(cells, block);
     if (cells.law == IN_PHASE) return sum_cells_by<InPhase>(cells, block);
     if (cells.law == HEAVY_TAILED) return sum_cells_by<HeavyTailed>(cells, block);
+    if (cells.law == SLOWLY_FADING) return sum_cells_by<SlowlyFading>(cells, block);
     if (cells.steadiness == 0) return sum_cells_by<Diffuse>(cells, block);
     if (cells.beating && block.members == 2 && cells.steadiness == 1)
         return sum_cells<InCompany<Rician<true>, Steady>>(cells, block);

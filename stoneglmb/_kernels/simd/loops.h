@@ -26,7 +26,7 @@ struct Part {
 };
 
 enum Coordinate { UNUSED, LINEAR, RANGE, DOPPLER, BEARING };
-enum CellLaw { GAUSSIAN, RICIAN, IN_PHASE, HEAVY_TAILED };
+enum CellLaw { GAUSSIAN, RICIAN, IN_PHASE, HEAVY_TAILED, SLOWLY_FADING };
 enum Strength { KNOWN, DECIBELS, AMPLITUDE };
 
 struct Axis {
