@@ -36,13 +36,15 @@ def weight_rows(model, frame, states, cloud):
     updater = ParticleUpdater(Radar(4, (0,), np.eye(1)))
     hypothesis = SingleHypothesis(cloud, Detection([0.0], timestamp=cloud.timestamp))
     evaluator, chosen = model._observe(frame, 4).evaluator, runtime.variant()
+    offsets = np.ascontiguousarray((states - TARGET).T, np.float32)
     for variant in reversed(runtime.variants()):
         runtime.use_variant(variant)
-        yield f"stoneglmb, {variant}", best_time(lambda: evaluator.conditional(states[None]))
+        yield f"stoneglmb, {variant}", best_time(lambda: evaluator.weigh_cloud(TARGET, offsets))
     runtime.use_variant(chosen)
+    yield "stoneglmb, from float64 states", best_time(lambda: evaluator.conditional(states[None]))
     beside = [TARGET[None] + 5]
     yield (
-        "stoneglmb, beside a second target",
+        "The same, beside a second target",
         best_time(lambda: evaluator.conditional(states[None], beside)),
     )
     yield "NumPy and SciPy", best_time(lambda: in_numpy(states))

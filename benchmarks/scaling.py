@@ -1,4 +1,4 @@
-"""Time and memory against targets, particles, frame size, scans and threads.
+"""Time and memory against targets, particles, frame size and scans.
 
 The scene is a video of points that peak at 1.5 noise deviations, one to 32 × 32 pixels. Each case
 runs in a new process, and its memory is the growth of that process's peak (on Linux).
@@ -21,13 +21,14 @@ from stonesoup.models.transition.linear import (
 import stoneglmb as sg
 
 START = datetime.datetime(2026, 1, 1)
+SETTLED = 10  # scans, by which the targets of the first have been found
 
 
 class Case(NamedTuple):
     targets: int = 100
     side: int = 0  # in pixels; 0 keeps the density
     particles: int = 1000
-    scans: int = 20
+    scans: int = 60
     threads: int = 1
     crowded: bool = False  # all targets within a few pixels
 
@@ -77,7 +78,7 @@ def in_new_process(case):
 
 def rows():
     cases = {f"{count:,} targets": Case(count) for count in (10, 100, 300, 1000)}
-    cases |= {f"{count:,} targets, 2 threads": Case(count, threads=2) for count in (300, 1000)}
+    cases["1,000 targets, 2 threads"] = Case(1000, threads=2)
     cases |= {
         f"10 targets, {count:,} particles": Case(10, particles=count) for count in (10_000, 100_000)
     }
@@ -85,7 +86,7 @@ def rows():
     cases["20 targets in 4 × 4 pixels"] = Case(20, 32, crowded=True)
     for name, case in cases.items():
         times, memory, tracks = in_new_process(case)
-        yield name, times.mean(), times.max(), memory[-1], tracks
+        yield name, times.mean(), times[SETTLED:].mean(), times.max(), memory[-1], tracks
 
 
 def stream_rows():
@@ -95,5 +96,6 @@ def stream_rows():
 
 
 def main():
-    print_table("Scaling", ["Case", "ms a scan", "Slowest scan", "MB", "Tracks at the end"], rows())
+    header = ["Case", "ms a scan", "Once settled", "Slowest", "MB", "Tracks at the end"]
+    print_table("Scaling", header, rows())
     print_table("A stream with 5 targets", ["Scans", "ms a scan", "MB"], stream_rows())

@@ -5,8 +5,12 @@ import time
 
 from measuring import print_table
 from numpy_radar import NumpyRadar
+from stonesoup.hypothesiser.distance import DistanceHypothesiser
+from stonesoup.types.detection import Detection
 
 import stoneglmb as sg
+from stoneglmb._studies.detections import find_peaks
+from stoneglmb._studies.tuning import tuning_for
 
 SCANS = 30  # the first half, by the end of which all seven targets are there
 
@@ -18,6 +22,25 @@ def seconds_per_scan(tracker):
     return (time.perf_counter() - start) / SCANS
 
 
+def with_stock_parts(scenario):
+    """The detection tracker without its shortcut: Stone Soup itself gates every peak."""
+    tracker = scenario.tracker("detections")
+    associator, measurement = tracker.data_associator, tracker.updater.measurement_model
+    lean = associator.hypothesiser
+    associator.hypothesiser = DistanceHypothesiser(
+        lean.predictor, lean.updater, lean.measure, lean.missed_distance
+    )
+    threshold = tuning_for("close", scenario.model.snr_db).threshold
+
+    def detections():
+        for now, (scan,) in scenario.scans:
+            peaks = find_peaks(scan.data, scenario.model, threshold)[:, [2, 0, 1]] * [1, 1, -1]
+            yield now, {Detection(peak, now, measurement) for peak in peaks}
+
+    tracker.detector = detections()
+    return tracker
+
+
 def rows():
     scenario = sg.Scenario("close")
     ours = min(seconds_per_scan(scenario.tracker(threads=1)) for _ in range(3))
@@ -25,7 +48,8 @@ def rows():
     in_numpy = scenario.tracker("printed")
     in_numpy.model = NumpyRadar(scenario.model)
     peers = {
-        "Stone Soup: threshold, EKF and GNN": [scenario.tracker("detections") for _ in range(3)],
+        "Stone Soup: threshold, EKF and GNN": [with_stock_parts(scenario) for _ in range(3)],
+        "The same, gated first in NumPy": [scenario.tracker("detections") for _ in range(3)],
         "The printed filter, on our compiled likelihood": [scenario.tracker("printed")],
         "The printed filter, in NumPy": [in_numpy],
     }

@@ -65,9 +65,10 @@ class GLMBUpdater(Updater):
     )
     safeguards: bool = Property(
         default=True,
-        doc="Two departures from Bayes' rule that tracks need. An echo too sharp for the particles "
-        "is softened, so that a cloud never collapses. And a label that exists only in place of a "
-        "like one is merged into it, which changes names but no unlabelled statistic.",
+        doc="Three departures from Bayes' rule that tracks need. An echo too sharp for the "
+        "particles is softened, so that a cloud never collapses. A label that exists only in place "
+        "of a like one is merged into it. And two sure labels that have met take one target each, "
+        "not a mixture of both.",
     )
     threads: int = Property(default=0, doc="The most threads to use; 0 follows OpenMP's setting.")
 
@@ -147,6 +148,6 @@ class GLMBUpdater(Updater):
             split_tolerance=number(self.split_tolerance, "split_tolerance", 0, 1),
             threads=whole_number(self.threads, "threads", 0, 4096),
         )
-        return (
-            settings if self.safeguards else replace(settings, least_effective=0, duplicate_mass=2)
-        )
+        if self.safeguards:
+            return settings
+        return replace(settings, least_effective=0, duplicate_mass=2, untangle_above=2)

@@ -26,7 +26,7 @@ cdef class Evaluator:
     cdef int evaluate(self, vector[Term]& terms, int dimension, int threads) except -1:
         cdef vector[int] owners, starts
         cdef double particles = 0
-        cdef int t, piece, team
+        cdef int t, piece, team, _
         cdef Turns turns
         self.check(dimension)
         for t in range(<int>terms.size()):
@@ -35,7 +35,7 @@ cdef class Evaluator:
                 owners.push_back(t)
                 starts.push_back(piece * PIECE)
         team = turns.open(owners.size(), team_size(threads, particles))
-        for t in prange(<int>owners.size(), nogil=True, num_threads=team, schedule="dynamic",
+        for _ in prange(<int>owners.size(), nogil=True, num_threads=team, schedule="dynamic",
                         chunksize=2):
             piece = turns.take()
             evaluate_piece(self, &terms[owners[piece]], starts[piece])
@@ -113,7 +113,7 @@ cdef class Evaluator:
         return np.asarray(out)
 
     def weigh_cloud(self, const double[::1] centre not None, const float[:, ::1] offsets not None):
-        """Return ``log g(x)`` for particles as the filter holds them: `centre` + `offsets` (d, n)."""
+        """Return ``log g(x)`` for particles in the filter's form: `centre` + `offsets` (d, n)."""
         if not (0 < centre.shape[0] == offsets.shape[0] <= MAX_DIMENSION
                 and 0 < offsets.shape[1] <= 10_000_000):
             raise ValueError("need a centre (d,) and offsets (d, n), with up to 10^7 particles")

@@ -118,7 +118,8 @@ cdef int add_known(Search* search, Known target) except -1:
     if not (fabs(centre[0] + centre[1] + centre[2]) < 1e30 and 0 <= target.snr < 1e30):
         raise ValueError("known targets must be finite")
     cdef double reach = sqrt(log(max(target.snr, 1.0) * 50))
-    cdef double[3] half = [reach * search.sigma[0], reach * search.sigma[1], reach * search.sigma[2]]
+    cdef double* sigma = search.sigma
+    cdef double[3] half = [reach * sigma[0], reach * sigma[1], reach * sigma[2]]
     target.box = box_round(search, centre, half)
     search.known.push_back(target)
     return 0

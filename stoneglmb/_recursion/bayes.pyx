@@ -16,6 +16,7 @@ from .joint cimport Plan, ask_joint, weigh_hypotheses
 from .settings cimport Settings
 from .survey cimport Overlap, Survey, label_of, survey_labels, weigh_beside_outsiders
 from .tidy cimport tidy
+from .untangle cimport untangle
 
 
 def posterior(Density prior not None, Evaluator evaluator not None, footprints, dict options):
@@ -98,6 +99,7 @@ cdef int finish(Plan* plan, Settings* settings) except -1 nogil:
     cdef Survey spent
     cdef Plan done
     weigh_hypotheses(plan, settings)
+    untangle(&plan.group, settings)
     tidy(&done.parts, &plan.group, settings)
     # Freeing now, on this thread, lets the next group reuse memory that is still in the cache.
     for survey in plan.surveys:

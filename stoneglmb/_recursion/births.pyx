@@ -53,7 +53,7 @@ def add_births(Density density not None, births, *, int scan, int first_index, u
 
 
 cdef vector[Seat] make_room(vector[Group]* groups, int count, uint64_t key) except *:
-    """Add empty groups. Many are shuffled evenly among the rest, which keeps each thread's share."""
+    """Add empty groups. Many are shuffled among the rest, so each thread keeps its labels."""
     cdef vector[pair[uint64_t, int]] order
     cdef vector[Seat] seats = vector[Seat](count)
     cdef int64_t total = groups.size() + count, old = groups.size(), place = total - 1

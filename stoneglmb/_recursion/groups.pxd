@@ -60,5 +60,6 @@ cdef int collapse(Group* out, Group* source, vector[Hypothesis]* shares, uint32_
                   int cap) except -1 nogil
 cdef int mixture(Floats* out, Group* group, int label, double power) except -1 nogil
 cdef void count_existence(Group* group) noexcept nogil
+cdef double together(Group* group, int first, int second) noexcept nogil
 cdef int summarise(Group* group, int label, int dimension) except -1 nogil
 cdef object checked(array, tuple shape, str what)

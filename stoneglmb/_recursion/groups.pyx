@@ -294,6 +294,17 @@ cdef void count_existence(Group* group) noexcept nogil:
         group.labels[m].existence = min(total, 1.0)
 
 
+cdef double together(Group* group, int first, int second) noexcept nogil:
+    """The probability that two labels both exist."""
+    cdef uint32_t both = bit(first) | bit(second)
+    cdef double total = 0
+    cdef size_t h
+    for h in range(group.hypotheses.size()):
+        if group.hypotheses[h].mask & both == both:
+            total += group.hypotheses[h].weight
+    return total
+
+
 cdef int summarise(Group* group, int label, int dimension) except -1 nogil:
     """Set a label's marginal weights, mean and covariance."""
     cdef Label* chosen = &group.labels[label]

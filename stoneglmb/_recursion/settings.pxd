@@ -9,4 +9,4 @@ cdef struct Settings:
     bint at_once  # answer each term where it is asked, while its particles are in the cache
     double split_tolerance, link_stake, anchor_existence, duplicate_mass, duplicate_distance
     double hypothesis_floor, thrifty_weight, thrifty_existence, doubtful_existence
-    double ease_rate, easy, least_effective, rank_push
+    double ease_rate, easy, least_effective, rank_push, untangle_above

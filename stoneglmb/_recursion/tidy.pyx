@@ -8,7 +8,7 @@ from libcpp.map cimport map
 from .._kernels.particles cimport cholesky, draw_indices, effective_size, fill, take_particles
 from .._kernels.runtime cimport MAX_DIMENSION, Cloud, Floats, derive_key, loops, pool
 from .groups cimport (MAX_LABELS, Hypothesis, Label, bit, collapse, connected, count_existence,
-                      holds, label_key, mixture, note_ancestors, summarise)
+                      holds, label_key, mixture, note_ancestors, summarise, together)
 
 
 cdef int tidy(vector[Group]* parts, Group* group, Settings* settings) except -1 nogil:
@@ -41,17 +41,6 @@ cdef int tidy(vector[Group]* parts, Group* group, Settings* settings) except -1 
 
 cdef bint is_summarised(Label* label) noexcept nogil:
     return label.weights.size() == 1 and label.marginal.data == label.weights[0].data
-
-
-cdef double together(Group* group, int first, int second) noexcept nogil:
-    """The probability that two labels both exist."""
-    cdef uint32_t both = bit(first) | bit(second)
-    cdef double total = 0
-    cdef size_t h
-    for h in range(group.hypotheses.size()):
-        if group.hypotheses[h].mask & both == both:
-            total += group.hypotheses[h].weight
-    return total
 
 
 cdef int merge_duplicates(Group* group, uint32_t live, Settings* settings) except -1 nogil:

@@ -37,6 +37,8 @@ class UpdateSettings:
     # squared Mahalanobis distance per state element is below `duplicate_distance`.
     duplicate_mass: float = 0.005
     duplicate_distance: float = 4.0
+    # Linked labels that both exist with this probability trade the samples that are out of order.
+    untangle_above: float = 0.9
     hypothesis_floor: float = 1e-6
     # Hypotheses and labels below these probabilities get a quarter of the particles.
     thrifty_weight: float = 0.003

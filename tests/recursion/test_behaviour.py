@@ -158,6 +158,29 @@ def test_groups_merge_as_targets_meet_and_split_as_they_part():
 
 
 @pytest.mark.filterwarnings("ignore::stoneglmb.CapWarning")
+@pytest.mark.parametrize(("safeguards", "apart"), [(True, 4.03), (False, 1.29)])
+def test_two_labels_that_met_take_one_target_each(safeguards, apart):
+    """Priors N(±0.3, 4) and readings of ±2.5 give N(±2.06, 0.8), or N(∓1.94, 0.8) at e^-0.6."""
+
+    class Unordered(sg.Likelihood):
+        def log_ratio(self, data, targets):
+            if targets.shape[1] != 2:
+                return np.full(len(targets), -5.0)
+            misfits = [((targets[..., 0] - each) ** 2).sum(axis=1) for each in (data, data[::-1])]
+            return np.logaddexp(-misfits[0] / 2, -misfits[1] / 2)
+
+    both = {x: (0.999, Gaussian([x, 0, 0, 0], np.diag([4.0, 1, 1, 1]))) for x in (-0.3, 0.3)}
+    state = sg.GLMBState.from_density(LMB(both), START, particles=40_000)
+    scan = sg.Scan(np.array([-2.5, 2.5]), START)
+    update = sg.GLMBUpdater(Unordered(), safeguards=safeguards).update(
+        SingleHypothesis(state, scan)
+    )
+    _, _, means, covariances = update.belief.summary
+    # About 3,000 samples count, and a mean of them has a deviation of 0.04 at most.
+    assert np.ptp(means[:, 0]) == pytest.approx(apart, abs=0.3)
+    assert np.mean(means[:, 0] ** 2 + covariances[:, 0, 0]) == pytest.approx(4.87, abs=0.2)
+
+
 def test_the_thread_count_changes_nothing():
     assert swarm(1) == swarm(3)
 
