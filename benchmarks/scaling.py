@@ -6,9 +6,10 @@ runs in a new process, and its memory is the growth of that process's peak (on L
 
 import datetime
 import multiprocessing
-import resource
+import re
 import time
 import warnings
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,8 @@ def frames(case, model, side):
 
 
 def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """`getrusage` would start from the parent's peak."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def run(case):
@@ -63,8 +65,10 @@ def run(case):
         threads=case.threads,
     )
     tracker = sg.GLMBTracker(predictor, sg.GLMBUpdater(model, threads=case.threads), history=1)
+    # All frames are made first, or the threads would fall asleep while each is made.
+    recording = list(frames(case, model, side))
     before, (times, memory) = peak_megabytes(), np.zeros((2, case.scans))
-    for scan, frame in enumerate(frames(case, model, side)):
+    for scan, frame in enumerate(recording):
         now, start = START + datetime.timedelta(seconds=scan), time.perf_counter()
         tracker.update_tracker(now, {sg.Scan(frame, now)})
         times[scan], memory[scan] = 1e3 * (time.perf_counter() - start), peak_megabytes() - before

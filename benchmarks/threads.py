@@ -6,7 +6,7 @@ import numpy as np
 from measuring import print_table
 from scaling import Case, in_new_process, run
 
-ROUNDS = 9
+ROUNDS = 7
 
 
 def one_round(case):

@@ -19,7 +19,7 @@ AXES = ("x", "y", "z")
 _PER_CELL = ("background", "noise_sigma", "mask")
 # In haze, targets lie at many depths. A template as narrow as the clearest would split the others.
 _OUT_OF_FOCUS = 1.5
-_HAZE_WIDTHS = 1.5  # of the template
+_HAZE_WIDTHS = 1.2  # of the template
 
 
 def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:

@@ -103,6 +103,8 @@ cdef class CellEvaluator(Evaluator):
     cdef int set_echo(self, echo) except -1:
         cdef Cells* cells = &self.cells
         cells.law, cells.strength = LAWS.index(echo.law), STRENGTHS.index(echo.strength)
+        if echo.law == "slowly_fading" and not 0 <= echo.steadiness <= 0.9:
+            raise ValueError("a fading echo's steadiness must be between 0 and 0.9")
         if echo.strength != "known":
             cells.strength_element = self.element(echo.strength_element)
         cells.snr, cells.cut, cells.scale = echo.snr, echo.cut, 1 / echo.correlation
