@@ -67,6 +67,7 @@ def run(case):
     tracker = sg.GLMBTracker(predictor, sg.GLMBUpdater(model, threads=case.threads), history=1)
     # All frames are made first, or the threads would fall asleep while each is made.
     recording = list(frames(case, model, side))
+    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak that making them left
     before, (times, memory) = peak_megabytes(), np.zeros((2, case.scans))
     for scan, frame in enumerate(recording):
         now, start = START + datetime.timedelta(seconds=scan), time.perf_counter()

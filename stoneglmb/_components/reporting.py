@@ -28,6 +28,7 @@ class TrackBook:
     def __init__(self) -> None:
         self.tracks: dict[int, Track] = {}  # by label code
         self.waiting: dict[int, list[TargetState]] = {}
+        self._latest: tuple[Summary, np.ndarray, np.ndarray] | None = None  # and its `status`
 
     def reported(self) -> set[Track]:
         """Return the tracks that are reported now."""
@@ -40,7 +41,7 @@ class TrackBook:
         summary: Summary = state.belief.summary
         codes, known = label_codes(summary.labels), self.tracks
         followed, was_reported = self.status(summary)
-        followed |= summary.existences > report_above
+        followed = followed | (summary.existences > report_above)
         reported = summary.existences > np.where(was_reported, drop_below, report_above)
         tracks = {
             code: known[code] if code in known else _new_track(code, [])
@@ -60,9 +61,12 @@ class TrackBook:
                     for each in held:
                         _extend(track, each, history)
         self.tracks, self.waiting = tracks, waiting
+        self._latest = summary, followed, followed & reported
 
     def status(self, summary: Summary) -> tuple[np.ndarray, np.ndarray]:
         """Say which of a summary's labels have a track, and which of them are reported."""
+        if self._latest and self._latest[0] is summary:
+            return self._latest[1:]
         codes = label_codes(summary.labels)
         followed = _are_among(codes, self.tracks)
         return followed, followed & ~_are_among(codes, self.waiting)

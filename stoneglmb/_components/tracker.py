@@ -19,7 +19,10 @@ from .predictor import GLMBPredictor
 from .reporting import TrackBook
 from .scans import scans_in_order
 from .state import GLMBState, Seed, plain_seed
+from .types import Scan
 from .updater import GLMBUpdater
+
+_PLAIN_STEPS = (GLMBPredictor.predict, GLMBUpdater.update)
 
 Step = tuple[datetime.datetime, set[Track]]
 
@@ -85,8 +88,7 @@ class GLMBTracker(Tracker):
         states: list[GLMBState] = []
         state = self._state
         for scan in scans_in_order(time, scans, self.updater.measurement_model):
-            prediction = self.predictor.predict(state, timestamp=scan.timestamp)
-            state = self.updater.update(SingleHypothesis(prediction, scan))
+            state = self._step(state, scan)
             state.hypothesis = None  # it would keep the frame and the prediction alive
             if states and states[-1].timestamp == state.timestamp:
                 states.pop()
@@ -99,6 +101,15 @@ class GLMBTracker(Tracker):
             )
         self._state = state
         return time, self.tracks
+
+    def _step(self, prior: GLMBState, scan: Scan) -> GLMBState:
+        prediction = self.predictor.predict(prior, timestamp=scan.timestamp)
+        hypothesis = SingleHypothesis(prediction, scan)
+        # The update needs no copy of a new prediction that nobody else can have kept.
+        plain = _is_plain(self.predictor.predict) and _is_plain(self.updater.update)
+        if plain and prediction.belief.density is not prior.belief.density:
+            return self.updater._update(hypothesis, use_up=True)
+        return self.updater.update(hypothesis)
 
     def __iter__(self) -> GLMBTracker:
         if self.detector is None:
@@ -144,3 +155,8 @@ class GLMBTracker(Tracker):
             self._state, self._book = state, TrackBook.from_arrays(arrays, state)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the saved tracks cannot be read: {error}") from error
+
+
+def _is_plain(method: Any) -> bool:
+    """Say whether a step is this library's own, and not overridden or wrapped."""
+    return getattr(method, "__func__", None) in _PLAIN_STEPS

@@ -78,6 +78,9 @@ class GLMBUpdater(Updater):
 
     def update(self, hypothesis: SingleHypothesis, **kwargs: Any) -> GLMBUpdate:
         """Return the posterior for ``SingleHypothesis(prediction, scan)``."""
+        return self._update(hypothesis, use_up=False)
+
+    def _update(self, hypothesis: SingleHypothesis, *, use_up: bool) -> GLMBUpdate:
         prediction, scan = hypothesis.prediction, hypothesis.measurement
         if not isinstance(prediction, GLMBState) or not isinstance(scan, Scan):
             raise TypeError(
@@ -92,14 +95,14 @@ class GLMBUpdater(Updater):
         belief, model = prediction.belief, self._model(scan.measurement_model)
         if belief.dimension:
             observation = model._observe(scan.data, belief.dimension)
-            belief, lost, cut = update(belief, observation, self._settings())
+            belief, lost, cut = update(belief, observation, self._settings(), use_up=use_up)
             if lost > TOLERATED_LOSS or cut:
                 cap = "group_size" if cut else "hypotheses"
                 warnings.warn(
                     f"targets are so crowded that the cap {cap}={getattr(self, cap)} "
                     "dropped real probability; raise it for better tracks there",
                     CapWarning,
-                    stacklevel=2,
+                    stacklevel=3,
                 )
         return GLMBUpdate(hypothesis, timestamp=scan.timestamp, seed=prediction.seed, belief=belief)
 

@@ -62,9 +62,13 @@ class Belief:
         """The labels' probabilities and moments."""
         return Summary(*self.density.summary())
 
+    def rekeyed(self) -> Belief:
+        """Return a belief with fresh random numbers, and this very density."""
+        return replace(self, key=next_key(self.key, 0))
+
     def working_copy(self, threads: int) -> Belief:
         """Return a belief with fresh random numbers, whose density a step may change."""
-        return replace(self, density=self.density.copy(threads), key=next_key(self.key, 0))
+        return replace(self.rekeyed(), density=self.density.copy(threads))
 
     def with_births(self, births: Births, threads: int = 0) -> Belief:
         """Add labels to a working copy."""

@@ -63,9 +63,12 @@ class Outcome(NamedTuple):
     cut: int  # pairs of likely labels in the same cells that the cap on labels kept apart
 
 
-def update(prediction: Belief, observation: Observation, settings: UpdateSettings) -> Outcome:
-    """Return the posterior after one scan."""
-    belief = _with_snr(prediction.working_copy(settings.threads), observation.snr)
+def update(
+    prediction: Belief, observation: Observation, settings: UpdateSettings, *, use_up: bool = False
+) -> Outcome:
+    """Return the posterior after one scan. With `use_up`, nothing may read `prediction` again."""
+    belief = prediction.rekeyed() if use_up else prediction.working_copy(settings.threads)
+    belief = _with_snr(belief, observation.snr)
     if belief.updates and belief.jitter:  # another sensor has just resampled the clouds
         still = np.eye(belief.density.dimension)
         motion.move(belief.density, still, 0 * still, belief.jitter, next_key(belief.key, 2**32))

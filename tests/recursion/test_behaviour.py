@@ -181,6 +181,22 @@ def test_two_labels_that_met_take_one_target_each(safeguards, apart):
     assert np.mean(means[:, 0] ** 2 + covariances[:, 0, 0]) == pytest.approx(4.87, abs=0.2)
 
 
+def test_a_prediction_that_a_subclass_keeps_is_left_whole(monkeypatch):
+    kept, model, states = [], image(30, snr_db=10), [[10, 0.5, 10, 0], [13, 0, 12, 0]]
+
+    class Keeper(sg.GLMBPredictor):
+        def predict(self, *args, **kwargs):
+            prediction = super().predict(*args, **kwargs)
+            kept.append((prediction, prediction.belief.density.sizes()))
+            return prediction
+
+    usual = follow(model, states)[0].state.belief.summary
+    monkeypatch.setattr(sg, "GLMBPredictor", Keeper)
+    assert np.array_equal(follow(model, states)[0].state.belief.summary.means, usual.means)
+    assert kept[-1][1]
+    assert all(prediction.belief.density.sizes() == sizes for prediction, sizes in kept)
+
+
 def test_the_thread_count_changes_nothing():
     assert swarm(1) == swarm(3)
 
