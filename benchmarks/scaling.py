@@ -1,9 +1,10 @@
 """Time and memory against targets, particles, frame size and scans.
 
 The scene is a video of points that peak at 1.5 noise deviations, one to 32 × 32 pixels. Each case
-runs in a new process, and its memory is the growth of that process's peak (on Linux).
+runs in a new process, and its memory is the growth of that process's peak (Linux, glibc).
 """
 
+import ctypes
 import datetime
 import multiprocessing
 import re
@@ -53,6 +54,12 @@ def peak_megabytes():
     return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
+def forget_peak():
+    """Give freed memory back, and start the peak from what is in use."""
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+
+
 def run(case):
     """Return the ms that each scan took, the MB after each, and the number of tracks at the end."""
     warnings.simplefilter("ignore", sg.CapWarning)
@@ -67,7 +74,7 @@ def run(case):
     tracker = sg.GLMBTracker(predictor, sg.GLMBUpdater(model, threads=case.threads), history=1)
     # All frames are made first, or the threads would fall asleep while each is made.
     recording = list(frames(case, model, side))
-    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak that making them left
+    forget_peak()
     before, (times, memory) = peak_megabytes(), np.zeros((2, case.scans))
     for scan, frame in enumerate(recording):
         now, start = START + datetime.timedelta(seconds=scan), time.perf_counter()
