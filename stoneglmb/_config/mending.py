@@ -77,8 +77,11 @@ def settle_echo_shape(
     return flattened
 
 
-def is_textbook(draft: Draft) -> bool:
-    """Tell whether the model needed no mending, so that its probabilities can be trusted."""
+def is_textbook(draft: Draft, in_view: Callable[[], float]) -> bool:
+    """Tell whether to look boldly: the model needed no mending, and every target is faint.
+
+    Beside clear targets, a bold prior would mostly add long tracks of noise.
+    """
     mends = ("level_tracking", "clutter_shape", "psf_growth", "psf_skirt", "pedestal")
     mended = any(draft.values[f"sensor.{key}"] for key in mends)
-    return draft.values["sensor.correlation"] < 1.1 and not mended
+    return draft.values["sensor.correlation"] < 1.1 and not mended and in_view() < 0.5

@@ -47,7 +47,8 @@ def complete(draft: Draft) -> Scene:
             lambda: np.clip(echoes().swing_db(trails()), 0.7, 1.5 if glimpsed() else 1.0)
         )
         draft.settle("sensor.snr_drift_db", lambda: per_scan() / np.sqrt(draft.interval))
-    if "sensor.snr_db" in draft.assumed and not is_textbook(draft):
+    in_view = cache(lambda: levelled().in_view())
+    if "sensor.snr_db" in draft.assumed and not is_textbook(draft, in_view):
         draft.settle("filter.report_above", 0.95)
     if "sensor.correlation" in draft.assumed and glimpsed():
         # On halved evidence, a target that has gone would be reported for twice as long.
@@ -62,7 +63,7 @@ def complete(draft: Draft) -> Scene:
                 "set sensor.doppler_bin_size (m/s, positive if higher bins approach)"
             )
     _report(draft)
-    return _scene(draft, paths, lambda: levelled().in_view())
+    return _scene(draft, paths, in_view)
 
 
 def build(sensor: dict[str, Any], recording: Recording) -> Any:
@@ -127,7 +128,7 @@ def _scene(draft: Draft, paths: Callable[[], list[Path]], in_view: Callable[[], 
         resolution=widths.get("range", 1.0),
         fastest=None if doppler is None else float(np.abs(doppler).max()),
         brownian=False,
-        textbook=is_textbook(draft),
+        textbook=lambda: is_textbook(draft, in_view),
     )
 
 

@@ -25,7 +25,7 @@ class Scene(NamedTuple):
     resolution: float  # the point spread's width
     fastest: float | None  # the highest speed that the sensor measures, if it measures any
     brownian: bool  # whether targets may diffuse
-    textbook: bool = False  # whether the sensor is as simple as its model
+    textbook: Callable[[], bool] = lambda: False  # whether births may be many
 
 
 def complete(draft: Draft, scene: Scene) -> None:
@@ -47,12 +47,13 @@ def complete(draft: Draft, scene: Scene) -> None:
 
     # Whoever lists the sites has said where targets appear.
     anywhere = not draft.values.get("birth.sites")
-    per_scan = _TEXTBOOK_BIRTHS_PER_SCAN if scene.textbook else _BIRTHS_PER_SCAN
     share = (draft.values.get("birth.per_cells") or 0) / np.prod(draft.recording.shape) or 1.0
-    rate = draft.settle(
-        "birth.rate",
-        lambda: share * per_scan * (1 + scene.in_view()) / interval if anywhere else 0.0,
-    )
+
+    def usual_rate() -> float:
+        per_scan = _TEXTBOOK_BIRTHS_PER_SCAN if scene.textbook() else _BIRTHS_PER_SCAN
+        return share * per_scan * (1 + scene.in_view()) / interval
+
+    rate = draft.settle("birth.rate", usual_rate if anywhere else 0.0)
     draft.settle("birth.initial", lambda: share * max(scene.in_view(), 0.5) if rate else 0.0)
     draft.report(
         "motion",

@@ -97,3 +97,13 @@ def test_saved_configs_skip_the_same_scans(tmp_path):
 def test_with_no_target_the_noise_shows_the_point_spread():
     with_target, without = (found(np.abs(spectra(db)) ** 2)["psf_sigma"] for db in (25, None))
     assert without["range"] == pytest.approx(with_target["range"], rel=0.2)
+
+
+def test_clear_targets_in_white_noise_get_a_cautious_prior():
+    ranges, rng = np.arange(1, 81, 0.5), np.random.default_rng(0)
+    radar, time = stoneglmb.RadarModel({"range": ranges}, 0.6, snr_db=12), np.arange(150) / 5
+    frames = np.array([radar.simulate([[15 + 1.5 * t, 0], [65 - 1.2 * t, 0]], rng) for t in time])
+    rows = stoneglmb.track({"frames": frames, "time": time, "range": ranges}).rows
+    lengths = np.sort(np.bincount(rows["track"]))
+    assert lengths[-2] > 140
+    assert lengths[:-2].sum() < 15
