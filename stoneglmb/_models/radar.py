@@ -115,7 +115,7 @@ class RadarModel(CellModel):
     )
     noise_modes: ArrayLike | None = Property(
         default=None,
-        doc="For parts of a frame whose noise swells together, patterns of shape (k, *frame). The "
+        doc="For parts of a frame whose noise swells together, patterns shaped like frames. The "
         "noise is multiplied by the exponential of their sum, with standard normal weights that "
         "are fitted to each frame.",
     )
