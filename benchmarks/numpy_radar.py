@@ -18,7 +18,7 @@ class NumpyRadar:
             for sigma, axis in zip(model.psf_sigma, self.axes, strict=True)
         ]
 
-    def _observe(self, frame, dimension):
+    def _observe(self, frame, dimension, threads=1):
         magnitudes = np.sqrt(frame)
         return SimpleNamespace(
             evaluator=SimpleNamespace(log_ratio=lambda sets: self.log_ratio(magnitudes, sets))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 from stonesoup.types.track import Track
@@ -67,7 +67,7 @@ class TrackBook:
         """Say which of a summary's labels have a track, and which of them are reported."""
         if self._latest and self._latest[0] is summary:
             return self._latest[1:]
-        codes = label_codes(summary.labels)
+        codes = label_codes(summary.labels).tolist()
         followed = _are_among(codes, self.tracks)
         return followed, followed & ~_are_among(codes, self.waiting)
 
@@ -88,9 +88,8 @@ class TrackBook:
         return book
 
 
-def _are_among(codes: np.ndarray, known: Collection[int]) -> np.ndarray:
-    ordered = np.sort(np.fromiter([*known, 2**63 - 1], np.int64))
-    return ordered[np.searchsorted(ordered, codes)] == codes
+def _are_among(codes: list[int], known: Container[int]) -> np.ndarray:
+    return np.fromiter(map(known.__contains__, codes), bool, len(codes))
 
 
 def _new_track(code: int, states: list[TargetState]) -> Track:

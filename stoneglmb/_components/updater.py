@@ -94,8 +94,9 @@ class GLMBUpdater(Updater):
             )
         belief, model = prediction.belief, self._model(scan.measurement_model)
         if belief.dimension:
-            observation = model._observe(scan.data, belief.dimension)
-            belief, lost, cut = update(belief, observation, self._settings(), use_up=use_up)
+            settings = self._settings()
+            observation = model._observe(scan.data, belief.dimension, settings.threads)
+            belief, lost, cut = update(belief, observation, settings, use_up=use_up)
             if lost > TOLERATED_LOSS or cut:
                 cap = "group_size" if cut else "hypotheses"
                 warnings.warn(

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from .limits import BLOCK_BYTES, STRIDED_BLOCK_BYTES
+from .limits import STRIDED_BLOCK_BYTES
 from .stored import Stored, blaming
 
 
@@ -21,7 +21,7 @@ class Frames:
         self._stored, self._time_axis, self._name, self._units = stored, time_axis, name, units
         self.shape = stored.shape[:time_axis] + stored.shape[time_axis + 1 :]
         # Cutting across the file's order costs a pass over it, so take more at a time.
-        budget = BLOCK_BYTES if stored.slowest_axis == time_axis else STRIDED_BLOCK_BYTES
+        budget = stored.block_bytes if stored.slowest_axis == time_axis else STRIDED_BLOCK_BYTES
         self._block_scans = max(1, budget // (math.prod(self.shape) * stored.dtype.itemsize))
         self._block: tuple[int, np.ndarray] = (-1, np.empty(0))
         self._warned = False

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .limits import MAX_UNSTREAMED_BYTES
+from .limits import BLOCK_BYTES, MAX_UNSTREAMED_BYTES
 
 Index = tuple[slice, ...]
 
@@ -27,6 +27,7 @@ class Stored:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     dimensions: tuple[str, ...] = ()  # the axes' names, in formats that have them
     slowest_axis: int = 0  # the axis along which the file is cheap to cut
+    block_bytes: int = BLOCK_BYTES  # how much to read at a time along that axis
 
     @classmethod
     def of(cls, array: Any, **details: Any) -> Stored:

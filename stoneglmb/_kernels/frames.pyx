@@ -1,10 +1,14 @@
 """Brings a frame to the form that the vector loops read, in one pass over it."""
 
+import math
+
 import numpy as np
 
 from cython cimport floating
+from cython.parallel cimport prange
+from libc.math cimport fabsf
 
-from .runtime cimport FRAME_PADDING
+from .runtime cimport FRAME_PADDING, team_size
 
 cdef enum:
     STRETCH = 1024
@@ -13,7 +17,7 @@ cdef enum:
 cdef float LIMIT = 1e12
 
 
-def in_noise_units(frame, background, gain):
+def in_noise_units(frame, background, gain, int threads=1):
     """Return ``(frame - background) * gain`` as float32. Each of those is a number or a frame."""
     # Single precision is quicker, and enough unless the frame has more.
     precision = np.float32 if np.result_type(frame, gain) == np.float32 else float
@@ -23,38 +27,38 @@ def in_noise_units(frame, background, gain):
         np.full(STRETCH, each.flat[0]) if each.size == 1 and values.size > STRETCH
         else np.broadcast_to(each, values.shape).ravel() for each in terms]
     out = _padded(values.shape)
+    cdef int team = team_size(threads, values.size / 4.0)
     if precision is float:
-        clipped = rescale[double](out.reshape(-1), values.ravel(), offsets, gains)
+        clipped = rescale[double](out.reshape(-1), values.ravel(), offsets, gains, team)
     else:
-        clipped = rescale[float](out.reshape(-1), values.ravel(), offsets, gains)
+        clipped = rescale[float](out.reshape(-1), values.ravel(), offsets, gains, team)
     if clipped and np.isinf(values).any():
         raise ValueError("the frame holds an infinity; mark a missing cell with NaN")
-    return out
+    return out.clip(-LIMIT, LIMIT, out=out) if clipped else out
 
 
-cdef int rescale(float[::1] out, const floating[::1] values, const floating[::1] offsets,
-                 const floating[::1] gains) except -1:
-    """Return how many cells were clipped. `offsets` and `gains` may be one stretch that repeats."""
-    cdef Py_ssize_t size = values.shape[0], start, stretch, i
-    cdef const floating* offset
-    cdef const floating* gain
-    cdef float value
-    cdef int clipped = 0
-    for stretch in range((size + STRETCH - 1) // STRETCH):
-        start = stretch * STRETCH
-        offset = &offsets[start if offsets.shape[0] == size else 0]
-        gain = &gains[start if gains.shape[0] == size else 0]
-        for i in range(min(<Py_ssize_t>STRETCH, size - start)):
-            value = <float>((values[start + i] - offset[i]) * gain[i])
-            clipped += (value > LIMIT) | (value < -LIMIT)
-            out[start + i] = value
-    if clipped:
-        np.clip(out, -LIMIT, LIMIT, out=np.asarray(out))
+cdef Py_ssize_t rescale(float[::1] out, const floating[::1] values, const floating[::1] offsets,
+                        const floating[::1] gains, int team) noexcept:
+    """Count the cells past the limit. `offsets` and `gains` may be one stretch that repeats."""
+    cdef Py_ssize_t size = values.shape[0], start, clipped = 0
+    for start in prange(0, size, STRETCH, nogil=True, num_threads=team):
+        clipped += rescale_stretch(
+            &out[start], &values[start], &offsets[start if offsets.shape[0] == size else 0],
+            &gains[start if gains.shape[0] == size else 0], min(<Py_ssize_t>STRETCH, size - start))
+    return clipped
+
+
+cdef inline int rescale_stretch(float* out, const floating* values, const floating* offsets,
+                                const floating* gains, int size) noexcept nogil:
+    cdef int clipped = 0, i
+    for i in range(size):
+        out[i] = <float>((values[i] - offsets[i]) * gains[i])
+        clipped += fabsf(out[i]) > LIMIT
     return clipped
 
 
 def _padded(shape):
-    cells = np.empty(np.prod(shape, dtype=int) + FRAME_PADDING, np.float32)
+    cells = np.empty(math.prod(shape) + FRAME_PADDING, np.float32)
     cells[cells.size - FRAME_PADDING:] = 0
     return cells[:cells.size - FRAME_PADDING].reshape(shape)
 

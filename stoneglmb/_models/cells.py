@@ -47,7 +47,7 @@ class CellModel(Likelihood):
     def _lay_out(self) -> Layout: ...
 
     @abstractmethod
-    def _normalise(self, frame: np.ndarray) -> np.ndarray:
+    def _normalise(self, frame: np.ndarray, threads: int) -> np.ndarray:
         """Return a stored frame as float32 in units of the noise."""
 
     def log_ratio(self, data: ArrayLike, targets: ArrayLike) -> np.ndarray:
@@ -59,7 +59,7 @@ class CellModel(Likelihood):
         dimension = sets.shape[-1] - (self._layout.snr is not None) if sets.ndim else 0
         return self._observe(data, dimension).evaluator.log_ratio(sets)
 
-    def _observe(self, data: Any, dimension: int) -> CellObservation:
+    def _observe(self, data: Any, dimension: int, threads: int = 1) -> CellObservation:
         layout = self._layout
         echo = replace(layout.echo, strength_element=dimension) if layout.snr else layout.echo
         used = [*layout.mapping, *(axis.element for axis in layout.grid.axes)]
@@ -70,7 +70,7 @@ class CellModel(Likelihood):
                 f"the state has {dimension} elements, too few for this "
                 f"{type(self).__name__}; see its mapping"
             )
-        frame = layout.grid.flipped(self._normalise(layout.grid.checked(data)))
+        frame = layout.grid.flipped(self._normalise(layout.grid.checked(data), threads))
         return CellObservation(np.ascontiguousarray(frame), layout, echo)
 
     def _echoes(

@@ -68,7 +68,7 @@ class DetectionModel(Likelihood):
         sets = np.asarray(targets, float)
         return self._observe(data, sets.shape[-1] if sets.ndim else 0).evaluator.log_ratio(sets)
 
-    def _observe(self, data: Any, dimension: int) -> DetectionObservation:
+    def _observe(self, data: Any, dimension: int, threads: int = 1) -> DetectionObservation:
         batches = []
         for model, vectors in self._by_model(data):
             if model.ndim_state != dimension:

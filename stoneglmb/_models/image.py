@@ -106,16 +106,16 @@ class ImageModel(CellModel):
         mean = self.expected(targets, snr_db=snr_db)
         return np.random.default_rng(seed).normal(mean, np.asarray(self.noise_sigma))
 
-    def _observe(self, data: Any, dimension: int) -> CellObservation:
-        plain = super()._observe(data, dimension)
+    def _observe(self, data: Any, dimension: int, threads: int = 1) -> CellObservation:
+        plain = super()._observe(data, dimension, threads)
         if self.psf is None:
             return plain
         return PatternObservation(plain.frame, self._layout, plain.echo)
 
-    def _normalise(self, frame: np.ndarray) -> np.ndarray:
+    def _normalise(self, frame: np.ndarray, threads: int) -> np.ndarray:
         if frame.dtype.kind == "c":
             raise ValueError("an image must be real; for complex samples use RadarModel")
-        signal = in_noise_units(frame, self.background, self._layout.gain)
+        signal = in_noise_units(frame, self.background, self._layout.gain, threads)
         if self.haze_sigma is None:
             return signal
         return without_haze(

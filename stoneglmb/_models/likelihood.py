@@ -54,7 +54,7 @@ class Likelihood(Base):
         """Return the mean data for the states `targets`, of shape (k, d). Optional."""
         raise NotImplementedError(f"{type(self).__name__} does not define expected()")
 
-    def _observe(self, data: Any, dimension: int) -> Observation:
+    def _observe(self, data: Any, dimension: int, threads: int = 1) -> Observation:
         """Bind to a scan, for states of `dimension` elements and perhaps an SNR after them."""
         distance = self.interaction_distance
         if distance is not None:

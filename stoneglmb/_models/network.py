@@ -96,7 +96,7 @@ class NetworkModel(Likelihood):
         noise = np.random.default_rng(seed).standard_normal(self._layout.shape)
         return self.expected(targets) + noise * np.asarray(self.noise_sigma)
 
-    def _observe(self, data: Any, dimension: int) -> Observation:
+    def _observe(self, data: Any, dimension: int, threads: int = 1) -> Observation:
         layout = self._layout
         self._check_dimension(dimension)
         frame = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data

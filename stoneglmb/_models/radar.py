@@ -164,7 +164,7 @@ class RadarModel(CellModel):
             return 10 * np.log10(power)
         return np.sqrt(power) if self.units == "amplitude" else power
 
-    def _normalise(self, frame: np.ndarray) -> np.ndarray:
+    def _normalise(self, frame: np.ndarray, threads: int) -> np.ndarray:
         with np.errstate(over="ignore"):
             if frame.dtype.kind == "c" or self.units == "amplitude":
                 frame = np.abs(frame.astype(np.result_type(frame, float))) ** 2

@@ -13,7 +13,7 @@ from typing import IO
 
 import numpy as np
 
-from ..limits import BLOCK_BYTES, STRIDED_BLOCK_BYTES
+from ..limits import BLOCK_BYTES, RAW_BLOCK_BYTES, STRIDED_BLOCK_BYTES
 from ..stored import Index, Stored
 
 Place = tuple[IO[bytes], int]  # an open file, and the offset of the first element
@@ -28,7 +28,7 @@ class RawArray:
             weakref.finalize(self, place[0].close)
 
     def stored(self, *, fortran_order: bool = False) -> Stored:
-        stored = Stored.of(self)
+        stored = Stored.of(self, block_bytes=RAW_BLOCK_BYTES)
         return stored.transposed() if fortran_order else stored
 
     def _located(self) -> Place:
