@@ -12,6 +12,7 @@ cdef void cloud_moments(double* mean, double* covariance, Cloud* cloud, int dime
                         const float* weights) noexcept nogil
 cdef double effective_size(const float* weights, int size) noexcept nogil
 cdef void cholesky(double* factor, const double* matrix, int dimension) noexcept nogil
+cdef double whiten(double* gap, const double* factor, int dimension) noexcept nogil
 cdef int add_noise(Cloud* cloud, int dimension, const double* factor, int uniform_columns,
                    const float* scales, uint64_t key) except -1 nogil
 cdef void draw_noise(float* rows, int size, int dimension, int uniform_columns, const float* scales,

@@ -68,6 +68,21 @@ cdef void cholesky(double* factor, const double* matrix, int dimension) noexcept
                 factor[a * dimension + a] = sqrt(rest)
 
 
+cdef double whiten(double* gap, const double* factor, int dimension) noexcept nogil:
+    """Solve for `gap` in place with a root from `cholesky`; return its squared Mahalanobis length.
+
+    A direction without variance counts for nothing.
+    """
+    cdef double length = 0
+    cdef int a, b
+    for a in range(dimension):
+        for b in range(a):
+            gap[a] -= factor[a * dimension + b] * gap[b]
+        gap[a] = gap[a] / factor[a * dimension + a] if factor[a * dimension + a] > 0 else 0
+        length += gap[a] * gap[a]
+    return length
+
+
 cdef int add_noise(Cloud* cloud, int dimension, const double* factor, int uniform_columns,
                    const float* scales, uint64_t key) except -1 nogil:
     """Add `factor` times a draw of `draw_noise` to each particle, in place."""

@@ -5,7 +5,8 @@ from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 from libcpp.map cimport map
 
-from .._kernels.particles cimport cholesky, draw_indices, effective_size, fill, take_particles
+from .._kernels.particles cimport (cholesky, draw_indices, effective_size, fill, take_particles,
+                                   whiten)
 from .._kernels.runtime cimport MAX_DIMENSION, Cloud, Floats, derive_key, loops, pool
 from .groups cimport (MAX_LABELS, Hypothesis, Label, bit, collapse, connected, count_existence,
                       holds, label_key, mixture, note_ancestors, summarise, together)
@@ -74,18 +75,14 @@ cdef double separation(Label* first, Label* second, int d) noexcept nogil:
     cdef double spread[MAX_DIMENSION * MAX_DIMENSION]
     cdef double factor[MAX_DIMENSION * MAX_DIMENSION]
     cdef double gap[MAX_DIMENSION]
-    cdef double total = 0
-    cdef int a, b
+    cdef int a
     for a in range(d * d):
         spread[a] = first.covariance[a] + second.covariance[a]
     cholesky(factor, spread, d)
     for a in range(d):
         gap[a] = first.mean[a] - second.mean[a]
-        for b in range(a):
-            gap[a] -= factor[a * d + b] * gap[b]
-        gap[a] /= max(factor[a * d + a], 1e-6 * (fabs(first.mean[a]) + 1e-6))
-        total += gap[a] * gap[a]
-    return total / d
+        factor[a * d + a] = max(factor[a * d + a], 1e-6 * (fabs(first.mean[a]) + 1e-6))
+    return whiten(gap, factor, d) / d
 
 
 cdef int hand_over(Group* group, int keeper, int other, int dimension) except -1 nogil:

@@ -4,7 +4,7 @@ In a joint sample the two may trade states, and the set of targets is the same. 
 the order that is nearer the labels' means, so the product of the marginals loses less.
 """
 
-from .._kernels.particles cimport cholesky, cloud_moments
+from .._kernels.particles cimport cholesky, cloud_moments, whiten
 from .._kernels.runtime cimport MAX_DIMENSION, Cloud
 from .groups cimport Hypothesis, Label, holds, together
 
@@ -56,7 +56,6 @@ cdef double discriminant(double* direction, Cloud* first, Cloud* second, const f
     cdef double spread[SQUARE]
     cdef double other[SQUARE]
     cdef double factor[SQUARE]
-    cdef double distance = 0
     cdef int a, b
     cloud_moments(direction, spread, first, d, weights)
     cloud_moments(mean, other, second, d, weights)
@@ -65,10 +64,7 @@ cdef double discriminant(double* direction, Cloud* first, Cloud* second, const f
     cholesky(factor, spread, d)
     for a in range(d):
         direction[a] -= mean[a]
-        for b in range(a):
-            direction[a] -= factor[a * d + b] * direction[b]
-        direction[a] = direction[a] / factor[a * d + a] if factor[a * d + a] > 0 else 0
-        distance += direction[a] * direction[a]
+    cdef double distance = whiten(direction, factor, d)
     for a in reversed(range(d)):
         for b in range(a + 1, d):
             direction[a] -= factor[b * d + a] * direction[b]
