@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -72,6 +73,9 @@ class GLMBUpdater(Updater):
     )
     threads: int = Property(default=0, doc="The most threads to use; 0 follows OpenMP's setting.")
 
+    # Unrelated work, such as reading the next frame, for one thread to do during an update.
+    _meanwhile: Callable[[], object] | None = None
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._settings()
@@ -96,7 +100,9 @@ class GLMBUpdater(Updater):
         if belief.dimension:
             settings = self._settings()
             observation = model._observe(scan.data, belief.dimension, settings.threads)
-            belief, lost, cut = update(belief, observation, settings, use_up=use_up)
+            belief, lost, cut = update(
+                belief, observation, settings, use_up=use_up, meanwhile=self._meanwhile
+            )
             if lost > TOLERATED_LOSS or cut:
                 cap = "group_size" if cut else "hypotheses"
                 warnings.warn(

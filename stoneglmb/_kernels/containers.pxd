@@ -2,6 +2,7 @@ cdef extern from "few.h" namespace "stoneglmb" nogil:
     cdef cppclass Few[T]:
         Few()
         size_t size()
+        bint empty()
         T* data()
         T* begin()
         T* end()

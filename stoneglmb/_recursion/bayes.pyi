@@ -5,5 +5,9 @@ from .._kernels.evaluator import Evaluator
 from .groups import Density
 
 def posterior(
-    prior: Density, evaluator: Evaluator, footprints: Callable[..., Any], options: dict[str, Any]
+    prior: Density,
+    evaluator: Evaluator,
+    footprints: Callable[..., Any],
+    options: dict[str, Any],
+    meanwhile: Callable[[], object] | None = None,
 ) -> tuple[Density, float, int]: ...

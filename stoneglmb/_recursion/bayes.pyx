@@ -19,12 +19,14 @@ from .tidy cimport tidy
 from .untangle cimport untangle
 
 
-def posterior(Density prior not None, Evaluator evaluator not None, footprints, dict options):
+def posterior(Density prior not None, Evaluator evaluator not None, footprints, dict options,
+              meanwhile=None):
     """Return the posterior, the most that a cap on hypotheses dropped, and a count of cut links.
 
     It uses up `prior`, which must be a working copy. `footprints` maps means (n, d) and covariances
     (n, d, d) to the arguments of `overlapping_pairs`. `options` holds the fields of `Settings` that
-    the arguments do not give.
+    the arguments do not give. If several threads work, the calling one leaves them for a while, to
+    call `meanwhile`.
     """
     cdef Settings settings = {**options, "dimension": prior.dimension, "local": evaluator.local,
                               "at_once": False}
@@ -45,7 +47,7 @@ def posterior(Density prior not None, Evaluator evaluator not None, footprints, 
     if evaluator.termwise and <int>prior.groups.size() > 8 * (team - 1):
         evaluator.check(prior.dimension)
         settings.at_once = True
-    survey_labels(&surveys, &overlaps, prior, evaluator, footprints, &settings)
+    survey_labels(&surveys, &overlaps, prior, evaluator, footprints, meanwhile, &settings)
     cut = join_groups(&plans, &surveys, &overlaps, prior, &settings)
     weigh_beside_outsiders(&surveys, evaluator, &settings)
     update_plans(&plans, surveys.data(), evaluator, &settings, team)

@@ -77,7 +77,7 @@ cdef class Density:
         cdef int[:, ::1] names = arrays[0]
         cdef double[::1] existences = arrays[1]
         cdef double[:, ::1] means = arrays[2], covariances = arrays[3]
-        for m in prange(count, nogil=True, num_threads=team_size(self.threads, 50.0 * count)):
+        for m in prange(count, nogil=True, num_threads=team_size(self.threads, 200.0 * count)):
             names[m, 0], names[m, 1] = labels[m].scan, labels[m].index
             existences[m] = labels[m].existence
             for a in range(d):

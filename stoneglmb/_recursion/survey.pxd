@@ -22,9 +22,9 @@ cdef struct Survey:
     Floats log_ratios       # beside the anchors that it is not linked to
     bint anchored, has_neighbours
     Few[double] anchor
-    vector[int] anchors     # its anchored neighbours, nearest first
-    vector[int] links
-    vector[Member] outsiders
+    Few[int] anchors        # its anchored neighbours, nearest first
+    Few[int] links
+    Few[Member] outsiders
     Few[double] mean        # of `alone`
     Several[double] covariance
     double hope             # its existence if `beside` were the whole truth
@@ -40,6 +40,6 @@ cdef inline Label* label_of(Survey* survey) noexcept nogil:
 
 
 cdef int survey_labels(Slots[Survey]* surveys, vector[Overlap]* overlaps, Density density,
-                       Evaluator evaluator, footprints, Settings* settings) except -1
+                       Evaluator evaluator, footprints, meanwhile, Settings* settings) except -1
 cdef int weigh_beside_outsiders(Slots[Survey]* surveys, Evaluator evaluator,
                                 Settings* settings) except -1

@@ -6,7 +6,7 @@ labels are worth weighing jointly.
 
 import numpy as np
 
-from cython.parallel cimport prange
+from cython.parallel cimport prange, threadid
 from libc.math cimport exp
 
 from .._kernels.neighbours import overlapping_pairs
@@ -23,7 +23,7 @@ cdef double DAMPING = 0.6
 
 
 cdef int survey_labels(Slots[Survey]* surveys, vector[Overlap]* overlaps, Density density,
-                       Evaluator evaluator, footprints, Settings* settings) except -1:
+                       Evaluator evaluator, footprints, meanwhile, Settings* settings) except -1:
     cdef int count = len(density), d = density.dimension, g, m, s = 0
     cdef vector[Term] terms = vector[Term](0 if settings.at_once else count)
     cdef Survey* survey
@@ -42,11 +42,17 @@ cdef int survey_labels(Slots[Survey]* surveys, vector[Overlap]* overlaps, Densit
     cdef double[:, :, ::1] covariance = covariances
     cdef Turns turns
     cdef int team = turns.open(count, team_size(settings.threads, 500.0 * count)), _
+    cdef bint[1] due = [meanwhile is not None and team > 1]
     for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
         s = turns.take()
         if settings.at_once:
             answer_alone(&surveys[0][s], evaluator)
         weigh_alone(&surveys[0][s], &mean[s, 0], &covariance[s, 0, 0], settings)
+        # Not before the first label, because the other threads need the GIL to start.
+        if threadid() == 0 and due[0]:
+            due[0] = False
+            with gil:
+                meanwhile()
     if settings.joint and count > 1:
         find_overlaps(surveys, overlaps, footprints(means, covariances))
         weigh_beside_anchors(surveys, evaluator, settings)
@@ -123,7 +129,7 @@ cdef void move_anchors(Slots[Survey]* surveys, vector[int]* chosen, double step,
                        Settings* settings) noexcept:
     cdef int c
     for c in prange(<int>chosen.size(), nogil=True,
-                    num_threads=team_size(settings.threads, 200.0 * chosen.size())):
+                    num_threads=team_size(settings.threads, 1000.0 * chosen.size())):
         move_anchor(&surveys[0][chosen[0][c]], step)
 
 
@@ -173,7 +179,7 @@ cdef int weigh_beside(Slots[Survey]* surveys, vector[int]* chosen, Evaluator eva
             terms.back().companions.push_back(Member(surveys[0][other].anchor.data(), NULL, 0))
     evaluator.evaluate(terms, settings.dimension, settings.threads)
     for c in prange(<int>chosen.size(), nogil=True,
-                    num_threads=team_size(settings.threads, 200.0 * chosen.size())):
+                    num_threads=team_size(settings.threads, 1000.0 * chosen.size())):
         conclude(&surveys[0][chosen[0][c]].beside, &surveys[0][chosen[0][c]], settings)
     move_anchors(surveys, chosen, DAMPING, settings)
     return 0
@@ -198,5 +204,5 @@ cdef int weigh_beside_outsiders(Slots[Survey]* surveys, Evaluator evaluator,
         elif not survey.outsiders.empty():
             terms.resize(terms.size() + 1)
             ask(&terms.back(), survey, &survey.log_ratios)
-            terms.back().companions = survey.outsiders
+            terms.back().companions.assign(survey.outsiders.begin(), survey.outsiders.end())
     return evaluator.evaluate(terms, settings.dimension, settings.threads)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -64,9 +65,17 @@ class Outcome(NamedTuple):
 
 
 def update(
-    prediction: Belief, observation: Observation, settings: UpdateSettings, *, use_up: bool = False
+    prediction: Belief,
+    observation: Observation,
+    settings: UpdateSettings,
+    *,
+    use_up: bool = False,
+    meanwhile: Callable[[], object] | None = None,
 ) -> Outcome:
-    """Return the posterior after one scan. With `use_up`, nothing may read `prediction` again."""
+    """Return the posterior after one scan. With `use_up`, nothing may read `prediction` again.
+
+    `meanwhile` is called once if other threads can carry on with the update, and else not at all.
+    """
     belief = prediction.rekeyed() if use_up else prediction.working_copy(settings.threads)
     belief = _with_snr(belief, observation.snr)
     if belief.updates and belief.jitter:  # another sensor has just resampled the clouds
@@ -80,7 +89,7 @@ def update(
         "link_stake": settings.split_tolerance / 10,
     }
     density, lost, cut = posterior(
-        belief.density, observation.evaluator, observation.footprints, options
+        belief.density, observation.evaluator, observation.footprints, options, meanwhile
     )
     view = observation.view or FieldOfView(axes=())  # no limits
     views = (*(each for each in belief.views if each != view), view)[-REMEMBERED_VIEWS:]

@@ -43,6 +43,14 @@ def test_huge_cells_are_clipped_missing_ones_kept_and_infinite_ones_refused():
         in_noise_units(np.array([1, -np.inf]), 0, gain)
 
 
+@pytest.mark.parametrize("place", [0, 150_000, -1])
+def test_threads_share_a_large_frame_and_each_finds_huge_cells(place):
+    frame, gain = np.random.default_rng(0).random(200_001, np.float32), np.array(2, np.float32)
+    frame[place] = 1e30
+    found = in_noise_units(frame, 0.5, gain, threads=2)
+    np.testing.assert_array_equal(found, np.minimum((frame - 0.5) * 2, np.float32(1e12)))
+
+
 def test_any_view_of_a_frame_is_padded_with_zeros():
     frame = in_noise_units(np.arange(1.0, 13).reshape(3, 4), 0, np.array(1.0))
     assert np.shares_memory(with_padding(frame), frame)

@@ -61,6 +61,7 @@ public:
     }
 
     size_t size() const { return count; }
+    bool empty() const { return !count; }
     T* data() { return first; }
     T* begin() { return first; }
     T* end() { return first + count; }
