@@ -9,15 +9,14 @@ import numpy as np
 from . import forms
 from .company import Company
 from .paths import Paths, grouped
-from .sites import fit_sites
+from .sites import settled_sites
 
 # A search ends when its evidence has fallen this many nats below its best, or after this many steps
 # without a new best, or when a variance has outgrown the path's own spread by this factor.
 DEEPEST_FALL = 8.0
 PATIENCE = 50
 WIDEST = 1e4
-# A site is fitted again, up to this often, until this share of the points counts.
-MOST_FITS = 12
+# A site is fitted again until this share of the points counts.
 SETTLED = 0.2
 
 
@@ -61,17 +60,9 @@ def _follow(company: Company, tips: Paths, direction: int) -> list[Paths]:
 
 def _updated(company: Company, prior: Paths) -> tuple[Paths, np.ndarray]:
     """Return predicted rows after their scans, and the log evidence of each."""
-    sites, evidence = np.zeros_like(prior.site), np.zeros(len(prior))
-    offsets, covariances = np.zeros_like(prior.mean), prior.covariance.copy()
-    prior = replace(prior, site=sites)
-    rows, chosen = prior, np.arange(len(prior))
-    for _ in range(MOST_FITS):
-        fitted, effective = fit_sites(company, rows, density=2)
-        sites[chosen] = forms.recentred(fitted, -offsets[chosen])
-        evidence[chosen], offsets[chosen], covariances[chosen] = forms.product(
-            sites[chosen], np.zeros_like(rows.mean), prior.covariance[chosen]
-        )
-        if not len(chosen := chosen[effective < SETTLED]):
-            break
-        rows = prior[chosen].moved(offsets[chosen], covariances[chosen])
-    return prior.moved(offsets, covariances), evidence
+    prior = replace(prior, site=np.zeros_like(prior.site))
+    sites = settled_sites(company, prior, enough=SETTLED, density=2)
+    evidence, offsets, covariances = forms.product(
+        sites, np.zeros_like(prior.mean), prior.covariance
+    )
+    return replace(prior, site=sites).moved(offsets, covariances), evidence

@@ -20,6 +20,9 @@ POINTS_PER_ELEMENT = 32
 LEAST_EFFECTIVE = 0.2
 # Along no direction may a site rise by more than this many nats beyond the posterior mean.
 HIGHEST_RISE = 4.0
+# A fit in which less than this share of the points counts has only found a direction to move in.
+LOST = 0.02
+MOST_FITS = 12
 ROWS_AT_ONCE = 2048
 
 
@@ -29,11 +32,28 @@ def refitted(company: Company, paths: Paths, chosen: np.ndarray | bool = True) -
     rows, sites = rows[np.argsort(paths.step[rows], kind="stable")], paths.site.copy()
     for start in range(0, len(rows), ROWS_AT_ONCE):
         part = rows[start : start + ROWS_AT_ONCE]
-        sites[part], _ = fit_sites(company, paths[part])
+        sites[part] = settled_sites(company, paths[part], enough=LOST)
     return replace(paths, site=sites)
 
 
-def fit_sites(company: Company, rows: Paths, density: int = 1) -> tuple[np.ndarray, np.ndarray]:
+def settled_sites(company: Company, rows: Paths, enough: float, density: int = 1) -> np.ndarray:
+    """Return new sites. A row moves and is fitted again until `enough` of its points count."""
+    sites, effective = _fitted(company, rows, density)
+    chosen = np.arange(len(rows))
+    for _ in range(MOST_FITS - 1):
+        if not len(chosen := chosen[effective < enough]):
+            break
+        old = rows[chosen]
+        _, offsets, covariances = forms.product(
+            sites[chosen] - old.site, np.zeros_like(old.mean), old.covariance
+        )
+        moved = replace(old, site=sites[chosen]).moved(offsets, covariances)
+        fitted, effective = _fitted(company, moved, density)
+        sites[chosen] = forms.recentred(fitted, -offsets)
+    return sites
+
+
+def _fitted(company: Company, rows: Paths, density: int) -> tuple[np.ndarray, np.ndarray]:
     """Return new sites, and the share of the points that counted in each before tempering."""
     dimension = rows.mean.shape[1]
     rule = normal_points(density * POINTS_PER_ELEMENT * dimension, dimension)
@@ -45,17 +65,19 @@ def fit_sites(company: Company, rows: Paths, density: int = 1) -> tuple[np.ndarr
     old[:, -1, -1] = 0
     errors = np.maximum(logs, forms.IMPOSSIBLE) - _values(old, rule)
     weights, effective = _tempered(errors)
-    new = _matched(old, (weights[:, None] @ rule.products).reshape(old.shape))
+    new = _matched(old, (weights[:, None] @ rule.products).reshape(old.shape), effective < LOST)
     # The scale gives the site the ratio's own evidence.
     new[:, -1, -1] = -2 * (_log_sum(errors) - _log_sum(_values(new - old, rule)))
     back = np.linalg.inv(scaling)
     return forms.symmetric(forms.transposed(back) @ new @ back), effective
 
 
-def _matched(old: np.ndarray, moments: np.ndarray) -> np.ndarray:
+def _matched(old: np.ndarray, moments: np.ndarray, lost: np.ndarray) -> np.ndarray:
     """Return sites that give the posterior these `moments`, as nearly as bounded ones can."""
     mean, identity = moments[:, :-1, -1], np.eye(old.shape[1] - 1)
-    covariance = moments[:, :-1, :-1] - mean[:, :, None] * mean[:, None]
+    # A lost row stays wide along its move, or it would shrink to a point short of the target.
+    centre = np.where(lost[:, None], 0, mean)
+    covariance = moments[:, :-1, :-1] - centre[:, :, None] * centre[:, None]
     precision = old[:, :-1, :-1] + np.linalg.inv(covariance + 1e-3 * identity) - identity / 1.001
     gradient = mean - old[:, :-1, -1] - forms.times(old[:, :-1, :-1], mean)
     curvatures, directions = np.linalg.eigh(precision)

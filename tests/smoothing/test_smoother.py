@@ -99,7 +99,19 @@ def test_uneven_intervals_and_an_estimated_snr():
 
 
 def test_a_sixty_decibel_target():
-    check(smoothed(tracker(camera(60)), film(LIVES[:1], peak=1000)), LIVES[:1], within=0.005)
+    check(smoothed(tracker(camera(60)), film(LIVES[:1], peak=1000)), LIVES[:1], within=0.002)
+
+
+def test_a_sixty_decibel_target_is_reached_from_a_track_that_lies_beside_it():
+    beside = Track(
+        [
+            GaussianState([6.7 + 0.6 * t, 0.6, 8 + 0.2 * t, 0.2], 0.003 * np.eye(4), at(t))
+            for t in range(18)
+        ]
+    )
+    found = sg.GLMBSmoother(tracker(camera(60))).smooth(beside, film(LIVES[:1], peak=1000))
+    # The Cramér-Rao bound is sqrt(2 / pi) / 1000 on each axis: a mean distance of 0.001.
+    check([found], LIVES[:1], within=0.002)
 
 
 def test_a_second_sensor_narrows_the_covariances():
