@@ -53,8 +53,9 @@ class TrackBook:
         if history != 0:
             targets = target_states(*summary.rows(followed), state.ndim, state.timestamp)
             for (code, track), target in zip(tracks.items(), targets, strict=True):
-                gap = self.waiting.get(code, ())
-                held = [*(each for each in gap if each.timestamp != target.timestamp), target]
+                held = [target]
+                if gap := self.waiting.get(code):
+                    held[:0] = [each for each in gap if each.timestamp != target.timestamp]
                 if code in waiting:
                     waiting[code] = held[-(history or LONGEST_GAP) :]
                 else:

@@ -74,10 +74,11 @@ def target_states(
     for label, existence, vector, matrix, snr in zip(
         labels.tolist(), existences.tolist(), vectors, matrices, snrs, strict=True
     ):
-        # The constructor's checks cost more than tracking the target does.
+        # The constructor, and even the properties' setters, would cost a tenth of the tracking.
         state = TargetState.__new__(TargetState)
-        state.state_vector, state.covar = vector.view(StateVector), matrix.view(CovarianceMatrix)
-        state.timestamp, state.label = timestamp, tuple(label)
-        state.existence, state.snr_db = existence, snr
+        state._property_state_vector = vector.view(StateVector)
+        state._property_covar = matrix.view(CovarianceMatrix)
+        state._property_timestamp, state._property_existence = timestamp, existence
+        state._property_label, state._property_snr_db = tuple(label), snr
         states.append(state)
     return states

@@ -128,6 +128,14 @@ def test_predicted_measurement_is_the_expected_frame(scene):
     np.testing.assert_allclose(quiet.data, scan.data - 1, atol=1e-9)
 
 
+def test_a_target_holds_what_its_constructor_would_store(scene):
+    """Targets are made without it, so this fails if Stone Soup stores properties otherwise."""
+    target = scene.running_tracker().state.targets()[0]
+    built = sg.TargetState(**{name: getattr(target, name) for name in sg.TargetState.properties})
+    np.testing.assert_equal(vars(target), vars(built))
+    assert (type(target.mean), type(target.covar)) == (type(built.mean), type(built.covar))
+
+
 def test_from_state_keeps_stone_soups_types_and_knows_ours(scene):
     ours, gaussian = scene.running_tracker().state, scene.sites()[0]
     assert type(Update.from_state(gaussian, hypothesis=None)) is GaussianStateUpdate
