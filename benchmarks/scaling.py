@@ -35,8 +35,14 @@ class Case(NamedTuple):
     crowded: bool = False  # all targets within a few pixels
 
 
-def frames(case, model, side):
+def camera(case):
+    side = case.side or round(32 * case.targets**0.5)
+    return sg.ImageModel({"y": range(side), "x": range(side)}, 1.2, snr_db=3.5)
+
+
+def frames(case, model):
     """A target that leaves, or dies, is replaced by a new one."""
+    side = len(model.axes["x"])
     rng, states = np.random.default_rng(0), np.full((case.targets, 4), -1.0)
     edge, speed = (side / 2 - 2, 0.02) if case.crowded else (4, 0.7)
     for _ in range(case.scans):
@@ -63,8 +69,7 @@ def forget_peak():
 def run(case):
     """Return the ms that each scan took, the MB after each, and the number of tracks at the end."""
     warnings.simplefilter("ignore", sg.CapWarning)
-    side = case.side or round(32 * case.targets**0.5)
-    model = sg.ImageModel({"y": range(side), "x": range(side)}, 1.2, snr_db=3.5)
+    model = camera(case)
     predictor = sg.GLMBPredictor(
         CombinedLinearGaussianTransitionModel([ConstantVelocity(0.0025)] * 2),
         birth=sg.BirthAnywhere(0.006 * case.targets, 0.45, initial=case.targets),
@@ -73,7 +78,7 @@ def run(case):
     )
     tracker = sg.GLMBTracker(predictor, sg.GLMBUpdater(model, threads=case.threads), history=1)
     # All frames are made first, or the threads would fall asleep while each is made.
-    recording = list(frames(case, model, side))
+    recording = list(frames(case, model))
     forget_peak()
     before, (times, memory) = peak_megabytes(), np.zeros((2, case.scans))
     for scan, frame in enumerate(recording):
