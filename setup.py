@@ -4,6 +4,7 @@
 the address sanitizer.
 """
 
+import multiprocessing
 import os
 import sys
 import tempfile
@@ -89,6 +90,8 @@ setup(
             Extension(SHARED, [SHARED.replace(".", "/") + ".c"]),
         ],
         shared_utility_qualified_name=SHARED,
+        # Workers that are not forked would run this file again.
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,
