@@ -4,6 +4,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._births.models import BirthAnywhere as BirthAnywhere
+    from ._births.models import IIDClusterBirth as IIDClusterBirth
+    from ._births.models import LMBBirth as LMBBirth
+    from ._births.models import PoissonBirth as PoissonBirth
     from ._calibration import estimate_noise_power as estimate_noise_power
     from ._components.predictor import GLMBPredictor as GLMBPredictor
     from ._components.sensor import RadarSensor as RadarSensor
@@ -22,22 +26,18 @@ if TYPE_CHECKING:
     from ._jobs.one_call import track as track
     from ._jobs.result import Result as Result
     from ._jobs.tables import to_pandas as to_pandas
-    from ._models.birth import BirthAnywhere as BirthAnywhere
-    from ._models.birth import IIDClusterBirth as IIDClusterBirth
-    from ._models.birth import LMBBirth as LMBBirth
-    from ._models.birth import PoissonBirth as PoissonBirth
-    from ._models.detections import DetectionModel as DetectionModel
-    from ._models.image import ImageModel as ImageModel
-    from ._models.likelihood import Likelihood as Likelihood
-    from ._models.network import NetworkModel as NetworkModel
-    from ._models.radar import RadarModel as RadarModel
+    from ._sensors.detections.model import DetectionModel as DetectionModel
+    from ._sensors.image.model import ImageModel as ImageModel
+    from ._sensors.likelihood import Likelihood as Likelihood
+    from ._sensors.network import NetworkModel as NetworkModel
+    from ._sensors.radar.model import RadarModel as RadarModel
     from ._studies.scenario import Scenario as Scenario
 
 # Names load on first use, because importing Stone Soup takes a second or more.
 _HOMES = {
-    "BirthAnywhere": "_models.birth",
+    "BirthAnywhere": "_births.models",
     "CapWarning": "_components.updater",
-    "DetectionModel": "_models.detections",
+    "DetectionModel": "_sensors.detections.model",
     "FrameReader": "_files.frame_reader",
     "GLMBPrediction": "_components.state",
     "GLMBPredictor": "_components.predictor",
@@ -46,13 +46,13 @@ _HOMES = {
     "GLMBTracker": "_components.tracker",
     "GLMBUpdate": "_components.state",
     "GLMBUpdater": "_components.updater",
-    "IIDClusterBirth": "_models.birth",
-    "ImageModel": "_models.image",
-    "LMBBirth": "_models.birth",
-    "Likelihood": "_models.likelihood",
-    "NetworkModel": "_models.network",
-    "PoissonBirth": "_models.birth",
-    "RadarModel": "_models.radar",
+    "IIDClusterBirth": "_births.models",
+    "ImageModel": "_sensors.image.model",
+    "LMBBirth": "_births.models",
+    "Likelihood": "_sensors.likelihood",
+    "NetworkModel": "_sensors.network",
+    "PoissonBirth": "_births.models",
+    "RadarModel": "_sensors.radar.model",
     "RadarSensor": "_components.sensor",
     "Result": "_jobs.result",
     "Scan": "_components.types",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._models.levels import swell
+from .._sensors.radar.noise import swell
 from . import robust
 from .robust import Array
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._recursion.belief import Summary
+from .._filter.belief import Summary
 from .._smoothing.window import Window
 from .steps import StepMaker
 from .tracker import GLMBTracker

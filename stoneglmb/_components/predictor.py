@@ -15,13 +15,13 @@ from stonesoup.predictor import Predictor
 from stonesoup.types.array import StateVectors
 from stonesoup.types.state import State
 
+from .._base.declaring import number, public, whole_number
+from .._base.geometry import FieldOfView, Region
+from .._births.models import BirthAnywhere, SiteBirth
+from .._filter.belief import MOST_PARTICLES, Belief
+from .._filter.glmb import GroupedGLMB
+from .._filter.predict.step import LinearMotion, Motion, advance
 from .._kernels.runtime import next_key
-from .._models.birth import BirthAnywhere, SiteBirth
-from .._models.declaring import number, public, whole_number
-from .._models.view import FieldOfView, Region
-from .._recursion.belief import MOST_PARTICLES, Belief
-from .._recursion.groups import Density
-from .._recursion.predict import LinearMotion, Motion, advance
 from .state import GLMBPrediction, GLMBState
 
 
@@ -126,7 +126,9 @@ class GLMBPredictor(Predictor):
         dimension, jitter = self.transition_model.ndim, float(self.jitter)
         particles = whole_number(self.particles, "particles", 1, MOST_PARTICLES)
         if belief.dimension == 0:
-            return replace(belief, density=Density(dimension), particles=particles, jitter=jitter)
+            return replace(
+                belief, density=GroupedGLMB(dimension), particles=particles, jitter=jitter
+            )
         if belief.dimension != dimension:
             raise ValueError(
                 f"the prior's states have {belief.dimension} elements, but the "
@@ -165,20 +167,20 @@ class GLMBPredictor(Predictor):
         return models
 
     def _with_births(self, belief: Belief, seconds: float, first: bool) -> Belief:
-        carried, unborn = iter(belief.unborn), []
+        carried, undetected = iter(belief.undetected), []
         for model in self._birth_models():
             if isinstance(model, BirthAnywhere):
                 before = next(carried, None)
                 expected = model.rate * seconds + (before.expected if before else 0)
-                unborn.append(
-                    model._unborn(
+                undetected.append(
+                    model._undetected(
                         model.initial if first else expected, belief.dimension, self.region
                     )
                 )
             elif isinstance(model, SiteBirth):
                 belief = belief.with_births(model._births(seconds, belief.particles), self.threads)
             else:
-                from .._recursion.exchange import add_density
+                from .._filter.exchange import add_density
 
                 names = {
                     label: (belief.scan, belief.born + index)
@@ -186,7 +188,7 @@ class GLMBPredictor(Predictor):
                 }
                 add_density(belief, model, names, next_key(belief.key, 3 + belief.born))
                 belief = replace(belief, born=belief.born + len(names))
-        return replace(belief, unborn=tuple(unborn))
+        return replace(belief, undetected=tuple(undetected))
 
 
 def _linear_motion(model: Any, options: dict[str, Any]) -> LinearMotion:

@@ -7,7 +7,7 @@ from collections.abc import Container, Mapping
 import numpy as np
 from stonesoup.types.track import Track
 
-from .._recursion.belief import Summary
+from .._filter.belief import Summary
 from .state import GLMBState
 from .types import TargetState, target_states
 

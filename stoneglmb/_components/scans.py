@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from stonesoup.types.detection import Detection
 
-from .._models.declaring import replaced
-from .._models.detections import DetectionModel
-from .._models.likelihood import Likelihood
-from .._models.measuring import fingerprint
+from .._base.declaring import replaced
+from .._sensors.detections.measuring import fingerprint
+from .._sensors.detections.model import DetectionModel
+from .._sensors.likelihood import Likelihood
 from .types import Scan
 
 

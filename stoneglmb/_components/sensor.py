@@ -9,8 +9,8 @@ import numpy as np
 from stonesoup.base import Property
 from stonesoup.sensor.sensor import Sensor
 
-from .._models.declaring import public, replaced
-from .._models.radar import RadarModel
+from .._base.declaring import public, replaced
+from .._sensors.radar.model import RadarModel
 from .state import Seed, plain_seed
 from .types import Scan
 

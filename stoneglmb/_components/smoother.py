@@ -13,8 +13,8 @@ from stonesoup.base import Property
 from stonesoup.smoother import Smoother
 from stonesoup.types.track import Track
 
-from .._models.declaring import public, whole_number
-from .._recursion.belief import Summary
+from .._base.declaring import public, whole_number
+from .._filter.belief import Summary
 from .._smoothing.moments import smoothed_moments
 from .delay import Delay, Final
 from .reporting import _extend

@@ -15,10 +15,10 @@ from stonesoup.types.prediction import Prediction
 from stonesoup.types.state import State
 from stonesoup.types.update import Update
 
-from .._models.declaring import public, whole_number
-from .._recursion import storage
-from .._recursion.belief import MOST_PARTICLES, Belief, Summary
-from .._recursion.groups import Density
+from .._base.declaring import public, whole_number
+from .._filter import storage
+from .._filter.belief import MOST_PARTICLES, Belief, Summary
+from .._filter.glmb import GroupedGLMB
 from .types import TargetState, target_states
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class GLMBState(Type):
         Labels that are all (scan, index) pairs are kept. Any others become (0, 0), (0, 1), … in
         their order. A Gaussian is sampled with `particles` draws.
         """
-        from .._recursion.exchange import add_density
+        from .._filter.exchange import add_density
 
         seed, labels = plain_seed(seed), list(density.labels)
         if not all(
@@ -92,7 +92,7 @@ class GLMBState(Type):
             Belief.from_seed(seed),
             scan=int(scan),
             born=int(index) + 1,
-            density=Density(len(density.marginal(present[0]).mean) if present else 0),
+            density=GroupedGLMB(len(density.marginal(present[0]).mean) if present else 0),
             particles=whole_number(particles, "particles", 1, MOST_PARTICLES),
         )
         add_density(belief, density, names, belief.key)
@@ -100,13 +100,13 @@ class GLMBState(Type):
 
     def groups(self) -> list[DeltaGLMB]:
         """Return the independent factors of the density, each a δ-GLMB of particles."""
-        from .._recursion.exchange import to_groups
+        from .._filter.exchange import to_groups
 
         return to_groups(self.belief)
 
     def to_density(self) -> DeltaGLMB:
         """Return the product of the `groups`, if it has at most 100,000 hypotheses."""
-        from .._recursion.exchange import to_delta_glmb
+        from .._filter.exchange import to_delta_glmb
 
         return to_delta_glmb(self.belief)
 

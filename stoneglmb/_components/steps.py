@@ -11,8 +11,8 @@ from stonesoup.models.base import GaussianModel, LinearModel
 from stonesoup.types.array import StateVectors
 from stonesoup.types.state import State
 
-from .._models.birth import BirthAnywhere, SiteBirth
-from .._models.observation import Observation
+from .._births.models import BirthAnywhere, SiteBirth
+from .._sensors.observation import Observation
 from .._smoothing.births import Anywhere, BirthPrior, Site
 from .._smoothing.timeline import Motion, Step
 from .tracker import GLMBTracker
@@ -81,8 +81,8 @@ class StepMaker:
         for model in self._predictor._birth_models() if seconds != 0 else ():
             if isinstance(model, BirthAnywhere):
                 expected = model.initial if seconds is None else model.rate * seconds
-                unborn = model._unborn(expected, self.size, self._predictor.region)
-                seen = [Anywhere.of(unborn, each) for each in observations]
+                undetected = model._undetected(expected, self.size, self._predictor.region)
+                seen = [Anywhere.of(undetected, each) for each in observations]
                 anywhere += sorted(seen, key=lambda each: -np.prod(each.sigmas))[:1]
             elif isinstance(model, SiteBirth):
                 births = model._births(seconds or 1.0, 1)

@@ -12,8 +12,8 @@ from stonesoup.tracker import Tracker
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.track import Track
 
-from .._models.declaring import number, public, whole_number
-from .._recursion import storage
+from .._base.declaring import number, public, whole_number
+from .._filter import storage
 from .feed import Feed
 from .predictor import GLMBPredictor
 from .reporting import TrackBook
@@ -21,8 +21,6 @@ from .scans import scans_in_order
 from .state import GLMBState, Seed, plain_seed
 from .types import Scan
 from .updater import GLMBUpdater
-
-_PLAIN_STEPS = (GLMBPredictor.predict, GLMBUpdater.update)
 
 Step = tuple[datetime.datetime, set[Track]]
 
@@ -104,12 +102,7 @@ class GLMBTracker(Tracker):
 
     def _step(self, prior: GLMBState, scan: Scan) -> GLMBState:
         prediction = self.predictor.predict(prior, timestamp=scan.timestamp)
-        hypothesis = SingleHypothesis(prediction, scan)
-        # The update needs no copy of a new prediction that nobody else can have kept.
-        plain = _is_plain(self.predictor.predict) and _is_plain(self.updater.update)
-        if plain and prediction.belief.density is not prior.belief.density:
-            return self.updater._update(hypothesis, use_up=True)
-        return self.updater.update(hypothesis)
+        return self.updater.update(SingleHypothesis(prediction, scan))
 
     def __iter__(self) -> GLMBTracker:
         if self.detector is None:
@@ -155,8 +148,3 @@ class GLMBTracker(Tracker):
             self._state, self._book = state, TrackBook.from_arrays(arrays, state)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the saved tracks cannot be read: {error}") from error
-
-
-def _is_plain(method: Any) -> bool:
-    """Say whether a step is this library's own, and not overridden or wrapped."""
-    return getattr(method, "__func__", None) in _PLAIN_STEPS

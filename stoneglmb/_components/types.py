@@ -12,8 +12,8 @@ from stonesoup.types.array import CovarianceMatrix, StateVector
 from stonesoup.types.sensordata import SensorData
 from stonesoup.types.state import GaussianState
 
-from .._models.declaring import public
-from .._models.likelihood import Likelihood
+from .._base.declaring import public
+from .._sensors.likelihood import Likelihood
 
 
 @public(positional=3)

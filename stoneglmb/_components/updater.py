@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +11,10 @@ from stonesoup.base import Property
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.updater import Updater
 
-from .._models.declaring import number, public, whole_number
-from .._models.likelihood import Likelihood
-from .._recursion.groups import LABEL_LIMIT
-from .._recursion.update import UpdateSettings, update
+from .._base.declaring import number, public, whole_number
+from .._filter.glmb import LABEL_LIMIT
+from .._filter.update.step import UpdateSettings, update
+from .._sensors.likelihood import Likelihood
 from .state import GLMBState, GLMBUpdate
 from .types import Scan
 
@@ -73,18 +72,12 @@ class GLMBUpdater(Updater):
     )
     threads: int = Property(default=0, doc="The most threads to use; 0 follows OpenMP's setting.")
 
-    # Unrelated work, such as reading the next frame, for one thread to do during an update.
-    _meanwhile: Callable[[], object] | None = None
-
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._settings()
 
     def update(self, hypothesis: SingleHypothesis, **kwargs: Any) -> GLMBUpdate:
         """Return the posterior for ``SingleHypothesis(prediction, scan)``."""
-        return self._update(hypothesis, use_up=False)
-
-    def _update(self, hypothesis: SingleHypothesis, *, use_up: bool) -> GLMBUpdate:
         prediction, scan = hypothesis.prediction, hypothesis.measurement
         if not isinstance(prediction, GLMBState) or not isinstance(scan, Scan):
             raise TypeError(
@@ -100,16 +93,14 @@ class GLMBUpdater(Updater):
         if belief.dimension:
             settings = self._settings()
             observation = model._observe(scan.data, belief.dimension, settings.threads)
-            belief, lost, cut = update(
-                belief, observation, settings, use_up=use_up, meanwhile=self._meanwhile
-            )
+            belief, lost, cut = update(belief, observation, settings)
             if lost > TOLERATED_LOSS or cut:
                 cap = "group_size" if cut else "hypotheses"
                 warnings.warn(
                     f"targets are so crowded that the cap {cap}={getattr(self, cap)} "
                     "dropped real probability; raise it for better tracks there",
                     CapWarning,
-                    stacklevel=3,
+                    stacklevel=2,
                 )
         return GLMBUpdate(hypothesis, timestamp=scan.timestamp, seed=prediction.seed, belief=belief)
 
@@ -160,4 +151,4 @@ class GLMBUpdater(Updater):
         )
         if self.safeguards:
             return settings
-        return replace(settings, least_effective=0, duplicate_mass=2, untangle_above=2)
+        return replace(settings, least_effective=0, duplicate_mass=2, order_above=2)

@@ -12,8 +12,8 @@ from stonesoup.base import Base
 
 import stoneglmb
 
-from .._recursion import storage
-from .._recursion.belief import Belief
+from .._filter import storage
+from .._filter.belief import Belief
 
 BELIEF_TAG = "!stoneglmb-belief"
 

@@ -11,7 +11,7 @@ from .._calibration.background import Background, flicker, is_hazy, noise_sigma
 from .._calibration.motion import Trail
 from .._calibration.survey import Blobs, is_dark
 from .._files import Recording
-from .._models.haze import without_haze
+from .._sensors.image.haze import without_haze
 from .draft import Draft, per_cell, read_array
 from .scene import Scene, describe_snr, describe_widths, paths_of
 

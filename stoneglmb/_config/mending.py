@@ -8,8 +8,8 @@ import numpy as np
 
 from .._calibration.echo_shape import LARGEST_SHARE
 from .._calibration.survey import CellTrail, Echoes
-from .._models.grid import read_axes
-from .._models.levels import Pedestal
+from .._sensors.grid import read_axes
+from .._sensors.radar.noise import Pedestal
 from .draft import Draft
 
 _STRONG = 100  # times the noise

@@ -10,7 +10,7 @@ from .._calibration import robust
 from .._calibration.noise_floor import NoiseFloor
 from .._calibration.noise_law import looks_like_amplitude
 from .._calibration.survey import Echoes
-from .._models.levels import checked_modes
+from .._sensors.radar.noise import checked_modes
 from .draft import Draft, per_cell, read_array
 
 

@@ -12,9 +12,9 @@ from stonesoup.base import Property
 from stonesoup.buffered_generator import BufferedGenerator
 from stonesoup.reader.base import SensorDataReader
 
+from .._base.declaring import public
 from .._components.types import Scan
-from .._models.declaring import public
-from .._models.likelihood import Likelihood
+from .._sensors.likelihood import Likelihood
 from .options import OPTION_NAMES
 from .reading import read_recording
 from .recording import Recording

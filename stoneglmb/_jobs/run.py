@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -15,7 +14,6 @@ import stoneglmb
 from .._components.types import Scan
 from .._config import build, complete
 from .._files import read_recording
-from .errors import EXPECTED
 from .interrupts import GentleStop
 from .output import PathLike, scratch_beside
 from .request import Request
@@ -55,7 +53,6 @@ class Run(contextlib.ExitStack):
             has_snr=np.size(self.config["sensor"].get("snr_db", 0)) == 2,
             time=np.round(self.recording.time_origin + self.recording.time, 6),
         )
-        self._read_ahead: dict[int, Scan] = {}
         self._checkpoints = None
         if request.checkpoint is not None:
             self._checkpoints = Checkpointer(self, request.checkpoint, request.signature(given))
@@ -70,18 +67,14 @@ class Run(contextlib.ExitStack):
         self,
         after_scan: Callable[[int], None] = lambda done: None,
         *,
-        write_rows: Callable[[], None] = lambda: None,
         on_terminate: bool = False,
     ) -> None:
-        """Track the remaining scans, or as many as come before Ctrl-C.
-
-        `write_rows` is called once for each scan, perhaps while the tracker is at work on it.
-        """
+        """Track the remaining scans, or as many as come before Ctrl-C."""
         stop = self.enter_context(GentleStop(on_terminate=on_terminate))
         # After an abrupt stop the tracker may be ahead of the rows, so the last checkpoint stands.
         with contextlib.suppress(KeyboardInterrupt):
             while self.filtered.scans < len(self.recording) and not stop.requested:
-                self._step(self.filtered.scans, write_rows)
+                self._step(self.filtered.scans)
                 after_scan(self.filtered.scans)
             if self._checkpoints:
                 self._checkpoints.save()
@@ -96,24 +89,12 @@ class Run(contextlib.ExitStack):
         """Read one scan."""
         return Scan(self.recording.frames[number], self.recording.timestamp(number))
 
-    def _step(self, number: int, write_rows: Callable[[], None]) -> None:
-        @functools.cache
-        def use_files() -> None:
-            write_rows()
-            if number + 1 < len(self.recording):
-                with contextlib.suppress(*EXPECTED):  # it will fail again when its turn comes
-                    self._read_ahead[number + 1] = self.scan_at(number + 1)
-
-        scan = self._read_ahead.pop(number, None) or self.scan_at(number)
-        # A thread of its own would hold up the update's threads, which already use every core.
-        self.tracker.updater._meanwhile = use_files
+    def _step(self, number: int) -> None:
+        scan = self.scan_at(number)
         try:
             self.tracker.update_tracker(scan.timestamp, {scan})
         except ValueError as error:
             raise ValueError(f"{self.recording.name}, scan {number}: {error}") from error
-        finally:
-            self.tracker.updater._meanwhile = None
-        use_files()
         self.filtered.append(tracker_rows(self.tracker, number, self.filtered.dtype), number)
         if self.smoother:
             self._keep_smoothed(self.smoother._push(self.tracker.state, scan))

@@ -75,12 +75,13 @@ def track_to_files(
         tables = {log: _GrowingCsv(log, run, job.out) for log in logs if job.out}
         began = time.perf_counter()
 
-        def write_rows() -> None:
+        def write_rows(done: int) -> None:
             for table in tables.values():
                 table.catch_up(lazily=True)
+            after_scan(done)
 
         if job.out or job.plot:
-            run.advance(after_scan, write_rows=write_rows, on_terminate=True)
+            run.advance(write_rows, on_terminate=True)
         report.scans, _, report.tracks = run.output.extent
         report.interrupted = run.interrupted
         report.unsmoothed = job.request.smoothing and run.output is run.filtered

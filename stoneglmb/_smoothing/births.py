@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.newborn import SnrPrior, Unborn
-from .._models.observation import Observation
-from .._models.view import FieldOfView
+from .._base.geometry import FieldOfView
+from .._births.intensity import SnrPrior, Undetected
+from .._sensors.observation import Observation
 from . import forms
 from .paths import Paths
 from .points import halton
@@ -42,24 +42,24 @@ class Anywhere(NamedTuple):
     region: FieldOfView | None
 
     @classmethod
-    def of(cls, unborn: Unborn, observation: Observation) -> Anywhere:
-        """Spread the unborn targets over their region, or over what the sensor sees."""
+    def of(cls, undetected: Undetected, observation: Observation) -> Anywhere:
+        """Spread the undetected targets over their region, or over what the sensor sees."""
         box = [
             axis
-            for axis in observation._birth_box(unborn)
-            if unborn.region is not None or axis.element in observation.mapping
+            for axis in observation._birth_box(undetected)
+            if undetected.region is not None or axis.element in observation.mapping
         ]
         elements = [axis.element for axis in box]
         low, high = np.reshape([(axis.low, axis.high) for axis in box], (-1, 2)).T
         lengths, view = high - low, observation.view
-        if unborn.region is None and view is not None and view.pose is not None:
-            probes = np.zeros((1024, len(unborn.sigmas)))
+        if undetected.region is None and view is not None and view.pose is not None:
+            probes = np.zeros((1024, len(undetected.sigmas)))
             probes[:, elements] = low + lengths * halton(len(probes), len(box))
             place = FieldOfView(tuple(a for a in view.axes if a.coordinate != "doppler"), view.pose)
             lengths = lengths * max(place.contains(probes).mean(), 1e-3) ** (1 / len(box))
-        sigmas = np.array(unborn.sigmas)
+        sigmas = np.array(undetected.sigmas)
         sigmas[elements] = lengths / math.sqrt(2 * math.pi)
-        return cls(unborn.expected, tuple(elements), tuple(sigmas.tolist()), unborn.region)
+        return cls(undetected.expected, tuple(elements), tuple(sigmas.tolist()), undetected.region)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import forms
-from .company import Company
+from .conditional import ConditionalLikelihood
 from .paths import Paths, grouped
 from .sites import settled_sites
 
@@ -20,18 +20,18 @@ WIDEST = 1e4
 SETTLED = 0.2
 
 
-def grown(company: Company, paths: Paths) -> Paths:
+def grown(likelihood: ConditionalLikelihood, paths: Paths) -> Paths:
     """Return the paths with tentative rows, of existence -1, before and after them."""
     return Paths.gather(
         paths,
-        *_follow(company, paths[paths.is_first], -1),
-        *_follow(company, paths[paths.is_last], 1),
+        *_follow(likelihood, paths[paths.is_first], -1),
+        *_follow(likelihood, paths[paths.is_last], 1),
     )
 
 
-def _follow(company: Company, tips: Paths, direction: int) -> list[Paths]:
+def _follow(likelihood: ConditionalLikelihood, tips: Paths, direction: int) -> list[Paths]:
     """Return new rows in one direction of time. All searches share one sweep through the steps."""
-    timeline, found = company.timeline, []
+    timeline, found = likelihood.timeline, []
     move = timeline.predicted if direction > 0 else timeline.retrodicted
     waiting = dict(grouped(tips.step + direction))
     fall, idle = np.zeros(len(tips)), np.zeros(len(tips), int)
@@ -48,7 +48,7 @@ def _follow(company: Company, tips: Paths, direction: int) -> list[Paths]:
             continue
         rows = tips[active]
         rows = replace(rows, step=steps[tame], mean=means[tame], covariance=covariances[tame])
-        rows, evidence = _updated(company, rows)
+        rows, evidence = _updated(likelihood, rows)
         found.append(replace(rows, existence=np.full(len(rows), -1.0)))
         tips.mean[active], tips.covariance[active] = rows.mean, rows.covariance
         evidence += np.log(timeline.in_view(rows.step, rows.mean, rows.covariance) + 1e-12)
@@ -58,10 +58,10 @@ def _follow(company: Company, tips: Paths, direction: int) -> list[Paths]:
     return found
 
 
-def _updated(company: Company, prior: Paths) -> tuple[Paths, np.ndarray]:
+def _updated(likelihood: ConditionalLikelihood, prior: Paths) -> tuple[Paths, np.ndarray]:
     """Return predicted rows after their scans, and the log evidence of each."""
     prior = replace(prior, site=np.zeros_like(prior.site))
-    sites = settled_sites(company, prior, enough=SETTLED, density=2)
+    sites = settled_sites(likelihood, prior, enough=SETTLED, density=2)
     evidence, offsets, covariances = forms.product(
         sites, np.zeros_like(prior.mean), prior.covariance
     )

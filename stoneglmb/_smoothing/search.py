@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from .chain import Chain
-from .company import Company, neighbours
+from .conditional import ConditionalLikelihood, neighbours
 from .growth import grown
 from .lifetimes import lifetimes
 from .links import relinked
@@ -39,20 +39,24 @@ def improved(timeline: Timeline, paths: Paths) -> Paths:
             break
         for batch in batches:
             chosen = np.isin(paths.owner, batch)
-            new = _refined(Company(timeline, paths), paths[chosen], paths, grow=rounds_left > 0)
+            new = _refined(
+                ConditionalLikelihood(timeline, paths), paths[chosen], paths, grow=rounds_left > 0
+            )
             for owner in _changed(paths[chosen], new):
                 restless |= {owner, *near[owner]}
             paths = Paths.gather(paths[~chosen], new)
     return paths
 
 
-def _refined(company: Company, paths: Paths, everyone: Paths, *, grow: bool) -> Paths:
+def _refined(
+    likelihood: ConditionalLikelihood, paths: Paths, everyone: Paths, *, grow: bool
+) -> Paths:
     """Grow, fit and cut paths that do not affect each other."""
-    timeline = company.timeline
-    paths = Chain(timeline, refitted(company, paths)).paths
+    timeline = likelihood.timeline
+    paths = Chain(timeline, refitted(likelihood, paths)).paths
     if grow:
-        paths = grown(company, paths)
-    chain = Chain(timeline, refitted(company, paths, paths.existence >= 0))
+        paths = grown(likelihood, paths)
+    chain = Chain(timeline, refitted(likelihood, paths, paths.existence >= 0))
     return lifetimes(chain, everyone.owner.max() + 1)
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._models.newborn import SnrPrior
-from .._recursion.belief import Summary
+from .._births.intensity import SnrPrior
+from .._filter.belief import Summary
 from . import forms
 from .paths import Paths
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import forms
-from .company import Company
+from .conditional import ConditionalLikelihood
 from .paths import Paths
 from .points import NormalPoints, normal_points
 
@@ -26,19 +26,23 @@ MOST_FITS = 12
 ROWS_AT_ONCE = 2048
 
 
-def refitted(company: Company, paths: Paths, chosen: np.ndarray | bool = True) -> Paths:
+def refitted(
+    likelihood: ConditionalLikelihood, paths: Paths, chosen: np.ndarray | bool = True
+) -> Paths:
     """Return the paths with better sites in the `chosen` rows."""
-    rows = np.flatnonzero(chosen & (paths.step >= company.timeline.first))
+    rows = np.flatnonzero(chosen & (paths.step >= likelihood.timeline.first))
     rows, sites = rows[np.argsort(paths.step[rows], kind="stable")], paths.site.copy()
     for start in range(0, len(rows), ROWS_AT_ONCE):
         part = rows[start : start + ROWS_AT_ONCE]
-        sites[part] = settled_sites(company, paths[part], enough=LOST)
+        sites[part] = settled_sites(likelihood, paths[part], enough=LOST)
     return replace(paths, site=sites)
 
 
-def settled_sites(company: Company, rows: Paths, enough: float, density: int = 1) -> np.ndarray:
+def settled_sites(
+    likelihood: ConditionalLikelihood, rows: Paths, enough: float, density: int = 1
+) -> np.ndarray:
     """Return new sites. A row moves and is fitted again until `enough` of its points count."""
-    sites, effective = _fitted(company, rows, density)
+    sites, effective = _fitted(likelihood, rows, density)
     chosen = np.arange(len(rows))
     for _ in range(MOST_FITS - 1):
         if not len(chosen := chosen[effective < enough]):
@@ -48,17 +52,19 @@ def settled_sites(company: Company, rows: Paths, enough: float, density: int = 1
             sites[chosen] - old.site, np.zeros_like(old.mean), old.covariance
         )
         moved = replace(old, site=sites[chosen]).moved(offsets, covariances)
-        fitted, effective = _fitted(company, moved, density)
+        fitted, effective = _fitted(likelihood, moved, density)
         sites[chosen] = forms.recentred(fitted, -offsets)
     return sites
 
 
-def _fitted(company: Company, rows: Paths, density: int) -> tuple[np.ndarray, np.ndarray]:
+def _fitted(
+    likelihood: ConditionalLikelihood, rows: Paths, density: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Return new sites, and the share of the points that counted in each before tempering."""
     dimension = rows.mean.shape[1]
     rule = normal_points(density * POINTS_PER_ELEMENT * dimension, dimension)
     factors = forms.root(rows.covariance)
-    logs = company.log_ratios(rows, rows.mean[:, None] + rule.points @ forms.transposed(factors))
+    logs = likelihood.log_ratios(rows, rows.mean[:, None] + rule.points @ forms.transposed(factors))
     # From here on, coordinates are those in which the posterior is standard normal.
     scaling = forms.bordered(factors, 1.0)
     old = forms.transposed(scaling) @ rows.site @ scaling

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.newborn import SnrPrior
-from .._models.observation import Observation
-from .._models.view import FieldOfView
-from .._recursion.predict import Survival
-from .._recursion.update import REMEMBERED_VIEWS
+from .._base.geometry import FieldOfView
+from .._births.intensity import SnrPrior
+from .._filter.predict.step import Survival
+from .._filter.update.step import REMEMBERED_VIEWS
+from .._sensors.observation import Observation
 from . import forms
 from .births import BirthPrior, share_inside
 from .paths import grouped

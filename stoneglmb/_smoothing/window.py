@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._models.newborn import SnrPrior
-from .._models.view import FieldOfView
-from .._recursion.belief import Summary
-from .._recursion.predict import Survival
+from .._base.geometry import FieldOfView
+from .._births.intensity import SnrPrior
+from .._filter.belief import Summary
+from .._filter.predict.step import Survival
 from .chain import Chain, anchors
 from .paths import Paths, grouped
 from .search import improved

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._components.types import TargetState
-from .._models.radar import RadarModel
+from .._sensors.radar.model import RadarModel
 from .truth import in_cells
 
 VERDICT = np.dtype([("existence", "<f8"), ("real", "?"), ("nees", "<f8")])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.radar import RadarModel
+from .._sensors.radar.model import RadarModel
 
 NOISE_POWER = 2.0
 DEGREE = math.pi / 180

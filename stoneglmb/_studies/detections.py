@@ -27,7 +27,7 @@ from stonesoup.types.state import GaussianState
 from stonesoup.types.track import Track
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
-from .._models.radar import RadarModel
+from .._sensors.radar.model import RadarModel
 from .tuning import Tuning
 
 

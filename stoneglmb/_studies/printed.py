@@ -16,7 +16,7 @@ from stonesoup.types.state import State
 from stonesoup.types.track import Track
 
 from .._components.predictor import GLMBPredictor
-from .._models.radar import RadarModel
+from .._sensors.radar.model import RadarModel
 
 Label = tuple[int, int]
 LabelSet = tuple[Label, ...]

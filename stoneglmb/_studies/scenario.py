@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
 
+from .._base.declaring import number, one_of, whole_number
 from .._components.sensor import RadarSensor
 from .._components.types import Scan
-from .._models.declaring import number, one_of, whole_number
-from .._models.radar import RadarModel
+from .._sensors.radar.model import RadarModel
 from .designs import DESIGNS
 from .names import PAPER_SNR_DB
 from .trackers import TRACKERS, default_tracker

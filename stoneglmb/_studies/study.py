@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
+from .._base.declaring import whole_number
+from .._filter.belief import MOST_PARTICLES
 from .._jobs.executors import run_all
 from .._jobs.output import replacing
-from .._models.declaring import whole_number
-from .._recursion.belief import MOST_PARTICLES
 from .names import METHODS, PAPER_SNR_DB, SWEEP_DB
 from .trials import Outcome, Trial, run_trial
 

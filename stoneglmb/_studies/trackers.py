@@ -11,12 +11,12 @@ import numpy as np
 from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionModel, RandomWalk
 from stonesoup.types.state import GaussianState
 
+from .._base.declaring import replaced
+from .._births.models import LMBBirth
 from .._components.tracker import GLMBTracker
 from .._config import build, preset
 from .._files import read_recording
-from .._models.birth import LMBBirth
-from .._models.declaring import replaced
-from .._models.radar import RadarModel
+from .._sensors.radar.model import RadarModel
 from .designs import NOISE_POWER, Design
 from .printed import PrintedTracker
 from .tuning import tuning_for

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._births.models import BirthAnywhere
 from .._components.predictor import GLMBPredictor
-from .._models.birth import BirthAnywhere
-from .._models.radar import RadarModel
+from .._sensors.radar.model import RadarModel
 from .designs import Design, Flight
 
 STATE = ("x", "vx", "y", "vy")

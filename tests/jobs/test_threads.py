@@ -1,6 +1,4 @@
-"""With several threads, a run reads and writes its files during the update."""
-
-import datetime
+"""A run on several threads."""
 
 import numpy as np
 import pytest
@@ -10,7 +8,6 @@ from stoneglmb._files.recording import Frames
 from stoneglmb._jobs.request import Request
 from stoneglmb._jobs.run import Run
 from stoneglmb._jobs.to_files import FileJob, track_to_files
-from stoneglmb._kernels.runtime import OPENMP
 
 SCANS, SIDE = 6, 300
 CONFIG = {
@@ -53,19 +50,17 @@ def test_the_table_is_the_same_on_any_number_of_threads(video, tmp_path, monkeyp
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_each_frame_is_read_once_and_early_if_there_are_threads(threads, video, monkeypatch):
+def test_each_frame_is_read_once(threads, video, monkeypatch):
     reads, read = [], Frames.__getitem__
     with Run(video, Request(config=CONFIG, threads=threads)) as run:
 
         def watched(frames, scan):
-            reads.append((scan, run.tracker.state.belief.scan))
+            reads.append(scan)
             return read(frames, scan)
 
         monkeypatch.setattr(Frames, "__getitem__", watched)
         run.advance()
-    assert [scan for scan, _ in reads] == list(range(SCANS))
-    # On a busy machine the other thread may finish a loop alone, so not every read need be early.
-    assert any(tracked == scan - 2 for scan, tracked in reads) == (OPENMP and threads > 1)
+    assert reads == list(range(SCANS))
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -80,23 +75,3 @@ def test_an_unreadable_frame_fails_in_its_turn_and_costs_no_other(threads, video
             run.advance()
     with Run(video, request) as run:
         assert run.resume() == 4
-
-
-@pytest.mark.skipif(not OPENMP, reason="one thread does nothing else during an update")
-@pytest.mark.parametrize("error", [OSError, KeyboardInterrupt])
-def test_a_failure_during_the_update_leaves_the_tracker_as_it_was(error, video):
-    def fail():
-        raise error
-
-    def track_on(tracker, scan):
-        for seconds in range(20):
-            states.append(tracker.state)
-            time = scan.timestamp + datetime.timedelta(seconds=seconds)
-            tracker.update_tracker(time, {stoneglmb.Scan(scan.data, time)})
-
-    states = []
-    with Run(video, Request(config=CONFIG, threads=2)) as run:
-        run.tracker.updater._meanwhile = fail
-        with pytest.raises(error):
-            track_on(run.tracker, run.scan_at(0))
-        assert run.tracker.state is states[-1]

@@ -7,22 +7,23 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stoneglmb._base.geometry import Coordinate, Pose
+from stoneglmb._births.intensity import Births
+from stoneglmb._filter import packing
+from stoneglmb._filter.births import add_births
+from stoneglmb._filter.glmb import GroupedGLMB
+from stoneglmb._filter.predict import motion
+from stoneglmb._filter.predict.survival import survive
+from stoneglmb._filter.update.bayes import posterior
+from stoneglmb._filter.update.step import UpdateSettings
 from stoneglmb._kernels import particles, runtime
 from stoneglmb._kernels.cells import LAWS, STRENGTHS, CellEvaluator
 from stoneglmb._kernels.evaluator import FunctionEvaluator
 from stoneglmb._kernels.neighbours import overlapping_pairs
 from stoneglmb._kernels.peaks import find_peaks
 from stoneglmb._kernels.projection import Projection
-from stoneglmb._models.echo import Echo
-from stoneglmb._models.grid import GridAxis
-from stoneglmb._models.newborn import Births
-from stoneglmb._models.view import Coordinate, Pose
-from stoneglmb._recursion import motion, packing
-from stoneglmb._recursion.bayes import posterior
-from stoneglmb._recursion.births import add_births
-from stoneglmb._recursion.groups import Density
-from stoneglmb._recursion.survival import survive
-from stoneglmb._recursion.update import UpdateSettings
+from stoneglmb._sensors.echo import Echo
+from stoneglmb._sensors.grid import GridAxis
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 seeds = st.integers(0, 2**32)
@@ -175,7 +176,7 @@ def test_searches(seed):
 @settings(seeded, max_examples=300)
 @given(seeds)
 def test_the_recursion(seed):
-    odd, density = Meddler(seed), Density(2)
+    odd, density = Meddler(seed), GroupedGLMB(2)
     count, size = odd.pick([0, 1, 2, 5, 40]), odd.size()
     options = dataclasses.asdict(
         UpdateSettings(odd.pick([1, 2, 50]), odd.pick([1, 4, 32]), True, 0.01, 1)
@@ -217,4 +218,4 @@ def test_the_recursion(seed):
         name = odd.pick(list(labels[0]))
         labels[0][name] = odd.array(*labels[0][name].shape)
         with answer_or_error():
-            packing.add_group(Density(2), labels, weights, choices + odd.pick([0, 0, 1, 99999]))
+            packing.add_group(GroupedGLMB(2), labels, weights, choices + odd.pick([0, 0, 1, 99999]))

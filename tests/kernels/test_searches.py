@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from stoneglmb._base.geometry import Coordinate, FieldOfView, Pose
 from stoneglmb._kernels.neighbours import overlapping_pairs
 from stoneglmb._kernels.peaks import find_peaks
-from stoneglmb._models.view import Coordinate, FieldOfView, Pose
 
 
 def peaks_of(frame, sigmas, known=(), snrs=(), **options):

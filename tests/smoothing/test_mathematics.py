@@ -8,11 +8,11 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from stoneglmb._kernels.evaluator import FunctionEvaluator
-from stoneglmb._models.observation import Observation
+from stoneglmb._sensors.observation import Observation
 from stoneglmb._smoothing import forms
 from stoneglmb._smoothing.births import BirthPrior, Site
 from stoneglmb._smoothing.chain import Chain
-from stoneglmb._smoothing.company import Company, neighbours
+from stoneglmb._smoothing.conditional import ConditionalLikelihood, neighbours
 from stoneglmb._smoothing.lifetimes import occupancy
 from stoneglmb._smoothing.links import relinked
 from stoneglmb._smoothing.paths import Paths
@@ -90,7 +90,7 @@ def test_sites_converge_to_a_gaussian_likelihood_however_narrow(sigma):
     readings = 1 + 0.5 * np.arange(8) + sigma * np.random.default_rng(1).normal(size=8)
     timeline, paths = timeline_of(readings, sigma), path_through(readings + 0.5, sigma=2)
     for _ in range(12):
-        paths = refitted(Company(timeline, paths), Chain(timeline, paths).paths)
+        paths = refitted(ConditionalLikelihood(timeline, paths), Chain(timeline, paths).paths)
     chain, (means, covariances, evidence) = Chain(timeline, paths), dense_posterior(readings, sigma)
     assert (np.abs(chain.paths.mean - means) < 0.02 * np.sqrt(forms.variances(covariances))).all()
     np.testing.assert_allclose(

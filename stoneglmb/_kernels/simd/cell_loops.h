@@ -32,7 +32,7 @@ struct Alone {
 };
 
 template <class Law, class Rest = Law>
-struct InCompany {
+struct Conditional {
     Law with;
     Rest without;
 
@@ -89,7 +89,7 @@ NEVER_INLINE Vec sum_cells(const Cells& __restrict cells, const Block& __restric
 
 template <class Law>
 ALWAYS_INLINE Vec sum_cells_by(const Cells& cells, const Block& block) {
-    return block.members > 1 ? sum_cells<InCompany<Law>>(cells, block)
+    return block.members > 1 ? sum_cells<Conditional<Law>>(cells, block)
                              : sum_cells<Alone<Law>>(cells, block);
 }
 
@@ -102,8 +102,8 @@ Vec sum_block(const Cells& cells, const Block& block) {
     if (cells.law == SLOWLY_FADING) return sum_cells_by<SlowlyFading>(cells, block);
     if (cells.steadiness == 0) return sum_cells_by<Diffuse>(cells, block);
     if (cells.beating && block.members == 2 && cells.steadiness == 1)
-        return sum_cells<InCompany<Rician<true>, Steady>>(cells, block);
-    if (cells.beating && block.members > 1) return sum_cells<InCompany<Rician<true>>>(cells, block);
+        return sum_cells<Conditional<Rician<true>, Steady>>(cells, block);
+    if (cells.beating && block.members > 1) return sum_cells<Conditional<Rician<true>>>(cells, block);
     if (cells.steadiness == 1) return sum_cells_by<Steady>(cells, block);
     return sum_cells_by<Rician<false>>(cells, block);
 }

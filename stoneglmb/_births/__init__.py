@@ -1,0 +1,1 @@
+"""Where and how often new targets appear."""

@@ -1,0 +1,82 @@
+"""New targets as plain arrays: what birth models and proposals hand to the recursion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.geometry import FieldOfView
+
+# No label is dropped while its existence is above this.
+EXISTENCE_FLOOR = 1e-4
+
+
+@dataclass(frozen=True)
+class SnrPrior:
+    """An estimated SNR: uniform from `low` to `high` dB, and walking by `drift` dB per √s."""
+
+    low: float
+    high: float
+    drift: float
+
+
+@dataclass(frozen=True)
+class Births:
+    """New labels, each with the density of ``centre + factor @ draw``.
+
+    The first `uniform_columns` elements of a draw are uniform on (-1, 1), and the rest are standard
+    normal. If `nested`, a label exists only when all before it do; else they are independent.
+    """
+
+    centres: np.ndarray  # (labels, d)
+    factors: np.ndarray  # (labels, d, d)
+    existences: np.ndarray  # (labels,)
+    floors: np.ndarray  # (labels,): the existence below which each is dropped
+    particles: int
+    uniform_columns: int = 0
+    nested: bool = False
+
+    def with_snr(self, snr: SnrPrior | None) -> Births:
+        """Append an estimated SNR to the state, if there is one."""
+        if snr is None:
+            return self
+        count, dimension = self.centres.shape
+        centres = np.column_stack([self.centres, np.full(count, (snr.low + snr.high) / 2)])
+        factors = np.zeros((count, dimension + 1, dimension + 1))
+        factors[:, :-1, 1:], factors[:, -1, 0] = self.factors, (snr.high - snr.low) / 2
+        return replace(
+            self, centres=centres, factors=factors, uniform_columns=self.uniform_columns + 1
+        )
+
+
+@dataclass(frozen=True)
+class Undetected:
+    """Targets that have no label yet: a Poisson process, uniform in position.
+
+    `sigmas` has the standard deviation, about zero, of each state element that is no position.
+    """
+
+    expected: float
+    sigmas: tuple[float, ...]
+    region: FieldOfView | None
+
+    def in_boxes(
+        self,
+        centres: np.ndarray,
+        factors: np.ndarray,
+        shares: np.ndarray,
+        *,
+        uniform_columns: int,
+        particles: int,
+    ) -> Births:
+        """Give one label to each of some disjoint boxes, which hold `shares` of the process.
+
+        A frame may choose the boxes, but not their weights: each has only its prior odds, so the
+        update counts the frame's evidence once.
+        """
+        odds = np.maximum(self.expected * shares, 1e-30)
+        existences = odds / (1 + odds)
+        # A label that falls below its first odds is worth less than a fresh one in its place.
+        floors = np.minimum(existences, EXISTENCE_FLOOR)
+        return Births(centres, factors, existences, floors, particles, uniform_columns)

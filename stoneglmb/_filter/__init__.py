@@ -1,0 +1,1 @@
+"""The GLMB filter. One scan is predict, update, reduce and estimate."""

@@ -1,0 +1,1 @@
+"""The prediction: survival, motion and birth."""

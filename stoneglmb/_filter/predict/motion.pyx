@@ -1,0 +1,172 @@
+"""Moves the particles of a working copy."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+from libcpp.vector cimport vector
+
+from ..._kernels.containers cimport Turns
+from ..._kernels.particles cimport (add_noise, cholesky, cloud_from_states, cloud_moments,
+                                    draw_noise, list_parts)
+from ..._kernels.runtime cimport (MAX_DIMENSION, Cloud, Floats, Part, derive_key, loops, pool,
+                                  team_size)
+from ..glmb cimport GroupedGLMB, Label, checked, label_key, summarise
+
+cdef enum:
+    SQUARE = MAX_DIMENSION * MAX_DIMENSION
+
+# Copies of about this few particles say no more than their mean and covariance do.
+cdef double FEW = 8
+# The share of steps in which a calm target manoeuvres.
+cdef double MANOEUVRES = 0.2
+
+
+def move(GroupedGLMB density not None, matrix, noise, double jitter, uint64_t key, int threads=0,
+         double calm=1):
+    """Apply linear-Gaussian motion, with `matrix` and covariance `noise` of shape (d, d).
+
+    A cloud that holds copies is first shrunk towards its mean and given noise of `jitter` times
+    its spread, or more if the copies stem from few particles. That parts the copies and keeps the
+    mean and covariance (Liu and West, 2001).
+
+    With `calm` below one, the noise is scaled as `noise_scales` says.
+    """
+    cdef int d = density.dimension, _
+    cdef const double[:, ::1] transition = checked(matrix, (d, d), "the transition matrix")
+    cdef const double[:, ::1] covariance = checked(noise, (d, d), "the process noise")
+    cdef vector[Label*] labels = density.labels()
+    if not (0 <= jitter <= 1 and 0 <= calm <= 1):
+        raise ValueError(f"jitter and calm must be between 0 and 1, not {jitter} and {calm}")
+    cdef Turns turns
+    cdef int count = labels.size(), team = turns.open(count, team_size(threads, 500.0 * count))
+    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
+        move_label(labels[turns.take()], d, &transition[0, 0], &covariance[0, 0], jitter, calm, key)
+
+
+cdef int move_label(Label* label, int d, const double* matrix, const double* process_noise,
+                    double jitter, double calm, uint64_t key) except -1 nogil:
+    cdef double half[SQUARE]
+    cdef double noise[SQUARE]
+    cdef double factor[SQUARE]
+    cdef double mean[MAX_DIMENSION]
+    cdef double shift[MAX_DIMENSION]
+    cdef Part parts[2 * MAX_DIMENSION]
+    cdef double blur = 0, growth = 0, spread
+    if jitter > 0 and label.ancestors > 0:
+        # A doubtful label's cloud has many modes, and blurring would lose the true one.
+        blur = label.existence ** 20 * min(jitter * jitter + (FEW / label.ancestors) ** 2, 0.9)
+        # Resampling narrows a cloud and shifts its mean by chance. This keeps its spread honest.
+        growth = min(0.5 * FEW / label.ancestors, 1.0)
+    cdef double shrink = sqrt(1 - blur)
+    cdef int size = label.cloud.size, a, b, c, count
+    for a in range(d):
+        mean[a] = shift[a] = 0
+        for b in range(d):
+            mean[a] += matrix[a * d + b] * label.mean[b]
+            shift[a] += shrink * matrix[a * d + b] * (label.cloud.centre[b] - label.mean[b])
+            half[a * d + b] = 0
+            for c in range(d):
+                half[a * d + b] += matrix[a * d + c] * label.covariance[c * d + b]
+    for a in range(d):
+        label.cloud.centre[a] = label.mean[a] = mean[a]
+        for b in range(d):
+            spread = 0
+            for c in range(d):
+                spread += half[a * d + c] * matrix[b * d + c]
+            noise[a * d + b] = (calm == 1) * process_noise[a * d + b] + (blur + growth) * spread
+            label.covariance[a * d + b] = process_noise[a * d + b] + (1 + growth) * spread
+    cdef Floats rows = pool().floats(size * d), draws
+    cholesky(factor, noise, d)
+    key = label_key(label, key)
+    if calm == 1 or growth > 0:
+        draws = pool().floats(size * d)
+        draw_noise(draws.data, size, d, 0, NULL, key)
+    for a in range(d):
+        count = list_parts(parts, matrix + a * d, shrink, &label.cloud.rows, size)
+        count += list_parts(parts + count, factor + a * d, 1, &draws, size)
+        loops().combine(rows.data + a * size, <float>shift[a], parts, count, size)
+    label.cloud.rows, label.ancestors = rows, 0
+    if calm < 1:
+        rows = pool().floats(size)
+        draw_scales(rows.data, size, calm, derive_key(key, MAX_DIMENSION))
+        cholesky(factor, process_noise, d)
+        add_noise(&label.cloud, d, factor, 0, rows.data, derive_key(key, MAX_DIMENSION + 1))
+    return 0
+
+
+def noise_scales(int count, double calm, uint64_t key):
+    """Return random factors for the process noise: mostly `calm`, but with a mean square of one."""
+    if not (count > 0 and 0 <= calm <= 1):
+        raise ValueError("need a positive count, and calm between 0 and 1")
+    cdef float[::1] scales = np.empty(count, np.float32)
+    draw_scales(&scales[0], count, calm, key)
+    return np.asarray(scales)
+
+
+cdef void draw_scales(float* scales, int count, double calm, uint64_t key) noexcept nogil:
+    cdef float low = calm, high = sqrt((1 - (1 - MANOEUVRES) * calm * calm) / MANOEUVRES)
+    cdef float border = 2 * MANOEUVRES - 1
+    cdef int i
+    loops().uniforms(scales, key, count)
+    for i in range(count):
+        scales[i] = high if scales[i] < border else low
+
+
+def replace_states(GroupedGLMB density not None, states):
+    """Give the labels new particles: `states` (n, d) in the order of ``density.states``."""
+    cdef vector[Label*] labels = density.labels()
+    cdef Py_ssize_t row = 0
+    cdef int d = density.dimension
+    cdef Label* label
+    for label in labels:
+        row += label.cloud.size
+    cdef const double[:, ::1] moved = checked(states, (row, d), "the transition model's result")
+    row = 0
+    for label in labels:
+        cloud_from_states(&label.cloud, &moved[row, 0], label.cloud.size, d)
+        cloud_moments(label.mean.data(), label.covariance.data(), &label.cloud, d,
+                      label.marginal.data)
+        row += label.cloud.size
+
+
+def reflect_last(GroupedGLMB density not None, double low, double high, int threads=0):
+    """Fold the last element into (low, high), which keeps a uniform density uniform."""
+    cdef vector[Label*] labels = density.labels()
+    cdef int m
+    for m in prange(<int>labels.size(), nogil=True,
+                    num_threads=team_size(threads, 100.0 * labels.size())):
+        reflect(&labels[m].cloud, density.dimension - 1, low, high - low)
+
+
+cdef void reflect(Cloud* cloud, int element, double low, float width) noexcept nogil:
+    cdef float per_turn = 0.5 / width, start = low - cloud.centre[element], turns, one = 1, two = 2
+    cdef float* row = cloud.rows.data + element * cloud.size
+    cdef int i
+    for i in range(cloud.size):
+        turns = min(<float>fabs(row[i] - start) * per_turn, <float>1e6)
+        turns -= <int>turns
+        row[i] = start + width * (one - <float>fabs(one - two * turns))
+
+
+def widened(GroupedGLMB density not None, double low, double high, uint64_t key):
+    """Return the density with one more state element, uniform on (low, high)."""
+    cdef int d = density.dimension, m, size
+    cdef GroupedGLMB wider = GroupedGLMB(d + 1)
+    cdef Floats rows
+    cdef Label* label
+    cdef size_t g
+    wider.groups = density.groups
+    for g in range(wider.groups.size()):
+        for m in range(<int>wider.groups[g].labels.size()):
+            label = &wider.groups[g].labels[m]
+            size = label.cloud.size
+            rows = pool().floats(size * (d + 1))
+            memcpy(rows.data, label.cloud.rows.data, sizeof(float) * size * d)
+            loops().uniforms(rows.data + size * d, label_key(label, key), size)
+            loops().scale(rows.data + size * d, rows.data + size * d, (high - low) / 2, size)
+            label.cloud.rows, label.cloud.centre[d] = rows, (low + high) / 2
+            summarise(&wider.groups[g], m, d + 1)
+    return wider

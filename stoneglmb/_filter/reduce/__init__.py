@@ -1,0 +1,1 @@
+"""Keeps the density small: prune, merge, split and resample."""

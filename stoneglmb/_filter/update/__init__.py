@@ -1,0 +1,1 @@
+"""The update: Bayes' rule, and then the product of the marginals."""

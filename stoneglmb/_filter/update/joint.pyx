@@ -1,0 +1,219 @@
+"""Bayes' rule for one group, followed by the marginal product.
+
+A label with no links takes the separable update (Proposition 1). Linked labels are resampled first,
+each on its own, so that their i-th particles make one joint sample. A cluster's joint ratio is a
+chain of terms ``g(x | the linked labels before it)``, which hypotheses share. Its normalised
+weights are each member's marginal (Proposition 2).
+"""
+
+from libc.math cimport exp, log
+from libc.stdint cimport uint64_t
+from libc.string cimport memset
+from libcpp.unordered_map cimport unordered_map
+
+from ..._kernels.containers cimport Few
+from ..._kernels.particles cimport draw_indices, fill, take_particles, weigh
+from ..._kernels.runtime cimport MAX_COMPANIONS, Part, derive_key, loops, pool
+from ..glmb cimport (MAX_LABELS, Hypothesis, Label, bit, connected, holds, label_key,
+                     note_ancestors, truncate)
+
+# A linked label's proposal: its posterior beside the anchors, its posterior alone, and its prior.
+cdef float BESIDE = 0.6, ALONE = 0.25, PRIOR = 0.15
+# When an echo is too sharp for the particles, hypotheses would be ranked by their luckiest sample,
+# and a new label would take the target. So they are compared at a power that the particles can
+# resolve, which is this many times the one that keeps a cloud healthy.
+cdef double RESOLVABLE = 3
+
+
+cdef int ask_joint(Plan* plan, Settings* settings) except -1 nogil:
+    """Draw the joint samples, and list the terms that the hypotheses need."""
+    cdef uint32_t links[MAX_LABELS]
+    cdef uint32_t linked = 0, rest, mask
+    cdef unordered_map[uint64_t, int] clusters, terms
+    cdef int count = plan.group.labels.size(), h, m
+    for m in range(count):
+        links[m] = plan.group.labels[m].links
+        linked |= links[m]
+    if not linked:
+        return 0
+    plan.draws.resize(count)
+    plan.power = 1
+    for m in range(count):
+        if holds(linked, m):
+            draw(&plan.draws[m], &plan.group.labels[m], plan.singles[m], settings)
+            plan.power = min(plan.power, RESOLVABLE * plan.singles[m].beside.power)
+    plan.clusters_of.resize(plan.group.hypotheses.size())
+    for h in range(<int>plan.group.hypotheses.size()):
+        rest = plan.group.hypotheses[h].mask & linked
+        while rest:
+            mask = connected(rest & (~rest + 1), links, rest)
+            plan.clusters_of[h].push_back(find_cluster(plan, &clusters, &terms, h, mask, settings))
+            rest &= ~mask
+    return 0
+
+
+cdef int draw(Draw* drawn, Label* label, Single* single, Settings* settings) except -1 nogil:
+    cdef int size = label.cloud.size, count = settings.particles
+    cdef Floats proposal = pool().floats(size)
+    cdef Part[3] parts = [Part(single.beside.weights.data, BESIDE),
+                          Part(single.alone.weights.data, ALONE), Part(single.prior.data, PRIOR)]
+    loops().combine(proposal.data, 0, parts, 3, size)
+    draw_indices(&drawn.index, count, proposal.data, size, True,
+                 derive_key(label_key(label, settings.key), 1))
+    take_particles(&label.cloud, settings.dimension, drawn.index.data(), count)
+    note_ancestors(label, proposal.data, size)
+    drawn.log_proposal, drawn.log_ratios = pool().floats(count), pool().floats(count)
+    loops().gather(drawn.log_proposal.data, proposal.data, 1, size, drawn.index.data(), count)
+    loops().log_weights(drawn.log_proposal.data, drawn.log_proposal.data, count)
+    loops().gather(drawn.log_ratios.data, single.log_ratios.data, 1, size, drawn.index.data(),
+                   count)
+    return 0
+
+
+cdef int find_cluster(Plan* plan, unordered_map[uint64_t, int]* clusters,
+                      unordered_map[uint64_t, int]* terms, int h, uint32_t mask,
+                      Settings* settings) except -1 nogil:
+    """Hypotheses come best first, so the first to want a cluster or a term wants the most of it."""
+    cdef Hypothesis* hypothesis = &plan.group.hypotheses[h]
+    cdef uint64_t key = mask
+    cdef uint32_t before
+    cdef Cluster cluster
+    cdef int m
+    for m in range(<int>plan.group.labels.size()):
+        if holds(mask, m):
+            key = derive_key(key, hypothesis.choice[m])
+    if clusters.count(key):
+        return clusters[0][key]
+    cluster.mask, cluster.hypothesis, cluster.samples = mask, h, settings.particles
+    if hypothesis.weight < settings.unlikely_weight:
+        cluster.samples = (settings.particles + 3) // 4
+    for m in range(<int>plan.group.labels.size()):
+        if holds(mask, m):
+            before = mask & (bit(m) - 1)
+            if settings.local:
+                before &= plan.group.labels[m].links
+            cluster.terms.push_back(
+                find_term(plan, terms, m, before, cluster.samples) - 1 if before else -1)
+    clusters[0][key] = plan.clusters.size()
+    plan.clusters.push_back(cluster)
+    return plan.clusters.size() - 1
+
+
+cdef int find_term(Plan* plan, unordered_map[uint64_t, int]* terms, int label, uint32_t before,
+                   int samples) except -1 nogil:
+    """Returns one plus the term's number."""
+    cdef uint64_t key = (<uint64_t>label << 32) | before
+    cdef Term term
+    cdef int m
+    if not terms.count(key):
+        plan.answers.push_back(pool().floats(samples))
+        term.subject = plan.group.labels[label].cloud.member()
+        term.count, term.out = samples, plan.answers.back().data
+        for m in range(label):
+            if holds(before, m):
+                term.companions.push_back(plan.group.labels[m].cloud.member())
+        for m in range(<int>plan.singles[label].outsiders.size()):
+            if term.companions.size() < MAX_COMPANIONS:
+                term.companions.push_back(plan.singles[label].outsiders[m])
+        plan.terms.push_back(term)
+        terms[0][key] = plan.terms.size()
+    return terms[0][key]
+
+
+cdef int weigh_hypotheses(Plan* plan, Settings* settings) except -1 nogil:
+    """Turn the prior group into the posterior, now that its terms have their answers."""
+    cdef vector[Hypothesis]* hypotheses = &plan.group.hypotheses
+    cdef Few[double] logs
+    cdef double top
+    cdef int h, m, c
+    logs.reset(hypotheses.size())
+    for h in range(<int>hypotheses.size()):
+        logs[h] = log(hypotheses[0][h].weight)
+    for c in range(<int>plan.clusters.size()):
+        weigh_cluster(&plan.clusters[c], plan, settings)
+    for h in range(<int>plan.clusters_of.size()):
+        for c in plan.clusters_of[h]:
+            logs[h] += plan.clusters[c].evidence
+    for m in range(<int>plan.group.labels.size()):
+        if plan.group.labels[m].links:
+            adopt_clusters(plan, m)
+        else:
+            weigh_separately(plan, m, logs.data(), settings)
+        for h in range(<int>hypotheses.size()):
+            logs[h] -= plan.log_lifts[m] * holds(hypotheses[0][h].mask, m)
+    top = logs[0]
+    for h in range(<int>hypotheses.size()):
+        top = max(top, logs[h])
+    for h in range(<int>hypotheses.size()):
+        hypotheses[0][h].weight = exp(logs[h] - top)
+    truncate(hypotheses, settings.hypotheses, settings.hypothesis_floor)
+    return 0
+
+
+cdef int weigh_cluster(Cluster* cluster, Plan* plan, Settings* settings) except -1 nogil:
+    cdef Hypothesis* hypothesis = &plan.group.hypotheses[cluster.hypothesis]
+    cdef int count = cluster.samples, member = 0, m, term
+    cdef Floats logs, prior = pool().floats(count), short
+    cdef Draw* drawn
+    cdef Floats* weights
+    cdef Floats* ratios
+    cdef Part[4] parts
+    fill(&logs, count, 0)
+    for m in range(<int>plan.group.labels.size()):
+        if not holds(cluster.mask, m):
+            continue
+        drawn, term = &plan.draws[m], cluster.terms[member]
+        weights = &plan.group.labels[m].weights[hypothesis.choice[m]]
+        loops().gather(prior.data, weights.data, 1, weights.size, drawn.index.data(), count)
+        loops().log_weights(prior.data, prior.data, count)
+        ratios = &plan.answers[term] if term >= 0 else &drawn.log_ratios
+        parts = [Part(logs.data, 1), Part(prior.data, 1), Part(drawn.log_proposal.data, -1),
+                 Part(ratios.data, <float>plan.power)]
+        loops().combine(logs.data, 0, parts, 4, count)
+        member += 1
+    weigh(&cluster.weights, &cluster.evidence, NULL, logs.data, count, settings.least_effective)
+    cluster.evidence -= log(count)
+    if count < settings.particles:
+        short, cluster.weights = cluster.weights, pool().floats(settings.particles)
+        loops().scale(cluster.weights.data, short.data, 1, count)
+        memset(cluster.weights.data + count, 0, sizeof(float) * (settings.particles - count))
+    return 0
+
+
+cdef int adopt_clusters(Plan* plan, int label) except -1 nogil:
+    cdef Few[Floats]* weights = &plan.group.labels[label].weights
+    cdef vector[int] choices
+    cdef int h, c
+    weights.clear()
+    for c in range(<int>plan.clusters.size()):
+        choices.push_back(weights.size())
+        if holds(plan.clusters[c].mask, label):
+            weights.push_back(plan.clusters[c].weights)
+    for h in range(<int>plan.clusters_of.size()):
+        for c in plan.clusters_of[h]:
+            if holds(plan.clusters[c].mask, label):
+                plan.group.hypotheses[h].choice[label] = choices[c]
+    return 0
+
+
+cdef int weigh_separately(Plan* plan, int label, double* logs, Settings* settings) except -1 nogil:
+    cdef Label* own = &plan.group.labels[label]
+    cdef Few[Floats]* weights = &own.weights
+    cdef Single* single = plan.singles[label]
+    cdef Few[double] evidence
+    cdef Floats prior
+    cdef int w, h
+    evidence.reset(weights.size())
+    if weights.size() == 1:
+        weights[0][0], evidence[0] = single.beside.weights, single.beside.evidence
+        if single.beside.weights.data == single.alone.weights.data:  # the single has its moments
+            own.marginal, own.mean, own.covariance = weights[0][0], single.mean, single.covariance
+    else:
+        for w in range(<int>weights.size()):
+            prior = weights[0][w]
+            weigh(&weights[0][w], &evidence[w], prior.data, single.log_ratios.data, prior.size,
+                  settings.least_effective)
+    for h in range(<int>plan.group.hypotheses.size()):
+        if holds(plan.group.hypotheses[h].mask, label):
+            logs[h] += evidence[plan.group.hypotheses[h].choice[label]]
+    return 0

@@ -1,0 +1,121 @@
+"""The update: give labels to new targets that the scan suggests, then apply Bayes' rule."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.geometry import FieldOfView
+from ..._births.intensity import SnrPrior
+from ..._kernels.runtime import next_key
+from ..._sensors.observation import Observation, Search
+from ..belief import Belief
+from ..predict import motion
+from .bayes import posterior
+
+# How many scans' fields of view make up the default surveillance region.
+REMEMBERED_VIEWS = 32
+# The share of the targets with no label that a search is taken to miss.
+MISSED_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class UpdateSettings:
+    """The updater's options, and then the constants of the approximation."""
+
+    hypotheses: int
+    group_size: int
+    joint: bool
+    split_tolerance: float
+    threads: int
+
+    # A label above this existence stands in for itself by one point, when others are surveyed.
+    anchor_existence: float = 0.5
+    # A label that exists in place of a like one with this probability is merged into it, if their
+    # squared Mahalanobis distance per state element is below `duplicate_distance`.
+    duplicate_mass: float = 0.005
+    duplicate_distance: float = 4.0
+    # Linked labels that both exist with this probability trade the samples that are out of order.
+    order_above: float = 0.9
+    hypothesis_floor: float = 1e-6
+    # Hypotheses and labels below these probabilities get a quarter of the particles.
+    unlikely_weight: float = 0.003
+    unlikely_existence: float = 0.003
+    # A label below this probability keeps as few as it has, down to half of them.
+    doubtful_existence: float = 0.2
+    # So does a likely label, if updates have lately left more than `ample_effective` of its
+    # effective particles. That mean starts at zero, and each update moves it by `effective_rate`.
+    ample_effective: float = 0.5
+    effective_rate: float = 0.25
+    # The share of its particles that an update leaves a label, at the least.
+    least_effective: float = 0.02
+    # How far, in nats, evidence may push a label away from even odds when hypotheses are ranked.
+    rank_push: float = 1.0
+
+
+class Outcome(NamedTuple):
+    """A posterior, and what the caps cost."""
+
+    belief: Belief
+    lost: float  # the most probability that the cap on hypotheses took from a group
+    cut: int  # pairs of likely labels in the same cells that the cap on labels kept apart
+
+
+def update(prediction: Belief, observation: Observation, settings: UpdateSettings) -> Outcome:
+    """Return the posterior after one scan."""
+    belief = prediction.working_copy(settings.threads)
+    belief = _with_snr(belief, observation.snr)
+    if belief.updates and belief.jitter:  # another sensor has just resampled the clouds
+        still = np.eye(belief.density.dimension)
+        motion.move(belief.density, still, 0 * still, belief.jitter, next_key(belief.key, 2**32))
+    belief = _with_new_labels(belief, observation, settings.threads)
+    options = {
+        **vars(settings),
+        "particles": belief.particles,
+        "key": next_key(belief.key, 2),
+        "link_stake": settings.split_tolerance / 10,
+    }
+    density, lost, cut = posterior(
+        belief.density, observation.evaluator, observation.footprints, options
+    )
+    view = observation.view or FieldOfView(axes=())  # no limits
+    views = (*(each for each in belief.views if each != view), view)[-REMEMBERED_VIEWS:]
+    belief = replace(belief, density=density, views=views, updates=belief.updates + 1)
+    return Outcome(belief, lost, cut)
+
+
+def _with_snr(belief: Belief, snr: SnrPrior | None) -> Belief:
+    """Add the SNR to the state when a sensor first asks for it. Until then it has its prior."""
+    if snr is None or snr == belief.snr:
+        return belief
+    if belief.snr is not None:
+        low, high = min(snr.low, belief.snr.low), max(snr.high, belief.snr.high)
+        return replace(belief, snr=SnrPrior(low, high, max(snr.drift, belief.snr.drift)))
+    density = motion.widened(belief.density, snr.low, snr.high, next_key(belief.key, 3))
+    return replace(belief, density=density, snr=snr)
+
+
+def _with_new_labels(belief: Belief, observation: Observation, threads: int) -> Belief:
+    if not belief.undetected:
+        return belief
+    _, existences, means, _ = belief.summary
+    left = []
+    for place, undetected in enumerate(belief.undetected):
+        if undetected.expected > 1e-12:
+            births = observation.propose(
+                Search(
+                    undetected,
+                    means[existences > 0.5],
+                    belief.snr,
+                    belief.particles,
+                    next_key(belief.key, 4 + place),
+                    threads,
+                )
+            )
+            belief = belief.with_births(births, threads)
+            unlabelled = max(undetected.expected - float(births.existences.sum()), 0.0)
+            undetected = replace(undetected, expected=MISSED_SHARE * unlabelled)
+        left.append(undetected)
+    return replace(belief, undetected=tuple(left))

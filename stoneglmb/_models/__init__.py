@@ -1,1 +1,0 @@
-"""Births, and what sensors measure. A new sensor is one new file here."""

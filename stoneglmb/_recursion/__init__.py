@@ -1,1 +1,0 @@
-"""The filter's recursion. It knows a likelihood only by its interface."""

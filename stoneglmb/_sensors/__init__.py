@@ -1,0 +1,1 @@
+"""Likelihoods: what a scan says of a set of targets."""

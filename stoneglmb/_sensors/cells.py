@@ -1,0 +1,175 @@
+"""What the sensors with a grid of cells share: the compiled ratio, footprints and proposals."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._births.intensity import Births, SnrPrior
+from .._kernels.cells import CellEvaluator
+from .._kernels.peaks import find_peaks
+from .boxes import birth_boxes
+from .echo import Echo
+from .grid import Grid
+from .likelihood import Likelihood
+from .observation import FOOTPRINT_VARIANCES, Observation, Search
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A model's properties, checked and in the kernels' terms."""
+
+    grid: Grid
+    echo: Echo
+    snr: SnrPrior | None
+    mapping: tuple[int, ...]
+    gain: np.ndarray  # brings a stored cell to units of the noise
+
+
+class CellModel(Likelihood):
+    """Base class for a sensor whose frames are grids of cells."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._layout  # noqa: B018 - bad properties are refused now, not at the first scan
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return self._lay_out()
+
+    @abstractmethod
+    def _lay_out(self) -> Layout: ...
+
+    @abstractmethod
+    def _normalise(self, frame: np.ndarray, threads: int) -> np.ndarray:
+        """Return a stored frame as float32 in units of the noise."""
+
+    def log_ratio(self, data: ArrayLike, targets: ArrayLike) -> np.ndarray:
+        """Return the log likelihood ratio (n,) of a frame for n sets of k `targets` (n, k, d).
+
+        If the SNR is estimated, each state carries it, in dB, as an extra last element.
+        """
+        sets = np.asarray(targets, float)
+        dimension = sets.shape[-1] - (self._layout.snr is not None) if sets.ndim else 0
+        return self._observe(data, dimension).evaluator.log_ratio(sets)
+
+    def _observe(self, data: Any, dimension: int, threads: int = 1) -> CellObservation:
+        layout = self._layout
+        echo = replace(layout.echo, strength_element=dimension) if layout.snr else layout.echo
+        used = [*layout.mapping, *(axis.element for axis in layout.grid.axes)]
+        if layout.grid.pose and any(axis.coordinate == "doppler" for axis in layout.grid.axes):
+            used += layout.grid.pose.velocity_mapping
+        if max(*used, layout.echo.strength_element) >= dimension:
+            raise ValueError(
+                f"the state has {dimension} elements, too few for this "
+                f"{type(self).__name__}; see its mapping"
+            )
+        frame = layout.grid.flipped(self._normalise(layout.grid.checked(data), threads))
+        return CellObservation(np.ascontiguousarray(frame), layout, echo)
+
+    def _echoes(
+        self, targets: ArrayLike, snr_db: ArrayLike | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return `targets` as states (k, d), and the peak power of each in units of the noise."""
+        states, layout = np.asarray(targets, float), self._layout
+        if states.size == 0:
+            return np.empty((0, 0)), np.empty(0)
+        if states.ndim != 2 or not np.isfinite(states).all():
+            raise ValueError(f"targets must be finite and of shape (k, d), not {states.shape}")
+        if snr_db is not None:
+            return states, np.broadcast_to(10 ** (np.asarray(snr_db, float) / 10), len(states))
+        if layout.snr is not None:
+            raise ValueError("this model estimates the SNR, so give the targets' snr_db")
+        return states, layout.echo.powers(states)
+
+
+def bounded(frame: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """Refuse infinite cells in `source`, and clip its scaled `frame` to what float32 can weigh."""
+    if max(np.fmax.reduce(frame, axis=None), -np.fmin.reduce(frame, axis=None)) > 1e12:
+        if np.isinf(source).any():
+            raise ValueError("the frame holds an infinity; mark a missing cell with NaN")
+        return frame.clip(-1e12, 1e12)
+    return frame
+
+
+class CellObservation(Observation):
+    """One frame, in units of its noise and with ascending axes."""
+
+    def __init__(self, frame: np.ndarray, layout: Layout, echo: Echo) -> None:
+        self.frame, self.grid, self.echo = frame, layout.grid, echo
+        evaluator = CellEvaluator(*self.grid.unwrapped(frame), echo, self.grid.pose)
+        super().__init__(evaluator, layout.mapping, view=self.grid.view, snr=layout.snr)
+
+    def footprints(
+        self, means: np.ndarray, covariances: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Labels interact where their templates meet, which is further out for a strong echo."""
+        echo, view = self.echo, self.grid.view
+        powers = echo.powers(means) + 1e-30
+        depth = 5 + 1.5 * np.log(np.maximum(powers / 5, 1))
+        if echo.skirt:
+            in_skirt = 3 + 1.5 * np.log(powers * echo.skirt)
+            depth = np.maximum(depth, echo.skirt_width**2 * in_skirt)
+        if echo.law in ("gaussian", "in_phase"):  # amplitudes fall more slowly than powers
+            depth *= 2
+        centres = view.coordinates(means)
+        extents = FOOTPRINT_VARIANCES * view.variances(means, covariances)
+        for place, axis in enumerate(self.grid.axes):
+            extents[:, place] += depth * axis.sigma_at(centres[:, place]) ** 2
+            if axis.wraps:
+                centres = np.column_stack([centres, np.sin(centres[:, place])])
+                centres[:, place] = np.cos(centres[:, place])
+                extents = np.column_stack([extents, extents[:, place]])
+        return centres, extents
+
+    def propose(self, search: Search) -> Births:
+        """Label the boxes of cells round the best peaks that no known target explains."""
+        grid, echo = self.grid, self.echo
+        if grid.pose and not {"range", "bearing"} <= {axis.coordinate for axis in grid.axes}:
+            return super().propose(search)  # a peak is a whole curve in the plane
+        widths = np.array(
+            [axis.sigma_at(axis.edges[0] + axis.span / 2) / axis.step for axis in grid.axes]
+        )
+        sides = np.maximum(np.round(2.5 * widths), 2)
+        known = grid.view.coordinates(search.known)
+        for column, axis in zip(known.T, grid.axes, strict=True):
+            column[:] = np.interp(column, axis.edges, axis.edge_cells)
+        additive = echo.law == "gaussian"
+        wanted = min(
+            search.wanted, int(20 + 4 * search.undetected.expected + self.frame.size / 1000)
+        )
+        # Noise passes this often enough to fill the quota, and it spares sorting the rest.
+        rarity = math.log(max(self.frame.size / (100 * wanted), 1))
+        cells, _ = find_peaks(
+            self.frame,
+            widths,
+            known,
+            echo.powers(search.known),
+            separations=sides,
+            pulses=0 if additive else echo.pulses,
+            wanted=wanted,
+            threads=search.threads,
+            threshold=1 + (math.sqrt(rarity) if additive or echo.pulses > 1 else 0.6 * rarity),
+            certain=(6 if additive else 20) * math.sqrt(echo.correlation),
+        )
+        return self._label_boxes(cells[: wanted + 1000], sides, search)
+
+    def _label_boxes(self, cells: np.ndarray, sides: np.ndarray, search: Search) -> Births:
+        grid, echo = self.grid, self.echo
+        centres, factors, shares = birth_boxes(grid, self.mapping, cells, sides, search.undetected)
+        if echo.strength == "amplitude":  # new targets start near 10 dB
+            centres[:, echo.strength_element] = math.sqrt(10 / echo.snr)
+        inside = shares > 0
+        return search.undetected.in_boxes(
+            centres[inside],
+            factors[inside],
+            shares[inside],
+            uniform_columns=len(grid.axes),
+            particles=(search.particles + 1) // 2,
+        )

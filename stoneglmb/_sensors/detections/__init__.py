@@ -1,0 +1,1 @@
+"""Point detections, with misses and clutter."""

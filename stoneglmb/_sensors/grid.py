@@ -1,0 +1,175 @@
+"""A grid of cells, and the point spread on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.declaring import number
+from .._base.geometry import Coordinate, FieldOfView, Pose
+
+MOST_CELLS = 2**28
+
+
+@dataclass(frozen=True, eq=False)
+class GridAxis:
+    """One axis of a frame. See `Coordinate` for `coordinate`, `element`, `sign` and `shift`."""
+
+    centres: np.ndarray  # ascending
+    sigma: float  # the point spread's width in amplitude
+    descending: bool  # as the frame stores it
+    coordinate: str = "linear"
+    element: int = 0
+    sign: float = 1.0
+    shift: float = 0.0
+    growth: float = 0.0  # of the point spread's width, with the coordinate
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The n + 1 boundaries of the cells."""
+        if len(self.centres) == 1:
+            return self.centres + np.array([-2, 2]) * self.sigma
+        first, last = 2 * self.centres[[0, -1]] - self.centres[[1, -2]]
+        extended = np.concatenate([[first], self.centres, [last]])
+        return (extended[1:] + extended[:-1]) / 2
+
+    @cached_property
+    def edge_cells(self) -> np.ndarray:
+        """The `edges`, counted in cells."""
+        return np.arange(len(self.edges)) - 0.5
+
+    @cached_property
+    def span(self) -> float:
+        """The width of all the cells."""
+        return float(self.edges[-1] - self.edges[0])
+
+    @cached_property
+    def step(self) -> float:
+        """The mean width of a cell."""
+        return self.span / len(self.centres)
+
+    @cached_property
+    def wraps(self) -> bool:
+        """Whether this is a bearing that covers the whole circle."""
+        return self.coordinate == "bearing" and self.step * (len(self.centres) + 0.25) > 2 * math.pi
+
+    @cached_property
+    def limits(self) -> Coordinate:
+        """The coordinate, with the range of it that the cells cover."""
+        low, high = (-math.inf, math.inf) if self.wraps else self.edges[[0, -1]].tolist()
+        return Coordinate(self.coordinate, low, high, self.element, self.sign, self.shift)
+
+    def sigma_at(self, value: Any) -> Any:
+        """Return the point spread's width for targets at a coordinate, or at an array of them."""
+        return np.hypot(self.sigma, self.growth * value) if self.growth else self.sigma
+
+    def offsets(self, value: float) -> np.ndarray:
+        """Return each cell's distance from `value`, in units of sigma."""
+        offsets = self.centres - value
+        if self.coordinate == "bearing":
+            offsets = (offsets + math.pi) % (2 * math.pi) - math.pi
+        return offsets / self.sigma_at(value)
+
+
+def read_axes(axes: Any, psf_sigma: Any, names: Sequence[str]) -> dict[str, GridAxis]:
+    """Check a model's `axes` and `psf_sigma`; `names` are the axes that it knows."""
+    if not isinstance(axes, Mapping) or not 1 <= len(axes) <= 3 or not set(axes) <= set(names):
+        given = list(axes) if isinstance(axes, Mapping) else type(axes).__name__
+        raise ValueError(
+            f"axes must map one to three of {', '.join(names)} to their cell centres, "
+            f"in the frame's order; got {given}"
+        )
+    if isinstance(psf_sigma, Mapping):
+        psf_sigma = [psf_sigma.get(name) for name in axes]
+    sigmas = [psf_sigma] * len(axes) if np.ndim(psf_sigma) == 0 else list(np.ravel(psf_sigma))
+    if len(sigmas) != len(axes):
+        raise ValueError(f"psf_sigma needs one width for each of {', '.join(axes)}")
+    sizes = (len(each) if isinstance(each, range) else np.size(each) for each in axes.values())
+    if math.prod(sizes) > MOST_CELLS:
+        raise ValueError(f"a frame may have at most {MOST_CELLS:,} cells")
+    return {
+        name: _read_axis(name, centres, sigma)
+        for (name, centres), sigma in zip(axes.items(), sigmas, strict=True)
+    }
+
+
+def _read_axis(name: str, given: Any, sigma: Any) -> GridAxis:
+    centres = np.array(given, float).ravel()
+    if not centres.size or centres.size != max(np.shape(given), default=0):
+        raise ValueError(f"the {name} axis must be a vector of cell centres")
+    if name == "bearing" and np.isfinite(centres).all():
+        if np.abs(centres).max() > 4 * math.pi or np.ptp(centres) > 2 * math.pi + 1e-6:
+            raise ValueError("bearings must be in radians, and span at most one turn")
+        centres = np.unwrap(centres)
+    steps = np.diff(centres)
+    if not np.isfinite(centres).all() or not ((steps > 0).all() or (steps < 0).all()):
+        raise ValueError(f"the {name} axis's cell centres must be finite, and ascend or descend")
+    return GridAxis(
+        np.sort(centres),
+        number(sigma, f"psf_sigma for {name}", 0, above=True),
+        descending=bool(centres[0] > centres[-1]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The axes of a frame, in its order, and the pose that polar ones are measured from."""
+
+    axes: tuple[GridAxis, ...]
+    pose: Pose | None = None
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a frame."""
+        return tuple(len(axis.centres) for axis in self.axes)
+
+    @cached_property
+    def view(self) -> FieldOfView:
+        """What the cells cover."""
+        return FieldOfView(tuple(axis.limits for axis in self.axes), self.pose)
+
+    def checked(self, data: Any) -> np.ndarray:
+        """Return a scan's data as an array of this grid's shape; masked cells become NaN."""
+        frame = np.asarray(data)
+        if hasattr(data, "mask") and np.ma.isMaskedArray(data):
+            frame = np.ma.filled(data.astype(np.result_type(data, float)), np.nan)
+        if frame.shape != self.shape:
+            raise ValueError(f"the frame has shape {frame.shape}, but the axes give {self.shape}")
+        if frame.dtype.kind not in "biufc":
+            raise ValueError(f"a frame must hold numbers, not {frame.dtype}")
+        return frame
+
+    def flipped(self, frame: np.ndarray) -> np.ndarray:
+        """Turn a stored frame into one with ascending axes, or back."""
+        return frame[tuple(slice(None, None, -1 if axis.descending else 1) for axis in self.axes)]
+
+    def unwrapped(self, frame: np.ndarray) -> tuple[np.ndarray, list[GridAxis]]:
+        """Repeat half a turn of cells past each end of a bearing axis that wraps."""
+        axes = list(self.axes)
+        for place, axis in enumerate(axes):
+            if axis.wraps:
+                size = len(axis.centres)
+                # A last cell that repeats the first would be counted twice.
+                size -= bool(np.ptp(axis.centres) > 2 * math.pi - axis.step / 2)
+                extra = min(size // 2, math.ceil(20 * axis.sigma / axis.step))
+                turns, cells = np.divmod(np.arange(-extra, size + extra), size)
+                frame = frame.take(cells, axis=place)
+                axes[place] = replace(axis, centres=axis.centres[cells] + 2 * math.pi * turns)
+        return frame, axes
+
+    def template(
+        self, state: np.ndarray, skirt: float = 0.0, skirt_width: float = 1.0
+    ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+        """Return the cells that a target lights, as an index, and its amplitude response there."""
+        cells, response = [], np.ones(())
+        for axis, value in zip(self.axes, self.view.coordinates(state[None])[0], strict=True):
+            squares = axis.offsets(value) ** 2
+            power = (1 - skirt) * np.exp(-squares) + skirt * np.exp(-squares / skirt_width**2)
+            cells.append(np.flatnonzero(power > 1e-12))
+            response = np.multiply.outer(response, np.sqrt(power[cells[-1]]))
+        return np.ix_(*cells), response

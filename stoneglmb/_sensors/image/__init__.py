@@ -1,0 +1,1 @@
+"""Spots in an image or a volume."""

@@ -1,0 +1,76 @@
+"""The interface of every measurement model."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Base
+
+from .._base.declaring import number
+from .._kernels.evaluator import FunctionEvaluator
+from .observation import Observation
+
+
+class Likelihood(Base):
+    """Base class for a likelihood of a whole set of targets. Subclass it for a new sensor.
+
+    Define `log_ratio`. The two attributes are optional, and may be class attributes or properties.
+
+    Attributes
+    ----------
+    interaction_distance : float or None
+        If the ratio of a set is the product of its parts' ratios whenever those parts are further
+        apart than this, the update is factorised and its cost is linear in the number of targets.
+        With the default, None, all targets are weighed together.
+    mapping : tuple of int
+        The state elements between which that distance is measured; ``(0, 2)`` by default.
+    """
+
+    __module__ = "stoneglmb"
+
+    interaction_distance: Any = None
+    mapping: Any = (0, 2)
+
+    @abstractmethod
+    def log_ratio(self, data: Any, targets: np.ndarray) -> np.ndarray:
+        """Return ``log p(data | targets) - log p(data | no target)`` for many target sets.
+
+        Parameters
+        ----------
+        data
+            A scan's data.
+        targets : array of shape (n, k, d)
+            n sets of k ≥ 1 states each. The result must not depend on the order within a set.
+
+        Returns
+        -------
+        array of shape (n,)
+            ``-inf`` marks an impossible set; no subset of a possible set may be impossible.
+        """
+
+    def expected(self, targets: np.ndarray) -> np.ndarray:
+        """Return the mean data for the states `targets`, of shape (k, d). Optional."""
+        raise NotImplementedError(f"{type(self).__name__} does not define expected()")
+
+    def _observe(self, data: Any, dimension: int, threads: int = 1) -> Observation:
+        """Bind to a scan, for states of `dimension` elements and perhaps an SNR after them."""
+        distance = self.interaction_distance
+        if distance is not None:
+            distance = number(distance, "interaction_distance", 0)
+            if not all(element in range(dimension) for element in self.mapping):
+                raise ValueError(
+                    f"mapping is {self.mapping}, but the state has {dimension} elements"
+                )
+        evaluator = FunctionEvaluator(lambda sets: self.log_ratio(data, sets[:, :, :dimension]))
+        return Observation(evaluator, tuple(self.mapping), interaction_distance=distance)
+
+    # A model may keep what it derives from its properties in the cached property `_layout`.
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in type(self).properties:
+            self.__dict__.pop("_layout", None)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_layout"}

@@ -1,0 +1,102 @@
+"""A likelihood bound to one scan: all that the recursion knows of a sensor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.geometry import Coordinate, FieldOfView
+from .._births.intensity import Births, SnrPrior, Undetected
+from .._kernels.evaluator import Evaluator
+from .probing import propose_by_probing
+
+# A footprint reaches this many variances from a label's mean.
+FOOTPRINT_VARIANCES = 10.0
+
+
+@dataclass(frozen=True)
+class Search:
+    """A request for new labels."""
+
+    undetected: Undetected
+    known: np.ndarray  # (k, d): the means of the likely labels, with their SNR if it is estimated
+    snr: SnrPrior | None
+    particles: int
+    key: int  # seeds any randomness
+    threads: int
+
+    @property
+    def wanted(self) -> int:
+        """How many places are worth a label."""
+        return int(3 + min(60 * self.undetected.expected, 50_000))
+
+
+class Observation:
+    """Suits any likelihood. A subclass can give tighter footprints and better proposals.
+
+    Parameters
+    ----------
+    evaluator
+        Gives conditional likelihood ratios.
+    mapping
+        The state elements that hold the position.
+    interaction_distance
+        Targets further apart than this do not affect each other's ratios; None if all may.
+    view
+        What the sensor can see; None if it has no limit.
+    snr
+        The prior of the SNR, if the evaluator reads it from an extra, last state element.
+    """
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        mapping: tuple[int, ...],
+        *,
+        interaction_distance: float | None = None,
+        view: FieldOfView | None = None,
+        snr: SnrPrior | None = None,
+    ) -> None:
+        self.evaluator, self.mapping = evaluator, list(mapping)
+        self.interaction_distance, self.view, self.snr = interaction_distance, view, snr
+
+    def footprints(
+        self, means: np.ndarray, covariances: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return centres and squared radii, both (n, axes), that overlap if labels may interact."""
+        if self.interaction_distance is None:
+            return np.zeros((len(means), 1)), np.ones((len(means), 1))
+        variances = covariances[:, self.mapping, self.mapping].clip(0)
+        return (
+            means[:, self.mapping],
+            self.interaction_distance**2 / 2 + FOOTPRINT_VARIANCES * variances + 1e-99,
+        )
+
+    def propose(self, search: Search) -> Births:
+        """Label the places where the scan is best explained by one more target."""
+        box = self._birth_box(search.undetected)
+        return propose_by_probing(
+            self.evaluator,
+            search,
+            [axis.element for axis in box],
+            np.array([(axis.low, axis.high) for axis in box]),
+            self.interaction_distance,
+        )
+
+    def _birth_box(self, undetected: Undetected) -> tuple[Coordinate, ...]:
+        if undetected.region is not None:
+            return undetected.region.axes
+        axes, pose = (self.view.axes, self.view.pose) if self.view else ((), None)
+        ranges = [axis.high for axis in axes if axis.coordinate == "range"]
+        if pose is not None and ranges:
+            return tuple(
+                Coordinate("linear", at - ranges[0], at + ranges[0], element)
+                for element, at in zip(pose.mapping, pose.position, strict=True)
+            )
+        if axes and pose is None:
+            return axes
+        raise ValueError(
+            "this sensor does not bound where targets are born: give BirthAnywhere "
+            "or the predictor a region, such as region=[(0, 100), (0, 50)]"
+        )

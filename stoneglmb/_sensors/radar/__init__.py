@@ -1,0 +1,1 @@
+"""Radar power in cells of range, Doppler and bearing."""
