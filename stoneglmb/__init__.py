@@ -8,7 +8,6 @@ if TYPE_CHECKING:
     from ._births.models import IIDClusterBirth as IIDClusterBirth
     from ._births.models import LMBBirth as LMBBirth
     from ._births.models import PoissonBirth as PoissonBirth
-    from ._calibration import estimate_noise_power as estimate_noise_power
     from ._components.predictor import GLMBPredictor as GLMBPredictor
     from ._components.sensor import RadarSensor as RadarSensor
     from ._components.smoother import GLMBSmoother as GLMBSmoother
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from ._jobs.one_call import track as track
     from ._jobs.result import Result as Result
     from ._jobs.tables import to_pandas as to_pandas
+    from ._learning import estimate_noise_power as estimate_noise_power
     from ._sensors.detections.model import DetectionModel as DetectionModel
     from ._sensors.image.model import ImageModel as ImageModel
     from ._sensors.likelihood import Likelihood as Likelihood
@@ -58,7 +58,7 @@ _HOMES = {
     "Scan": "_components.types",
     "Scenario": "_studies.scenario",
     "TargetState": "_components.types",
-    "estimate_noise_power": "_calibration",
+    "estimate_noise_power": "_learning",
     "load_checkpoint": "_jobs.checkpoints",
     "save_checkpoint": "_jobs.checkpoints",
     "to_pandas": "_jobs.tables",

@@ -1,7 +1,6 @@
-"""Configs: reading and saving them, completing them from a recording, and building the tracker."""
+"""Configs: reading and saving them, and building the tracker."""
 
 from .building import Setup, build
-from .completion import complete
 from .config import Config, with_file_options
 from .loading import load_config
 from .presets import PRESETS, preset
@@ -12,7 +11,6 @@ __all__ = [
     "Config",
     "Setup",
     "build",
-    "complete",
     "dump_config",
     "load_config",
     "preset",

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from stonesoup.types.state import GaussianState
 
-import stoneglmb
-
+from .._births.models import BirthAnywhere, LMBBirth
+from .._components.predictor import GLMBPredictor
+from .._components.tracker import GLMBTracker
+from .._components.updater import GLMBUpdater
 from .._files import Recording
-from .completion import KINDS, complete
 from .config import Config
+from .sensors import KINDS
 from .transition import Wandering
 
 
@@ -29,8 +31,7 @@ def build(
     particles: int | None = None,
     threads: int | None = None,
 ) -> Setup:
-    """Make the tracker of a config, completing it first if need be. `particles` overrides it."""
-    config, _ = complete(config, recording)
+    """Make the tracker of a complete config. `particles` overrides it."""
     kind, motion, options = KINDS[config["sensor"]["kind"]], config["motion"], config["filter"]
     names = kind.state_names(config["sensor"], recording)
     free = [_free_axis(recording, name) for name in names[len(names) // 2 * 2 :]]
@@ -41,7 +42,7 @@ def build(
     def among(*keys: str) -> dict[str, Any]:
         return {key: options[key] for key in keys if key in options}
 
-    predictor = stoneglmb.GLMBPredictor(
+    predictor = GLMBPredictor(
         Wandering(
             len(names) // 2,
             motion["process_noise"],
@@ -55,12 +56,10 @@ def build(
         threads=threads or 0,
         **among("particles", "jitter"),
     )
-    updater = stoneglmb.GLMBUpdater(
+    updater = GLMBUpdater(
         model, threads=threads or 0, **among("hypotheses", "group_size", "joint", "split_tolerance")
     )
-    tracker = stoneglmb.GLMBTracker(
-        predictor, updater, seed=seed, **among("report_above", "drop_below")
-    )
+    tracker = GLMBTracker(predictor, updater, seed=seed, **among("report_above", "drop_below"))
     return Setup(tracker, model, names)
 
 
@@ -92,10 +91,10 @@ def _births(birth: dict[str, Any], names: tuple[str, ...], free: list[_FreeAxis]
                 "the state that this recording's axes give"
             )
         states = [GaussianState(site["mean"], np.diag(np.square(site["sigma"]))) for site in sites]
-        births.append(stoneglmb.LMBBirth(states, [site["probability"] for site in sites]))
+        births.append(LMBBirth(states, [site["probability"] for site in sites]))
     if birth["rate"] or birth["initial"]:
         sigmas = [birth["velocity_sigma"]] * (len(names) - len(free)) + [a.sigma for a in free]
-        births.append(stoneglmb.BirthAnywhere(birth["rate"], sigmas, initial=birth["initial"]))
+        births.append(BirthAnywhere(birth["rate"], sigmas, initial=birth["initial"]))
     if not births:
         raise ValueError("no target can appear: give birth.sites, or a birth.rate above 0")
     return births

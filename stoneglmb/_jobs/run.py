@@ -12,8 +12,9 @@ import numpy as np
 import stoneglmb
 
 from .._components.types import Scan
-from .._config import build, complete
+from .._config import build
 from .._files import read_recording
+from .._learning import complete
 from .interrupts import GentleStop
 from .output import PathLike, scratch_beside
 from .request import Request

@@ -16,6 +16,7 @@ from .._births.models import LMBBirth
 from .._components.tracker import GLMBTracker
 from .._config import build, preset
 from .._files import read_recording
+from .._learning import complete
 from .._sensors.radar.model import RadarModel
 from .designs import NOISE_POWER, Design
 from .printed import PrintedTracker
@@ -34,7 +35,7 @@ def default_tracker(
     frames = np.broadcast_to(np.float32(NOISE_POWER), (2, *map(np.size, model.axes.values())))
     arrays = {"frames": frames, "time": [0, design.interval], "psf_sigma": model.psf_sigma}
     recording = read_recording({**arrays, **model.axes}, units="power", bearing_unit="rad")
-    config = replace(config, sections=sections, assumed=frozenset())
+    config, _ = complete(replace(config, sections=sections, assumed=frozenset()), recording)
     return build(config, recording, seed=seed, particles=particles, threads=threads).tracker
 
 

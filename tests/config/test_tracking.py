@@ -7,9 +7,10 @@ import pytest
 from stonesoup.models.transition.linear import ConstantVelocity
 
 import stoneglmb
-from stoneglmb._config import build, complete, load_config
+from stoneglmb._config import build, load_config
 from stoneglmb._config.transition import Wandering
 from stoneglmb._files import read_recording
+from stoneglmb._learning import complete
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 UNTUNED = runpy.run_path(str(EXAMPLES / "untuned.py"))
@@ -82,5 +83,6 @@ def test_the_motion_is_stone_soups_with_diffusion_added():
 @pytest.mark.parametrize("side", [50, 200])
 def test_births_given_per_cells_grow_with_the_frame(side):
     recording = read_recording(np.random.default_rng(0).normal(size=(3, side, side)))
-    (birth,) = build(load_config(EXAMPLES / "faint_video.yaml"), recording).tracker.predictor.birth
+    config, _ = complete(load_config(EXAMPLES / "faint_video.yaml"), recording)
+    (birth,) = build(config, recording).tracker.predictor.birth
     assert (birth.rate, birth.initial) == pytest.approx(np.multiply([0.06, 6], (side / 100) ** 2))

@@ -11,6 +11,7 @@ from stoneglmb._config import build, load_config
 from stoneglmb._files import read_recording
 from stoneglmb._jobs.request import Request
 from stoneglmb._jobs.run import Run
+from stoneglmb._learning import complete
 
 VERSION_1 = Path(__file__).parent / "version_1"
 
@@ -98,6 +99,7 @@ def test_a_tracker_of_ones_own(profiles, tmp_path):
     profiles.open_a_gap()
     steps = list(stoneglmb.FrameReader(profiles.arrays))
     config, recording = load_config(profiles.config), read_recording(profiles.arrays)
+    config, _ = complete(config, recording)
     unbroken, resumed = (build(config, recording, seed=3).tracker for _ in range(2))
     stoneglmb.save_checkpoint(unbroken, tmp_path / "fresh.ckpt")
     stoneglmb.load_checkpoint(resumed, tmp_path / "fresh.ckpt")

@@ -15,6 +15,7 @@ from stoneglmb._config import build, load_config
 from stoneglmb._files import read_recording
 from stoneglmb._jobs.request import Request
 from stoneglmb._jobs.to_files import FileJob, track_to_files
+from stoneglmb._learning import complete
 
 
 def test_it_follows_the_targets(profiles):
@@ -30,7 +31,9 @@ def test_it_follows_the_targets(profiles):
 
 def test_rows_are_the_trackers_reports_and_tracks_have_its_gaps_filled(profiles):
     profiles.open_a_gap()
-    tracker = build(load_config(profiles.config), read_recording(profiles.arrays), seed=3).tracker
+    recording = read_recording(profiles.arrays)
+    config, _ = complete(load_config(profiles.config), recording)
+    tracker = build(config, recording, seed=3).tracker
     reports, tracks = [], set()
     for scan, step in enumerate(stoneglmb.FrameReader(profiles.arrays)):
         tracks |= tracker.update_tracker(*step)[1]

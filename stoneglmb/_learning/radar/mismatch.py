@@ -1,4 +1,4 @@
-"""How far a radar's model has to be mended to fit its real echoes."""
+"""Model mismatch: how far a radar's real echoes depart from the textbook."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,11 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from .._calibration.echo_shape import LARGEST_SHARE
-from .._calibration.survey import CellTrail, Echoes
-from .._sensors.grid import read_axes
-from .._sensors.radar.noise import Pedestal
-from .draft import Draft
+from ..._sensors.grid import read_axes
+from ..._sensors.radar.noise import Pedestal
+from ..draft import Draft
+from ..spots import CellTrail
+from .echo_shape import LARGEST_SHARE
+from .echoes import Echoes
 
 _STRONG = 100  # times the noise
 # The pedestal takes the wide part of the feet. A skirt that did too would hide faint neighbours.

@@ -1,30 +1,22 @@
-"""The sensor section for a camera: finding what is not given, and building the model."""
+"""The sensor section for a camera: finding what is not given."""
 
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-import stoneglmb
+from ..._config.arrays import per_cell
+from ..._config.sensors.image import read_psf
+from ..._sensors.image.haze import without_haze
+from ..draft import Draft
+from ..motion import Trail
+from ..scene import Scene, describe_snr, describe_widths, paths_of
+from .background import Background, flicker, is_hazy, noise_sigma
+from .blobs import Blobs, is_dark
 
-from .._calibration.background import Background, flicker, is_hazy, noise_sigma
-from .._calibration.motion import Trail
-from .._calibration.survey import Blobs, is_dark
-from .._files import Recording
-from .._sensors.image.haze import without_haze
-from .draft import Draft, per_cell, read_array
-from .scene import Scene, describe_snr, describe_widths, paths_of
-
-AXES = ("x", "y", "z")
-_PER_CELL = ("background", "noise_sigma", "mask")
 # In haze, targets lie at many depths. A template as narrow as the clearest would split the others.
 _OUT_OF_FOCUS = 1.5
 _HAZE_WIDTHS = 1.2  # of the template
-
-
-def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
-    """Name the elements of a target's state."""
-    return tuple(name for axis in AXES if axis in recording.axes for name in (axis, f"v{axis}"))
 
 
 def complete(draft: Draft) -> Scene:
@@ -39,7 +31,7 @@ def complete(draft: Draft) -> Scene:
 
     def fit_psf() -> list[float] | None:
         if "sensor.psf" in draft.values:
-            return _widths(_psf(draft.values["sensor.psf"]), draft)
+            return _widths(read_psf(draft.values["sensor.psf"]), draft)
         widths = Blobs(sign * rough() / noise_sigma(sign * rough()), guess).fit_psf_cells()
         return [_OUT_OF_FOCUS * width for width in widths] if widths and hazy() else widths
 
@@ -76,22 +68,6 @@ def complete(draft: Draft) -> Scene:
         ]
 
     return Scene(trails, lambda: blobs().in_view(), resolution, fastest=None, brownian=True)
-
-
-def build(sensor: dict[str, Any], recording: Recording) -> Any:
-    """Make the measurement model of a completed sensor section."""
-    options = {key: value for key, value in sensor.items() if key not in ("kind", "psf_sigma")}
-    for key in options.keys() & _PER_CELL:
-        options[key] = per_cell(f"sensor.{key}", options[key], recording.shape)
-    if options.get("mask") is not None:
-        options["mask"] = np.broadcast_to(options["mask"], recording.shape).astype(bool)
-    if "psf" in options:
-        return stoneglmb.ImageModel(recording.axes, **options | {"psf": _psf(options["psf"])})
-    return stoneglmb.ImageModel(recording.axes, list(sensor["psf_sigma"].values()), **options)
-
-
-def _psf(given: Any) -> np.ndarray:
-    return read_array("sensor.psf", given).astype(float)
 
 
 def _widths(psf: np.ndarray, draft: Draft) -> list[float]:

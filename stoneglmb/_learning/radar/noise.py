@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from .._calibration import robust
-from .._calibration.noise_floor import NoiseFloor
-from .._calibration.noise_law import looks_like_amplitude
-from .._calibration.survey import Echoes
-from .._sensors.radar.noise import checked_modes
-from .draft import Draft, per_cell, read_array
+from ..._config.arrays import per_cell
+from ..._config.sensors.radar import read_modes
+from .. import robust
+from ..draft import Draft
+from .echoes import Echoes
+from .noise_floor import NoiseFloor
+from .noise_law import looks_like_amplitude
 
 
 def settle_noise(draft: Draft) -> Callable[[], Echoes]:
@@ -47,11 +47,6 @@ def settle_noise(draft: Draft) -> Callable[[], Echoes]:
         return found if modes is None else Echoes(found.power / found.swells(modes), psf_cells)
 
     return levelled
-
-
-def read_modes(given: Any, shape: tuple[int, ...]) -> np.ndarray | None:
-    """Return the setting ``noise_modes`` as patterns (k, *shape), reading it if it names a file."""
-    return None if given is None else checked_modes(read_array("sensor.noise_modes", given), shape)
 
 
 def _noise_floor(draft: Draft) -> NoiseFloor:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from . import maps, robust
-from .robust import Array
+from .. import maps, robust
+from ..robust import Array
 
 
 class Background:

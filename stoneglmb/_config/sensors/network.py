@@ -1,20 +1,17 @@
-"""The sensor section for a network: finding what is not given, and building the model."""
+"""The measurement model of a network's sensor section."""
 
 import functools
 from typing import Any
 
 import numpy as np
 
-import stoneglmb
-
-from .._files import Recording
-from .draft import Draft, per_cell
-from .scene import Scene
+from ..._files import Recording
+from ..._sensors.network import NetworkModel
+from ..arrays import per_cell
 
 _SPACE = ("x", "y", "z")
 # A table with a column for each sensor names no axis, and is read as if along range.
 AXES = (*_SPACE, "range")
-_SIGMAS_PER_MEDIAN = 1.4826  # of a normal variable's magnitude
 
 
 def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
@@ -24,30 +21,10 @@ def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]
     return tuple(name for axis in axes for name in (axis, f"v{axis}"))
 
 
-def complete(draft: Draft) -> Scene:
-    """Settle the sensor section."""
-    if "sensor.response" not in draft.values:
-        raise ValueError(
-            "a network needs sensor.response: {peak: , half_distance: , exponent: }, "
-            "or {distance: [...], value: [...]}"
-        )
-    draft.settle("sensor.background", 0.0)
-    draft.settle("sensor.noise_sigma", lambda: _noise_sigma(draft.frames))
-    draft.report(
-        "noise",
-        {
-            "sensor.background": lambda level: f"background {level:g}",
-            "sensor.noise_sigma": lambda sigma: f"sigma {sigma:g}",
-        },
-    )
-    resolution = build(draft.config()["sensor"], draft.recording)._layout.scale
-    return Scene(list, float, resolution, fastest=None, brownian=False)
-
-
 def build(sensor: dict[str, Any], recording: Recording) -> Any:
     """Make the measurement model of a completed sensor section."""
     response = sensor["response"]
-    return stoneglmb.NetworkModel(
+    return NetworkModel(
         _positions(sensor.get("positions"), recording),
         functools.partial(_falling, **response)
         if "peak" in response
@@ -74,12 +51,3 @@ def _positions(listed: list[list[float]] | None, recording: Recording) -> np.nda
     if listed is None or len(listed) != count or len({len(each) for each in listed}) != 1:
         raise ValueError(f"sensor.positions must list an [x, y] for each of the {count} sensors")
     return np.reshape(listed, (*recording.shape, -1))
-
-
-def _noise_sigma(frames: np.ndarray) -> float:
-    """Second differences in time remove the signal of a target that moves smoothly."""
-    jolts = np.abs(np.diff(frames.astype(float), 2, axis=0))
-    jolts = jolts[jolts > 0]
-    if not jolts.size:
-        raise ValueError("the readings are too few to show their noise: set sensor.noise_sigma")
-    return float(_SIGMAS_PER_MEDIAN * np.median(jolts) / np.sqrt(6))

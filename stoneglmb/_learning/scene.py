@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._calibration.motion import SCANS_TO_TURN, Motion, Trail, fit_motion
-from .._calibration.survey import CellTrail
 from .draft import Draft
+from .motion import SCANS_TO_TURN, Motion, Trail, fit_motion
+from .spots import CellTrail
 
 _SCANS_OF_LIFE = (100, 300)  # between these, a target is expected to last the recording
 # Few births keep noise, and the parts of an echo that no model explains, from starting tracks.

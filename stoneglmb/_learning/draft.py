@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._calibration.survey import scans_to_sample
+from .._config.config import Config
+from .._config.settings import SECTIONS
 from .._files import Recording
-from .config import Config
-from .settings import SECTIONS
+from .spots import scans_to_sample
 
 
 class Draft:
@@ -103,27 +102,6 @@ class Draft:
         widths = _by_axis(self.settle("sensor.psf_sigma", estimate), list(sizes))
         self.values["sensor.psf_sigma"] = widths
         return [min(widths[name] / size, 64.0) for name, size in sizes.items()]
-
-
-def read_array(name: str, value: Any) -> Any:
-    """Return a setting, or the array in the file that it names."""
-    try:
-        return np.lib.format.open_memmap(value, mode="r") if isinstance(value, Path) else value
-    except ValueError:
-        raise ValueError(f"{name}: {value} is not a .npy file of numbers") from None
-
-
-def per_cell(name: str, value: Any, shape: tuple[int, ...]) -> Any:
-    """Return a setting that may have a value per cell, reading it if it names a file."""
-    value = read_array(name, value)
-    if not isinstance(value, np.ndarray):
-        return value
-    fits = value.ndim <= len(shape) and all(
-        size in (1, full) for size, full in zip(value.shape[::-1], shape[::-1], strict=False)
-    )
-    if not fits or value.dtype.kind not in "fiub":
-        raise ValueError(f"{name} must hold real numbers in the shape {shape}, not {value.shape}")
-    return np.array(value, float)
 
 
 def _by_axis(widths: Any, axes: list[str]) -> dict[str, float]:

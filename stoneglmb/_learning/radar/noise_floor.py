@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
-from . import maps, robust
+from .. import maps, robust
+from ..robust import Array
 from .noise_law import fit_noise_law
-from .robust import Array
 
 _DB = np.log(10) / 10  # one decibel, as a natural logarithm
 _LONGEST_BURST = 6  # scans

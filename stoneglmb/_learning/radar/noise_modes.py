@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._sensors.radar.noise import swell
-from . import robust
-from .robust import Array
+from ..._sensors.radar.noise import swell
+from .. import robust
+from ..robust import Array
 
 _MODES = 4
 _FEWEST_SCANS, _FEWEST_CELLS, _MOST_CELLS = 100, 32, 1500

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import stoneglmb
-from stoneglmb._config import complete, load_config
+from stoneglmb._config import load_config
 from stoneglmb._files import read_recording
+from stoneglmb._learning import complete
 
 SCANS, SAMPLES, CELLS = 300, 128, np.arange(80)
 TIME = np.arange(SCANS) / 24

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stoneglmb import ImageModel
-from stoneglmb._calibration.background import is_hazy
+from stoneglmb._learning.image.background import is_hazy
 
 AXES = {"y": np.arange(40), "x": np.arange(40)}
 TARGET = [[[20, 0, 20, 0]]]

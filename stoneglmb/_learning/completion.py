@@ -1,14 +1,16 @@
 """Fill in whatever a config leaves open, from the recording."""
 
-from .._calibration.noise_law import looks_like_power
+from .._config.config import Config
+from .._config.sensors import KINDS
+from .._config.settings import SENSORS
 from .._files import Recording
-from . import image, network, radar, scene
-from .config import Config
+from . import network, scene
 from .draft import Draft
-from .settings import SENSORS
+from .image import sensor as image
+from .radar import sensor as radar
+from .radar.noise_law import looks_like_power
 
-# A kind of sensor is a module with AXES, state_names, complete and build, and keys in SENSORS.
-KINDS = {"radar": radar, "image": image, "network": network}
+_COMPLETE = {"radar": radar.complete, "image": image.complete, "network": network.complete}
 
 
 def complete(config: Config, recording: Recording) -> tuple[Config, list[str]]:
@@ -24,7 +26,7 @@ def complete(config: Config, recording: Recording) -> tuple[Config, list[str]]:
     for key in sorted(config["sensor"].keys() - SENSORS[kind].keys() - {"kind"}):
         raise ValueError(f"sensor.{key} does not apply when sensor.kind is {kind}")
     draft.report("sensor", {"sensor.kind": lambda kind: f"{kind} over {axes}"})
-    scene.complete(draft, KINDS[kind].complete(draft))
+    scene.complete(draft, _COMPLETE[kind](draft))
     return draft.config(), draft.notes
 
 
@@ -32,7 +34,7 @@ def _find_kind(draft: Draft) -> str:
     recording = draft.recording
     if "sensor.response" in draft.values:
         return "network"
-    if not set(recording.axes) <= set(image.AXES):
+    if not set(recording.axes) <= set(KINDS["image"].AXES):
         return "radar"
     if "axes" in recording.guessed and looks_like_power(draft.frames):
         raise ValueError(

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from . import robust
-from .robust import Array
+from .. import robust
+from ..robust import Array
 
 _PULSES = np.geomspace(1, 1000, 121)
 _SHAPES = np.array([1.5, 1.75, 2, 2.5, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50])

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from stoneglmb._config import complete, draft, dump_config, load_config, preset
+from stoneglmb._config import dump_config, load_config, preset
 from stoneglmb._files import read_recording
+from stoneglmb._learning import complete, draft
 
 TIME = np.arange(200) / 10
 RANGE = np.arange(100) * 0.5

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import robust
-from .peaks import fit_width, lines_through
-from .robust import Array
+from .. import robust
+from ..peaks import fit_width, lines_through
+from ..robust import Array
 
 _PIECE = 10  # scans of a trail that are averaged
 _MOST_PIECES = 200

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from stoneglmb._calibration import correlation
-from stoneglmb._calibration.background import Background, noise_sigma
-from stoneglmb._calibration.motion import Trail, fit_doppler_bin, fit_motion
-from stoneglmb._calibration.noise_floor import NoiseFloor
-from stoneglmb._calibration.noise_law import fit_noise_law, looks_like_amplitude
-from stoneglmb._calibration.survey import scans_to_sample
+from stoneglmb._learning import correlation
+from stoneglmb._learning.image.background import Background, noise_sigma
+from stoneglmb._learning.motion import Trail, fit_doppler_bin, fit_motion
+from stoneglmb._learning.radar.noise_floor import NoiseFloor
+from stoneglmb._learning.radar.noise_law import fit_noise_law, looks_like_amplitude
+from stoneglmb._learning.spots import scans_to_sample
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The sensor section for a radar: finding what is not given, and building the model."""
+"""The sensor section for a radar: finding what is not given."""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,25 +6,13 @@ from typing import Any
 
 import numpy as np
 
-import stoneglmb
-
-from .._calibration.motion import Trail, fit_doppler_bin
-from .._calibration.survey import Echoes
-from .._files import Recording
-from .draft import Draft, per_cell
-from .mending import is_glimpsed, is_textbook, settle_echo_shape
-from .radar_noise import read_modes, settle_noise
-from .scene import Path, Scene, describe_snr, describe_widths, paths_of
-
-AXES = ("range", "doppler", "range_rate", "doppler_bin", "bearing")
-
-
-def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
-    """Name the elements of a target's state. A Doppler bin of unknown size is one of its own."""
-    if "bearing" in recording.axes:
-        return ("x", "vx", "y", "vy")
-    free = "doppler_bin" in recording.axes and not sensor["doppler_bin_size"]
-    return ("range", "range_rate", "doppler_bin") if free else ("range", "range_rate")
+from ..._config.sensors.radar import with_doppler
+from ..draft import Draft
+from ..motion import Trail, fit_doppler_bin
+from ..scene import Path, Scene, describe_snr, describe_widths, paths_of
+from .echoes import Echoes
+from .mismatch import is_glimpsed, is_textbook, settle_echo_shape
+from .noise import settle_noise
 
 
 def complete(draft: Draft) -> Scene:
@@ -66,22 +54,6 @@ def complete(draft: Draft) -> Scene:
     return _scene(draft, paths, in_view)
 
 
-def build(sensor: dict[str, Any], recording: Recording) -> Any:
-    """Make the measurement model of a completed sensor section."""
-    axes, widths = _with_doppler(recording, sensor["psf_sigma"], sensor.get("doppler_bin_size"))
-    options = {
-        k: v for k, v in sensor.items() if k not in ("kind", "psf_sigma", "doppler_bin_size")
-    }
-    options["noise_power"] = per_cell("sensor.noise_power", sensor["noise_power"], recording.shape)
-    options["noise_modes"] = read_modes(sensor["noise_modes"], recording.shape)
-    if skirt := sensor["psf_skirt"]:
-        options["psf_skirt"] = (skirt["share"], skirt["width"])
-    if "doppler_bin" in state_names(sensor, recording):
-        options["velocity_mapping"] = (2,)
-        axes = {"range_rate" if name == "doppler" else name: axes[name] for name in axes}
-    return stoneglmb.RadarModel(axes, list(widths.values()), **options)
-
-
 def _snr_range(echoes: Echoes, pulses: float, correlation: float) -> list[float]:
     lowest = round(10 * np.log10(echoes.faintest(pulses, correlation)))
     highest = round(10 * np.log10(1 + echoes.strongest()) + 3)
@@ -97,19 +69,8 @@ def _doppler_bin_size(paths: list[Path]) -> float | None:
     return fit_doppler_bin(trails)
 
 
-def _with_doppler(
-    recording: Recording, widths: dict[str, float], bin_size: float | None
-) -> tuple[dict[str, np.ndarray], dict[str, float]]:
-    """Return the axes and the point spread, with Doppler bins turned into closing speed."""
-    axes, sigmas = {}, {}
-    for name, centres in recording.axes.items():
-        known, scale = ("doppler", bin_size or 1.0) if name == "doppler_bin" else (name, 1.0)
-        axes[known], sigmas[known] = centres * scale, widths[name] * abs(scale)
-    return axes, sigmas
-
-
 def _scene(draft: Draft, paths: Callable[[], list[Path]], in_view: Callable[[], float]) -> Scene:
-    axes, widths = _with_doppler(
+    axes, widths = with_doppler(
         draft.recording,
         draft.values["sensor.psf_sigma"],
         draft.values.get("sensor.doppler_bin_size"),

@@ -1,0 +1,1 @@
+"""A camera's settings, from its frames."""

@@ -1,0 +1,1 @@
+"""A radar's settings, from its frames."""
