@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         particles=args.particles,
     )
-    study.claim_folder()
+    study = study.claim_folder()
     pending, total = study.pending(), sum(len(study.trials(snr)) for snr in study.snrs)
     if len(pending) < total:
         say(f"resuming: {total - len(pending):,} of {counted(total, 'run')} are already done")
@@ -73,5 +73,5 @@ def run(args: argparse.Namespace) -> int:
             study.run(pending, executor, progress.update)
     table, encoding = write_report(study), sys.stdout.encoding or "utf-8"
     print(table if "utf" in encoding.lower() else table.replace("±", "+-"), end="", flush=True)
-    say(f"{args.scenario}, {counted(args.runs, 'run')} at {PAPER_SNR_DB:g} dB; see {args.out}")
+    say(f"{args.scenario}, {counted(study.runs, 'run')} at {PAPER_SNR_DB:g} dB; see {args.out}")
     return 0

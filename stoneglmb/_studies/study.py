@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 import zipfile
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -52,20 +53,47 @@ class Study:
         """The SNRs that have runs, ascending."""
         return SWEEP_DB if self.sweep_runs else (PAPER_SNR_DB,)
 
-    def claim_folder(self) -> None:
-        """Make the folder, or check that what it holds is from a study with the same settings."""
+    def claim_folder(self) -> Study:
+        """Make the folder, or check that it holds a study with the same settings.
+
+        Returns the study to carry on with. The runs of two versions are never mixed, so in another
+        version's folder that is the part of this study which is finished.
+        """
         path, settings = self.folder / _SETTINGS, self._settings()
         if path.exists():
-            _check_same(path, settings)
+            made_by = _check_same(path, settings)
+            if made_by != settings["version"] and any(self.folder.glob("runs/*.npz")):
+                return self._finished_part(made_by)
         elif self.folder.is_file():
             raise OSError(f"{self.folder} is a file; --out needs a folder")
         elif self.folder.is_dir() and any(self.folder.glob("[!.]*")):
             raise ValueError(f"{self.folder} holds files that are no study's; give another --out")
         else:
             self.folder.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as draft:
-                draft.write_text(json.dumps(settings, indent=2) + "\n", encoding="utf-8")
+        with replacing(path) as draft:
+            draft.write_text(json.dumps(settings, indent=2) + "\n", encoding="utf-8")
         (self.folder / "runs").mkdir(exist_ok=True)
+        return self
+
+    def _finished_part(self, made_by: str) -> Study:
+        """Return the methods that have results, with the first runs that they have all finished."""
+        first = self.trials()[0]
+        methods = tuple(m for m in self.methods if self._load(first, m) is not None)
+        origin = f"{self.folder} holds the runs of stoneglmb {made_by}"
+        if not methods:
+            raise ValueError(f"{origin}, and none of these methods; give another --out")
+        lacking = replace(self, methods=methods).pending()
+        main = [each.seed - self.seed for each in lacking if each.snr_db == PAPER_SNR_DB]
+        sweep = [each.seed - self.seed for each in lacking if each.snr_db != PAPER_SNR_DB]
+        part = replace(
+            self,
+            methods=methods,
+            runs=min(main, default=self.runs),
+            sweep_runs=min(sweep, default=self.sweep_runs),
+        )
+        advice = "; for the runs that it lacks, give another --out" * (part != self)
+        warnings.warn(f"{origin}, which are reported as they are{advice}", stacklevel=2)
+        return part
 
     def pending(self) -> list[Trial]:
         """Return the runs that are still to do, each with only the methods that it lacks."""
@@ -106,7 +134,7 @@ class Study:
         return self.folder / "runs" / f"{trial.snr_db:g}dB-seed{trial.seed}-{method}.npz"
 
     def _settings(self) -> dict[str, object]:
-        """Return what must not change. More runs and more methods may be added."""
+        """Return what all the runs of a folder share. More runs and more methods may be added."""
         try:
             version = metadata.version("stoneglmb")
         except metadata.PackageNotFoundError:
@@ -115,14 +143,16 @@ class Study:
         return {name: asdict(self)[name] for name in fixed} | {"version": version}
 
 
-def _check_same(path: Path, settings: dict[str, object]) -> None:
+def _check_same(path: Path, settings: dict[str, object]) -> str:
+    """Refuse a study with other settings, and return the version that made it."""
     try:
         saved = dict(json.loads(path.read_bytes()))
     except (TypeError, ValueError):
         raise ValueError(f"{path} is damaged; give another --out") from None
     for name, value in settings.items():
-        if saved.get(name) != value:
+        if name != "version" and saved.get(name) != value:
             raise ValueError(
                 f"{path.parent} holds a study with {name} {saved.get(name)}, not {value}; "
                 "give the same settings to resume it, or another --out"
             )
+    return str(saved.get("version"))

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-import stoneglmb
-
+from .._components.smoother import GLMBSmoother
 from .._components.updater import CapWarning
 from .consistency import LEAST_EXISTENCE, judge
 from .names import JUDGED
@@ -88,7 +87,7 @@ def _judged(scenario: Scenario, tracker: Any, *, smooth: bool = False) -> tuple[
             verdicts.append(judge(labels, states_of(truth[truth["scan"] == scan]), scenario.model))
 
     tracker.detector = watched()
-    last = _estimates(stoneglmb.GLMBSmoother(tracker).stream() if smooth else tracker)
+    last = _estimates(GLMBSmoother(tracker).stream() if smooth else tracker)
     return {"estimates": as_rows(filtered), "verdicts": np.concatenate(verdicts)}, last
 
 

@@ -1,4 +1,6 @@
+import json
 import multiprocessing
+import shutil
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
@@ -64,3 +66,28 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
     with pytest.raises(ValueError, match="--out"):
         Study("pair", tmp_path, 1).claim_folder()
     assert [path.name for path in tmp_path.iterdir()] == ["scores.csv"]
+
+
+def from_another_version(study, folder):
+    shutil.copytree(study.folder, folder)
+    settings = json.loads((folder / "study.json").read_text())
+    (folder / "study.json").write_text(json.dumps(settings | {"version": "0.0.1"}))
+    return replace(study, folder=folder)
+
+
+def test_the_runs_of_another_version_are_reported_but_not_added_to(serial, tmp_path):
+    old = from_another_version(serial[0], tmp_path / "old")
+    with pytest.warns(UserWarning, match=r"runs of stoneglmb 0\.0\.1, .* as they are$"):
+        assert old.claim_folder() == old
+    larger = replace(old, runs=3, sweep_runs=1, methods=("default", "printed"))
+    with pytest.warns(UserWarning, match="for the runs that it lacks, give another --out"):
+        assert larger.claim_folder() == old
+    with pytest.raises(ValueError, match="none of these methods"):
+        replace(old, methods=("printed",)).claim_folder()
+
+
+def test_another_version_s_folder_with_no_runs_is_taken_over(serial, tmp_path):
+    old = from_another_version(serial[0], tmp_path / "old")
+    shutil.rmtree(old.folder / "runs")
+    assert len(old.claim_folder().pending()) == 2
+    assert "0.0.1" not in (old.folder / "study.json").read_text()
