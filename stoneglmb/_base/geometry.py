@@ -15,20 +15,47 @@ Region = Sequence[Sequence[float]] | Mapping[int, Sequence[float]]
 
 @dataclass(frozen=True)
 class Pose:
-    """A sensor in the plane, and the state elements that hold a target's position and velocity."""
+    """A sensor in the world, and the state elements that hold a target's position and velocity.
+
+    Each vector has two or three elements; a missing z is zero.
+    """
 
     mapping: tuple[int, ...]
     velocity_mapping: tuple[int, ...]
     position: tuple[float, ...]
     velocity: tuple[float, ...]
+    orientation: tuple[float, ...] = ()  # roll, pitch and heading, unless the sensor is level
+    # A sweeping beam reaches each of `bearings`, which ascend, so long after the scan's time.
+    bearings: tuple[float, ...] = ()
+    delays: tuple[float, ...] = ()
+
+    @property
+    def tilt(self) -> list[list[float]]:
+        """The rotation from the world's axes to the sensor's, less its heading.
+
+        The heading is left to the `shift` of a bearing, so a level sensor needs no rotation.
+        """
+        if not self.orientation:
+            return [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]]
+        roll, pitch, heading = self.orientation
+        turn = _rotation(heading, 0, 1)
+        return (turn @ _rotation(-roll, 1, 2) @ _rotation(-pitch, 0, 2) @ turn.T).tolist()
+
+
+def _rotation(angle: float, start: int, towards: int) -> np.ndarray:
+    matrix = np.eye(3)
+    matrix[start, start] = matrix[towards, towards] = np.cos(angle)
+    matrix[towards, start], matrix[start, towards] = np.sin(angle), -np.sin(angle)
+    return matrix
 
 
 @dataclass(frozen=True)
 class Coordinate:
     """One measured quantity and its limits.
 
-    A "linear" one is ``sign * state[element] - shift``. "range", "doppler" (closing speed) and
-    "bearing" (counted from the direction `shift`) are taken from a pose.
+    A "linear" one is ``sign * state[element] - shift``, and an "angle" is that within a turn.
+    "range", "doppler" (closing speed), "bearing" (counted from the direction `shift`) and
+    "elevation" are taken from a pose.
     """
 
     coordinate: str

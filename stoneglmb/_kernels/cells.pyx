@@ -9,11 +9,11 @@ from libc.math cimport fabs
 from .frames import with_padding
 
 from .evaluator cimport Evaluator
-from .runtime cimport (BESSEL_TERMS, CELL_SCRATCH, MAX_DIMENSION, MAX_WINDOW, Axis, Cells, Term,
-                       loops)
+from .projection cimport Projection
+from .runtime cimport (BESSEL_TERMS, CELL_SCRATCH, MAX_AXES, MAX_DIMENSION, MAX_WINDOW, Axis, Cells,
+                       Term, loops)
 
 # In the order of the enumerations in loops.h.
-COORDINATES = ("unused", "linear", "range", "doppler", "bearing")
 LAWS = ("gaussian", "rician", "in_phase", "heavy_tailed", "slowly_fading")
 STRENGTHS = ("known", "decibels", "amplitude")
 
@@ -23,14 +23,14 @@ cdef class CellEvaluator(Evaluator):
 
     Parameters
     ----------
-    frame : array of 1 to 3 axes
+    frame : array of 1 to 4 axes
         In units of the noise; NaN marks a missing cell.
     axes : sequence of GridAxis
         One for each axis of the frame.
     echo : Echo
         The strength and shape of an echo, and the law of a cell.
     pose : Pose, optional
-        Needed by range, Doppler and bearing axes.
+        Needed by range, Doppler, bearing and elevation axes.
     """
 
     cdef Cells cells
@@ -39,20 +39,23 @@ cdef class CellEvaluator(Evaluator):
     def __init__(self, frame, axes, echo, pose=None):
         values = np.asarray(frame)
         shape = tuple([len(axis.centres) for axis in axes])
-        if values.shape != shape or not 1 <= len(shape) <= 3 or not 0 < values.size < 2**30:
+        if values.shape != shape or not (1 <= len(shape) <= MAX_AXES and 0 < values.size < 2**30):
             raise ValueError(f"the frame has shape {values.shape} and the axes {shape}; they must "
-                             "agree, with 1 to 3 axes and fewer than 2^30 cells")
+                             "agree, with 1 to 4 axes and fewer than 2^30 cells")
         padded = with_padding(values)
         cdef const float[::1] flat = padded
-        cdef int a, unused = 3 - len(shape)
-        self.arrays = [padded]
+        cdef int a, unused = MAX_AXES - len(shape)
+        cdef Projection projection = Projection([axis.limits for axis in axes], pose)
+        self.arrays = [padded, projection]
         self.local = self.termwise = True
         self.cells.has_missing = np.isnan(padded.min())
         for a in range(unused):
             self.cells.axes[a].size = 1
-        self.set_pose(pose, {axis.coordinate for axis in axes})
+        self.cells.pose = projection.pose
+        self.element(projection.dimension - 1)
         for a in range(len(shape)):
             self.set_axis(&self.cells.axes[unused + a], axes[a])
+            self.cells.axes[unused + a].coordinate = projection.axes[a].kind
             self.cells.axes[unused + a].stride = math.prod(shape[a + 1:])
         self.set_echo(echo)
         self.cells.frame = &flat[0]
@@ -63,28 +66,12 @@ cdef class CellEvaluator(Evaluator):
         self.dimension = max(self.dimension, index + 1)
         return index
 
-    cdef int set_pose(self, pose, set coordinates) except -1:
-        self.cells.position[0] = -1
-        if coordinates == {"linear"}:
-            return 0
-        if pose is None:
-            raise ValueError("range, Doppler and bearing axes need the sensor's pose")
-        for a in range(2):
-            self.cells.position[a] = self.element(pose.mapping[a])
-            self.cells.sensor_position[a] = pose.position[a]
-            if "doppler" in coordinates:
-                self.cells.velocity[a] = self.element(pose.velocity_mapping[a])
-                self.cells.sensor_velocity[a] = pose.velocity[a]
-        return 0
-
     cdef int set_axis(self, Axis* axis, given) except -1:
         cdef const double[::1] centres = np.array(given.centres, float)
         cdef int size = centres.shape[0], i
         if not (0 < given.sigma < 1e30 and 0 <= given.growth <= 1):
             raise ValueError(f"psf_sigma must be positive, not {given.sigma}")
-        axis.coordinate = COORDINATES.index(given.coordinate, 1)
-        if given.coordinate == "linear":
-            axis.element = self.element(given.element)
+        axis.element = given.element
         axis.sign, axis.shift, axis.sigma = given.sign, given.shift, given.sigma
         axis.size, axis.first = size, centres[0]
         axis.step = (centres[size - 1] - centres[0]) / (size - 1) if size > 1 else axis.sigma

@@ -9,31 +9,34 @@ from libcpp.algorithm cimport sort, swap
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
-from .runtime cimport Floats, Part, loops, pool, team_size
+from .runtime cimport MAX_AXES, Floats, Part, loops, pool, team_size
 
 ctypedef pair[float, int] Peak  # the negated score, and the cell
 
 # The frame is searched in bands of about this many cells, which stay in a core's own cache.
 cdef int BAND = 40_000
 
+cdef enum:
+    LAST = 3  # of the axes
+
 cdef struct Box:
-    int low[3]
-    int high[3]  # exclusive
+    int low[MAX_AXES]
+    int high[MAX_AXES]  # exclusive
 
 cdef struct Known:
-    double centre[3]
+    double centre[MAX_AXES]
     double snr
     Box box
 
-# Axes of one cell come first, up to three in all. `outer` is the first of the frame's own.
+# Axes of one cell come first, up to four in all. `outer` is the first of the frame's own.
 cdef struct Search:
     const float* frame
-    int shape[3]
-    int strides[3]
+    int shape[MAX_AXES]
+    int strides[MAX_AXES]
     int outer
-    double sigma[3]
+    double sigma[MAX_AXES]
     double pulses, threshold
-    vector[float] taps[3]
+    vector[float] taps[MAX_AXES]
     vector[Known] known
 
 
@@ -43,7 +46,7 @@ def find_peaks(frame, sigmas, known, snrs, *, double pulses, double threshold, s
 
     Parameters
     ----------
-    frame : array of 1 to 3 axes
+    frame : array of 1 to 4 axes
         In units of the noise; NaN marks a missing cell.
     sigmas : array of shape (axes,)
         The point spread's width in amplitude, in cells.
@@ -67,25 +70,28 @@ def find_peaks(frame, sigmas, known, snrs, *, double pulses, double threshold, s
     cdef const double[::1] widths = np.asarray(sigmas, float), gaps = np.asarray(separations, float)
     cdef const double[:, :] places = np.asarray(known, float)
     cdef const double[:] powers = np.asarray(snrs, float)
-    cdef int axes = values.ndim, unused = 3 - axes, a, k
-    if not (1 <= axes <= 3 and 0 < values.size < 2**30 and widths.shape[0] == gaps.shape[0] == axes
+    cdef int axes = values.ndim, unused = MAX_AXES - axes, a, k
+    if not (1 <= axes <= MAX_AXES and 0 < values.size < 2**30
+            and widths.shape[0] == gaps.shape[0] == axes
             and (places.shape[0], places.shape[1]) == (powers.shape[0], axes)):
         raise ValueError("the frame, widths, separations and known targets differ in shape")
     cdef const float[::1] flat = values.ravel()
-    cdef double[3] apart = [0, 0, 0]
+    cdef double[4] apart = [0, 0, 0, 0]
     cdef vector[Peak] peaks
     cdef Search search
     cdef Known target
     search.frame, search.outer = &flat[0], unused
-    search.shape, search.sigma = (1,) * unused + values.shape, [1, 1, 1]
-    search.strides = [search.shape[1] * search.shape[2], search.shape[2], 1]
+    search.shape, search.sigma = (1,) * unused + values.shape, [1, 1, 1, 1]
+    search.strides[LAST] = 1
+    for a in range(LAST, 0, -1):
+        search.strides[a - 1] = search.strides[a] * search.shape[a]
     search.pulses, search.threshold = pulses, threshold
     for a in range(axes):
         if not (1e-9 < widths[a] < 1e9 and gaps[a] < 1e9):
             raise ValueError("widths must be positive, and they and separations finite")
         search.sigma[unused + a], apart[unused + a] = widths[a], max(gaps[a] - 1, 0.0)
         make_taps(&search, unused + a)
-    target.centre = [0, 0, 0]
+    target.centre = [0, 0, 0, 0]
     for k in range(places.shape[0]):
         for a in range(axes):
             target.centre[unused + a] = places[k, a]
@@ -93,7 +99,7 @@ def find_peaks(frame, sigmas, known, snrs, *, double pulses, double threshold, s
         add_known(&search, target)
     search_bands(&peaks, &search, team_size(threads, values.size / 4.0))
     keep_apart(&peaks, &search, apart, wanted, certain)
-    cells, scores = np.empty((peaks.size(), 3)), np.empty(peaks.size())
+    cells, scores = np.empty((peaks.size(), MAX_AXES)), np.empty(peaks.size())
     cdef double[:, ::1] cell_view = cells
     cdef double[::1] score_view = scores
     for k in range(<int>peaks.size()):
@@ -115,11 +121,13 @@ cdef int make_taps(Search* search, int axis) except -1:
 
 cdef int add_known(Search* search, Known target) except -1:
     cdef double* centre = target.centre
-    if not (fabs(centre[0] + centre[1] + centre[2]) < 1e30 and 0 <= target.snr < 1e30):
+    if not (fabs(centre[0] + centre[1] + centre[2] + centre[3]) < 1e30 and 0 <= target.snr < 1e30):
         raise ValueError("known targets must be finite")
     cdef double reach = sqrt(log(max(target.snr, 1.0) * 50))
-    cdef double* sigma = search.sigma
-    cdef double[3] half = [reach * sigma[0], reach * sigma[1], reach * sigma[2]]
+    cdef double half[MAX_AXES]
+    cdef int a
+    for a in range(MAX_AXES):
+        half[a] = reach * search.sigma[a]
     target.box = box_round(search, centre, half)
     search.known.push_back(target)
     return 0
@@ -154,7 +162,7 @@ cdef int search_band(vector[Peak]* peaks, Search* search, int first, int last) e
     for k in range(search.known.size()):
         if search.known[k].box.low[outer] < high and search.known[k].box.high[outer] > low:
             explain(score.data, search, &search.known[k], low, high)
-    for a in range(outer, 3):
+    for a in range(outer, MAX_AXES):
         blur(spare.data, score.data, size, search.strides[a], &search.taps[a])
         swap[Floats](score, spare)
     cdef int cell = loops().next_above(score.data, search.threshold, first * stride - origin, end)
@@ -170,25 +178,26 @@ cdef int explain(float* band, Search* search, Known* target, int low, int high) 
     cdef bint in_power = search.pulses > 0
     cdef double rate = -1 if in_power else -0.5, peak = target.snr if in_power else sqrt(target.snr)
     cdef float mean = sqrt(search.pulses), one = 1, height
-    cdef int outer = search.outer, a, i, j, k
+    cdef int outer = search.outer, a, i, k
+    cdef int steps[MAX_AXES]
     cdef Box box = target.box
-    cdef vector[float] factors[3]
+    cdef vector[float] factors[MAX_AXES]
     cdef float* row
     box.low[outer], box.high[outer] = max(box.low[outer], low), min(box.high[outer], high)
-    for a in range(3):
+    for a in range(MAX_AXES):
         factors[a].resize(max(box.high[a] - box.low[a], 0))
         for k in range(box.low[a], box.high[a]):
             factors[a][k - box.low[a]] = exp(rate * ((k - target.centre[a]) / search.sigma[a]) ** 2)
-    for i in range(<int>factors[0].size()):
-        for j in range(<int>factors[1].size()):
-            row = band + (cell_at(search, box.low[0] + i, box.low[1] + j, box.low[2])
-                          - low * search.strides[outer])
-            height = peak * factors[0][i] * factors[1][j]
-            for k in range(<int>factors[2].size()):
-                if in_power:
-                    row[k] = (row[k] + mean) / (one + height * factors[2][k]) - mean
-                else:
-                    row[k] -= height * factors[2][k]
+    for i in range(rows_in(&box)):
+        row = band + (row_of(search, &box, i, steps) - low * search.strides[outer])
+        height = peak
+        for a in range(LAST):
+            height *= factors[a][steps[a]]
+        for k in range(<int>factors[LAST].size()):
+            if in_power:
+                row[k] = (row[k] + mean) / (one + height * factors[LAST][k]) - mean
+            else:
+                row[k] -= height * factors[LAST][k]
     return 0
 
 
@@ -216,39 +225,55 @@ cdef int blur(float* out, const float* source, int size, int step,
     return 0
 
 
-cdef inline int cell_at(Search* search, int i, int j, int k) noexcept nogil:
-    return i * search.strides[0] + j * search.strides[1] + k
+cdef inline int rows_in(Box* box) noexcept nogil:
+    """A row runs along the last axis."""
+    cdef int a, rows = 1
+    for a in range(LAST):
+        rows *= max(box.high[a] - box.low[a], 0)
+    return rows
+
+
+cdef inline int row_of(Search* search, Box* box, int row, int* steps) noexcept nogil:
+    """Return the first cell of a box's row. `steps` gets its place in the box along each axis."""
+    cdef int a, cell = box.low[LAST]
+    for a in range(LAST - 1, -1, -1):
+        steps[a] = row % (box.high[a] - box.low[a])
+        row //= box.high[a] - box.low[a]
+        cell += (box.low[a] + steps[a]) * search.strides[a]
+    return cell
 
 
 cdef void locate(double* place, Search* search, int cell) noexcept nogil:
-    cdef int rows = search.shape[1], columns = search.shape[2]
-    place[0], place[1], place[2] = cell // columns // rows, cell // columns % rows, cell % columns
+    cdef int a
+    for a in range(MAX_AXES):
+        place[a] = cell // search.strides[a] % search.shape[a]
 
 
 cdef Box box_round(Search* search, const double* centre, const double* half) noexcept nogil:
     cdef Box box
     cdef int a
-    for a in range(3):
+    for a in range(MAX_AXES):
         box.low[a] = <int>min(max(ceil(centre[a] - half[a]), 0.0), <double>search.shape[a])
         box.high[a] = <int>min(max(floor(centre[a] + half[a]) + 1, 0.0), <double>search.shape[a])
     return box
 
 
 cdef Box box_at(Search* search, int cell, const double* half) noexcept nogil:
-    cdef double centre[3]
+    cdef double centre[MAX_AXES]
     locate(centre, search, cell)
     return box_round(search, centre, half)
 
 
 cdef bint is_maximum(const float* band, int origin, Search* search, int cell) noexcept nogil:
-    cdef double[3] one = [1, 1, 1]
+    cdef double[4] one = [1, 1, 1, 1]
     cdef Box box = box_at(search, cell, one)
-    cdef int i, j, k
-    for i in range(box.low[0], box.high[0]):
-        for j in range(box.low[1], box.high[1]):
-            for k in range(box.low[2], box.high[2]):
-                if band[cell_at(search, i, j, k) - origin] > band[cell - origin]:
-                    return False
+    cdef int steps[MAX_AXES]
+    cdef int i, k, first
+    for i in range(rows_in(&box)):
+        first = row_of(search, &box, i, steps) - origin
+        for k in range(box.high[LAST] - box.low[LAST]):
+            if band[first + k] > band[cell - origin]:
+                return False
     return True
 
 
@@ -258,7 +283,8 @@ cdef int keep_apart(vector[Peak]* peaks, Search* search, const double* half, Py_
     cdef vector[Peak] kept
     cdef Peak peak
     cdef Box box
-    cdef int i, j, k
+    cdef int steps[MAX_AXES]
+    cdef int i, k, first
     for peak in peaks[0]:
         if taken[peak.second]:
             continue
@@ -268,9 +294,9 @@ cdef int keep_apart(vector[Peak]* peaks, Search* search, const double* half, Py_
             wanted -= 1
         kept.push_back(peak)
         box = box_at(search, peak.second, half)
-        for i in range(box.low[0], box.high[0]):
-            for j in range(box.low[1], box.high[1]):
-                for k in range(box.low[2], box.high[2]):
-                    taken[cell_at(search, i, j, k)] = True
+        for i in range(rows_in(&box)):
+            first = row_of(search, &box, i, steps)
+            for k in range(box.high[LAST] - box.low[LAST]):
+                taken[first + k] = True
     peaks.swap(kept)
     return 0

@@ -1,30 +1,23 @@
 cimport cython
 from libcpp.vector cimport vector
 
+from .geometry cimport Pose, Sight
 
-cdef enum Kind:
-    LINEAR, RANGE, DOPPLER, BEARING
 
-cdef struct Coordinate:
-    Kind kind
-    int element
+cdef struct Limits:
+    int kind, element
     double sign, shift, low, high, cosine, sine
-
-# A target as the sensor sees it: its distance, the unit vector to it, and its relative velocity.
-cdef struct Sight:
-    double distance, x, y, vx, vy
 
 
 @cython.final
 cdef class Projection:
-    cdef vector[Coordinate] axes
-    cdef int[4] elements  # x, y, vx, vy
-    cdef double[4] origin
+    cdef vector[Limits] axes
+    cdef Pose pose
+    cdef vector[double] bearings, delays  # what `pose` points into
     cdef int dimension
-    cdef bint polar, moving
 
+    cdef int set_pose(self, pose, bint moving) except -1
     cdef bint holds(self, const double* state, const double* covariance, int d) noexcept nogil
     cdef object checked(self, states)
-    cdef Sight look(self, const double* state) noexcept nogil
-    cdef double variance_of(self, Coordinate* axis, const double* covariance, Py_ssize_t d,
+    cdef double variance_of(self, Limits* axis, const double* covariance, Py_ssize_t d,
                             Sight* sight) noexcept nogil

@@ -1,11 +1,14 @@
 from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
+from .geometry cimport Pose
+
 
 cdef extern from "storage.h" namespace "stoneglmb" nogil:
     enum:
         MAX_DIMENSION
         MAX_COMPANIONS
+        MAX_AXES
         MAX_WINDOW
         FRAME_PADDING
         BESSEL_TERMS
@@ -28,11 +31,8 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
 
     cdef struct Cells:
         const float* frame
-        Axis axes[3]
-        int position[2]
-        int velocity[2]
-        double sensor_position[2]
-        double sensor_velocity[2]
+        Axis axes[MAX_AXES]
+        Pose pose
         int strength, strength_element, law
         float snr, cut, skirt, skirt_width, pulses, steadiness, mismatch, tail, scale
         bint beating, has_missing

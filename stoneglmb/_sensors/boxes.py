@@ -9,6 +9,17 @@ import numpy as np
 from .._births.intensity import Undetected
 from .grid import Grid
 
+POLAR = ("range", "bearing", "elevation")
+_FACES = {size: np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]) for size in (2, 3)}
+
+
+def has_boxes(grid: Grid) -> bool:
+    """Say whether a cell is one place in the world, and not a curve or a surface."""
+    if grid.pose is None:
+        return True
+    spatial = {axis.coordinate for axis in grid.axes} - {"doppler"}
+    return spatial == set(POLAR[: len(grid.pose.mapping)])
+
 
 def birth_boxes(
     grid: Grid, mapping: list[int], cells: np.ndarray, sides: np.ndarray, undetected: Undetected
@@ -71,37 +82,68 @@ def _polar_boxes(
 ) -> tuple[np.ndarray, list[int]]:
     pose, place = grid.pose, {axis.coordinate: place for place, axis in enumerate(grid.axes)}
     assert pose is not None
-    along, across = place["range"], place["bearing"]
-    low[:, along], high[:, along] = np.maximum(low[:, along], 0), np.maximum(high[:, along], 0)
+    size = len(mapping)
+    columns = [place[name] for name in POLAR[:size]]
+    low[:, columns[0]], high[:, columns[0]] = (
+        np.maximum(each[:, columns[0]], 0) for each in (low, high)
+    )
     middle, half = (low + high) / 2, (high - low) / 2
-    outwards = np.exp(1j * (middle[:, across] + grid.axes[across].shift))
-    _put_plane(centres, pose.mapping, complex(*pose.position) + middle[:, along] * outwards)
-    _put_plane(factors[:, :, along], pose.mapping, half[:, along] * outwards)
-    _put_plane(
-        factors[:, :, across], pose.mapping, 1j * outwards * middle[:, along] * half[:, across]
-    )
-    near, far = (max(grid.axes[along].edges[end], 0) for end in (0, -1))
-    area = (far**2 - near**2) / 2 * grid.axes[across].span
+    # The middle of each box, and of its two faces along each axis.
+    polar = np.zeros((len(centres), 2 * size + 1, 3))
+    polar[..., :size] = middle[:, None, columns] + half[:, None, columns] * _FACES[size]
+    polar[..., 1] += grid.axes[columns[1]].shift
+    offsets, delays = grid.view.projection.places(polar.reshape(-1, 3))
+    offsets = offsets.reshape(polar.shape)
+    spans = (offsets[:, 1 : size + 1, :size] - offsets[:, size + 1 :, :size]) / 2
+    centres[:, mapping] = offsets[:, 0, :size] + pose.position[:size]
+    factors[:, np.array(mapping)[:, None], columns] = spans.swapaxes(1, 2)
     lengths = _region_lengths(undetected)
-    area = min(area, math.prod(lengths.get(element, math.inf) for element in mapping))
-    shares = 4 * middle[:, along] * half[:, along] * half[:, across] / area
-    if "doppler" not in place:
+    room = min(_volume(grid, columns), math.prod(lengths.get(each, math.inf) for each in mapping))
+    shares = 2**size * np.abs(np.linalg.det(spans)) / max(room, 1e-30)
+    if "doppler" not in place and not pose.delays:
         return shares, mapping
-    doppler, sigma = (
-        place["doppler"],
-        max(undetected.sigmas[each] for each in pose.velocity_mapping),
-    )
-    receding = (complex(*pose.velocity) * outwards.conj()).real - middle[:, doppler]
-    _put_plane(centres, pose.velocity_mapping, receding * outwards)
-    _put_plane(factors[:, :, doppler], pose.velocity_mapping, half[:, doppler] * outwards)
-    _put_plane(factors[:, :, 3], pose.velocity_mapping, 1j * sigma * outwards)
-    shares *= _normal_mass(receding - half[:, doppler], receding + half[:, doppler], sigma)
-    return shares, [*mapping, *pose.velocity_mapping]
+    moving, own = list(pose.velocity_mapping), np.array([*pose.velocity, 0.0][:3])
+    free = np.delete(np.arange(2 * size), columns)
+    if "doppler" in place:
+        doppler, sigmas = place["doppler"], np.take(undetected.sigmas, moving)
+        sight = offsets[:, 0] / (np.linalg.norm(offsets[:, 0], axis=1, keepdims=True) + 1e-30)
+        receding = sight @ own - middle[:, doppler]
+        # The prior velocity, given its part along the line of sight.
+        scaled = sight[:, :size] * sigmas + 1e-30
+        sigma = np.linalg.norm(scaled, axis=1)
+        basis = sigmas[:, None] * _basis_from(scaled / sigma[:, None])
+        centres[:, moving] = basis[..., 0] * (receding / sigma)[:, None]
+        basis[..., 0] *= (half[:, doppler] / sigma)[:, None]
+        factors[:, np.array(moving)[:, None], free] = basis
+        shares *= _normal_mass(receding - half[:, doppler], receding + half[:, doppler], sigma)
+    else:
+        factors[:, moving, free] = np.take(undetected.sigmas, moving)
+    if pose.delays:  # back from where the beam met the target to the scan's time
+        delays = delays[:: 2 * size + 1, None]
+        centres[:, mapping] -= delays * (centres[:, moving] - own[:size])
+        factors[:, mapping] -= delays[..., None] * factors[:, moving]
+    return shares, [*mapping, *moving]
 
 
-def _put_plane(out: np.ndarray, elements: tuple[int, ...], vectors: np.ndarray) -> None:
-    """Write vectors in the plane, held as complex numbers (n,), into two columns of `out`."""
-    out[:, elements[0]], out[:, elements[1]] = vectors.real, vectors.imag
+def _volume(grid: Grid, columns: list[int]) -> float:
+    """Return the area, or the volume, that the axes of range, bearing and elevation cover."""
+    assert grid.pose is not None
+    ranges, bearings, *elevations = (grid.axes[column] for column in columns)
+    near, far = max(ranges.edges[0], 0), max(ranges.edges[-1], 0)
+    if elevations:
+        sines = np.sin(elevations[0].edges[[0, -1]].clip(-math.pi / 2, math.pi / 2))
+        return (far**3 - near**3) / 3 * bearings.span * (sines[1] - sines[0])
+    height = [*grid.pose.position, 0.0][2]
+    return (far**2 - max(near, abs(height)) ** 2) / 2 * bearings.span
+
+
+def _basis_from(units: np.ndarray) -> np.ndarray:
+    """Complete unit vectors (n, k) to orthonormal bases, as first columns: Householder's way."""
+    signs = np.where(units[:, :1] < 0, -1.0, 1.0)
+    normals = units.copy()
+    normals[:, :1] += signs
+    outer = normals[:, :, None] * (normals / normals[:, :1])[:, None]
+    return outer - signs[..., None] * np.eye(units.shape[1])
 
 
 def _region_lengths(undetected: Undetected) -> dict[int, float]:
@@ -109,7 +151,7 @@ def _region_lengths(undetected: Undetected) -> dict[int, float]:
     return {axis.element: axis.high - axis.low for axis in axes}
 
 
-def _normal_mass(low: np.ndarray, high: np.ndarray, sigma: float) -> np.ndarray:
-    erf, scale = np.frompyfunc(math.erf, 1, 1), math.sqrt(2) * max(sigma, 1e-30)
+def _normal_mass(low: np.ndarray, high: np.ndarray, sigma: float | np.ndarray) -> np.ndarray:
+    erf, scale = np.frompyfunc(math.erf, 1, 1), math.sqrt(2) * np.maximum(sigma, 1e-30)
     # The floor lets a clear echo start a track even at a speed that the prior all but rules out.
     return np.maximum((erf(high / scale) - erf(low / scale)).astype(float) / 2, 1e-9)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._births.intensity import Births, SnrPrior
 from .._kernels.cells import CellEvaluator
 from .._kernels.peaks import find_peaks
-from .boxes import birth_boxes
+from .boxes import birth_boxes, has_boxes
 from .echo import Echo
 from .grid import Grid
 from .likelihood import Likelihood
@@ -63,8 +63,9 @@ class CellModel(Likelihood):
         layout = self._layout
         echo = replace(layout.echo, strength_element=dimension) if layout.snr else layout.echo
         used = [*layout.mapping, *(axis.element for axis in layout.grid.axes)]
-        if layout.grid.pose and any(axis.coordinate == "doppler" for axis in layout.grid.axes):
-            used += layout.grid.pose.velocity_mapping
+        pose, kinds = layout.grid.pose, [axis.coordinate for axis in layout.grid.axes]
+        if pose and (pose.delays or "doppler" in kinds):
+            used += pose.velocity_mapping
         if max(*used, layout.echo.strength_element) >= dimension:
             raise ValueError(
                 f"the state has {dimension} elements, too few for this "
@@ -131,8 +132,8 @@ class CellObservation(Observation):
     def propose(self, search: Search) -> Births:
         """Label the boxes of cells round the best peaks that no known target explains."""
         grid, echo = self.grid, self.echo
-        if grid.pose and not {"range", "bearing"} <= {axis.coordinate for axis in grid.axes}:
-            return super().propose(search)  # a peak is a whole curve in the plane
+        if not has_boxes(grid):
+            return super().propose(search)
         widths = np.array(
             [axis.sigma_at(axis.edges[0] + axis.span / 2) / axis.step for axis in grid.axes]
         )

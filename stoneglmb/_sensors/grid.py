@@ -53,10 +53,15 @@ class GridAxis:
         """The mean width of a cell."""
         return self.span / len(self.centres)
 
+    @property
+    def is_circular(self) -> bool:
+        """Whether the coordinate repeats after a turn."""
+        return self.coordinate in ("bearing", "angle")
+
     @cached_property
     def wraps(self) -> bool:
         """Whether this is a bearing that covers the whole circle."""
-        return self.coordinate == "bearing" and self.step * (len(self.centres) + 0.25) > 2 * math.pi
+        return self.is_circular and self.step * (len(self.centres) + 0.25) > 2 * math.pi
 
     @cached_property
     def limits(self) -> Coordinate:
@@ -71,17 +76,17 @@ class GridAxis:
     def offsets(self, value: float) -> np.ndarray:
         """Return each cell's distance from `value`, in units of sigma."""
         offsets = self.centres - value
-        if self.coordinate == "bearing":
+        if self.is_circular:
             offsets = (offsets + math.pi) % (2 * math.pi) - math.pi
         return offsets / self.sigma_at(value)
 
 
 def read_axes(axes: Any, psf_sigma: Any, names: Sequence[str]) -> dict[str, GridAxis]:
     """Check a model's `axes` and `psf_sigma`; `names` are the axes that it knows."""
-    if not isinstance(axes, Mapping) or not 1 <= len(axes) <= 3 or not set(axes) <= set(names):
+    if not isinstance(axes, Mapping) or not 1 <= len(axes) <= 4 or not set(axes) <= set(names):
         given = list(axes) if isinstance(axes, Mapping) else type(axes).__name__
         raise ValueError(
-            f"axes must map one to three of {', '.join(names)} to their cell centres, "
+            f"axes must map one to four of {', '.join(names)} to their cell centres, "
             f"in the frame's order; got {given}"
         )
     if isinstance(psf_sigma, Mapping):
@@ -106,6 +111,8 @@ def _read_axis(name: str, given: Any, sigma: Any) -> GridAxis:
         if np.abs(centres).max() > 4 * math.pi or np.ptp(centres) > 2 * math.pi + 1e-6:
             raise ValueError("bearings must be in radians, and span at most one turn")
         centres = np.unwrap(centres)
+    if name == "elevation" and np.abs(centres).max() > math.pi / 2 + 1e-6:
+        raise ValueError("elevations must be in radians, from -π/2 to π/2")
     steps = np.diff(centres)
     if not np.isfinite(centres).all() or not ((steps > 0).all() or (steps < 0).all()):
         raise ValueError(f"the {name} axis's cell centres must be finite, and ascend or descend")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -92,10 +92,11 @@ class Observation:
         if pose is not None and ranges:
             return tuple(
                 Coordinate("linear", at - ranges[0], at + ranges[0], element)
-                for element, at in zip(pose.mapping, pose.position, strict=True)
+                for element, at in zip(pose.mapping, pose.position, strict=False)
             )
         if axes and pose is None:
-            return axes
+            turn = {"low": -np.pi, "high": np.pi}  # an angle that wraps has no limits
+            return tuple(replace(axis, **turn) if axis.high == np.inf else axis for axis in axes)
         raise ValueError(
             "this sensor does not bound where targets are born: give BirthAnywhere "
             "or the predictor a region, such as region=[(0, 100), (0, 50)]"

@@ -21,7 +21,7 @@ from stoneglmb._kernels.cells import LAWS, STRENGTHS, CellEvaluator
 from stoneglmb._kernels.evaluator import FunctionEvaluator
 from stoneglmb._kernels.neighbours import overlapping_pairs
 from stoneglmb._kernels.peaks import find_peaks
-from stoneglmb._kernels.projection import Projection
+from stoneglmb._kernels.projection import KINDS, Projection
 from stoneglmb._sensors.echo import Echo
 from stoneglmb._sensors.grid import GridAxis
 
@@ -89,9 +89,7 @@ def test_particles(seed):
 
 
 def odd_evaluator(odd):
-    names = [
-        odd.pick(["linear", "range", "doppler", "bearing"]) for _ in range(odd.pick([1, 2, 3]))
-    ]
+    names = [odd.pick(list(KINDS)) for _ in range(odd.pick([1, 2, 3, 4]))]
     axes = [
         GridAxis(
             np.cumsum(odd.array(odd.size(), low=odd.pick([0.1, 1]))) - 3,
@@ -139,7 +137,7 @@ def test_cell_ratios(seed, variant):
 @given(seeds)
 def test_searches(seed):
     odd = Meddler(seed)
-    axes, count = odd.pick([1, 2, 3]), odd.size()
+    axes, count = odd.pick([1, 2, 3, 4]), odd.size()
     with answer_or_error():
         frame = odd.array(*(odd.size() for _ in range(axes)), high=9)
         cells, _ = find_peaks(
@@ -159,7 +157,7 @@ def test_searches(seed):
         assert (pairs[:, 0] < pairs[:, 1]).all()
         assert (distances < 1).all()
     with answer_or_error():
-        kinds = ["linear", "range", "doppler", "bearing"]
+        kinds = list(KINDS)
         projection = Projection(
             [
                 Coordinate(odd.pick(kinds), 0, odd.number(1), odd.pick([-1, 0, 3, 9]))

@@ -21,8 +21,8 @@ struct PatchAxis {
 
 ALWAYS_INLINE bool is_plain_image(const Cells& cells) {
     bool plain = cells.law == GAUSSIAN && cells.mismatch == 0 && cells.skirt == 0 && !cells.has_missing
-                 && cells.axes[0].coordinate == UNUSED;
-    for (int a = 1; a < 3; a++) {
+                 && cells.axes[1].coordinate == UNUSED;
+    for (int a = 2; a < MAX_AXES; a++) {
         const Axis& axis = cells.axes[a];
         plain = plain && axis.coordinate == LINEAR && !axis.centres && axis.growth == 0;
     }
@@ -104,7 +104,7 @@ ALWAYS_INLINE Vec matched(const float* pixels, size_t stride, const Vec* u, int 
 bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, const Member& subject,
                          const Member* companions, int companion_count, int n) {
     if (!is_plain_image(cells) || !subject.rows || cells.strength == AMPLITUDE) return false;
-    const Axis* axes = cells.axes + 1;
+    const Axis* axes = cells.axes + 2;
     Placement own, other;
     float reach = at.known_reach, longest_reach = reach;
     if (cells.strength == DECIBELS) {
@@ -115,7 +115,7 @@ bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, co
     }
     PatchAxis patch[2];
     for (int a = 0; a < 2; a++)
-        if (!open_patch(patch[a], axes[a], at.cell[a + 1], at.fraction[a + 1],
+        if (!open_patch(patch[a], axes[a], at.cell[a + 2], at.fraction[a + 2],
                         subject.rows + size_t(axes[a].element) * subject.stride, n, reach, longest_reach))
             return false;
     const float* pixels = cells.frame + (patch[0].width ? size_t(patch[0].first) * axes[0].stride : 0)

@@ -4,13 +4,13 @@
 // particle, at its own cells.
 
 struct Block {
-    Window windows[3];
+    Window windows[MAX_AXES];
     int members;   // the subject first
     Vec* spreads;  // [member][axis][cell], packed; the first axis carries the peak
-    int axis_start[4];
+    int axis_start[MAX_AXES + 1];
 
     ALWAYS_INLINE Vec* factors(int member, int axis) const {
-        return spreads + member * axis_start[3] + axis_start[axis];
+        return spreads + member * axis_start[MAX_AXES] + axis_start[axis];
     }
 };
 
@@ -39,9 +39,9 @@ struct Conditional {
     ALWAYS_INLINE int members(const Block& block) const { return block.members; }
     ALWAYS_INLINE void add(const Cells& cells, const Block& block, const Vec* rows, int k, Vec z,
                            Vec own) {
-        Vec echo = rows[1] * block.factors(1, 2)[k], squares = echo * echo;
+        Vec echo = rows[1] * block.factors(1, 3)[k], squares = echo * echo;
         for (int m = 2; m < block.members; m++) {
-            const Vec other = rows[m] * block.factors(m, 2)[k];
+            const Vec other = rows[m] * block.factors(m, 3)[k];
             echo += other;
             squares += other * other;
         }
@@ -56,19 +56,21 @@ struct Conditional {
 template <class Sum>
 NEVER_INLINE Vec sum_cells(const Cells& __restrict cells, const Block& __restrict block) {
     const Window* windows = block.windows;
-    const Vec* own_factors = block.factors(0, 2);
-    const int length = windows[2].width;
-    Vec rows[MAX_COMPANIONS + 1];
+    const Vec* own_factors = block.factors(0, 3);
+    const int length = windows[3].width;
+    Vec planes[MAX_COMPANIONS + 1], rows[MAX_COMPANIONS + 1];
     int32_t starts[WIDTH];
     Sum sum = {};
-    for (int i = 0; i < windows[0].width; i++) {
-        const Ints plane = frame_offsets(cells.axes[0], windows[0], i) + windows[2].first;
-        for (int j = 0; j < windows[1].width; j++) {
-            const Ints row = plane + frame_offsets(cells.axes[1], windows[1], j);
+    for (int h = 0; h < windows[0].width; h++) for (int i = 0; i < windows[1].width; i++) {
+        const Ints plane = frame_offsets(cells.axes[0], windows[0], h)
+                           + frame_offsets(cells.axes[1], windows[1], i) + windows[3].first;
+        for (int m = 0; m < sum.members(block); m++)
+            planes[m] = block.factors(m, 0)[h] * block.factors(m, 1)[i];
+        for (int j = 0; j < windows[2].width; j++) {
+            const Ints row = plane + frame_offsets(cells.axes[2], windows[2], j);
             memcpy(starts, &row, sizeof row);
             through_memory(starts);
-            for (int m = 0; m < sum.members(block); m++)
-                rows[m] = block.factors(m, 0)[i] * block.factors(m, 1)[j];
+            for (int m = 0; m < sum.members(block); m++) rows[m] = planes[m] * block.factors(m, 2)[j];
             for (int first = 0; first < length; first += 4) {
                 Vec run[4];
                 load_runs(run, cells.frame + first, starts);
@@ -110,7 +112,7 @@ Vec sum_block(const Cells& cells, const Block& block) {
 
 // Adds a target's spread to the block, unless it lights none of the subject's cells.
 void add_member(Block& block, const Cells& cells, const float* sigma, const Placement& target) {
-    for (int a = 0; a < 3; a++)
+    for (int a = 0; a < MAX_AXES; a++)
         if (!spread(block.factors(block.members, a), cells, cells.axes[a], block.windows[a],
                     sigma[a], target.offset[a], target.reach))
             return;
@@ -124,8 +126,9 @@ void cell_log_ratios(float* out, const Cells* model, const Member* subject, cons
     const Cells& cells = *model;
     const Reference at = reference_at(cells, subject->centre);
     if (additive_log_ratios(out, cells, at, *subject, companions, companion_count, n)) return;
-    const bool grows = cells.axes[0].growth + cells.axes[1].growth + cells.axes[2].growth > 0;
-    float sigmas[MAX_COMPANIONS][3];
+    bool grows = false;
+    for (const Axis& axis : cells.axes) grows = grows || axis.growth > 0;
+    float sigmas[MAX_COMPANIONS][MAX_AXES];
     for (int c = 0; c < companion_count; c++) {
         const Reference other = grows ? reference_at(cells, companions[c].centre) : at;
         memcpy(sigmas[c], other.sigma, sizeof other.sigma);
@@ -136,7 +139,7 @@ void cell_log_ratios(float* out, const Cells* model, const Member* subject, cons
     block.axis_start[0] = 0;
     for (int start = 0; start < n; start += WIDTH) {
         place(own, cells, at, *subject, start, n - start);
-        for (int a = 0; a < 3; a++) {
+        for (int a = 0; a < MAX_AXES; a++) {
             open_window(block.windows[a], cells, at, a, own);
             block.axis_start[a + 1] = block.axis_start[a] + block.windows[a].width;
         }
@@ -144,8 +147,8 @@ void cell_log_ratios(float* out, const Cells* model, const Member* subject, cons
         add_member(block, cells, at.sigma, own);
         for (int c = 0; c < companion_count && block.members; c++) {
             place(other, cells, at, companions[c], start, n - start);
-            for (int a = 0; a < 3; a++)
-                if (cells.axes[a].coordinate == BEARING)  // the short way round from the subject
+            for (int a = 0; a < MAX_AXES; a++)
+                if (is_circular(cells.axes[a]))  // the short way round from the subject
                     other.offset[a] = wrapped(other.offset[a], own.offset[a]);
             add_member(block, cells, sigmas[c], other);
         }

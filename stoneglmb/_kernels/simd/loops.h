@@ -3,10 +3,13 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "geometry.h"
+
 namespace stoneglmb {
 
 constexpr int MAX_DIMENSION = 16;
 constexpr int MAX_COMPANIONS = 40;
+constexpr int MAX_AXES = 4;     // of a frame; one with fewer leaves the first ones UNUSED
 constexpr int MAX_WINDOW = 64;  // cells of a template along one axis
 constexpr int FRAME_PADDING = MAX_WINDOW + 4;  // finite cells that follow a frame in memory
 constexpr int BESSEL_TERMS = 6;
@@ -25,13 +28,12 @@ struct Part {
     float factor;
 };
 
-enum Coordinate { UNUSED, LINEAR, RANGE, DOPPLER, BEARING };
 enum CellLaw { GAUSSIAN, RICIAN, IN_PHASE, HEAVY_TAILED, SLOWLY_FADING };
 enum Strength { KNOWN, DECIBELS, AMPLITUDE };
 
 struct Axis {
     int coordinate;
-    int element;           // LINEAR: the coordinate is sign * state[element] - shift
+    int element;           // LINEAR, ANGLE: the coordinate is sign * state[element] - shift
     double sign, shift;    // BEARING: `shift` is the direction of the coordinate's zero
     int size;
     int stride;
@@ -44,9 +46,8 @@ struct Axis {
 // A frame in units of its noise, and how targets light its cells.
 struct Cells {
     const float* frame;
-    Axis axes[3];
-    int position[2], velocity[2];
-    double sensor_position[2], sensor_velocity[2];
+    Axis axes[MAX_AXES];
+    Pose pose;
     int strength, strength_element;
     float snr;  // KNOWN: the ratio itself; AMPLITUDE: the ratio of a unit amplitude
     float cut, skirt, skirt_width;
@@ -56,7 +57,7 @@ struct Cells {
     float bessel_offset, bessel[BESSEL_TERMS];
 };
 
-constexpr size_t CELL_SCRATCH = size_t(MAX_COMPANIONS + 1) * 3 * MAX_WINDOW * 16;
+constexpr size_t CELL_SCRATCH = size_t(MAX_COMPANIONS + 1) * MAX_AXES * MAX_WINDOW * 16;
 
 struct Loops {
     const char* name;

@@ -5,16 +5,17 @@
 
 struct Reference {
     const double* centre;
-    float east, north, range, cosine, sine;
+    float range, ground, height, bearing;  // as in Sight
+    float basis[3][3];  // turns the world's axes into: outwards, towards higher bearings, and up
     float log_skirt, known_reach;
-    double coordinate[3];
-    float sigma[3];     // a whole cloud takes the point spread at its centre
-    int cell[3];        // on an even axis the reference is at cell + fraction
-    float fraction[3];
+    double coordinate[MAX_AXES];
+    float sigma[MAX_AXES];  // a whole cloud takes the point spread at its centre
+    int cell[MAX_AXES];     // on an even axis the reference is at cell + fraction
+    float fraction[MAX_AXES];
 };
 
 struct Placement {
-    Vec offset[3];
+    Vec offset[MAX_AXES];
     Vec peak;   // the echo at its centre: amplitude or power, as the cell law adds them
     Vec reach;  // in units of the point spread's sigma
 };
@@ -40,25 +41,26 @@ ALWAYS_INLINE Vec reach_of(const Cells& cells, float log_skirt, Vec snr) {
 
 Reference reference_at(const Cells& cells, const double* centre) {
     Reference at = {centre};
-    double east = 0, north = 0, range = 0;
-    if (cells.position[0] >= 0) {
-        east = centre[cells.position[0]] - cells.sensor_position[0];
-        north = centre[cells.position[1]] - cells.sensor_position[1];
-        range = sqrt(east * east + north * north);
+    const Sight sight = look(cells.pose, centre, false);
+    if (cells.pose.position[0] >= 0) {
+        const bool aside = sight.ground > 1e-9;
+        const double cosine = aside ? sight.at[0] / sight.ground : 1, sine = aside ? sight.at[1] / sight.ground : 0;
+        const auto& tilt = cells.pose.tilt;
+        for (int j = 0; j < 3; j++) {
+            at.basis[0][j] = float(cosine * tilt[0][j] + sine * tilt[1][j]);
+            at.basis[1][j] = float(cosine * tilt[1][j] - sine * tilt[0][j]);
+            at.basis[2][j] = float(tilt[2][j]);
+        }
+        at.range = float(sight.range), at.ground = float(sight.ground), at.height = float(sight.at[2]);
+        if (cells.pose.beams) at.bearing = float(atan2(sine, cosine));
     }
-    at.east = float(east), at.north = float(north), at.range = float(range);
-    at.cosine = range > 0 ? float(east / range) : 1, at.sine = range > 0 ? float(north / range) : 0;
     at.log_skirt = cells.skirt > 0 ? logf(cells.skirt) : -99;
     at.known_reach = cast<float>(reach_of(cells, at.log_skirt, splat(cells.snr)));
-    for (int a = 0; a < 3; a++) {
+    for (int a = 0; a < MAX_AXES; a++) {
         const Axis& axis = cells.axes[a];
         if (axis.coordinate == UNUSED) continue;
-        if (axis.coordinate == LINEAR)
-            at.coordinate[a] = axis.sign * centre[axis.element] - axis.shift;
-        else if (axis.coordinate == RANGE)
-            at.coordinate[a] = range;
-        else if (axis.coordinate == BEARING)
-            at.coordinate[a] = remainder(atan2(north, east) - axis.shift, 6.283185307179586);
+        if (axis.coordinate != DOPPLER)  // that one is counted from zero
+            at.coordinate[a] = coordinate_of(axis.coordinate, axis.shift, axis.sign * centre[axis.element], sight);
         at.sigma[a] = float(axis.growth ? hypot(axis.sigma, axis.growth * at.coordinate[a]) : axis.sigma);
         const double exact = fmax(-1e9, fmin((at.coordinate[a] - axis.first) / axis.step, 1e9));
         at.cell[a] = int(exact);
@@ -91,34 +93,61 @@ ALWAYS_INLINE void place_strength(Placement& out, const Cells& cells, const Refe
     out.reach = reach_of(cells, at.log_skirt, snr);
 }
 
+ALWAYS_INLINE bool is_circular(const Axis& axis) { return axis.coordinate == BEARING || axis.coordinate == ANGLE; }
+
 ALWAYS_INLINE Vec wrapped(Vec angle, Vec about) {
     return angle - 2 * PI * nearest((angle - about) * (0.5f / PI));
 }
 
+// Three state elements of some particles, less `origin`, in the reference's basis.
+ALWAYS_INLINE void in_basis(Vec* out, const Reference& at, const Member& member, const int* elements,
+                            const double* origin, int start, int count) {
+    Vec world[3];
+    UNROLL for (int j = 0; j < 3; j++)
+        world[j] = elements[j] < 0 ? splat(-float(origin[j])) : element_of(member, elements[j], origin[j], start, count);
+    UNROLL for (int i = 0; i < 3; i++)
+        out[i] = at.basis[i][0] * world[0] + at.basis[i][1] * world[1] + at.basis[i][2] * world[2];
+}
+
+// Moves each target on to where it is when the beam passes it.
+void sweep(Vec* step, const Vec* velocity, const Pose& pose, const Reference& at) {
+    float lanes[WIDTH];
+    store(lanes, at.bearing + fast_atan2(step[1], at.ground + step[0]));
+    for (float& lane : lanes) lane = float(delay_at(pose, lane));
+    for (int i = 0; i < 3; i++) step[i] += load(lanes) * velocity[i];
+}
+
+// `look` and `coordinate_of` for a vector of particles, as offsets from the reference.
 void place(Placement& out, const Cells& cells, const Reference& at, const Member& member, int start,
            int count) {
-    Vec dx = {}, dy = {}, range = {};
-    if (cells.position[0] >= 0) {
-        dx = element_of(member, cells.position[0], at.centre[cells.position[0]], start, count);
-        dy = element_of(member, cells.position[1], at.centre[cells.position[1]], start, count);
-        range = root((at.east + dx) * (at.east + dx) + (at.north + dy) * (at.north + dy) + 1e-30f);
+    const Pose& pose = cells.pose;
+    Vec step[3] = {}, velocity[3] = {}, ahead = {}, up = {}, ground_square = {}, range = {};
+    if (pose.position[0] >= 0) {
+        double origin[3];
+        for (int j = 0; j < 3; j++) origin[j] = pose.position[j] < 0 ? 0 : at.centre[pose.position[j]];
+        in_basis(step, at, member, pose.position, origin, start, count);
+        if (pose.velocity[0] >= 0) in_basis(velocity, at, member, pose.velocity, pose.sensor_velocity, start, count);
+        if (pose.beams) sweep(step, velocity, pose, at);
+        ahead = at.ground + step[0], up = at.height + step[2];
+        ground_square = ahead * ahead + step[1] * step[1] + 1e-30f;
+        range = root(ground_square + up * up);
     }
-    for (int a = 0; a < 3; a++) {
+    for (int a = 0; a < MAX_AXES; a++) {
         const Axis& axis = cells.axes[a];
-        if (axis.coordinate == LINEAR) {
-            out.offset[a] = float(axis.sign)
-                            * element_of(member, axis.element, at.centre[axis.element], start, count);
+        Vec& offset = out.offset[a];
+        if (axis.coordinate == LINEAR || axis.coordinate == ANGLE) {
+            offset = float(axis.sign) * element_of(member, axis.element, at.centre[axis.element], start, count);
         } else if (axis.coordinate == RANGE) {
-            out.offset[a] = (dx * (2 * at.east + dx) + dy * (2 * at.north + dy)) / (range + at.range);
+            offset = (step[0] * (at.ground + ahead) + step[1] * step[1] + step[2] * (at.height + up))
+                     / (range + at.range);
         } else if (axis.coordinate == DOPPLER) {
-            const Vec vx = element_of(member, cells.velocity[0], cells.sensor_velocity[0], start, count);
-            const Vec vy = element_of(member, cells.velocity[1], cells.sensor_velocity[1], start, count);
-            out.offset[a] = -(vx * (at.east + dx) + vy * (at.north + dy)) / range;
+            offset = -(velocity[0] * ahead + velocity[1] * step[1] + velocity[2] * up) / range;
         } else if (axis.coordinate == BEARING) {
-            const Vec turn = fast_atan2(at.cosine * dy - at.sine * dx,
-                                        at.range + at.cosine * dx + at.sine * dy);
-            out.offset[a] = wrapped(turn, splat(-float(at.coordinate[a])));
+            offset = fast_atan2(step[1], ahead);
+        } else if (axis.coordinate == ELEVATION) {
+            offset = fast_atan2(up, root(ground_square)) - float(at.coordinate[a]);
         }
+        if (is_circular(axis)) offset = wrapped(offset, splat(-float(at.coordinate[a])));
     }
     place_strength(out, cells, at, member, start, count);
 }

@@ -1,1 +1,1 @@
-"""Radar power in cells of range, Doppler and bearing."""
+"""Radar power in cells of range, Doppler, bearing and elevation."""

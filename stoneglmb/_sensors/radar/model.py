@@ -1,4 +1,4 @@
-"""Radar power in cells of range, Doppler and bearing."""
+"""Radar power in cells of range, Doppler, bearing and elevation."""
 
 from __future__ import annotations
 
@@ -12,15 +12,13 @@ from numpy.typing import ArrayLike
 from stonesoup.base import Property
 
 from ..._base.declaring import number, one_of, per_cell, public, whole_number
-from ..._base.geometry import Pose
 from ..._births.intensity import SnrPrior
 from ..cells import CellModel, Layout, bounded
 from ..echo import Echo, read_snr
-from ..grid import Grid, GridAxis, read_axes
+from .geometry import lay_grid
 from .noise import Pedestal, checked_modes, noise_level, swell
 from .simulation import mean_power, random_power
 
-AXES = ("range", "doppler", "range_rate", "bearing")
 # The share of an echo's power that is steady, in a Rician law with each Swerling case's variance.
 STEADINESS = {0: 1.0, 1: 0.0, 2: 0.0, 3: math.sqrt(0.5), 4: math.sqrt(0.5)}
 TEMPLATE_CUT = 0.06
@@ -39,15 +37,17 @@ class RadarModel(CellModel):
         A \exp\left(-\frac{(r_i - r)^2}{2\sigma_r^2} - \frac{(d_i - d)^2}{2\sigma_d^2}
                     - \frac{(b_i - b)^2}{2\sigma_b^2}\right).
 
-    The cell holds the squared magnitude of the echoes plus complex Gaussian noise. The state is
-    ``[x, vx, y, vy]`` if there is a bearing axis or `mapping` has two elements, and otherwise
-    ``[range, range_rate]``.
+    and likewise in elevation. The cell holds the squared magnitude of the echoes plus complex
+    Gaussian noise. Unless `mapping` says otherwise, the state is ``[x, vx, y, vy, z, vz]`` if there
+    is an elevation axis, ``[x, vx, y, vy]`` if there is a bearing axis, and otherwise
+    ``[range, range_rate]``. A sonar is a radar to this model.
     """
 
     axes: Mapping[str, ArrayLike] = Property(
         doc="The cell centres of each axis of a frame, in its order: any of 'range' (m), 'doppler' "
-        "(closing speed, m/s) or 'range_rate' (its negative), and 'bearing' (rad, anticlockwise "
-        "from `heading`). They may be uneven or descend; a full circle of bearings wraps."
+        "(closing speed, m/s) or 'range_rate' (its negative), 'bearing' (rad, anticlockwise from "
+        "`heading`) and 'elevation' (rad, up from `pitch`). They may be uneven or descend; a full "
+        "circle of bearings wraps."
     )
     psf_sigma: ArrayLike = Property(
         doc="The width of the point spread in amplitude along each axis, in that axis's unit."
@@ -124,16 +124,30 @@ class RadarModel(CellModel):
         doc="Count as noise whatever is too wide in range to be an echo, frame by frame: "
         "sidelobes, the feet of a strong echo, and broad interference. `snr_db` is over that.",
     )
-    mapping: Sequence[int] | None = Property(
-        default=None, doc="The state elements of (x, y), or of (range,)."
+    mapping: Sequence[int] | Mapping[str, int] | None = Property(
+        default=None,
+        doc="The state elements of (x, y) or (x, y, z); with two, targets are at z = 0. To track "
+        "in the frame's own coordinates, give one for each axis by name, as in {'bearing': 0}. A "
+        "Doppler axis that is not named there is the rate of the range.",
     )
     velocity_mapping: Sequence[int] | None = Property(
         default=None, doc="Those of the velocity; by default each follows its position."
     )
-    position: Sequence[float] = Property(default=(0.0, 0.0), doc="The radar's (x, y), in m.")
-    velocity: Sequence[float] = Property(default=(0.0, 0.0), doc="Its (vx, vy), in m/s.")
+    position: Sequence[float] = Property(
+        default=(0.0, 0.0), doc="The radar's (x, y) or (x, y, z), in m."
+    )
+    velocity: Sequence[float] = Property(default=(0.0, 0.0), doc="Its velocity, in m/s.")
     heading: float = Property(
         default=0.0, doc="The direction of zero bearing, in rad anticlockwise from the x axis."
+    )
+    pitch: float = Property(default=0.0, doc="How far that direction points up, in rad.")
+    roll: float = Property(
+        default=0.0, doc="The turn about that direction, in rad; a positive one lifts the left."
+    )
+    bearing_times: ArrayLike | None = Property(
+        default=None,
+        doc="For a beam that sweeps, when it reaches each bearing, in s after the scan's time. "
+        "Each target is then weighed where its velocity has taken it by then.",
     )
 
     def expected(self, targets: ArrayLike, *, snr_db: ArrayLike | None = None) -> np.ndarray:
@@ -196,34 +210,7 @@ class RadarModel(CellModel):
 
     def _lay_out(self) -> Layout:
         one_of(self.units, "units", ("power", "amplitude", "db"))
-        axes = read_axes(self.axes, self.psf_sigma, AXES)
-        if {"doppler", "range_rate"} <= set(axes):
-            raise ValueError("doppler and range_rate are the same axis: give one of them")
-        if "range" in axes:
-            axes["range"] = replace(
-                axes["range"], growth=number(self.psf_growth, "psf_growth", 0, 1)
-            )
-        mapping, velocity_mapping = self._mappings("bearing" in axes)
-        if len(mapping) == 2:
-            pose = Pose(
-                mapping,
-                velocity_mapping,
-                _plane(self.position, "position"),
-                _plane(self.velocity, "velocity"),
-            )
-            heading = number(self.heading, "heading")
-            grid = Grid(tuple(_polar(*each, heading) for each in axes.items()), pose)
-        else:
-            grid = Grid(
-                tuple(
-                    replace(axis, element=mapping[0])
-                    if name == "range"
-                    else replace(
-                        axis, element=velocity_mapping[0], sign=-1.0 if name == "doppler" else 1.0
-                    )
-                    for name, axis in axes.items()
-                )
-            )
+        grid, mapping = lay_grid(self)
         noise = per_cell(self.noise_power, "noise_power", grid.shape, positive=True)
         if self.noise_modes is not None:
             checked_modes(self.noise_modes, grid.shape)
@@ -234,18 +221,6 @@ class RadarModel(CellModel):
         if np.nanmin(gain) > 1e-30 and np.nanmax(gain) < 1e30:
             gain = gain.astype(np.float32)
         return Layout(grid, echo, snr, mapping, gain)
-
-    def _mappings(self, has_bearing: bool) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        given = ((0, 2) if has_bearing else (0,)) if self.mapping is None else self.mapping
-        mapping = tuple(whole_number(each, "mapping", 0, 14) for each in given)
-        moving = np.add(mapping, 1) if self.velocity_mapping is None else self.velocity_mapping
-        velocity_mapping = tuple(whole_number(each, "velocity_mapping", 0, 15) for each in moving)
-        if len(mapping) not in (2, 1 + has_bearing) or len(velocity_mapping) != len(mapping):
-            raise ValueError(
-                "mapping and velocity_mapping need two elements each, or one each "
-                "for a radar with no bearing"
-            )
-        return mapping, velocity_mapping
 
     def _echo(self, noise: np.ndarray) -> tuple[Echo, SnrPrior | None]:
         one_of(self.swerling, "swerling", tuple(STEADINESS))
@@ -289,20 +264,3 @@ class RadarModel(CellModel):
                 echo = replace(echo, steadiness=min(echo.steadiness, 1 - LEAST_MISMATCH))
             return replace(echo, strength="decibels"), snr
         return replace(echo, snr=snr), None
-
-
-def _polar(name: str, axis: GridAxis, heading: float) -> GridAxis:
-    if name == "bearing":
-        middle = float(axis.centres[0] + axis.centres[-1]) / 2
-        return replace(axis, coordinate=name, centres=axis.centres - middle, shift=heading + middle)
-    if name == "range_rate":
-        return replace(
-            axis, coordinate="doppler", centres=-axis.centres[::-1], descending=not axis.descending
-        )
-    return replace(axis, coordinate=name)
-
-
-def _plane(vector: Sequence[float], name: str) -> tuple[float, ...]:
-    if np.size(vector) != 2:
-        raise ValueError(f"{name} must have two elements, x and y")
-    return tuple(number(each, name) for each in np.asarray(vector, float).ravel())
