@@ -41,6 +41,9 @@ def public(*, positional: int) -> Callable[[Class], Class]:
                 for place, each in enumerate(signature.parameters.values())
             ]
         )
+        for name, each in cls.properties.items():
+            if each.default is not Property.empty:  # for a pickle that is older than the property
+                setattr(cls, f"_property_{name}", each.default)
         cls.__init__, cls.__module__ = checked, "stoneglmb"
         return cls
 
