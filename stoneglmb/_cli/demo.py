@@ -17,7 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the demonstration."""
-    from .._jobs.output import check_writable, replacing
+    from .._jobs.output import replacing
+    from .._jobs.protection import check_output
     from .._plots.style import save
     from .._studies.run_figures import demo_figure
     from .._studies.scenario import Scenario
@@ -26,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
 
     if not args.plot.lower().endswith((".png", ".pdf", ".svg")):
         raise ValueError(f"--plot needs a name that ends in .png, .pdf or .svg, not {args.plot}")
-    check_writable(args.plot)
+    check_output(args.plot)
     scenario = Scenario("close", seed=args.seed)
     scans, targets = len(scenario.scans), len(scenario.truths)
     say(f"{targets} targets at 7 dB, in {scans} scans of range, Doppler and bearing")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 
 from .arguments import add_executor_arguments, whole_number
-from .startup import load_tracking
 
 _FILE_OPTIONS: dict[str, dict] = {
     "frames": {"metavar": "NAME", "help": "the array of frames; in a folder, a pattern of files"},
@@ -70,7 +69,6 @@ def run(args: argparse.Namespace) -> int:
     """Track each file, and return the exit status."""
     if not (args.out or args.plot or args.save_config):
         args.parser.error("give --out CSV")
-    load_tracking()
     from .tracking import track_files
 
     given = {name: getattr(args, name) for name in _FILE_OPTIONS}

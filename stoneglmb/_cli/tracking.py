@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 from .._config import load_config
-from .._jobs.batch import check_distinct, jobs_in_folders
+from .._jobs.batch import jobs_in_folders
+from .._jobs.protection import check_distinct
 from .._jobs.request import Request
 from .._jobs.to_files import FileJob, Report, track_and_report, track_to_files
-from .startup import load_tracking
 from .terminal import INTERRUPTED, Progress, counted, say
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".eps", ".tif", ".tiff", ".webp")
@@ -37,8 +37,13 @@ def track_files(args: argparse.Namespace, file_options: dict[str, Any]) -> int:
         return _track_many(jobs_in_folders(job, args.files), args)
     if args.plot and not args.plot.lower().endswith(_PICTURES):
         raise ValueError(f"--plot needs a name that ends in .png, .pdf or .svg, not {args.plot}")
-    check_distinct([job], args.config)
+    _check_paths([job], args)
     return _track_many([job], args) if args.scheduler else _track_one(job, args.quiet)
+
+
+def _check_paths(jobs: list[FileJob], args: argparse.Namespace) -> None:
+    inputs = filter(None, (*args.files, args.config))
+    check_distinct(inputs, (path for job in jobs for path in job.outputs))
 
 
 def _track_one(job: FileJob, quiet: bool) -> int:
@@ -58,7 +63,7 @@ def _track_one(job: FileJob, quiet: bool) -> int:
 def _track_many(jobs: list[FileJob], args: argparse.Namespace) -> int:
     from .._jobs.executors import core_count, open_executor, run_all
 
-    check_distinct(jobs, args.config)
+    _check_paths(jobs, args)
     workers = min(args.jobs or core_count(), len(jobs))
     if args.threads is None and (workers > 1 or args.scheduler):
         jobs = [replace(job, request=replace(job.request, threads=1)) for job in jobs]
@@ -67,9 +72,7 @@ def _track_many(jobs: list[FileJob], args: argparse.Namespace) -> int:
     done = failures = 0
     try:
         with (
-            open_executor(
-                jobs=workers, scheduler=args.scheduler, prepare=load_tracking
-            ) as executor,
+            open_executor(jobs=workers, scheduler=args.scheduler) as executor,
             Progress(len(jobs), "files") as progress,
         ):
             for job, report in run_all(track_and_report, jobs, executor):

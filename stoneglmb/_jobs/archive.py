@@ -84,11 +84,18 @@ class Archive:
 @contextlib.contextmanager
 def read_archive(path: PathLike) -> Iterator[Archive]:
     """Open a checkpoint. Whatever fails inside becomes one line that names the file."""
+    check_regular(path)
     with blaming(os.fspath(path)), open(path, "rb") as file:
         if not zipfile.is_zipfile(file):
             raise ValueError("this is not a checkpoint, or it is cut short")
         with zipfile.ZipFile(file) as archive:
             yield Archive(Path(path), archive)
+
+
+def check_regular(path: PathLike) -> None:
+    """Refuse a device, a pipe or a folder: reading one might never end."""
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise ValueError(f"{os.fspath(path)} is not a regular file, so it cannot be a checkpoint")
 
 
 def in_group(group: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

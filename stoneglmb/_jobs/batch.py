@@ -38,25 +38,6 @@ def jobs_in_folders(pattern: FileJob, sources: Sequence[str]) -> list[FileJob]:
     return list(map(job, sources, _names(sources)))
 
 
-def check_distinct(jobs: Sequence[FileJob], config: str | None) -> None:
-    """Refuse results that would overwrite an input, or each other."""
-    inputs = {_identity(path) for path in (*(job.source for job in jobs), config) if path}
-    taken = set()
-    for path in (path for job in jobs for path in job.outputs):
-        if _identity(path) in inputs:
-            raise ValueError(f"{path} is an input, so no result may be written to it")
-        if _identity(path) in taken and path != os.devnull:
-            raise ValueError(f"two results would be written to {path}")
-        taken.add(_identity(path))
-
-
-def _identity(path: str) -> object:
-    if not os.path.exists(path):
-        return os.path.realpath(path)
-    status = os.stat(path)
-    return status.st_dev, status.st_ino
-
-
 def _names(sources: Sequence[str]) -> list[str]:
     """Name each result after its file, with its folders and suffix if that is needed to differ."""
     paths = [Path(os.path.abspath(source)) for source in sources]

@@ -10,8 +10,9 @@ import numpy as np
 from stonesoup.types.track import Track
 
 from .._components.reporting import label_codes
-from .archive import in_group, read_archive, write_archive
+from .archive import check_regular, in_group, read_archive, write_archive
 from .output import PathLike
+from .protection import check_output
 from .rows import row_type, state_rows, states_of
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ def save_checkpoint(tracker: GLMBTracker, path: PathLike) -> None:
     The file is replaced in one step, is versioned, and holds numbers only. The models are not in
     it: build the same tracker again, and give it to `load_checkpoint`.
     """
+    check_regular(path)
+    check_output(path)
     book, now = tracker._book, tracker.state.timestamp
     reported = [state for track in book.tracks.values() for state in track.states]
     states = reported + [state for gap in book.waiting.values() for state in gap]

@@ -46,15 +46,11 @@ def run_all(
 
 @contextlib.contextmanager
 def open_executor(
-    *,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    prepare: Callable[[], None] | None = None,
+    *, jobs: int | None = None, scheduler: str | None = None
 ) -> Iterator[Executor | None]:
     """Open the Dask cluster at `scheduler`, or `jobs` local processes (by default one per core).
 
-    A single local job needs no other process, so that gives None. A new local process calls
-    `prepare` first.
+    A single local job needs no other process, so that gives None.
     """
     if scheduler is not None:
         with _cluster(scheduler) as executor:
@@ -62,7 +58,7 @@ def open_executor(
     elif (count := jobs or core_count()) == 1:
         yield None
     else:
-        with _LocalPool(count, prepare) as pool:
+        with _LocalPool(count) as pool:
             yield pool
 
 
@@ -88,8 +84,8 @@ def _cluster(address: str) -> Iterator[Executor]:
 class _LocalPool(ProcessPoolExecutor):
     """Fresh processes, which stop promptly when their owner is interrupted or killed."""
 
-    def __init__(self, count: int, prepare: Callable[[], None] | None):
-        super().__init__(count, multiprocessing.get_context("spawn"), _start_worker, (prepare,))
+    def __init__(self, count: int):
+        super().__init__(count, multiprocessing.get_context("spawn"), _start_worker)
 
     def __exit__(self, error: object, *details: object) -> None:
         if error is not None:
@@ -103,12 +99,10 @@ class _LocalPool(ProcessPoolExecutor):
         self.shutdown(cancel_futures=error is None)
 
 
-def _start_worker(prepare: Callable[[], None] | None) -> None:
+def _start_worker() -> None:
     # Ctrl-C reaches every process of a terminal. The owner passes it on, once, as SIGTERM.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    if prepare is not None:
-        prepare()
 
 
 def _exit_with_parent() -> None:

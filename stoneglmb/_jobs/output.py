@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Writing files so that they are either all whole or all untouched."""
 
 from __future__ import annotations
 
@@ -13,24 +13,57 @@ from typing import IO
 PathLike = str | os.PathLike[str]
 
 
+class Drafts(contextlib.ExitStack):
+    """New versions of several files, which take their places only if all are written."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._ready: list[tuple[PathLike, Path, Path]] = []
+
+    @contextlib.contextmanager
+    def of(self, path: PathLike) -> Iterator[Path]:
+        """Yield a path with the same suffix to write to."""
+        if _is_stream(path):
+            with naming(path):
+                yield Path(path)
+            return
+        check_writable(path)
+        target = Path(os.path.realpath(path))
+        draft = target.with_name(f".{target.stem[:200]}.{os.getpid()}.part{target.suffix}")
+        self.callback(draft.unlink, missing_ok=True)
+        with naming(path, draft):
+            yield draft
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+        self._ready.append((path, draft, target))
+
+    def commit(self) -> None:
+        """Move every finished draft into its place."""
+        for path, draft, target in self._ready:
+            with naming(path, draft):
+                draft.replace(target)
+
+
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a path with the same suffix to write to, and move it to `path` if all goes well."""
-    if _is_stream(path):
-        yield Path(path)
-        return
-    check_writable(path)
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.stem[:200]}.{os.getpid()}.part{target.suffix}")
+    with Drafts() as drafts:
+        with drafts.of(path) as draft:
+            yield draft
+        drafts.commit()
+
+
+@contextlib.contextmanager
+def naming(path: PathLike, draft: Path | None = None) -> Iterator[None]:
+    """Put `path` on a system error, such as a full disk, that names no file or only the draft."""
     try:
-        yield draft
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(draft)):
+            raise
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from error
 
 
 def check_writable(path: PathLike) -> None:

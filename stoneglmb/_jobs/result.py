@@ -13,6 +13,7 @@ from stonesoup.types.track import Track
 from .._config import Config, dump_config
 from .._files.stored import optional_import
 from .output import PathLike, replacing
+from .protection import check_output
 from .rows import tracks_of
 from .tables import Columns
 
@@ -69,6 +70,7 @@ class Result:
 
     def to_csv(self, path: PathLike) -> None:
         """Write the `rows` as ``stoneglmb track`` does."""
+        check_output(path)
         with replacing(path) as draft, draft.open("wb") as file:
             file.write(self._columns.csv_header())
             for first in range(0, len(self._rows), _CHUNK_ROWS):
@@ -76,6 +78,7 @@ class Result:
 
     def save_config(self, path: PathLike) -> None:
         """Write every setting that was used as YAML, to edit and give back as `config`."""
+        check_output(path)
         text = dump_config(self._config)
         with replacing(path) as draft:
             draft.write_text(text, encoding="utf-8")

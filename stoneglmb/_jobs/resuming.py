@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import time
 import zlib
+from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._config import Config
 from .archive import Archive, in_group, read_archive, write_archive
 from .output import PathLike
 
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
 
 _LEAST_SECONDS = 2.0
 _WORK_PER_WRITE = 20  # so that writing takes at most 5 % of the time
+_ARRAY = "$array"
 _ADVICE = "delete it to start again, or give another --checkpoint"
 
 
@@ -44,13 +48,17 @@ class Checkpointer:
         run, began = self._run, time.monotonic()
         if run.filtered.scans == self._saved_scans:
             return
+        found: dict[str, np.ndarray] = {}
         header = {
+            "config": _packed(run.config.sections, found),
+            "assumed": sorted(run.config.assumed),
+            "notes": list(run.found),
             "kind": "run",
             "scans": run.filtered.scans,
             "checksum": self._checksum,
             "settings": self._signature,
         }
-        arrays = in_group("tracker", run.tracker._export())
+        arrays = in_group("tracker", run.tracker._export()) | in_group("config", found)
         streams = {"filtered": run.filtered.chunks()}
         if run.smoother:
             header["smoothed_scans"], streams["smoothed"] = run.output.scans, run.output.chunks()
@@ -63,7 +71,7 @@ class Checkpointer:
         """Put a run that has not started in the saved state."""
         run = self._run
         with read_archive(self.path) as archive:
-            self._check_settings(archive)
+            _check_choices(archive, self._signature)
             scans = archive.header["scans"]
             for scan in range(min(scans, len(run.recording))):
                 self._add(run.recording.frames[scan])
@@ -80,14 +88,50 @@ class Checkpointer:
                     run.output.restore(stream, archive.header["smoothed_scans"])
         self._saved_scans = scans
 
-    def _check_settings(self, archive: Archive) -> None:
-        if archive.header["kind"] != "run":
-            raise ValueError("this checkpoint is of a bare tracker; read it with load_checkpoint()")
-        saved, now = archive.header["settings"], self._signature
-        for name in {**saved, **now}:
-            if saved.get(name) != now.get(name):
-                was, wanted = (str(values.get(name, "unset"))[:60] for values in (saved, now))
-                raise ValueError(f"it was made with {name} {was}, not {wanted}; {_ADVICE}")
-
     def _add(self, values: np.ndarray) -> None:
         self._checksum = zlib.crc32(np.ascontiguousarray(values).data, self._checksum)
+
+
+def saved_settings(
+    path: PathLike, given: Config, signature: dict[str, Any]
+) -> tuple[Config, list[str]] | None:
+    """Return the config that a run found, and its notes. The first release kept neither."""
+    with read_archive(path) as archive:
+        _check_choices(archive, signature)
+        header = archive.header
+        if "config" not in header:
+            return None
+        sections = _unpacked(header["config"], archive.arrays("config"))
+    for name, section in given.sections.items():  # files may have moved, but have not changed
+        sections.get(name, {}).update({k: v for k, v in section.items() if isinstance(v, Path)})
+    return Config(sections, frozenset(header["assumed"])), header["notes"]
+
+
+def _check_choices(archive: Archive, now: dict[str, Any]) -> None:
+    if archive.header["kind"] != "run":
+        raise ValueError("this checkpoint is of a bare tracker; read it with load_checkpoint()")
+    saved = archive.header["settings"]
+    for name in {**saved, **now}:
+        if saved.get(name) != now.get(name):
+            was, wanted = (str(values.get(name, "unset"))[:60] for values in (saved, now))
+            raise ValueError(f"it was made with {name} {was}, not {wanted}; {_ADVICE}")
+
+
+def _packed(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """Return settings as JSON, with each array moved to `arrays` and named in its place."""
+    if isinstance(value, Mapping):
+        return {key: _packed(item, arrays) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_packed(item, arrays) for item in value]
+    if isinstance(value, (np.ndarray, np.generic)):
+        arrays[name := str(len(arrays))] = np.asarray(value)
+        return {_ARRAY: name}
+    return None if isinstance(value, Path) else value
+
+
+def _unpacked(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, dict) and _ARRAY in value:
+        return arrays[value[_ARRAY]][()]
+    if isinstance(value, dict):
+        return {key: _unpacked(item, arrays) for key, item in value.items()}
+    return [_unpacked(item, arrays) for item in value] if isinstance(value, list) else value

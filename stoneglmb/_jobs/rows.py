@@ -40,14 +40,20 @@ def tracker_rows(tracker: Any, scan: int, dtype: np.dtype) -> np.ndarray:
     """Return the rows of the scan that the tracker has just taken."""
     summary = tracker.state.belief.summary
     followed, reported = tracker._book.status(summary)
-    chosen = np.flatnonzero(followed)
-    rows, (dimension,) = np.zeros(len(chosen), dtype), dtype["mean"].shape
-    rows["scan"], rows["label"], rows["reported"] = scan, summary.labels[chosen], reported[chosen]
+    rows = summary_rows(summary, scan, dtype, np.flatnonzero(followed))
+    rows["reported"] = reported[followed]
+    return rows
+
+
+def summary_rows(summary: Any, scan: int, dtype: np.dtype, chosen: Any = slice(None)) -> np.ndarray:
+    """Return a reported row for each of a summary's `chosen` labels."""
+    means, (dimension,) = summary.means[chosen], dtype["mean"].shape
+    rows = np.zeros(len(means), dtype)
+    rows["scan"], rows["label"], rows["reported"] = scan, summary.labels[chosen], True
     rows["existence"] = summary.existences[chosen]
-    rows["mean"] = summary.means[chosen, :dimension]
+    rows["mean"] = means[:, :dimension]
     rows["covariance"] = summary.covariances[chosen, :dimension, :dimension]
-    has_snr = summary.means.shape[1] > dimension
-    rows["snr_db"] = summary.means[chosen, dimension] if has_snr else np.nan
+    rows["snr_db"] = means[:, dimension] if means.shape[1] > dimension else np.nan
     return rows
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,16 @@ import numpy as np
 import stoneglmb
 
 from .._components.types import Scan
-from .._config import build
+from .._config import Config, build
 from .._files import read_recording
 from .._learning import complete
+from .archive import check_regular
 from .interrupts import GentleStop
 from .output import PathLike, scratch_beside
 from .request import Request
 from .result import Result
-from .resuming import Checkpointer
-from .rows import RowLog, row_type, state_rows, tracker_rows
+from .resuming import Checkpointer, saved_settings
+from .rows import RowLog, row_type, state_rows, summary_rows, tracker_rows
 from .tables import Columns
 
 
@@ -29,11 +30,13 @@ class Run(contextlib.ExitStack):
 
     def __init__(self, source: Any, request: Request, beside: PathLike | None = None):
         super().__init__()
+        if request.checkpoint is not None:
+            check_regular(request.checkpoint)
         given = request.given_config()
         time = {"time": request.file_options["time"]} if "time" in request.file_options else {}
         self.recording = read_recording(source, **{**time, **given.file_options})
-        self.config, notes = complete(given, self.recording)
-        self.assumed = (*self.recording.notes, *notes)
+        self.config, notes = self._settle(given, request)
+        self.assumed, self.found = (*self.recording.notes, *notes), notes
         self.tracker, self.model, self.state_names = build(
             self.config,
             self.recording,
@@ -57,6 +60,16 @@ class Run(contextlib.ExitStack):
         self._checkpoints = None
         if request.checkpoint is not None:
             self._checkpoints = Checkpointer(self, request.checkpoint, request.signature(given))
+
+    def _settle(self, given: Config, request: Request) -> tuple[Config, list[str]]:
+        """Return every setting, and a few lines on those that were found."""
+        if request.checkpoint is None or not os.path.exists(request.checkpoint):
+            return complete(given, self.recording)
+        if saved := saved_settings(request.checkpoint, given, request.signature(given)):
+            return saved
+        config, notes = complete(given, self.recording)
+        again = "the checkpoint is from a version that kept no settings, so they were found again"
+        return config, notes + [again] * bool(config.assumed)
 
     def resume(self) -> int:
         """Take up the checkpoint, if there is one, and return the number of scans that it holds."""
@@ -102,9 +115,10 @@ class Run(contextlib.ExitStack):
         if self._checkpoints:
             self._checkpoints.after_scan(scan.data)
 
-    def _keep_smoothed(self, final: Iterable[tuple[int, Sequence[Any]]]) -> None:
-        for number, states in final:
-            self.output.append(state_rows(states, number, self.output.dtype), number)
+    def _keep_smoothed(self, final: Iterable[tuple[int, Any]]) -> None:
+        for number, estimates in final:
+            as_rows = state_rows if isinstance(estimates, list) else summary_rows
+            self.output.append(as_rows(estimates, number, self.output.dtype), number)
 
     def result(self) -> Result:
         """Return the rows so far, in memory."""

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._files.stored import optional_import
-from .._kernels.decimals import comma_separated
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,9 +47,15 @@ class Columns:
 
     def csv_lines(self, rows: np.ndarray) -> bytes:
         """Return the reported rows as CSV. Nine digits hold a centimetre at 1,000 km."""
-        count = len(self.state_names)
-        digits = [16, 16, 16, 6] + [9] * count + [5] * (count + self.has_snr)
-        return comma_separated(np.column_stack(self._values(rows)), digits)
+        count, (scans, _, *rest) = len(self.state_names), self._values(rows)
+        digits = [6] + [9] * count + [5] * (count + self.has_snr)
+        line = "%d," + ",".join(f"%.{n}g" for n in digits) + "\n"
+        # One format for all the rows of a scan takes half as long as one for each row.
+        numbers, starts = np.unique(scans, return_index=True)
+        return "".join(
+            (f"{scan},{self.time[scan]:.16g},{line}" * len(part)) % tuple(part.ravel().tolist())
+            for scan, part in zip(numbers, np.split(np.column_stack(rest), starts)[1:], strict=True)
+        ).encode()
 
     def _values(self, rows: np.ndarray) -> list[np.ndarray]:
         variances = np.diagonal(rows["covariance"], axis1=1, axis2=2)

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import os
 import shutil
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from .._config import dump_config
 from .errors import EXPECTED, describe
-from .output import check_writable, replacing, scratch_beside
+from .output import Drafts, check_writable, naming, scratch_beside
+from .protection import check_output
 from .request import Request
 from .rows import RowLog
 from .run import Run
@@ -63,10 +66,13 @@ def track_to_files(
     started: Callable[[Report], None] = lambda report: None,
     after_scan: Callable[[int], None] = lambda done: None,
 ) -> Report:
-    """Do a job. No file is replaced unless tracking ends, or is interrupted with scans to keep."""
-    for path in job.outputs:
-        check_writable(path)
-    with Run(job.source, job.request, beside=job.out) as run:
+    """Do a job. No file is replaced unless all are written, or Ctrl-C leaves scans to keep."""
+    for path in filter(None, (job.out, job.plot, job.save_config)):
+        check_output(path)
+    if job.request.checkpoint:
+        check_writable(job.request.checkpoint)
+    # The rows wait beside the table, so a full disk may show first in writing those.
+    with naming(job.out or tempfile.gettempdir()), Run(job.source, job.request, job.out) as run:
         report = Report(0, len(run.recording), run.resume(), assumed=run.assumed)
         started(report)
         config = dump_config(run.config) if job.save_config else ""
@@ -85,14 +91,23 @@ def track_to_files(
         report.scans, _, report.tracks = run.output.extent
         report.interrupted = run.interrupted
         report.unsmoothed = job.request.smoothing and run.output is run.filtered
-        if job.out and report.scans:
-            tables[run.output].save(job.out)
+        for table in tables.values():
+            table.catch_up()
         report.seconds = time.perf_counter() - began
-        if job.save_config:
-            with replacing(job.save_config) as draft:
-                draft.write_text(config, encoding="utf-8")
+        drafts = run.enter_context(Drafts())
         if job.plot and not run.interrupted:
-            _plot(run, job.plot)
+            try:
+                with drafts.of(job.plot) as draft:
+                    _plot(run, draft)
+            except KeyboardInterrupt:  # the tracks are still worth keeping
+                report.interrupted = True
+        if job.save_config:
+            with drafts.of(job.save_config) as draft:
+                draft.write_text(config, encoding="utf-8")
+        if job.out and report.scans:
+            with drafts.of(job.out) as draft:
+                tables[run.output].save(draft)
+        drafts.commit()
     return report
 
 
@@ -127,17 +142,15 @@ class _GrowingCsv:
             self._written = (rows + len(chunk), size)
         self._due = time.monotonic() + _CSV_SECONDS
 
-    def save(self, path: str) -> None:
-        self.catch_up()
+    def save(self, path: Path) -> None:
         self._file.seek(0)
-        with replacing(path) as draft, draft.open("wb") as file:
+        with path.open("wb") as file:
             shutil.copyfileobj(self._file, file)
 
 
-def _plot(run: Run, path: str) -> None:
+def _plot(run: Run, path: Path) -> None:
     from .._plots import plot_over_data
 
     rows = run.columns.table(run.output.load())
     rows["time"] = run.recording.time[rows["scan"]]
-    with replacing(path) as draft:
-        plot_over_data(run.recording, run.model, rows, draft)
+    plot_over_data(run.recording, run.model, rows, path)

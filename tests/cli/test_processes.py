@@ -18,8 +18,7 @@ from stoneglmb._cli import main
 sys.exit(main())
 """
 DASK_WORKER = """
-from stoneglmb._cli.startup import load_tracking
-load_tracking()
+import stoneglmb._jobs.to_files
 from distributed.cli.dask_worker import main
 main()
 """
@@ -48,26 +47,12 @@ def wait_for(condition):
     return found
 
 
-def test_it_starts_without_scipy_stats_and_gives_the_same_file(python, command, profiles, folder):
-    profiles.save(folder)
-    process = python("-X", "importtime", "-m", "stoneglmb", *TRACK.split())
-    assert "scipy.stats._" not in process.communicate()[1]
-    quick = Path("out.csv").read_text()
-    command(TRACK)
-    assert (process.returncode, quick) == (0, Path("out.csv").read_text())
-
-
-def test_deferred_names_become_scipys_own(python):
-    script = """
-from stoneglmb._cli.startup import quick_imports
-with quick_imports():
-    from scipy import special
-    from scipy.spatial import KDTree
-import scipy.spatial
-assert isinstance(KDTree([[0]]), scipy.spatial.KDTree) and isinstance(KDTree([[0]]), KDTree)
-assert special.gamma(5) == 24
-"""
-    assert python("-c", script).communicate()[1] == ""
+def test_help_loads_neither_stone_soup_nor_scipy(python):
+    process = python("-X", "importtime", "-m", "stoneglmb", "track", "--help", stdout=-1)
+    shown, imported = process.communicate()
+    assert "--save-config" in shown
+    assert "stonesoup" not in imported
+    assert "scipy" not in imported
 
 
 def test_a_kill_during_a_checkpoint_write_loses_nothing(python, command, profiles, folder):

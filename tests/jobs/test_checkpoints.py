@@ -60,6 +60,18 @@ def test_another_runs_checkpoint_is_refused(saved, profiles):
         stoneglmb.track(profiles.arrays, **saved)
 
 
+def test_a_resumed_run_keeps_the_settings_that_were_found(profiles, tmp_path, monkeypatch):
+    del profiles.config["sensor"]["noise_power"], profiles.config["sensor"]["psf_sigma"]
+    profiles.arrays["frames"] *= np.geomspace(1, 30, 100)  # so that the noise is a map
+    options = {"config": profiles.config, "checkpoint": tmp_path / "run.ckpt"}
+    whole = stoneglmb.track(profiles.arrays, config=profiles.config)
+    stop_after(17, profiles.arrays, Request(**options, checkpoint_every=5))
+    monkeypatch.setattr("stoneglmb._jobs.run.complete", None)
+    resumed = stoneglmb.track(profiles.arrays, **options)
+    assert resumed.rows.tobytes() == whole.rows.tobytes()
+    assert resumed.assumed == whole.assumed
+
+
 def rewritten(path, name, change):
     with zipfile.ZipFile(path) as archive:
         members = {each: archive.read(each) for each in archive.namelist()}
@@ -118,7 +130,9 @@ def test_a_version_1_file_still_resumes(tmp_path):
     """The files were saved by the first release, after 20 of 40 scans. Never regenerate them."""
     folder = shutil.copytree(VERSION_1, tmp_path / "copy")
     options = {"config": folder / "config.yaml", "checkpoint": folder / "run.ckpt"}
-    rows = stoneglmb.track(folder / "profiles.npz", **options).rows
+    result = stoneglmb.track(folder / "profiles.npz", **options)
+    assert "they were found again" in result.assumed[-1]
+    rows = result.rows
     then = np.loadtxt(folder / "first_20_scans.csv", delimiter=",", skiprows=1)
     np.testing.assert_allclose(rows[rows["scan"] < 20].tolist(), then, rtol=1e-4)
     last = rows[rows["scan"] == 39]

@@ -1,26 +1,9 @@
-"""Frames in and text out, against NumPy and Python's own formatting."""
+"""Frames in units of their noise, against NumPy."""
 
 import numpy as np
 import pytest
 
-from stoneglmb._kernels.decimals import comma_separated
 from stoneglmb._kernels.frames import in_noise_units, with_padding
-
-
-@pytest.mark.parametrize("digits", [1, 5, 6, 9, 16])
-def test_numbers_are_written_as_python_writes_them(digits):
-    rng = np.random.default_rng(digits)
-    spread = rng.normal(size=6000) * 10.0 ** rng.integers(-7, 18, 6000)
-    edges = [0, -0.0, 1e-4, 9.9999999999e-5, 0.5, 0.125, 99999.5, 999999999.7, 1e15, np.inf, np.nan]
-    values = np.concatenate([spread, spread.round(2), spread.round(), edges, edges[::-1]])
-    table = values.reshape(-1, 2)
-    expected = "".join(f"{first:.{digits}g},{second:.7g}\n" for first, second in table)
-    assert comma_separated(table, [digits, 7]).decode() == expected
-
-
-def test_each_column_needs_its_digits():
-    with pytest.raises(ValueError, match="each column"):
-        comma_separated(np.zeros((2, 3)), [5, 5])
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float32, np.float64])
