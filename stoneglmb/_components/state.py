@@ -130,6 +130,21 @@ class GLMBState(Type):
         return sorted(states, key=lambda state: state.label or ())
 
     @property
+    def log_evidence(self) -> float:
+        """The log probability density of all the scans so far under the model, in nats.
+
+        Of two trackers that saw the same scans, the one with more evidence has the better model.
+        For a `Likelihood` of your own it is relative to that of scans with no target, as
+        `log_ratio` is, so compare only likelihoods that agree on those.
+        """
+        return self.belief.log_evidence
+
+    @property
+    def scan_log_evidence(self) -> float:
+        """The latest scan's term of `log_evidence`: its log density given the scans before it."""
+        return self.belief.scan_log_evidence
+
+    @property
     def ndim(self) -> int:
         """The number of elements in one target's state; 0 until that is known."""
         return self.belief.dimension

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -142,13 +141,11 @@ class GLMBUpdater(Updater):
         return model
 
     def _settings(self) -> UpdateSettings:
-        settings = UpdateSettings(
+        return UpdateSettings(
             hypotheses=whole_number(self.hypotheses, "hypotheses", 2, 10_000),
             group_size=whole_number(self.group_size, "group_size", 1, LABEL_LIMIT),
             joint=bool(self.joint),
             split_tolerance=number(self.split_tolerance, "split_tolerance", 0, 1),
             threads=whole_number(self.threads, "threads", 0, 4096),
+            safeguards=bool(self.safeguards),
         )
-        if self.safeguards:
-            return settings
-        return replace(settings, least_effective=0, duplicate_mass=2, order_above=2)

@@ -46,6 +46,8 @@ class Belief:
     snr: SnrPrior | None = None
     undetected: tuple[Undetected, ...] = ()
     views: tuple[FieldOfView, ...] = ()  # of the latest scans, oldest first
+    scan_log_evidence: float = 0.0  # of the latest scan, given those before it
+    log_evidence: float = 0.0  # of all scans
 
     @classmethod
     def from_seed(cls, seed: int) -> Belief:

@@ -6,6 +6,8 @@ choice among that label's weight vectors.
 
 import numpy as np
 
+from .._base import constants
+
 from cython.parallel cimport prange
 from libc.math cimport fabs, pow
 from libcpp.algorithm cimport sort
@@ -16,8 +18,7 @@ from .._kernels.particles cimport cloud_moments, effective_size, write_states
 from .._kernels.runtime cimport MAX_DIMENSION, Part, derive_key, loops, pool, team_size
 
 LABEL_LIMIT = MAX_LABELS
-# A part of a mixture below this share is left out.
-cdef double NEGLIGIBLE = 1e-4
+cdef double NEGLIGIBLE = constants.NEGLIGIBLE_PART
 
 
 cdef class GroupedGLMB:

@@ -34,6 +34,8 @@ def to_arrays(belief: Belief) -> dict[str, np.ndarray]:
         "born": belief.born,
         "jitter": belief.jitter,
         "updates": belief.updates,
+        "scan_log_evidence": belief.scan_log_evidence,
+        "log_evidence": belief.log_evidence,
         "snr": belief.snr and asdict(belief.snr),
         "unborn": [asdict(each) for each in belief.undetected],
         "views": [asdict(each) for each in belief.views],
@@ -67,6 +69,8 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Belief:
             born=int(header["born"]),
             jitter=float(header["jitter"]),
             updates=int(header["updates"]),
+            scan_log_evidence=float(header.get("scan_log_evidence", 0)),
+            log_evidence=float(header.get("log_evidence", 0)),
             snr=header["snr"] and SnrPrior(**header["snr"]),
             undetected=tuple(
                 Undetected(

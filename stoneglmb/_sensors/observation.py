@@ -47,7 +47,15 @@ class Observation:
         What the sensor can see; None if it has no limit.
     snr
         The prior of the SNR, if the evaluator reads it from an extra, last state element.
+
+    Attributes
+    ----------
+    log_null : float
+        The log density of the scan if there is no target. The evaluator's ratios are relative to
+        it, so with it the evidence of models with different noise can be compared.
     """
+
+    log_null: float = 0.0
 
     def __init__(
         self,

@@ -179,7 +179,7 @@ def test_the_recursion(seed):
     options = dataclasses.asdict(
         UpdateSettings(odd.pick([1, 2, 50]), odd.pick([1, 4, 32]), True, 0.01, 1)
     )
-    options |= {"particles": odd.size(), "key": seed, "link_stake": 1e-3}
+    options |= {"particles": odd.size(), "key": seed, "least_effective": 0.02}
     levels = [-np.inf, -50, 0, 0, 3, 1e6]
     evaluator = FunctionEvaluator(lambda sets: odd.rng.choice(levels, len(sets)))
     for scan in range(3):
@@ -207,7 +207,7 @@ def test_the_recursion(seed):
             motion.replace_states(density, odd.array(len(density.states(range(len(density)))), 2))
             assert motion.widened(density, odd.number(0), 1, seed).dimension == 3
         with answer_or_error():
-            density, _, _ = posterior(
+            density, *_ = posterior(
                 density.copy(), evaluator, lambda means, _: (means, means * 0 + 1), options
             )
         existences = density.summary()[1]

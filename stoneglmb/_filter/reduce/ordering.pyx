@@ -4,6 +4,8 @@ In a joint sample the two may trade states, and the set of targets is the same. 
 the order that is nearer the labels' means, so the product of the marginals loses less.
 """
 
+from ..._base import constants
+
 from ..._kernels.particles cimport cholesky, cloud_moments, whiten
 from ..._kernels.runtime cimport MAX_DIMENSION, Cloud
 from ..glmb cimport Hypothesis, Label, holds, together
@@ -11,8 +13,7 @@ from ..glmb cimport Hypothesis, Label, holds, together
 cdef enum:
     SQUARE = MAX_DIMENSION * MAX_DIMENSION
 
-# Beyond this squared Mahalanobis distance, hardly a sample is out of order.
-cdef double APART = 12
+cdef double ORDER_ABOVE = constants.ORDER_ABOVE, ORDER_WITHIN = constants.ORDER_WITHIN
 
 
 cdef void order_labels(Group* group, Settings* settings) noexcept nogil:
@@ -23,7 +24,7 @@ cdef void order_labels(Group* group, Settings* settings) noexcept nogil:
     for second in range(<int>group.labels.size()):
         for first in range(second):
             if (holds(labels[second].links & best.mask, first) and holds(best.mask, second)
-                    and together(group, first, second) > settings.order_above):
+                    and together(group, first, second) > ORDER_ABOVE):
                 put_in_order(&labels[first].cloud, &labels[second].cloud,
                              labels[first].weights[best.choice[first]].data, settings.dimension)
 
@@ -35,7 +36,7 @@ cdef void put_in_order(Cloud* first, Cloud* second, const float* weights, int d)
     cdef float* theirs = second.rows.data
     cdef int size = first.size, a, i
     cdef double lead
-    if discriminant(direction, first, second, weights, d) > APART:
+    if discriminant(direction, first, second, weights, d) > ORDER_WITHIN:
         return
     for a in range(d):
         gap[a] = first.centre[a] - second.centre[a]

@@ -9,5 +9,4 @@ def posterior(
     evaluator: Evaluator,
     footprints: Callable[..., Any],
     options: dict[str, Any],
-    meanwhile: Callable[[], object] | None = None,
-) -> tuple[GroupedGLMB, float, int]: ...
+) -> tuple[GroupedGLMB, float, float, int]: ...

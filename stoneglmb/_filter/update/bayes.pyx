@@ -1,5 +1,7 @@
 """The update of a whole density: each label alone, then the groups that interact, jointly."""
 
+from ..._base import constants
+
 from cython.parallel cimport prange
 from libc.math cimport exp, log
 from libc.string cimport memset
@@ -16,18 +18,20 @@ from .joint cimport Plan, ask_joint, weigh_hypotheses
 from ..settings cimport Settings
 from .single cimport Overlap, Single, label_of, update_singly, weigh_beside_outsiders
 from ..reduce.step cimport reduce
-from ..reduce.ordering cimport order_labels
+
+cdef double RANK_PUSH = constants.RANK_PUSH, HYPOTHESIS_FLOOR = constants.HYPOTHESIS_FLOOR
 
 
 def posterior(GroupedGLMB prior not None, Evaluator evaluator not None, footprints, dict options):
-    """Return the posterior, the most that a cap on hypotheses dropped, and a count of cut links.
+    """Return the posterior, its log evidence, and what the caps cost, as `Outcome` has it.
 
     It uses up `prior`, which must be a working copy. `footprints` maps means (n, d) and covariances
     (n, d, d) to the arguments of `overlapping_pairs`. `options` holds the fields of `Settings` that
     the arguments do not give.
     """
     cdef Settings settings = {**options, "dimension": prior.dimension, "local": evaluator.local,
-                              "at_once": False}
+                              "at_once": False,
+                              "link_stake": constants.LINK_SHARE * options["split_tolerance"]}
     if not (0 < settings.particles <= 10_000_000 and 0 < settings.hypotheses <= 10_000
             and 0 < settings.group_size <= MAX_LABELS):
         raise ValueError("particles, hypotheses or group_size is outside its limits")
@@ -35,10 +39,10 @@ def posterior(GroupedGLMB prior not None, Evaluator evaluator not None, footprin
     cdef Slots[Single] singles
     cdef vector[Overlap] overlaps
     cdef Slots[Plan] plans
-    cdef int team, cut
-    cdef double lost = 0
+    cdef int team, cut, p
+    cdef double lost = 0, log_evidence = 0
     if prior.groups.empty():
-        return result, lost, 0
+        return result, log_evidence, lost, 0
     result.threads = settings.threads
     # A few large groups keep more threads busy if their terms are shared out in pieces.
     team = team_size(settings.threads, 0.5 * settings.particles * len(prior))
@@ -49,23 +53,24 @@ def posterior(GroupedGLMB prior not None, Evaluator evaluator not None, footprin
     cut = join_groups(&plans, &singles, &overlaps, prior, &settings)
     weigh_beside_outsiders(&singles, evaluator, &settings)
     update_plans(&plans, singles.data(), evaluator, &settings, team)
-    lost = collect(result, &plans, team)
-    return result, lost, cut
+    collect(result, &plans, team)
+    for p in range(<int>plans.size()):
+        lost = max(lost, plans[p].lost)
+        log_evidence += plans[p].log_evidence
+    return result, log_evidence, lost, cut
 
 
-cdef double collect(GroupedGLMB result, Slots[Plan]* plans, int team) except -1:
-    """Move the plans' parts into the result, and return the most that one of them lost."""
+cdef int collect(GroupedGLMB result, Slots[Plan]* plans, int team) except -1:
+    """Move the plans' parts into the result."""
     cdef vector[int] starts = vector[int](plans.size() + 1)
-    cdef double lost = 0
     cdef int p, part
     for p in range(<int>plans.size()):
         starts[p + 1] = starts[p] + plans[0][p].parts.size()
-        lost = max(lost, plans[0][p].lost)
     result.groups.resize(starts.back())
     for p in prange(<int>plans.size(), nogil=True, num_threads=team):
         for part in range(starts[p + 1] - starts[p]):
             swap[Group](result.groups[starts[p] + part], plans[0][p].parts[part])
-    return lost
+    return 0
 
 
 cdef int update_plans(Slots[Plan]* plans, Single* singles, Evaluator evaluator, Settings* settings,
@@ -99,14 +104,13 @@ cdef int finish(Plan* plan, Settings* settings) except -1 nogil:
     cdef Single spent
     cdef Plan done
     weigh_hypotheses(plan, settings)
-    order_labels(&plan.group, settings)
     reduce(&done.parts, &plan.group, settings)
     # Freeing now, on this thread, lets the next group reuse memory that is still in the cache.
     for single in plan.singles:
         single.alone, single.beside = spent.alone, spent.beside
         single.prior = single.log_ratios = spent.prior
         release_group(single.group)
-    done.lost = plan.lost
+    done.lost, done.log_evidence = plan.lost, plan.log_evidence
     swap[Plan](plan[0], done)
     return 0
 
@@ -193,7 +197,7 @@ cdef int multiply_groups(Plan* plan, Single* singles, Settings* settings) except
     sort(plan.singles.begin(), plan.singles.end(), likelier)
     plan.group.labels.resize(count)
     for m in range(count):
-        plan.log_lifts.push_back(log_lift(plan.singles[m], settings.rank_push))
+        plan.log_lifts.push_back(log_lift(plan.singles[m], RANK_PUSH))
         swap[Label](plan.group.labels[m], label_of(plan.singles[m])[0])
         for linked in plan.singles[m].links:
             for other in range(count):
@@ -217,7 +221,7 @@ cdef int multiply_by(Plan* plan, Group* factor, Settings* settings) except -1 no
     cdef Hypothesis made
     cdef Hypothesis* source
     cdef int count = plan.singles.size(), cap = settings.hypotheses, h, p, m
-    cdef double weight, kept = 0
+    cdef double weight, lifted = 0, kept = 0
     for h in range(<int>factor.hypotheses.size()):
         source = &factor.hypotheses[h]
         memset(&made, 0, sizeof(made))
@@ -228,6 +232,7 @@ cdef int multiply_by(Plan* plan, Group* factor, Settings* settings) except -1 no
                 made.choice[m] = source.choice[plan.singles[m].place]
                 weight += plan.log_lifts[m]
         made.weight = source.weight * exp(min(max(weight, -600.0), 600.0))
+        lifted += made.weight
         placed.push_back(made)
     truncate(&placed, placed.size(), 0)
     # Both lists are sorted, so a pair with more than `cap` better pairs cannot be among the best.
@@ -240,7 +245,8 @@ cdef int multiply_by(Plan* plan, Group* factor, Settings* settings) except -1 no
                 made.choice[m] += placed[p].choice[m]
             kept += made.weight
             product.push_back(made)
-    kept *= 1 - truncate(&product, cap, settings.hypothesis_floor)
+    kept *= 1 - truncate(&product, cap, HYPOTHESIS_FLOOR)
+    plan.log_evidence += log(lifted * kept)  # what normalising took out
     plan.lost = 1 - (1 - plan.lost) * kept
     plan.group.hypotheses.swap(product)
     return 0

@@ -36,7 +36,8 @@ cdef struct Plan:
     vector[Term] terms
     vector[Floats] answers
     vector[Group] parts  # the result
-    double lost
+    double lost  # the probability that the cap on hypotheses dropped
+    double log_evidence
 
 
 cdef int ask_joint(Plan* plan, Settings* settings) except -1 nogil

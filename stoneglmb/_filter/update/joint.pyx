@@ -6,6 +6,8 @@ chain of terms ``g(x | the linked labels before it)``, which hypotheses share. I
 weights are each member's marginal (Proposition 2).
 """
 
+from ..._base import constants
+
 from libc.math cimport exp, log
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
@@ -17,8 +19,9 @@ from ..._kernels.runtime cimport MAX_COMPANIONS, Part, derive_key, loops, pool
 from ..glmb cimport (MAX_LABELS, Hypothesis, Label, bit, connected, holds, label_key,
                      note_ancestors, truncate)
 
-# A linked label's proposal: its posterior beside the anchors, its posterior alone, and its prior.
-cdef float BESIDE = 0.6, ALONE = 0.25, PRIOR = 0.15
+cdef float BESIDE = constants.PROPOSAL_BESIDE, ALONE = constants.PROPOSAL_ALONE
+cdef float PRIOR = constants.PROPOSAL_PRIOR
+cdef double UNLIKELY = constants.UNLIKELY, HYPOTHESIS_FLOOR = constants.HYPOTHESIS_FLOOR
 # When an echo is too sharp for the particles, hypotheses would be ranked by their luckiest sample,
 # and a new label would take the target. So they are compared at a power that the particles can
 # resolve, which is this many times the one that keeps a cloud healthy.
@@ -85,7 +88,7 @@ cdef int find_cluster(Plan* plan, unordered_map[uint64_t, int]* clusters,
     if clusters.count(key):
         return clusters[0][key]
     cluster.mask, cluster.hypothesis, cluster.samples = mask, h, settings.particles
-    if hypothesis.weight < settings.unlikely_weight:
+    if hypothesis.weight < UNLIKELY:
         cluster.samples = (settings.particles + 3) // 4
     for m in range(<int>plan.group.labels.size()):
         if holds(mask, m):
@@ -121,10 +124,14 @@ cdef int find_term(Plan* plan, unordered_map[uint64_t, int]* terms, int label, u
 
 
 cdef int weigh_hypotheses(Plan* plan, Settings* settings) except -1 nogil:
-    """Turn the prior group into the posterior, now that its terms have their answers."""
+    """Turn the prior group into the posterior, now that its terms have their answers.
+
+    This is the paper's equation (36), w(I | z) ∝ w(I) η(I), where η(I) is the product of the
+    evidences of I's clusters and of its unlinked labels. The sum over I is the group's evidence.
+    """
     cdef vector[Hypothesis]* hypotheses = &plan.group.hypotheses
     cdef Few[double] logs
-    cdef double top
+    cdef double top, total = 0
     cdef int h, m, c
     logs.reset(hypotheses.size())
     for h in range(<int>hypotheses.size()):
@@ -146,7 +153,9 @@ cdef int weigh_hypotheses(Plan* plan, Settings* settings) except -1 nogil:
         top = max(top, logs[h])
     for h in range(<int>hypotheses.size()):
         hypotheses[0][h].weight = exp(logs[h] - top)
-    truncate(hypotheses, settings.hypotheses, settings.hypothesis_floor)
+        total += hypotheses[0][h].weight
+    plan.log_evidence += top + log(total)
+    truncate(hypotheses, settings.hypotheses, HYPOTHESIS_FLOOR)
     return 0
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport exp
 
+from ..._base import constants
 from ..._kernels.neighbours import overlapping_pairs
 
 from ..._kernels.containers cimport Turns
@@ -18,8 +19,8 @@ from ..glmb cimport mixture
 
 # Echoes with this much evidence, in nats, are sharp enough that anchors need several rounds.
 cdef double STRONG = 100
-# Neighbours move at once, and would overshoot with full steps.
-cdef double DAMPING = 0.6
+cdef double ANCHOR_EXISTENCE = constants.ANCHOR_EXISTENCE, ANCHOR_STEP = constants.ANCHOR_STEP
+cdef double EFFECTIVE_RATE = constants.EFFECTIVE_RATE
 
 
 cdef int update_singly(Slots[Single]* singles, vector[Overlap]* overlaps, GroupedGLMB density,
@@ -80,7 +81,7 @@ cdef int weigh_alone(Single* single, double* mean, double* covariance,
     cdef Label* label = label_of(single)
     cdef int d = settings.dimension, a, b
     cdef double kept
-    single.anchored = label.existence > settings.anchor_existence
+    single.anchored = label.existence > ANCHOR_EXISTENCE
     mixture(&single.prior, single.group, single.place, 0.5)
     conclude(&single.alone, single, settings)
     single.beside, single.log_ratios = single.alone, single.alone.log_ratios
@@ -96,7 +97,7 @@ cdef int weigh_alone(Single* single, double* mean, double* covariance,
                 + 0.25 * (label.mean[a] - single.mean[a]) * (label.mean[b] - single.mean[b]))
     kept = (effective_size(single.alone.weights.data, label.cloud.size)
             / effective_size(single.prior.data, label.cloud.size))
-    label.effective_share += settings.effective_rate * (min(kept, 1.0) - label.effective_share)
+    label.effective_share += EFFECTIVE_RATE * (min(kept, 1.0) - label.effective_share)
     if single.anchored:
         single.anchor.assign(label.mean.begin(), label.mean.end())
     return 0
@@ -175,7 +176,7 @@ cdef int weigh_beside(Slots[Single]* singles, vector[int]* chosen, Evaluator eva
     for c in prange(<int>chosen.size(), nogil=True,
                     num_threads=team_size(settings.threads, 1000.0 * chosen.size())):
         conclude(&singles[0][chosen[0][c]].beside, &singles[0][chosen[0][c]], settings)
-    move_anchors(singles, chosen, DAMPING, settings)
+    move_anchors(singles, chosen, ANCHOR_STEP, settings)
     return 0
 
 

@@ -23,36 +23,14 @@ MISSED_SHARE = 0.5
 
 @dataclass(frozen=True)
 class UpdateSettings:
-    """The updater's options, and then the constants of the approximation."""
+    """The updater's options."""
 
     hypotheses: int
     group_size: int
     joint: bool
     split_tolerance: float
     threads: int
-
-    # A label above this existence stands in for itself by one point, when others are surveyed.
-    anchor_existence: float = 0.5
-    # A label that exists in place of a like one with this probability is merged into it, if their
-    # squared Mahalanobis distance per state element is below `duplicate_distance`.
-    duplicate_mass: float = 0.005
-    duplicate_distance: float = 4.0
-    # Linked labels that both exist with this probability trade the samples that are out of order.
-    order_above: float = 0.9
-    hypothesis_floor: float = 1e-6
-    # Hypotheses and labels below these probabilities get a quarter of the particles.
-    unlikely_weight: float = 0.003
-    unlikely_existence: float = 0.003
-    # A label below this probability keeps as few as it has, down to half of them.
-    doubtful_existence: float = 0.2
-    # So does a likely label, if updates have lately left more than `ample_effective` of its
-    # effective particles. That mean starts at zero, and each update moves it by `effective_rate`.
-    ample_effective: float = 0.5
-    effective_rate: float = 0.25
-    # The share of its particles that an update leaves a label, at the least.
-    least_effective: float = 0.02
-    # How far, in nats, evidence may push a label away from even odds when hypotheses are ranked.
-    rank_push: float = 1.0
+    safeguards: bool = True
 
 
 class Outcome(NamedTuple):
@@ -70,19 +48,27 @@ def update(prediction: Belief, observation: Observation, settings: UpdateSetting
     if belief.updates and belief.jitter:  # another sensor has just resampled the clouds
         still = np.eye(belief.density.dimension)
         motion.move(belief.density, still, 0 * still, belief.jitter, next_key(belief.key, 2**32))
-    belief = _with_new_labels(belief, observation, settings.threads)
+    belief, log_unlabelled = _with_new_labels(belief, observation, settings.threads)
     options = {
         **vars(settings),
         "particles": belief.particles,
         "key": next_key(belief.key, 2),
-        "link_stake": settings.split_tolerance / 10,
+        "least_effective": 0.02 * settings.safeguards,
     }
-    density, lost, cut = posterior(
+    density, log_ratio, lost, cut = posterior(
         belief.density, observation.evaluator, observation.footprints, options
     )
     view = observation.view or FieldOfView(axes=())  # no limits
     views = (*(each for each in belief.views if each != view), view)[-REMEMBERED_VIEWS:]
-    belief = replace(belief, density=density, views=views, updates=belief.updates + 1)
+    log_evidence = observation.log_null + log_ratio + log_unlabelled
+    belief = replace(
+        belief,
+        density=density,
+        views=views,
+        updates=belief.updates + 1,
+        scan_log_evidence=log_evidence,
+        log_evidence=belief.log_evidence + log_evidence,
+    )
     return Outcome(belief, lost, cut)
 
 
@@ -97,11 +83,17 @@ def _with_snr(belief: Belief, snr: SnrPrior | None) -> Belief:
     return replace(belief, density=density, snr=snr)
 
 
-def _with_new_labels(belief: Belief, observation: Observation, threads: int) -> Belief:
+def _with_new_labels(
+    belief: Belief, observation: Observation, threads: int
+) -> tuple[Belief, float]:
+    """Also return the log evidence of the targets that get no label.
+
+    For a Poisson process that is the change in its expected number.
+    """
     if not belief.undetected:
-        return belief
+        return belief, 0.0
     _, existences, means, _ = belief.summary
-    left = []
+    left, log_evidence = [], 0.0
     for place, undetected in enumerate(belief.undetected):
         if undetected.expected > 1e-12:
             births = observation.propose(
@@ -117,5 +109,6 @@ def _with_new_labels(belief: Belief, observation: Observation, threads: int) -> 
             belief = belief.with_births(births, threads)
             unlabelled = max(undetected.expected - float(births.existences.sum()), 0.0)
             undetected = replace(undetected, expected=MISSED_SHARE * unlabelled)
+            log_evidence += undetected.expected - unlabelled
         left.append(undetected)
-    return replace(belief, undetected=tuple(left))
+    return replace(belief, undetected=tuple(left)), log_evidence
