@@ -11,7 +11,7 @@ import numpy as np
 from stonesoup.types.detection import Detection
 
 from .._base.declaring import replaced
-from .._sensors.detections.measuring import fingerprint
+from .._sensors.detections.adapting import fingerprint
 from .._sensors.detections.model import DetectionModel
 from .._sensors.likelihood import Likelihood
 from .types import Scan
@@ -58,7 +58,7 @@ def _gathered(
     for detection in detections:
         own = detection.measurement_model or model.measurement_model
         if id(own) not in sensors:
-            sensors[id(own)] = fingerprint(own, but="noise_covar")
+            sensors[id(own)] = fingerprint(own, but=["noise_covar"])
         groups.setdefault((detection.timestamp or time, sensors[id(own)]), []).append(detection)
     return [Scan(tuple(group), when) for (when, _), group in groups.items()]
 

@@ -1,18 +1,17 @@
-"""Stone Soup's measurement models, applied to many states at once."""
+"""The odds that states caused detections."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from stonesoup.base import Base
-from stonesoup.types.angle import Angle
-from stonesoup.types.array import StateVectors
-from stonesoup.types.state import State
 
 from ..._kernels.association import gaussian_odds
 from ..observation import FOOTPRINT_VARIANCES
+from .adapting import Measurer
+from .retrodiction import Retrodiction
 
 # A compressed sparse row matrix of states by detections: offsets, columns and values.
 Odds = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -20,23 +19,14 @@ Odds = tuple[np.ndarray, np.ndarray, np.ndarray]
 # A footprint reaches this many variances of the noise, besides the label's own.
 NOISE_VARIANCES = 16.0
 NEGLIGIBLE_ODDS = 1e-4
-_ANGULAR = "_AngleNonLinearGaussianMeasurement"
-
-
-def fingerprint(value: Any, *, but: str = "") -> str:
-    """Return text that is equal for equal components, leaving out seeds and the property `but`."""
-    if isinstance(value, Base):
-        names = [name for name in type(value).properties if name not in ("seed", but)]
-        return type(value).__name__ + fingerprint([getattr(value, name) for name in names], but=but)
-    if isinstance(value, np.ndarray):
-        return repr(value.tolist())
-    if isinstance(value, list | tuple):
-        return f"({','.join(fingerprint(each, but=but) for each in value)})"
-    return getattr(value, "__qualname__", None) or repr(value)
+# With more batches than this, as in a sweep, each measures only the clouds that are near it.
+FEW_BATCHES = 3
+# A cloud is near within this many standard deviations of the noise, and twice its own width.
+GATE = 12.0
 
 
 class Batch:
-    """The detections, `points` (k, m), that share a measurement model.
+    """The `detections`, at `points` (k, m), that share a measurement model and a time.
 
     Attributes
     ----------
@@ -44,40 +34,39 @@ class Batch:
         The covariance, if the model adds Gaussian noise to a function of the state.
     """
 
-    def __init__(self, model: Any, points: np.ndarray, log_clutter: np.ndarray) -> None:
-        self.model, self.points, self.log_clutter = model, points, log_clutter
-        self.noise: np.ndarray | None = None
-        if _defined_in(model, "logpdf") not in ("GaussianModel", _ANGULAR):
+    def __init__(
+        self,
+        measurer: Measurer,
+        detections: Sequence[Any],
+        points: np.ndarray,
+        log_clutter: np.ndarray,
+        move: Retrodiction | None = None,
+    ) -> None:
+        self.measurer, self.detections, self.move = measurer, detections, move
+        self.model, self.noise = measurer.model, measurer.noise
+        self.points, self.log_clutter = points, log_clutter
+        if self.noise is None:
             return
-        self.noise = np.asarray(model.covar(), float)
+        if move and (slopes := measurer.slopes(points[0])) is not None:
+            self.noise = self.noise + slopes @ move.noise @ slopes.T
         try:
             self.whitening = np.linalg.inv(np.linalg.cholesky(self.noise))
         except np.linalg.LinAlgError:
             raise ValueError(
                 "a measurement model's noise_covar must be positive definite"
             ) from None
-        with np.errstate(all="ignore"):
-            example = model.function(State(np.linspace(1, 2, model.ndim_state)))
-        self.angles = np.array([isinstance(each, Angle) for each in np.ravel(example)])
+        self.angles, self.gaps = measurer.angles, measurer.gaps
 
     def measure(self, states: np.ndarray) -> np.ndarray:
-        """Return the noiseless measurements (..., m) of `states` (..., d)."""
-        # Stone Soup's public method makes a Python object of each angle, 100 times as slowly.
-        plain = _defined_in(self.model, "function") == _ANGULAR
-        function = self.model._function if plain else self.model.function
-        measured = function(State(StateVectors(states.reshape(-1, states.shape[-1]).T)))
-        return np.asarray(measured, float).T.reshape(*states.shape[:-1], -1)
-
-    def gaps(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """Subtract measurements, taking angles the short way round."""
-        gaps = first - second
-        gaps[..., self.angles] = (gaps[..., self.angles] + math.pi) % (2 * math.pi) - math.pi
-        return gaps
+        """Return the noiseless measurements (..., m) of `states` (..., d) of the scan's time."""
+        rows = states.reshape(-1, states.shape[-1])
+        measured = self.measurer.measure(self.move(rows) if self.move else rows)
+        return measured.reshape(*states.shape[:-1], -1)
 
     def odds(self, states: np.ndarray, starts: np.ndarray, log_scales: np.ndarray) -> Odds:
         """Return ``exp(log_scale) p(detection | state) / clutter``, where that matters."""
         if self.noise is None:
-            return self._any_odds(states, log_scales)
+            return self._any_odds(self.move(states) if self.move else states, log_scales)
         peak = np.log(np.diag(self.whitening) / math.sqrt(2 * math.pi)).sum()
         return gaussian_odds(
             self.measure(states),
@@ -90,36 +79,85 @@ class Batch:
         )
 
     def _any_odds(self, states: np.ndarray, log_scales: np.ndarray) -> Odds:
-        given, rows, odds = State(StateVectors(states.T)), [], []
+        rows, odds = [], []
         for point, log_clutter in zip(self.points, self.log_clutter, strict=True):
-            with np.errstate(divide="ignore"):
-                logs = np.asarray(self.model.logpdf(State(point), given), float).ravel()
-            if logs.shape != log_scales.shape or np.isnan(logs).any():
-                raise ValueError("the measurement model's logpdf must give a number for each state")
-            logs = logs + log_scales - log_clutter
+            logs = self.measurer.logpdf(point, states) + log_scales - log_clutter
             rows.append(np.flatnonzero(logs > math.log(NEGLIGIBLE_ODDS)))
             odds.append(np.exp(np.minimum(logs[rows[-1]], 70)))
-        owners = np.concatenate(rows)
-        order = np.argsort(owners, kind="stable")
         columns = np.repeat(np.arange(len(rows)), [len(each) for each in rows])
-        offsets = np.searchsorted(owners[order], np.arange(len(states) + 1))
-        return offsets, columns[order], np.concatenate(odds)[order]
+        return _by_row(np.concatenate(rows), columns, np.concatenate(odds), len(states))
 
-    def footprints(
-        self, means: np.ndarray, covariances: np.ndarray, noise: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return where labels' detections may fall, given the `noise` variances (m,)."""
-        variances, directions = np.linalg.eigh(covariances)
-        steps = (directions * np.sqrt(variances.clip(0))[:, None]).swapaxes(1, 2)
-        measured = self.measure(np.concatenate([means[:, None], means[:, None] + steps], axis=1))
-        centres, spreads = measured[:, 0], self.gaps(measured[:, 1:], measured[:, :1])
-        extents = NOISE_VARIANCES * noise + FOOTPRINT_VARIANCES * (spreads**2).sum(axis=1)
-        turns = centres[:, self.angles]  # as points on a circle, which has no seam
-        return (
-            np.hstack([centres[:, ~self.angles], np.cos(turns), np.sin(turns)]),
-            np.hstack([extents[:, ~self.angles], *[extents[:, self.angles]] * 2]),
-        )
+    def near(self, boxes: np.ndarray) -> np.ndarray:
+        """Say which boxes of states, given as `spread` takes them, may hold a detection's cause."""
+        if self.noise is None:
+            return np.ones(len(boxes), bool)
+        centres, spreads = self.spread(boxes)
+        reach = 2 * np.abs(spreads).sum(axis=1) + GATE * np.sqrt(np.diag(self.noise))
+        gaps = np.abs(self.gaps(self.points, centres[:, None]))
+        return ~(gaps > reach[:, None]).any(axis=2).all(axis=1)
+
+    def spread(self, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Measure centres and the ends of their axes (n, 1 + d, d), as (n, m) and (n, d, m)."""
+        measured = self.measure(axes)
+        return measured[:, 0], self.gaps(measured[:, 1:], measured[:, :1])
 
 
-def _defined_in(model: Any, method: str) -> str:
-    return next((kind.__name__ for kind in type(model).__mro__ if method in vars(kind)), "")
+def principal_axes(means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    """Return each mean, followed by the points one standard deviation along its axes."""
+    variances, directions = np.linalg.eigh(covariances)
+    steps = (directions * np.sqrt(variances.clip(0))[:, None]).swapaxes(1, 2)
+    return np.concatenate([means[:, None], means[:, None] + steps], axis=1)
+
+
+def footprints(
+    batches: Sequence[Batch], means: np.ndarray, covariances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return where one sensor may detect some labels, as centres and squared radii."""
+    first, angles = batches[0], batches[0].angles
+    centres, spreads = first.spread(principal_axes(means, covariances))
+    noise = np.max([np.diag(batch.noise) for batch in batches], axis=0)  # type: ignore
+    extents = NOISE_VARIANCES * noise + FOOTPRINT_VARIANCES * (spreads**2).sum(axis=1)
+    if batches[-1].move is not first.move:  # the batches are in time order
+        moved = batches[-1].move(means) if batches[-1].move else means
+        drifts = first.gaps(first.measurer.measure(moved), centres)
+        centres, extents = centres + drifts / 2, (np.sqrt(extents) + np.abs(drifts) / 2) ** 2
+    turns = centres[:, angles]  # as points on a circle, which has no seam
+    return (
+        np.hstack([centres[:, ~angles], np.cos(turns), np.sin(turns)]),
+        np.hstack([extents[:, ~angles], *[extents[:, angles]] * 2]),
+    )
+
+
+def all_odds(
+    batches: Sequence[Batch], states: np.ndarray, starts: np.ndarray, log_scales: np.ndarray
+) -> Odds:
+    """Return the odds of the batches side by side. `starts` cuts the states into clouds."""
+    if len(batches) == 1:
+        return batches[0].odds(states, starts, log_scales)
+    rows, sizes, first = np.arange(len(states)), np.diff(starts), 0
+    boxes = _bounding_boxes(states, starts) if len(batches) > FEW_BATCHES else None
+    parts = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
+    for batch in batches:
+        if boxes is not None:
+            near = batch.near(boxes)
+            rows, starts = (
+                np.flatnonzero(np.repeat(near, sizes)),
+                np.append(0, sizes[near].cumsum()),
+            )
+        if len(rows):
+            offsets, columns, odds = batch.odds(states[rows], starts, log_scales[rows])
+            parts.append((np.repeat(rows, np.diff(offsets)), first + columns, odds))
+        first += len(batch.points)
+    owners, columns, odds = map(np.concatenate, zip(*parts, strict=True))
+    return _by_row(owners, columns, odds, len(states))
+
+
+def _bounding_boxes(states: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    low, high = (each.reduceat(states, starts[:-1]) for each in (np.minimum, np.maximum))
+    size = states.shape[1]
+    return ((low + high)[:, None] + (high - low)[:, None] * np.eye(size + 1, size, -1)) / 2
+
+
+def _by_row(rows: np.ndarray, columns: np.ndarray, odds: np.ndarray, count: int) -> Odds:
+    order = np.argsort(rows, kind="stable")
+    return np.searchsorted(rows[order], np.arange(count + 1)), columns[order], odds[order]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import datetime
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,11 +18,18 @@ from ..._births.intensity import Births
 from ..._kernels.association import AssociationEvaluator
 from ..likelihood import Likelihood
 from ..observation import Observation, Search
+from .adapting import Measurer, fingerprint, refuse_unsuitable
 from .births import boxes_at_detections
-from .measuring import Batch, Odds, fingerprint
+from .look import Look
+from .matching import likeliest_detections
+from .measuring import Batch, all_odds, footprints, principal_axes
+from .retrodiction import Retrodiction
+from .views import POSE, sensors_in, views_of
 
 # These keep the odds finite for a sensor that never misses, or has no clutter.
 LEAST_MISSED, LEAST_CLUTTER = 1e-9, 1e-30
+# The parts of a scan miss a target in turn, so that together they must not be too sure.
+LEAST_MISSED_IN_PARTS = 0.05
 
 Field = float | Callable[[np.ndarray], np.ndarray]
 
@@ -55,13 +64,40 @@ class DetectionModel(Likelihood):
         doc="False detections in a scan, per unit volume of the measurement space: a number, or a "
         "function from measurements (k, m) to densities (k,).",
     )
+    sensors: Sequence[Any] = Property(
+        default=(),
+        doc="The Stone Soup sensors, or their platforms. Each detects only what its "
+        "``is_detectable`` allows. By default those of the tracker's detector, if it has any.",
+    )
+    sweep: bool | None = Property(
+        default=None,
+        doc="True if one sensor's detections in a step are one scan, whatever their own times; "
+        "False if each time is a scan. By default that is judged from the times.",
+    )
+    report_interval: float | None = Property(
+        default=None,
+        doc="For reports that arrive when they do, such as AIS: the mean seconds between two from "
+        "one target. `detection_probability` is then the share that is received, and "
+        "`clutter_density` counts the false ones in such an interval.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if self.measurement_model is not None and not hasattr(self.measurement_model, "ndim_meas"):
             raise TypeError("measurement_model must be a Stone Soup MeasurementModel")
+        refuse_unsuitable(self.measurement_model)
         _evaluated(self.detection_probability, np.empty((0, 0)), "detection_probability", 1)
         _evaluated(self.clutter_density, np.empty((0, 0)), "clutter_density", np.inf)
+        if self.report_interval is not None:
+            if isinstance(self.report_interval, datetime.timedelta):
+                self.report_interval = self.report_interval.total_seconds()
+            number(self.report_interval, "report_interval", 0, above=True)
+        for sensor in sensors_in(self.sensors):
+            if not hasattr(sensor, "is_detectable"):
+                raise TypeError(
+                    f"{type(sensor).__name__} has no is_detectable, so its view is not known; "
+                    "leave it out of sensors, and give detection_probability as a function"
+                )
 
     def log_ratio(self, data: Iterable[Detection], targets: ArrayLike) -> np.ndarray:
         """Return the log likelihood ratio (n,) of detections for n sets of `targets` (n, k, d)."""
@@ -69,57 +105,103 @@ class DetectionModel(Likelihood):
         return self._observe(data, sets.shape[-1] if sets.ndim else 0).evaluator.log_ratio(sets)
 
     def _observe(self, data: Any, dimension: int, threads: int = 1) -> DetectionObservation:
-        batches = []
-        for model, vectors in self._by_model(data):
-            if model.ndim_state != dimension:
-                raise ValueError(
-                    f"the measurement model's ndim_state is {model.ndim_state}, "
-                    f"but the state has {dimension} elements"
-                )
-            if any(vector.shape != (model.ndim_meas,) for vector in vectors):
-                raise ValueError(f"each detection must have {model.ndim_meas} elements")
-            points = np.array(sorted(map(tuple, vectors)))  # a set has no order
-            if not np.isfinite(points).all():
-                raise ValueError("a detection is not finite")
-            clutter = _evaluated(self.clutter_density, points, "clutter_density", np.inf)
-            batches.append(Batch(model, points, np.log(np.maximum(clutter, LEAST_CLUTTER))))
-        return DetectionObservation(batches, self.detection_probability, dimension)
+        look = data if isinstance(data, Look) else self._look(data)
+        return DetectionObservation(self, look, self._batches(look, dimension), dimension)
 
-    def _by_model(self, data: Any) -> list[tuple[Any, list[np.ndarray]]]:
-        """Return each distinct measurement model, in a fixed order, with its detections."""
-        detections = list(data) if isinstance(data, Iterable) else [data]
+    def _look(self, data: Any) -> Look:
+        """Take a collection of detections for one scan, by the sensors that made them."""
+        detections = tuple(data) if isinstance(data, Iterable) else (data,)
         if not all(isinstance(each, Detection) for each in detections):
             raise TypeError("DetectionModel takes a collection of Stone Soup Detections")
+        if not (sensors := sensors_in(self.sensors)):
+            return Look(detections)
+        return Look(detections, views_of(sensors, dict.fromkeys(map(self._model_of, detections))))
+
+    def _model_of(self, detection: Detection) -> Any:
+        model = detection.measurement_model or self.measurement_model
+        if model is None:
+            raise ValueError("a detection has no measurement_model, nor has the DetectionModel")
+        return model
+
+    def _batches(self, look: Look, dimension: int) -> list[Batch]:
+        """Return a batch for each time and measurement model, in a fixed order."""
         names: dict[int, str] = {}
-        groups: dict[str, tuple[Any, list[np.ndarray]]] = {}
-        for detection in detections:
-            model = detection.measurement_model or self.measurement_model
-            if model is None:
-                raise ValueError("a detection has no measurement_model, nor has the DetectionModel")
+        measurers: dict[str, Measurer] = {}
+        groups: dict[tuple[datetime.timedelta, str], list[tuple[tuple, Detection]]] = {}
+        for detection in look:
+            model, lag = self._model_of(detection), datetime.timedelta(0)
             if id(model) not in names:
-                names[id(model)] = fingerprint(model)
-            vector = np.asarray(detection.state_vector, float).ravel()
-            groups.setdefault(names[id(model)], (model, []))[1].append(vector)
-        return [groups[name] for name in sorted(groups)]
+                names[id(model)] = name = fingerprint(model)
+                if name not in measurers:
+                    measurers[name] = _measurer(model, dimension)
+            point = tuple(np.asarray(detection.state_vector, float).ravel().tolist())
+            if len(point) != model.ndim_meas:
+                raise ValueError(f"each detection must have {model.ndim_meas} elements")
+            if look.time and detection.timestamp:
+                lag = detection.timestamp - look.time
+            groups.setdefault((lag, names[id(model)]), []).append((point, detection))
+        moves = {lag: Retrodiction(look.motion, lag) for lag, _ in groups if lag}
+        batches = []
+        for (lag, name), group in sorted(groups.items()):
+            if self.report_interval:  # two receivers may pass on one report
+                group = list(dict(group).items())
+            vectors, detections = zip(*sorted(group, key=lambda pair: pair[0]), strict=True)
+            if not np.isfinite(points := np.array(vectors)).all():
+                raise ValueError("a detection is not finite")
+            clutter = _evaluated(self.clutter_density, points, "clutter_density", np.inf)
+            log_clutter = np.log(np.maximum(clutter, LEAST_CLUTTER))
+            batches.append(Batch(measurers[name], detections, points, log_clutter, moves.get(lag)))
+        return batches
 
 
 class DetectionObservation(Observation):
-    """One scan's detections, in a batch for each measurement model."""
+    """One scan's detections, in a batch for each time and measurement model."""
 
-    def __init__(self, batches: list[Batch], detection_probability: Field, dimension: int) -> None:
+    def __init__(
+        self, model: DetectionModel, look: Look, batches: list[Batch], dimension: int
+    ) -> None:
+        probability, interval = model.detection_probability, model.report_interval
+
+        def chances(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """Return the probability of no detection, and the factor on a detection's odds."""
+            detected = _evaluated(probability, states, "detection_probability", 1)
+            if look.views:
+                detected = detected * np.any([view.contains(states) for view in look.views], axis=0)
+            if interval:  # a Poisson process in time
+                intervals = 1.0 if look.seconds is None else look.seconds / interval
+                return np.maximum(np.exp(-detected * intervals), LEAST_MISSED), detected
+            missed = np.maximum(1 - detected, LEAST_MISSED)
+            if look.share < 1:
+                missed = np.maximum(missed, LEAST_MISSED_IN_PARTS) ** look.share
+                detected = 1 - missed
+            return missed, detected / missed
+
         def weigh(states: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, ...]:
             states = states[:, :dimension]
-            detected = _evaluated(detection_probability, states, "detection_probability", 1)
-            missed = np.maximum(1 - detected, LEAST_MISSED)
-            log_scales = np.log(np.maximum(detected / missed, 1e-300))
-            parts = [batch.odds(states, starts, log_scales) for batch in batches]
-            return missed, *_side_by_side(
-                parts, [len(each.points) for each in batches], len(states)
-            )
+            missed, scales = chances(states)
+            return missed, *all_odds(batches, states, starts, np.log(np.maximum(scales, 1e-300)))
 
         count = sum(len(batch.points) for batch in batches)
         super().__init__(AssociationEvaluator(weigh, count), ())
-        self.batches, self.dimension = batches, dimension
+        self.batches, self.dimension, self._chances = batches, dimension, chances
+
+    def missed(self, states: np.ndarray) -> np.ndarray:
+        """Return the probability (n,) that a target in each of `states` gives no detection."""
+        return self._chances(states[:, : self.dimension])[0]
+
+    def likeliest(self, existences: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> list:
+        """Return the likeliest detection, or None, of each of some Gaussian labels."""
+        size = self.dimension
+        means, covariances = means[:, :size], covariances[:, :size, :size]
+        # A label on the edge of a view is taken by its part that is inside.
+        states = principal_axes(means, covariances)
+        states = np.concatenate([states, 2 * states[:, :1] - states[:, 1:]], axis=1)
+        missed, scales = (
+            each.reshape(states.shape[:2]) for each in self._chances(np.vstack(states))
+        )
+        seen, unseen = existences * (missed * scales).mean(axis=1), existences * missed.mean(axis=1)
+        log_scales = np.log(np.maximum(seen / (1 - existences + unseen), 1e-300))
+        return likeliest_detections(self.batches, log_scales, means, covariances)
 
     def footprints(
         self, means: np.ndarray, covariances: np.ndarray
@@ -127,12 +209,19 @@ class DetectionObservation(Observation):
         """Labels interact if one detection could come from either."""
         if not self.batches:
             return np.arange(len(means), dtype=float)[:, None], np.full((len(means), 1), 0.1)
-        sensors = {fingerprint(batch.model, but="noise_covar") for batch in self.batches}
-        if len(sensors) > 1 or any(batch.noise is None for batch in self.batches):
+        if not self._one_sensor:
             return super().footprints(means, covariances)
-        noise = np.max([np.diag(batch.noise) for batch in self.batches], axis=0)  # type: ignore
         size = self.dimension
-        return self.batches[0].footprints(means[:, :size], covariances[:, :size, :size], noise)
+        return footprints(self.batches, means[:, :size], covariances[:, :size, :size])
+
+    @cached_property
+    def _one_sensor(self) -> bool:
+        """Whether the models are Gaussian, and differ only in noise and, over time, in pose."""
+        if any(batch.noise is None for batch in self.batches):
+            return False
+        moves = {batch.move for batch in self.batches}
+        varying = ("noise_covar", *POSE * (len(moves) > 1))
+        return len({fingerprint(batch.model, but=varying) for batch in self.batches}) == 1
 
     def propose(self, search: Search) -> Births:
         """Label a box round each detection; or search, if one does not fix a position."""
@@ -154,12 +243,11 @@ def _evaluated(field: Field, rows: np.ndarray, name: str, high: float) -> np.nda
     return values
 
 
-def _side_by_side(parts: list[Odds], widths: list[int], rows: int) -> Odds:
-    if len(parts) < 2:
-        return parts[0] if parts else (np.zeros(rows + 1, int), np.empty(0, int), np.empty(0))
-    owners = np.concatenate([np.repeat(np.arange(rows), np.diff(part[0])) for part in parts])
-    firsts = np.cumsum([0, *widths[:-1]])
-    columns = np.concatenate([part[1] + at for part, at in zip(parts, firsts, strict=True)])
-    order = np.argsort(owners, kind="stable")
-    odds = np.concatenate([part[2] for part in parts])
-    return np.searchsorted(owners[order], np.arange(rows + 1)), columns[order], odds[order]
+def _measurer(model: Any, dimension: int) -> Measurer:
+    refuse_unsuitable(model)
+    if model.ndim_state != dimension:
+        raise ValueError(
+            f"the measurement model's ndim_state is {model.ndim_state}, "
+            f"but the state has {dimension} elements"
+        )
+    return Measurer(model)

@@ -1,0 +1,141 @@
+"""Stone Soup's measurement models, applied to many states at once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Base
+from stonesoup.types.angle import Angle
+from stonesoup.types.array import StateVectors
+from stonesoup.types.state import State
+
+from ..._base import compat
+
+# Stock models whose states are not points in a continuous space.
+REFUSED = {
+    "MarkovianMeasurementModel": "its state is a distribution over categories",
+    "OptimalPathToDestinationMeasurementModel": "its state numbers the edges of a graph",
+}
+
+
+def fingerprint(value: Any, *, but: Collection[str] = ()) -> str:
+    """Return text that is equal for equal components, leaving out seeds and the names in `but`."""
+    if isinstance(value, Base):
+        names = [name for name in type(value).properties if name != "seed" and name not in but]
+        return type(value).__name__ + fingerprint([getattr(value, name) for name in names], but=but)
+    if isinstance(value, np.ndarray):
+        return repr(value.tolist())
+    if isinstance(value, list | tuple):
+        return f"({','.join(fingerprint(each, but=but) for each in value)})"
+    return getattr(value, "__qualname__", None) or repr(value)
+
+
+def refuse_unsuitable(model: Any) -> None:
+    """Raise if no detection can be weighed with a measurement model."""
+    for kind in type(model).__mro__:
+        if kind.__name__ in REFUSED:
+            raise TypeError(f"{kind.__name__} cannot be used: {REFUSED[kind.__name__]}")
+
+
+def _as_state(states: np.ndarray) -> State:
+    return State(StateVectors(states.T))
+
+
+class Measurer:
+    """One measurement model. If its answers for many states are wrong, it is asked one by one.
+
+    Attributes
+    ----------
+    noise : array of shape (m, m), or None
+        The covariance, if the model adds Gaussian noise to a function of the state.
+    kinds : list of type
+        Of each measured element, such as ``Bearing`` or ``float``; only if there is `noise`.
+    """
+
+    def __init__(self, model: Any) -> None:
+        refuse_unsuitable(model)
+        self.model, self.noise = model, _gaussian_noise(model)
+        if self.noise is None:
+            return
+        self._function = _function_of(model)
+        probes = 1 + np.sqrt(np.arange(2.0 * model.ndim_state)).reshape(2, -1)
+        with np.errstate(all="ignore"):
+            singles = [np.ravel(model.function(State(probe))) for probe in probes]
+            self._batched = _agrees(lambda: self._function(probes), np.array(singles, float))
+        self.kinds = [type(each) for each in singles[0]]
+        self.angles = np.array([issubclass(kind, Angle) for kind in self.kinds])
+
+    def measure(self, states: np.ndarray) -> np.ndarray:
+        """Return the noiseless measurements (n, m) of `states` (n, d)."""
+        if self._batched:
+            return self._function(states)
+        return np.concatenate([self._function(state[None]) for state in states])
+
+    def gaps(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Subtract measurements, taking angles the short way round."""
+        gaps = first - second
+        gaps[..., self.angles] = (gaps[..., self.angles] + math.pi) % (2 * math.pi) - math.pi
+        return gaps
+
+    def logpdf(self, point: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """Return the log density (n,) of one measurement, given each of `states` (n, d)."""
+
+        def ask(given: State) -> np.ndarray:
+            return np.asarray(self.model.logpdf(State(point), given), float).ravel()
+
+        def one_by_one(rows: Any) -> np.ndarray:
+            return np.concatenate([ask(State(states[row])) for row in rows])
+
+        with np.errstate(divide="ignore"):
+            try:
+                logs = ask(_as_state(states))
+            except (TypeError, ValueError):
+                logs = np.empty(0)
+            checked = [len(states) - 1, int(logs.argmax()) if len(logs) == len(states) else 0]
+            if len(logs) != len(states) or not _agrees(lambda: logs[checked], one_by_one(checked)):
+                logs = one_by_one(range(len(states)))
+        if len(logs) != len(states) or np.isnan(logs).any():
+            raise ValueError(
+                f"{type(self.model).__name__}.logpdf must give a number for each state"
+            )
+        return logs
+
+    def slopes(self, point: np.ndarray) -> np.ndarray | None:
+        """Return the Jacobian (m, d) where a measurement puts its target, if that can be known."""
+        if hasattr(self.model, "matrix"):
+            return np.asarray(self.model.matrix(), float)
+        try:
+            state = np.asarray(self.model.inverse_function(State(point)), float).ravel()
+        except (AttributeError, NotImplementedError, RuntimeError):
+            return None
+        nudge = 1e-7 * (1 + np.abs(state).max())
+        measured = self.measure(state + nudge * np.eye(len(state) + 1, len(state), -1))
+        return self.gaps(measured[1:], measured[:1]).T / nudge
+
+
+def _gaussian_noise(model: Any) -> np.ndarray | None:
+    if compat.defined_in(model, "logpdf").__name__ == "RangeRangeRateBinning":
+        # Its own density takes a millisecond for each state. Rounding adds a uniform error.
+        bins = np.array([0, 0, model.range_res, model.range_rate_res], float)
+        return np.asarray(model.covar(), float) + np.diag(bins**2 / 12)
+    return np.asarray(model.covar(), float) if compat.has_gaussian_logpdf(model) else None
+
+
+def _function_of(model: Any) -> Callable[[np.ndarray], np.ndarray]:
+    owner = compat.defined_in(model, "function").__name__
+    if owner == "CombinedReversibleGaussianMeasurementModel":
+        parts = [_function_of(part) for part in model.model_list]
+        return lambda states: np.hstack([part(states) for part in parts])
+    function = compat.untyped_function(model)
+    return lambda states: np.asarray(function(_as_state(states)), float).T.reshape(len(states), -1)
+
+
+def _agrees(batched: Callable[[], np.ndarray], singles: np.ndarray) -> bool:
+    try:
+        answers = batched()
+    except (TypeError, ValueError):
+        return False
+    return answers.shape == singles.shape and np.allclose(answers, singles, equal_nan=True)
