@@ -21,7 +21,7 @@ truth = MultiTargetGroundTruthSimulator(
     motion, origin, number_steps=50, birth_rate=0, death_probability=0, preexisting_states=starts
 )
 axes = {"range": np.arange(500, 1500, 10), "bearing": np.radians(np.arange(-30, 31))}
-radar = sg.RadarSensor(sg.RadarModel(axes, psf_sigma=[10, np.radians(1)], snr_db=8))
+radar = sg.RadarSensor(sg.RadarModel(axes, psf_sigma=[10, np.radians(1)], snr_db=8), seed=0)
 mast = FixedPlatform(origin, position_mapping=(0, 2), sensors=[radar])
 
 predictor = sg.GLMBPredictor(motion, birth=sg.BirthAnywhere(rate=0.01, velocity_sigma=4))

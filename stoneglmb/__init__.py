@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._births.models import LMBBirth as LMBBirth
     from ._births.models import PoissonBirth as PoissonBirth
     from ._components.predictor import GLMBPredictor as GLMBPredictor
+    from ._components.reward import GLMBRewardFunction as GLMBRewardFunction
     from ._components.sensor import RadarSensor as RadarSensor
     from ._components.smoother import GLMBSmoother as GLMBSmoother
     from ._components.state import GLMBPrediction as GLMBPrediction
@@ -41,6 +42,7 @@ _HOMES = {
     "FrameReader": "_files.frame_reader",
     "GLMBPrediction": "_components.state",
     "GLMBPredictor": "_components.predictor",
+    "GLMBRewardFunction": "_components.reward",
     "GLMBState": "_components.state",
     "GLMBSmoother": "_components.smoother",
     "GLMBTracker": "_components.tracker",

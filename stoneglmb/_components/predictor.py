@@ -14,6 +14,7 @@ from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionM
 from stonesoup.predictor import Predictor
 from stonesoup.types.array import StateVectors
 from stonesoup.types.state import State
+from stonesoup.types.track import Track
 
 from .._base.declaring import number, public, whole_number
 from .._base.geometry import FieldOfView, Region
@@ -88,7 +89,15 @@ class GLMBPredictor(Predictor):
     def predict(
         self, prior: GLMBState, timestamp: datetime.datetime | None = None, **kwargs: Any
     ) -> GLMBPrediction:
-        """Return the prediction of `prior` to `timestamp`; `kwargs` go to the transition model."""
+        """Return the prediction of `prior` to `timestamp`; `kwargs` go to the transition model.
+
+        One `Track` is predicted as by a Kalman filter, which Stone Soup's reward functions ask for.
+        """
+        if isinstance(prior, Track):
+            from stonesoup.predictor.kalman import ExtendedKalmanPredictor
+
+            alone = ExtendedKalmanPredictor(self.transition_model)
+            return alone.predict(prior.state, timestamp=timestamp, **kwargs)
         if not isinstance(prior, GLMBState):
             raise TypeError(
                 f"the prior must be a GLMBState, not {type(prior).__name__}; "

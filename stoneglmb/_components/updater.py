@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
+from stonesoup.types.detection import Detection
 from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.state import GaussianState
 from stonesoup.updater import Updater
 
 from .._base.declaring import number, public, whole_number
@@ -76,8 +78,17 @@ class GLMBUpdater(Updater):
         self._settings()
 
     def update(self, hypothesis: SingleHypothesis, **kwargs: Any) -> GLMBUpdate:
-        """Return the posterior for ``SingleHypothesis(prediction, scan)``."""
+        """Return the posterior for ``SingleHypothesis(prediction, scan)``.
+
+        One track's prediction and a `Detection` are combined as by a Kalman filter, which Stone
+        Soup's reward functions ask for.
+        """
         prediction, scan = hypothesis.prediction, hypothesis.measurement
+        if isinstance(prediction, GaussianState) and isinstance(scan, Detection):
+            from stonesoup.updater.kalman import ExtendedKalmanUpdater
+
+            shared = getattr(self.measurement_model, "measurement_model", None)
+            return ExtendedKalmanUpdater(shared).update(hypothesis, **kwargs)
         if not isinstance(prediction, GLMBState) or not isinstance(scan, Scan):
             raise TypeError(
                 "update() takes SingleHypothesis(prediction, scan), with a GLMBState "

@@ -78,7 +78,7 @@ class Scene:
         )
 
     def mast(self, *sensors):
-        sensors = list(sensors) or [sg.RadarSensor(self.model)]
+        sensors = list(sensors) or [sg.RadarSensor(self.model, seed=0)]
         return FixedPlatform(
             State(np.zeros(4), self.start), position_mapping=(0, 2), sensors=sensors
         )

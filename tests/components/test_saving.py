@@ -58,6 +58,7 @@ def examples(scene):
         sg.DetectionModel(LinearGaussian(4, (0, 2), np.eye(2)), clutter_density=1e-4),
         scan,
         sg.RadarSensor(scene.model, seed=np.random.default_rng(0)),
+        sg.GLMBRewardFunction(scene.tracker(), 50),
         sg.LMBBirth(scene.sites(), (0.1, 0.2)),
         sg.PoissonBirth(site, 0.1),
         sg.IIDClusterBirth(site, [0.5, 0.3, 0.2]),
@@ -146,7 +147,7 @@ def test_yaml_holds_a_running_trackers_settings(scene):
 
 @pytest.mark.parametrize("copied", [by_pickle, copy.deepcopy])
 def test_a_copied_sensor_continues_its_noise(scene, copied):
-    sensor = sg.RadarSensor(scene.model)
+    sensor = sg.RadarSensor(scene.model, seed=0)
     sensor.measure(scene.truths(0))
     (theirs,), (ours,) = (each.measure(scene.truths(1)) for each in (copied(sensor), sensor))
     np.testing.assert_array_equal(theirs.data, ours.data)

@@ -50,7 +50,7 @@ def test_fixed_platform(scene, finished):
 def test_moving_platform_turns_with_its_velocity(scene):
     """It flies north from 1 km south of the targets, so only a turned radar sees them."""
     scene.axes["doppler"] = np.arange(-4.0, 16)
-    radar = sg.RadarSensor(sg.RadarModel(scene.axes, [10, 0.01, 1], snr_db=13))
+    radar = sg.RadarSensor(sg.RadarModel(scene.axes, [10, 0.01, 1], snr_db=13), seed=0)
     simulator = scene.simulator(vehicle(scene, [1000.0, 0, -1050, 6], radar), steps=15)
     tracks = scene.run(scene.tracker(simulator))
     assert radar.measurement_model.heading == pytest.approx(np.pi / 2)
@@ -111,7 +111,7 @@ def test_a_scan_with_no_time_takes_its_steps(scene):
 
 
 def test_sensor_with_no_truth_gives_noise(scene):
-    (scan,) = sg.RadarSensor(scene.model).measure(set(), timestamp=scene.start)
+    (scan,) = sg.RadarSensor(scene.model, seed=0).measure(set(), timestamp=scene.start)
     assert scan.timestamp == scene.start
     assert scan.data.mean() == pytest.approx(1, abs=4 / np.sqrt(scan.data.size))
 

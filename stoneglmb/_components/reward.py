@@ -1,0 +1,102 @@
+"""What a look is worth, for Stone Soup's sensor managers."""
+
+from __future__ import annotations
+
+import copy
+import datetime
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Property
+from stonesoup.models.base import GaussianModel
+from stonesoup.sensor.sensor import Sensor
+from stonesoup.sensormanager.reward import RewardFunction
+from stonesoup.types.array import StateVectors
+from stonesoup.types.state import State
+
+from .._base.declaring import number, public
+from .._filter.belief import Belief
+from .._filter.planning import Look, expected_gain
+from .._sensors.radar.accuracy import whitened_offsets
+from .._sensors.radar.model import RadarModel
+from .state import GLMBState
+from .tracker import GLMBTracker
+
+
+@public(positional=2)
+class GLMBRewardFunction(RewardFunction):
+    """How much some actions are expected to lower a `GLMBTracker`'s squared GOSPA error.
+
+    It reads the tracker's whole density, not its tracks, so it sends a sensor to sharpen the sure
+    targets, to settle the doubtful ones, and to search where unseen ones have had time to gather.
+    It suits `RadarSensor`, and Stone Soup's own sensors that have ``is_detectable``.
+    """
+
+    tracker: GLMBTracker = Property(doc="The tracker that will get the scans.")
+    cutoff: float = Property(
+        doc="GOSPA's cutoff: the position error, in m, that is as bad as a missed target and a "
+        "false one. Raise it to search more, and lower it to revisit known targets more."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        number(self.cutoff, "cutoff", 0, above=True)
+        self._latest: tuple[GLMBState, GLMBState] | None = None
+
+    def __call__(
+        self,
+        config: Mapping[Any, Sequence[Any]],
+        tracks: Any,
+        metric_time: datetime.datetime,
+        *args: Any,
+        **kwargs: Any,
+    ) -> float:
+        """Return the gain, in m², if each sensor or platform acts as `config` says."""
+        belief = self._predicted(metric_time).belief
+        looks = [_look(sensor, belief) for sensor in _after(config, metric_time)]
+        return expected_gain(belief, looks, self.cutoff)
+
+    def _predicted(self, time: datetime.datetime) -> GLMBState:
+        """Predict once for all the actions that a manager tries."""
+        state, latest = self.tracker.state, self._latest
+        if latest is None or latest[0] is not state or latest[1].timestamp != time:
+            latest = self._latest = state, self.tracker.predictor.predict(state, timestamp=time)
+        return latest[1]
+
+
+def _after(config: Mapping[Any, Sequence[Any]], time: datetime.datetime) -> list[Sensor]:
+    """Return copies of the sensors, as they will be once they and their platforms have acted."""
+    copies: dict[int, Any] = {}
+    sensors: dict[int, Sensor] = {}
+    for owner, actions in config.items():
+        actor = copy.deepcopy(owner, copies)
+        actor.add_actions(actions)
+        actor.act(time, noise=False)
+        sensors |= {id(each): each for each in getattr(actor, "sensors", [actor])}
+    return list(sensors.values())
+
+
+def _look(sensor: Any, belief: Belief) -> Look:
+    model, dimension = sensor.measurement_model, belief.dimension
+    if isinstance(model, RadarModel):
+        layout = model._layout
+        deviations = functools.partial(whitened_offsets, layout, belief.snr is not None)
+        return Look(layout.grid.view.contains, deviations, layout.mapping)
+    if not hasattr(sensor, "is_detectable") or not isinstance(model, GaussianModel):
+        raise TypeError(
+            f"{type(sensor).__name__} needs is_detectable and a Gaussian measurement model"
+        )
+
+    def sees(states: np.ndarray) -> np.ndarray:
+        return np.array([np.all(sensor.is_detectable(State(x[:dimension]))) for x in states])
+
+    def measured_offsets(points: np.ndarray) -> np.ndarray:
+        states = State(StateVectors(np.concatenate(points)[:, :dimension].T))
+        # They stay Stone Soup's angles until they are subtracted, so that bearings wrap.
+        values = np.asarray(model.function(states)).T.reshape(*points.shape[:2], -1)
+        root = np.linalg.cholesky(np.asarray(model.covar(), float))
+        return (values - values[:, :1]).astype(float) @ np.linalg.inv(root).T
+
+    return Look(sees, measured_offsets, model.mapping)
