@@ -67,6 +67,7 @@ _SPOTS = {
 # The keys of the sensor section, for each kind of sensor.
 SENSORS = {
     "radar": {
+        "background": _ADDITIVE["background"],
         "noise_power": Setting(per_cell(_POSITIVE), "mean linear power of a noise-only cell"),
         "level_tracking": Setting(flag, "follow a noise level that changes from scan to scan"),
         "interference_db": Setting(or_none(_POSITIVE), "skip scans whose level jumps this far"),
@@ -82,8 +83,14 @@ SENSORS = {
         "swerling": Setting(choice(0, 1, 2, 3, 4), "0: steady echoes; 1 to 4: fluctuating"),
         "overlap": Setting(choice("random_phase", "power", "in_phase"), "how echoes add in a cell"),
         "doppler_bin_size": Setting(or_none(_ANY), "closing speed of one doppler_bin, m/s"),
-        "position": Setting(list_of(_ANY, 2), "x and y of the radar, m"),
+        "state": Setting(choice("world", "frame"), "track in x and y, or along the frame's axes"),
+        "position": Setting(list_of(_ANY), "x, y and perhaps z of the radar, m"),
         "heading": Setting(_ANY, "direction of zero bearing, rad from the x axis"),
+        "pitch": Setting(_ANY, "how far that direction points up, rad"),
+        "roll": Setting(_ANY, "turn about that direction, rad"),
+        "bearing_times": Setting(
+            or_none(list_of(_ANY)), "of each bearing, s after the scan's time"
+        ),
     },
     "image": {
         "dark": Setting(flag, "targets are darker than the background"),

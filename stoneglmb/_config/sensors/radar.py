@@ -9,42 +9,76 @@ from ..._sensors.radar.model import RadarModel
 from ..._sensors.radar.noise import checked_modes
 from ..arrays import per_cell, read_array
 
-AXES = ("range", "doppler", "range_rate", "doppler_bin", "bearing")
+SPEEDS = ("doppler", "range_rate", "doppler_bin")
+AXES = ("range", *SPEEDS, "bearing", "elevation")
+_NOT_OF_THE_MODEL = ("kind", "psf_sigma", "doppler_bin_size", "state")
+
+
+def followed(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
+    """Name the coordinates in which targets move. The state holds each one, and then its rate."""
+    axes = recording.axes
+    in_world = sensor.get("state", "world") == "world"
+    if in_world and "elevation" in axes:
+        return ("x", "y", "z")
+    if in_world:
+        return ("x", "y") if "bearing" in axes else ("range",)
+    return tuple(name for name in AXES if name in axes and not (name in SPEEDS and "range" in axes))
 
 
 def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
     """Name the elements of a target's state. A Doppler bin of unknown size is one of its own."""
-    if "bearing" in recording.axes:
-        return ("x", "vx", "y", "vy")
-    free = "doppler_bin" in recording.axes and not sensor["doppler_bin_size"]
-    return ("range", "range_rate", "doppler_bin") if free else ("range", "range_rate")
+    places = followed(sensor, recording)
+    rates = [f"v{name}" if len(name) == 1 else f"{name}_rate" for name in places]
+    free = "range" in places and "doppler_bin" in recording.axes and not sensor["doppler_bin_size"]
+    return sum(zip(places, rates, strict=True), ()) + ("doppler_bin",) * free
+
+
+def state_scales(sensor: dict[str, Any], recording: Recording) -> tuple[float, ...]:
+    """Return the unit of motion along each coordinate, in that of the first.
+
+    Coordinates of different kinds move alike when they are counted in widths of the point spread.
+    """
+    widths = [sensor["psf_sigma"].get(name) for name in followed(sensor, recording)]
+    return tuple(1.0 if None in widths else width / widths[0] for width in widths)
 
 
 def build(sensor: dict[str, Any], recording: Recording) -> Any:
     """Make the measurement model of a completed sensor section."""
-    axes, widths = with_doppler(recording, sensor["psf_sigma"], sensor.get("doppler_bin_size"))
-    options = {
-        k: v for k, v in sensor.items() if k not in ("kind", "psf_sigma", "doppler_bin_size")
-    }
+    places, names = followed(sensor, recording), state_names(sensor, recording)
+    options = {key: value for key, value in sensor.items() if key not in _NOT_OF_THE_MODEL}
     options["noise_power"] = per_cell("sensor.noise_power", sensor["noise_power"], recording.shape)
     options["noise_modes"] = read_modes(sensor["noise_modes"], recording.shape)
+    background = read_array("sensor.background", sensor.get("background", 0))
+    options["background"] = np.array(background) if np.any(background) else None
     if skirt := sensor["psf_skirt"]:
         options["psf_skirt"] = (skirt["share"], skirt["width"])
-    if "doppler_bin" in state_names(sensor, recording):
-        options["velocity_mapping"] = (2,)
-        axes = {"range_rate" if name == "doppler" else name: axes[name] for name in axes}
+    # Bins that are tracked as they stand, and not as a speed, keep their own numbers.
+    as_bins = "doppler_bin" in names
+    size = 1.0 if as_bins else sensor.get("doppler_bin_size")
+    renamed = {"doppler_bin": "range_rate" if as_bins else "doppler"}
+    axes, widths = (
+        {renamed.get(name, name): value for name, value in scaled.items()}
+        for scaled in in_speeds(recording, sensor["psf_sigma"], size)
+    )
+    if "x" in places:
+        options.setdefault("bearing_times", recording.extras.get("bearing_time"))
+    else:
+        options["mapping"] = {renamed.get(name, name): names.index(name) for name in places}
+        options["velocity_mapping"] = [names.index(name) + 1 for name in places]
+        if len(names) % 2:
+            options["velocity_mapping"][0] = len(names) - 1
     return RadarModel(axes, list(widths.values()), **options)
 
 
-def with_doppler(
+def in_speeds(
     recording: Recording, widths: dict[str, float], bin_size: float | None
-) -> tuple[dict[str, np.ndarray], dict[str, float]]:
-    """Return the axes and the point spread, with Doppler bins turned into closing speed."""
-    axes, sigmas = {}, {}
-    for name, centres in recording.axes.items():
-        known, scale = ("doppler", bin_size or 1.0) if name == "doppler_bin" else (name, 1.0)
-        axes[known], sigmas[known] = centres * scale, widths[name] * abs(scale)
-    return axes, sigmas
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the axes and the point spread, with Doppler bins scaled to closing speed."""
+    scales = {name: (bin_size or 1.0) if name == "doppler_bin" else 1.0 for name in recording.axes}
+    return (
+        {name: recording.axes[name] * scale for name, scale in scales.items()},
+        {name: widths[name] * abs(scale) for name, scale in scales.items()},
+    )
 
 
 def read_modes(given: Any, shape: tuple[int, ...]) -> np.ndarray | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._config.sensors.radar import with_doppler
+from ..._config.sensors.radar import SPEEDS, followed, in_speeds
 from ..draft import Draft
 from ..motion import Trail, fit_doppler_bin
 from ..scene import Path, Scene, describe_snr, describe_widths, paths_of
@@ -17,6 +17,7 @@ from .noise import settle_noise
 
 def complete(draft: Draft) -> Scene:
     """Settle the sensor section."""
+    draft.settle("sensor.state", lambda: _state(draft))
     levelled = settle_noise(draft)
     trails = cache(lambda: levelled().trails(draft.steps))
     glimpsed = cache(lambda: is_glimpsed(draft, levelled, trails))
@@ -45,13 +46,25 @@ def complete(draft: Draft) -> Scene:
     paths = cache(lambda: paths_of(draft, trails()))
     if "doppler_bin" in draft.recording.axes:
         size = draft.settle("sensor.doppler_bin_size", lambda: _doppler_bin_size(paths()))
-        if not size and "bearing" in draft.recording.axes:
+        if not size and "x" in followed(draft.config()["sensor"], draft.recording):
             raise ValueError(
                 "the Doppler axis is in bins, and no target's motion shows how large they are; "
                 "set sensor.doppler_bin_size (m/s, positive if higher bins approach)"
             )
     _report(draft)
     return _scene(draft, paths, in_view)
+
+
+def _state(draft: Draft) -> str:
+    """Track in the world if a cell is a place in it, or if the given settings speak of it."""
+    axes, given = draft.recording.axes, draft.values
+    if "range" in axes:
+        return "frame" if "elevation" in axes and "bearing" not in axes else "world"
+    if {"bearing", "elevation"} & set(axes):
+        sites = [site for site in given.get("birth.sites", ()) if len(site["mean"]) > 2]
+        return "world" if sites or "x" in (given.get("motion.region") or ()) else "frame"
+    # Doppler is the rate of an unseen range in the configs of release 0.1, which gave both.
+    return "world" if {"motion.process_noise", "birth.velocity_sigma"} <= set(given) else "frame"
 
 
 def _snr_range(echoes: Echoes, pulses: float, correlation: float) -> list[float]:
@@ -70,24 +83,23 @@ def _doppler_bin_size(paths: list[Path]) -> float | None:
 
 
 def _scene(draft: Draft, paths: Callable[[], list[Path]], in_view: Callable[[], float]) -> Scene:
-    axes, widths = with_doppler(
-        draft.recording,
-        draft.values["sensor.psf_sigma"],
-        draft.values.get("sensor.doppler_bin_size"),
-    )
-    if "range" not in axes:
+    sensor = draft.config()["sensor"]
+    axes, widths = in_speeds(draft.recording, sensor["psf_sigma"], sensor.get("doppler_bin_size"))
+    first = followed(sensor, draft.recording)[0]
+    # Bearing is too coarse to show a speed, so motion along the range stands for x, y and z.
+    along = "range" if first == "x" else first
+    if along not in axes:
         for name in ("motion.process_noise", "birth.velocity_sigma"):
             if name not in draft.values:
                 raise ValueError(f"with no range axis, the frames do not show {name}; set it")
-    doppler = axes.get("doppler", axes.get("range_rate"))
-    if "doppler_bin" in draft.recording.axes and not draft.values["sensor.doppler_bin_size"]:
-        doppler = None
+    known = [name for name in axes if name in SPEEDS and along == "range"]
+    if "doppler_bin" in axes and not sensor["doppler_bin_size"]:
+        known = []
     return Scene(
-        # Bearing is too coarse to show a speed, so motion along the range stands for both axes.
-        trails=lambda: [Trail(path["time"], path["range"][:, None]) for path in paths()],
+        trails=lambda: [Trail(p["time"], p[along][:, None]) for p in paths() if along in p],
         in_view=in_view,
-        resolution=widths.get("range", 1.0),
-        fastest=None if doppler is None else float(np.abs(doppler).max()),
+        resolution=widths.get(along, 1.0),
+        fastest=float(np.abs(axes[known[0]]).max()) if known else None,
         brownian=False,
         textbook=lambda: is_textbook(draft, in_view),
     )

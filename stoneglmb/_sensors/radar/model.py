@@ -55,6 +55,11 @@ class RadarModel(CellModel):
     noise_power: ArrayLike = Property(
         default=1.0, doc="The mean power of a cell with no target: a number, or one per cell."
     )
+    background: ArrayLike | None = Property(
+        default=None,
+        doc="Static clutter: each cell's complex value with no target, which is subtracted from "
+        "frames of complex samples. A wall then vanishes, and a target in front of it does not.",
+    )
     snr_db: float | Sequence[float] = Property(
         default=(3.0, 30.0),
         doc="An echo's peak power over the noise, in dB. A number if it is known; a (low, high) "
@@ -168,17 +173,24 @@ class RadarModel(CellModel):
         """Return a random frame, in `units`, for the states `targets`, of shape (k, d).
 
         Each echo has a new phase in each pulse, and a new strength in each frame if it fluctuates.
+        With a `background` the frame is complex: that, plus this power at random phases.
         `snr_db`, a number or one per target, overrides the model's.
         """
         rng, grid, echo = np.random.default_rng(seed), self._layout.grid, self._layout.echo
         states, peaks = self._echoes(targets, snr_db)
         power = random_power(grid, echo, self.swerling, states, peaks, rng)
         power = power * np.asarray(self.noise_power)
+        if self.background is not None:
+            return self.background + np.sqrt(power) * np.exp(2j * np.pi * rng.random(grid.shape))
         if self.units == "db":
             return 10 * np.log10(power)
         return np.sqrt(power) if self.units == "amplitude" else power
 
     def _normalise(self, frame: np.ndarray, threads: int) -> np.ndarray:
+        if self.background is not None:
+            if frame.dtype.kind != "c":
+                raise ValueError("a background needs complex frames; for power, set noise_power")
+            frame = frame - np.asarray(self.background)
         with np.errstate(over="ignore"):
             if frame.dtype.kind == "c" or self.units == "amplitude":
                 frame = np.abs(frame.astype(np.result_type(frame, float))) ** 2
@@ -212,6 +224,8 @@ class RadarModel(CellModel):
         one_of(self.units, "units", ("power", "amplitude", "db"))
         grid, mapping = lay_grid(self)
         noise = per_cell(self.noise_power, "noise_power", grid.shape, positive=True)
+        if self.background is not None:
+            per_cell(np.abs(self.background), "background", grid.shape)
         if self.noise_modes is not None:
             checked_modes(self.noise_modes, grid.shape)
         if self.interference_db is not None:
