@@ -7,18 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.geometry import FieldOfView
+from .hidden import BoundedWalk, Hidden
 
 # No label is dropped while its existence is above this.
 EXISTENCE_FLOOR = 1e-4
 
-
-@dataclass(frozen=True)
-class SnrPrior:
-    """An estimated SNR: uniform from `low` to `high` dB, and walking by `drift` dB per √s."""
-
-    low: float
-    high: float
-    drift: float
+SnrPrior = BoundedWalk  # in dB
 
 
 @dataclass(frozen=True)
@@ -37,16 +31,19 @@ class Births:
     uniform_columns: int = 0
     nested: bool = False
 
-    def with_snr(self, snr: SnrPrior | None) -> Births:
-        """Append an estimated SNR to the state, if there is one."""
-        if snr is None:
+    def with_hidden(self, hidden: Hidden) -> Births:
+        """Append the hidden elements to the state, each with its prior."""
+        if not hidden.priors:
             return self
-        count, dimension = self.centres.shape
-        centres = np.column_stack([self.centres, np.full(count, (snr.low + snr.high) / 2)])
-        factors = np.zeros((count, dimension + 1, dimension + 1))
-        factors[:, :-1, 1:], factors[:, -1, 0] = self.factors, (snr.high - snr.low) / 2
+        (count, size), added = self.centres.shape, len(hidden.priors)
+        centres = np.empty((count, size + added))
+        factors = np.zeros((count, size + added, size + added))
+        centres[:, :size], factors[:, :size, added:] = self.centres, self.factors
+        for place, (low, high) in enumerate(hidden.priors.values()):
+            centres[:, size + place] = (low + high) / 2
+            factors[:, size + place, place] = (high - low) / 2
         return replace(
-            self, centres=centres, factors=factors, uniform_columns=self.uniform_columns + 1
+            self, centres=centres, factors=factors, uniform_columns=self.uniform_columns + added
         )
 
 

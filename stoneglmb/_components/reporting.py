@@ -9,7 +9,7 @@ from stonesoup.types.track import Track
 
 from .._filter.belief import Summary
 from .state import GLMBState
-from .types import TargetState, target_states
+from .types import TargetState
 
 LONGEST_GAP = 10_000
 
@@ -51,7 +51,7 @@ class TrackBook:
             code: [] for code in codes[followed & ~reported].tolist()
         }
         if history != 0:
-            targets = target_states(*summary.rows(followed), state.ndim, state.timestamp)
+            targets = state._states_of(followed)
             for (code, track), target in zip(tracks.items(), targets, strict=True):
                 held = [target]
                 if gap := self.waiting.get(code):

@@ -82,7 +82,7 @@ def _look(sensor: Any, belief: Belief) -> Look:
     model, dimension = sensor.measurement_model, belief.dimension
     if isinstance(model, RadarModel):
         layout = model._layout
-        deviations = functools.partial(whitened_offsets, layout, belief.snr is not None)
+        deviations = functools.partial(whitened_offsets, layout, belief.hidden.snr is not None)
         return Look(layout.grid.view.contains, deviations, layout.mapping)
     if not hasattr(sensor, "is_detectable") or not isinstance(model, GaussianModel):
         raise TypeError(

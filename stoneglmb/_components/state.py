@@ -124,10 +124,14 @@ class GLMBState(Type):
 
     def targets(self, *, above: float = 0.5) -> list[TargetState]:
         """Return the labels whose existence is `above` a probability, oldest first."""
-        summary: Summary = self.belief.summary
-        chosen = summary.existences > above
-        states = target_states(*summary.rows(chosen), self.ndim, self.timestamp)
+        states = self._states_of(self.belief.summary.existences > above)
         return sorted(states, key=lambda state: state.label or ())
+
+    def _states_of(self, chosen: np.ndarray) -> list[TargetState]:
+        """Return the states of some rows of the belief's summary."""
+        summary: Summary = self.belief.summary
+        hidden = {name: values[chosen] for name, values in self.belief.hidden_estimates.items()}
+        return target_states(*summary.rows(chosen), self.ndim, self.timestamp, hidden)
 
     @property
     def log_evidence(self) -> float:

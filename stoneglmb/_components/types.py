@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import MutableMapping
+from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 import numpy as np
@@ -51,11 +51,19 @@ class TargetState(GaussianState):
         default=None, doc="The scan of its birth, counted from 0, and its index in that scan."
     )
     snr_db: float | None = Property(default=None, doc="Its mean SNR in dB, if that is estimated.")
+    extent: float | None = Property(
+        default=None, doc="Its mean extent, in the sensor model's unit, if that is estimated."
+    )
+    mode_probabilities: tuple[float, ...] | None = Property(
+        default=None, doc="With `MotionModes`, the probability of each in the latest interval."
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if self.label is not None:  # YAML gives a list
             self.label = (int(self.label[0]), int(self.label[1]))
+        if self.mode_probabilities is not None:
+            self.mode_probabilities = tuple(map(float, self.mode_probabilities))
 
 
 def target_states(
@@ -65,14 +73,24 @@ def target_states(
     covariances: np.ndarray,
     dimension: int,
     timestamp: datetime.datetime | None,
+    hidden: Mapping[str, np.ndarray] | None = None,
 ) -> list[TargetState]:
-    """Make a state of each row of a summary. An element past `dimension` is the SNR."""
-    snrs = means[:, dimension].tolist() if means.shape[1] > dimension else [None] * len(means)
+    """Make a state of each row of a summary.
+
+    `hidden` holds the values of further properties, by name. Without it, a last element past
+    `dimension` is the SNR.
+    """
+    if hidden is None:
+        hidden = {"snr_db": means[:, -1]} if means.shape[1] > dimension else {}
+    snrs, extents, modes = (
+        hidden[name].tolist() if name in hidden else [None] * len(means)
+        for name in ("snr_db", "extent", "mode_probabilities")
+    )
     vectors = means[:, :dimension, None].copy()
     matrices = covariances[:, :dimension, :dimension].copy()
     states = []
-    for label, existence, vector, matrix, snr in zip(
-        labels.tolist(), existences.tolist(), vectors, matrices, snrs, strict=True
+    for label, existence, vector, matrix, snr, extent, mode in zip(
+        labels.tolist(), existences.tolist(), vectors, matrices, snrs, extents, modes, strict=True
     ):
         # The constructor, and even the properties' setters, would cost a tenth of the tracking.
         state = TargetState.__new__(TargetState)
@@ -80,5 +98,6 @@ def target_states(
         state._property_covar = matrix.view(CovarianceMatrix)
         state._property_timestamp, state._property_existence = timestamp, existence
         state._property_label, state._property_snr_db = tuple(label), snr
+        state._property_extent, state._property_mode_probabilities = extent, mode and tuple(mode)
         states.append(state)
     return states

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.geometry import FieldOfView
-from .._births.intensity import Births, SnrPrior, Undetected
+from .._births.hidden import Hidden
+from .._births.intensity import Births, Undetected
 from .._kernels.runtime import next_key
 from .births import add_births
 from .glmb import GroupedGLMB
+from .hidden_elements import mode_shares, widened
 
 MOST_PARTICLES = 1_000_000
 # The most particles that one step may add, over all its new labels.
@@ -20,7 +22,7 @@ MOST_NEW_PARTICLES = 500_000_000
 
 
 class Summary(NamedTuple):
-    """Each label's probability and moments. An estimated SNR is the last state element."""
+    """Each label's probability and moments. The `Hidden` elements follow the user's."""
 
     labels: np.ndarray  # (n, 2): birth scan and index
     existences: np.ndarray  # (n,)
@@ -43,7 +45,9 @@ class Belief:
     scan: int = -1  # the number of the latest time step
     born: int = 0  # how many labels that step has used
     updates: int = 0  # and how many scans it has taken
-    snr: SnrPrior | None = None
+    hidden: Hidden = field(default_factory=Hidden)
+    discrete: tuple[int, ...] = ()  # the user's elements that must never be blurred
+    angles: tuple[int, ...] = ()  # and those that wrap at 2π
     undetected: tuple[Undetected, ...] = ()
     views: tuple[FieldOfView, ...] = ()  # of the latest scans, oldest first
     scan_log_evidence: float = 0.0  # of the latest scan, given those before it
@@ -57,16 +61,50 @@ class Belief:
     @property
     def dimension(self) -> int:
         """The number of elements in the user's state."""
-        return self.density.dimension - (self.snr is not None)
+        return self.density.dimension - len(self.hidden.priors)
+
+    @property
+    def elements(self) -> dict[str, int]:
+        """The place in a particle of each hidden element: "mode", "extent" or "snr"."""
+        return self.hidden.elements(self.dimension)
 
     @cached_property
     def summary(self) -> Summary:
         """The labels' probabilities and moments."""
         return Summary(*self.density.summary())
 
+    @cached_property
+    def hidden_estimates(self) -> dict[str, np.ndarray]:
+        """What the labels report of their hidden elements, in the order of the `summary`."""
+        means, elements = self.summary.means, self.elements
+        names = {"extent": "extent", "snr": "snr_db"}
+        found = {names[name]: means[:, elements[name]] for name in self.hidden.walks}
+        if modes := self.hidden.modes:
+            shares = mode_shares(self.density, elements["mode"], len(modes) + 1)
+            found["mode_probabilities"] = shares[:, :-1] + shares[:, -1:] * modes
+        return found
+
     def working_copy(self, threads: int) -> Belief:
         """Return a belief with fresh random numbers, whose density a step may change."""
-        return replace(self, key=next_key(self.key, 0), density=self.density.copy(threads))
+        return replace(self, key=next_key(self.key, 0), density=self.density.copy(threads)).marked()
+
+    def marked(self) -> Belief:
+        """Tell a working copy's density which elements are discrete, and which are angles."""
+        discrete = (*self.discrete, self.dimension) if self.hidden.modes else self.discrete
+        self.density.discrete = sum(1 << element for element in discrete)
+        self.density.angles = sum(1 << element for element in self.angles)
+        return self
+
+    def with_hidden(self, wanted: Hidden) -> Belief:
+        """Give a working copy the hidden elements that it lacks. So far they have their priors."""
+        hidden, density = self.hidden.covering(wanted), self.density
+        if hidden == self.hidden:
+            return self
+        for name, element in hidden.elements(self.dimension).items():
+            if name not in self.hidden.priors:
+                key = next_key(next_key(self.key, 3), element)
+                density = widened(density, element, *hidden.priors[name], key)
+        return replace(self, density=density, hidden=hidden).marked()
 
     def with_births(self, births: Births, threads: int = 0) -> Belief:
         """Add labels to a working copy."""
@@ -82,7 +120,7 @@ class Belief:
             )
         add_births(
             self.density,
-            births.with_snr(self.snr),
+            births.with_hidden(self.hidden),
             scan=self.scan,
             first_index=self.born,
             key=next_key(self.key, 1),

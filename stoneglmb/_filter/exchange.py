@@ -117,10 +117,8 @@ def _pack(
             for rows, cloud in zip(owned, clouds, strict=True)
         ]
     )
-    if belief.snr is not None:
-        states = np.column_stack(
-            [states, rng.uniform(belief.snr.low, belief.snr.high, len(states))]
-        )
+    hidden = [rng.uniform(low, high, len(states)) for low, high in belief.hidden.priors.values()]
+    states = np.column_stack([states, *hidden])
     centre = (states.min(axis=0) + states.max(axis=0)) / 2
     number = {id(each): place for place, each in enumerate(distinct)}
     return (

@@ -38,6 +38,8 @@ cdef struct Group:
 cdef class GroupedGLMB:
     cdef vector[Group] groups
     cdef readonly int dimension
+    # Bit masks of the elements that must never be blurred, and of those that wrap at 2π.
+    cdef public uint32_t discrete, angles
     cdef int threads  # that made it, and may free it
 
     cdef vector[Label*] labels(self) except *

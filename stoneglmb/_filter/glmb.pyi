@@ -4,6 +4,8 @@ from numpy.typing import ArrayLike
 LABEL_LIMIT: int
 
 class GroupedGLMB:
+    discrete: int
+    angles: int
     def __init__(self, dimension: int = 0) -> None: ...
     @property
     def dimension(self) -> int: ...

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._base.geometry import Coordinate, FieldOfView, Pose
-from .._births.intensity import SnrPrior, Undetected
+from .._births.hidden import BoundedWalk, Hidden
+from .._births.intensity import Undetected
 from .belief import Belief
 from .glmb import GroupedGLMB
 from .packing import add_group, unpack
 
-VERSION = 1
+VERSION = 2
 LABEL_FIELDS = ("name", "levels", "ease", "centre", "mean", "covariance")
 PARTICLE_FIELDS = ("offsets", "weights", "marginal")
 
@@ -36,7 +37,9 @@ def to_arrays(belief: Belief) -> dict[str, np.ndarray]:
         "updates": belief.updates,
         "scan_log_evidence": belief.scan_log_evidence,
         "log_evidence": belief.log_evidence,
-        "snr": belief.snr and asdict(belief.snr),
+        **asdict(belief.hidden),
+        "discrete": belief.discrete,
+        "angles": belief.angles,
         "unborn": [asdict(each) for each in belief.undetected],
         "views": [asdict(each) for each in belief.views],
     }
@@ -59,7 +62,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Belief:
     """Invert `to_arrays`."""
     try:
         header = json.loads(np.asarray(arrays["header"], np.uint8).tobytes())
-        if header["version"] != VERSION:
+        if header["version"] not in (1, VERSION):
             raise ValueError(f"it has version {header['version']}, so it needs a newer stoneglmb")
         return Belief(
             key=int(np.uint64(header["key"])),
@@ -71,7 +74,12 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Belief:
             updates=int(header["updates"]),
             scan_log_evidence=float(header.get("scan_log_evidence", 0)),
             log_evidence=float(header.get("log_evidence", 0)),
-            snr=header["snr"] and SnrPrior(**header["snr"]),
+            hidden=Hidden(
+                tuple(header.get("modes", ())),
+                *(header.get(name) and BoundedWalk(**header[name]) for name in ("extent", "snr")),
+            ),
+            discrete=tuple(header.get("discrete", ())),
+            angles=tuple(header.get("angles", ())),
             undetected=tuple(
                 Undetected(
                     each["expected"],

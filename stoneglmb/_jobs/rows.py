@@ -42,6 +42,8 @@ def tracker_rows(tracker: Any, scan: int, dtype: np.dtype) -> np.ndarray:
     followed, reported = tracker._book.status(summary)
     rows = summary_rows(summary, scan, dtype, np.flatnonzero(followed))
     rows["reported"] = reported[followed]
+    snrs = tracker.state.belief.hidden_estimates.get("snr_db")
+    rows["snr_db"] = np.nan if snrs is None else snrs[followed]
     return rows
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -104,8 +105,16 @@ class CellObservation(Observation):
 
     def __init__(self, frame: np.ndarray, layout: Layout, echo: Echo) -> None:
         self.frame, self.grid, self.echo = frame, layout.grid, echo
-        evaluator = CellEvaluator(*self.grid.unwrapped(frame), echo, self.grid.pose)
-        super().__init__(evaluator, layout.mapping, view=self.grid.view, snr=layout.snr)
+        super().__init__(self._evaluator(), layout.mapping, view=self.grid.view, snr=layout.snr)
+
+    def _evaluator(self) -> Any:
+        return CellEvaluator(*self.grid.unwrapped(self.frame), self.echo, self.grid.pose)
+
+    def locate(self, elements: Mapping[str, int]) -> None:
+        """Read the SNR from where the filter keeps it."""
+        if self.snr is not None and elements["snr"] != self.echo.strength_element:
+            self.echo = replace(self.echo, strength_element=elements["snr"])
+            self.evaluator = self._evaluator()
 
     def footprints(
         self, means: np.ndarray, covariances: np.ndarray

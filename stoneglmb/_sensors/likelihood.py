@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -66,11 +67,23 @@ class Likelihood(Base):
         evaluator = FunctionEvaluator(lambda sets: self.log_ratio(data, sets[:, :, :dimension]))
         return Observation(evaluator, tuple(self.mapping), interaction_distance=distance)
 
-    # A model may keep what it derives from its properties in the cached property `_layout`.
+    # A model may keep what it derives from its properties in any `cached_property`.
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in type(self).properties:
-            self.__dict__.pop("_layout", None)
+        if name in type(self).properties or name in ("interaction_distance", "mapping"):
+            for cached in _cached_names(type(self)):
+                self.__dict__.pop(cached, None)
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_layout"}
+        cached = _cached_names(type(self))
+        return {name: value for name, value in self.__dict__.items() if name not in cached}
+
+
+@cache
+def _cached_names(model: type) -> frozenset[str]:
+    return frozenset(
+        name
+        for parent in model.__mro__
+        for name, member in vars(parent).items()
+        if isinstance(member, cached_property)
+    )

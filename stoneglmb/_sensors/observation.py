@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._base.geometry import Coordinate, FieldOfView
+from .._births.hidden import BoundedWalk, Hidden
 from .._births.intensity import Births, SnrPrior, Undetected
 from .._kernels.evaluator import Evaluator
 from .probing import propose_by_probing
@@ -20,11 +22,12 @@ class Search:
     """A request for new labels."""
 
     undetected: Undetected
-    known: np.ndarray  # (k, d): the means of the likely labels, with their SNR if it is estimated
+    known: np.ndarray  # (k, d): the means of the likely labels, with their hidden elements
     snr: SnrPrior | None
     particles: int
     key: int  # seeds any randomness
     threads: int
+    hidden: Hidden = field(default_factory=Hidden)
 
     @property
     def wanted(self) -> int:
@@ -45,8 +48,9 @@ class Observation:
         Targets further apart than this do not affect each other's ratios; None if all may.
     view
         What the sensor can see; None if it has no limit.
-    snr
-        The prior of the SNR, if the evaluator reads it from an extra, last state element.
+    snr, extent
+        The priors of the hidden elements that the evaluator reads. Until `locate` says otherwise
+        they follow the user's elements, the extent first.
 
     Attributes
     ----------
@@ -65,9 +69,14 @@ class Observation:
         interaction_distance: float | None = None,
         view: FieldOfView | None = None,
         snr: SnrPrior | None = None,
+        extent: BoundedWalk | None = None,
     ) -> None:
         self.evaluator, self.mapping = evaluator, list(mapping)
         self.interaction_distance, self.view, self.snr = interaction_distance, view, snr
+        self.extent = extent
+
+    def locate(self, elements: Mapping[str, int]) -> None:
+        """Learn the places of "extent" and "snr" in a state, which other models may have moved."""
 
     def footprints(
         self, means: np.ndarray, covariances: np.ndarray

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._births.hidden import Hidden
 from .._births.intensity import Births
 from .._kernels.evaluator import Evaluator
 
@@ -94,8 +95,8 @@ def _probe(
     probes = rng.standard_normal((*cells.shape[:2], len(search.undetected.sigmas)))
     probes *= search.undetected.sigmas
     probes[..., elements] = bounds[:, 0] + steps * (cells + rng.random(cells.shape))
-    if search.snr is not None:
-        probes = np.dstack([probes, rng.uniform(search.snr.low, search.snr.high, cells.shape[:2])])
+    hidden = search.hidden.covering(Hidden(snr=search.snr)).priors.values()
+    probes = np.dstack([probes, *(rng.uniform(*limits, cells.shape[:2]) for limits in hidden)])
     middles = bounds[:, 0] + steps * (corners + TILE / 2)
     radius = (interaction_distance or math.inf) + np.linalg.norm(steps) * TILE / 2
     companions = [search.known[near] for near in _near(middles, search.known[:, elements], radius)]

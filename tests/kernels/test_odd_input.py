@@ -12,6 +12,7 @@ from stoneglmb._births.intensity import Births
 from stoneglmb._filter import packing
 from stoneglmb._filter.births import add_births
 from stoneglmb._filter.glmb import GroupedGLMB
+from stoneglmb._filter.hidden_elements import widened
 from stoneglmb._filter.predict import motion
 from stoneglmb._filter.predict.survival import survive
 from stoneglmb._filter.update.bayes import posterior
@@ -198,14 +199,14 @@ def test_the_recursion(seed):
             motion.move(
                 density, odd.array(2, 2), odd.array(2, 2), odd.number(0.3), seed, 1, odd.number(0.5)
             )
-            motion.reflect_last(density, odd.number(0), odd.number(1))
+            motion.reflect(density, odd.pick([1, 2]), odd.number(0), odd.number(1))
         with answer_or_error():
             chosen = range(min(odd.size(), len(density) + 1))
             states = density.states(chosen)
             survive(density, odd.number(0.9), by_particle=odd.array(len(states)).round())
         with answer_or_error():
             motion.replace_states(density, odd.array(len(density.states(range(len(density)))), 2))
-            assert motion.widened(density, odd.number(0), 1, seed).dimension == 3
+            assert widened(density, odd.pick([0, 2, 3]), odd.number(0), 1, seed).dimension == 3
         with answer_or_error():
             density, *_ = posterior(
                 density.copy(), evaluator, lambda means, _: (means, means * 0 + 1), options

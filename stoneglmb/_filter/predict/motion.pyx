@@ -5,7 +5,6 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
 from ..._kernels.containers cimport Turns
@@ -13,7 +12,7 @@ from ..._kernels.particles cimport (add_noise, cholesky, cloud_from_states, clou
                                     draw_noise, list_parts)
 from ..._kernels.runtime cimport (MAX_DIMENSION, Cloud, Floats, Part, derive_key, loops, pool,
                                   team_size)
-from ..glmb cimport GroupedGLMB, Label, checked, label_key, summarise
+from ..glmb cimport GroupedGLMB, Label, checked, label_key
 
 cdef enum:
     SQUARE = MAX_DIMENSION * MAX_DIMENSION
@@ -132,16 +131,18 @@ def replace_states(GroupedGLMB density not None, states):
         row += label.cloud.size
 
 
-def reflect_last(GroupedGLMB density not None, double low, double high, int threads=0):
-    """Fold the last element into (low, high), which keeps a uniform density uniform."""
+def reflect(GroupedGLMB density not None, int element, double low, double high, int threads=0):
+    """Fold an element into (low, high), which keeps a uniform density uniform."""
+    if not (0 <= element < density.dimension and low < high):
+        raise ValueError(f"cannot keep element {element} between {low} and {high}")
     cdef vector[Label*] labels = density.labels()
     cdef int m
     for m in prange(<int>labels.size(), nogil=True,
                     num_threads=team_size(threads, 100.0 * labels.size())):
-        reflect(&labels[m].cloud, density.dimension - 1, low, high - low)
+        fold(&labels[m].cloud, element, low, high - low)
 
 
-cdef void reflect(Cloud* cloud, int element, double low, float width) noexcept nogil:
+cdef void fold(Cloud* cloud, int element, double low, float width) noexcept nogil:
     cdef float per_turn = 0.5 / width, start = low - cloud.centre[element], turns, one = 1, two = 2
     cdef float* row = cloud.rows.data + element * cloud.size
     cdef int i
@@ -149,24 +150,3 @@ cdef void reflect(Cloud* cloud, int element, double low, float width) noexcept n
         turns = min(<float>fabs(row[i] - start) * per_turn, <float>1e6)
         turns -= <int>turns
         row[i] = start + width * (one - <float>fabs(one - two * turns))
-
-
-def widened(GroupedGLMB density not None, double low, double high, uint64_t key):
-    """Return the density with one more state element, uniform on (low, high)."""
-    cdef int d = density.dimension, m, size
-    cdef GroupedGLMB wider = GroupedGLMB(d + 1)
-    cdef Floats rows
-    cdef Label* label
-    cdef size_t g
-    wider.groups = density.groups
-    for g in range(wider.groups.size()):
-        for m in range(<int>wider.groups[g].labels.size()):
-            label = &wider.groups[g].labels[m]
-            size = label.cloud.size
-            rows = pool().floats(size * (d + 1))
-            memcpy(rows.data, label.cloud.rows.data, sizeof(float) * size * d)
-            loops().uniforms(rows.data + size * d, label_key(label, key), size)
-            loops().scale(rows.data + size * d, rows.data + size * d, (high - low) / 2, size)
-            label.cloud.rows, label.cloud.centre[d] = rows, (low + high) / 2
-            summarise(&wider.groups[g], m, d + 1)
-    return wider

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -65,13 +64,13 @@ def _move(belief: Belief, seconds: float, move: Motion, calm: float, threads: in
     matrix, noise = np.eye(density.dimension), np.zeros((density.dimension,) * 2)
     if isinstance(move, LinearMotion):
         matrix[:size, :size], noise[:size, :size] = move
-    if belief.snr is not None:
-        noise[-1, -1] = (
-            min(belief.snr.drift * math.sqrt(seconds), belief.snr.high - belief.snr.low) ** 2
-        )
+    walks = {belief.elements[name]: walk for name, walk in belief.hidden.walks.items()}
+    for element, walk in walks.items():
+        noise[element, element] = walk.variance(seconds)
     motion.move(density, matrix, noise, belief.jitter, key, threads, calm)
-    if belief.snr is not None:
-        motion.reflect_last(density, belief.snr.low, belief.snr.high, threads)
+    for element, walk in walks.items():
+        if walk.low < walk.high:
+            motion.reflect(density, element, walk.low, walk.high, threads)
     if not isinstance(move, LinearMotion) and len(density):
         states = density.states(range(len(density)))
         moved = move(states[:, :size], np.random.default_rng(key))

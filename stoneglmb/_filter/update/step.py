@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.geometry import FieldOfView
-from ..._births.intensity import SnrPrior
+from ..._births.hidden import Hidden
 from ..._kernels.runtime import next_key
 from ..._sensors.observation import Observation, Search
 from ..belief import Belief
@@ -44,7 +44,8 @@ class Outcome(NamedTuple):
 def update(prediction: Belief, observation: Observation, settings: UpdateSettings) -> Outcome:
     """Return the posterior after one scan."""
     belief = prediction.working_copy(settings.threads)
-    belief = _with_snr(belief, observation.snr)
+    belief = belief.with_hidden(Hidden(extent=observation.extent, snr=observation.snr))
+    observation.locate(belief.elements)
     if belief.updates and belief.jitter:  # another sensor has just resampled the clouds
         still = np.eye(belief.density.dimension)
         motion.move(belief.density, still, 0 * still, belief.jitter, next_key(belief.key, 2**32))
@@ -72,17 +73,6 @@ def update(prediction: Belief, observation: Observation, settings: UpdateSetting
     return Outcome(belief, lost, cut)
 
 
-def _with_snr(belief: Belief, snr: SnrPrior | None) -> Belief:
-    """Add the SNR to the state when a sensor first asks for it. Until then it has its prior."""
-    if snr is None or snr == belief.snr:
-        return belief
-    if belief.snr is not None:
-        low, high = min(snr.low, belief.snr.low), max(snr.high, belief.snr.high)
-        return replace(belief, snr=SnrPrior(low, high, max(snr.drift, belief.snr.drift)))
-    density = motion.widened(belief.density, snr.low, snr.high, next_key(belief.key, 3))
-    return replace(belief, density=density, snr=snr)
-
-
 def _with_new_labels(
     belief: Belief, observation: Observation, threads: int
 ) -> tuple[Belief, float]:
@@ -100,10 +90,11 @@ def _with_new_labels(
                 Search(
                     undetected,
                     means[existences > 0.5],
-                    belief.snr,
+                    belief.hidden.snr,
                     belief.particles,
                     next_key(belief.key, 4 + place),
                     threads,
+                    belief.hidden,
                 )
             )
             belief = belief.with_births(births, threads)

@@ -13,8 +13,7 @@ from ..._base.declaring import whole_number
 from ..._births.intensity import Births
 from ..._kernels.pattern import PatternEvaluator
 from ..._kernels.peaks import find_peaks
-from ..cells import CellObservation, Layout
-from ..echo import Echo
+from ..cells import CellObservation
 from ..grid import Grid
 from ..observation import FOOTPRINT_VARIANCES, Search
 
@@ -107,9 +106,8 @@ class PatternObservation(CellObservation):
 
     grid: PatternGrid
 
-    def __init__(self, frame: np.ndarray, layout: Layout, echo: Echo) -> None:
-        super().__init__(frame, layout, echo)
-        self.evaluator = PatternEvaluator(frame, self.grid.axes, self.grid.tables, echo)
+    def _evaluator(self) -> PatternEvaluator:
+        return PatternEvaluator(self.frame, self.grid.axes, self.grid.tables, self.echo)
 
     def footprints(
         self, means: np.ndarray, covariances: np.ndarray
