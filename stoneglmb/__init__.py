@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ._components.types import TargetState as TargetState
     from ._components.updater import CapWarning as CapWarning
     from ._components.updater import GLMBUpdater as GLMBUpdater
+    from ._diagnosis import MisfitWarning as MisfitWarning
     from ._files.frame_reader import FrameReader as FrameReader
     from ._jobs.checkpoints import load_checkpoint as load_checkpoint
     from ._jobs.checkpoints import save_checkpoint as save_checkpoint
@@ -52,6 +53,7 @@ _HOMES = {
     "ImageModel": "_sensors.image.model",
     "LMBBirth": "_births.models",
     "Likelihood": "_sensors.likelihood",
+    "MisfitWarning": "_diagnosis",
     "NetworkModel": "_sensors.network",
     "PoissonBirth": "_births.models",
     "RadarModel": "_sensors.radar.model",

@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--smooth", action="store_true", help="whole trajectories, from all the data")
     add("--lag", type=whole_number(0), metavar="SCANS", help="smooth with this many later scans")
+    add("--moving-only", action="store_true", help="leave out the tracks that stand still")
     add("--seed", type=whole_number(0), default=0, metavar="N", help="default: 0")
     add("--particles", type=whole_number(1), metavar="N", help="for each label (default: 1000)")
     add("--threads", type=whole_number(0), metavar="N", help="default: OpenMP's setting")

@@ -105,14 +105,22 @@ class GLMBUpdater(Updater):
             observation = model._observe(scan.data, belief.dimension, settings.threads)
             belief, lost, cut = update(belief, observation, settings)
             if lost > TOLERATED_LOSS or cut:
-                cap = "group_size" if cut else "hypotheses"
-                warnings.warn(
-                    f"targets are so crowded that the cap {cap}={getattr(self, cap)} "
-                    "dropped real probability; raise it for better tracks there",
-                    CapWarning,
-                    stacklevel=2,
-                )
+                self._capped("group_size" if cut else "hypotheses")
         return GLMBUpdate(hypothesis, timestamp=scan.timestamp, seed=prediction.seed, belief=belief)
+
+    # A caller that checks the fit afterwards sets this, to collect the caps in place of warnings.
+    _held_caps = None
+
+    def _capped(self, cap: str) -> None:
+        if self._held_caps is not None:
+            self._held_caps.add(cap)
+            return
+        warnings.warn(
+            f"labels are so crowded that the cap {cap}={getattr(self, cap)} dropped real "
+            "probability; raise it if each is a target, but mend the model if they outnumber them",
+            CapWarning,
+            stacklevel=3,
+        )
 
     def predict_measurement(
         self,

@@ -44,12 +44,15 @@ def _check_linear(frames: Frames, units: str | None) -> None:
     if lowest < 0:
         raise ValueError(
             f"cells go down to {lowest:.4g}, which a linear {units or 'power'} cannot; "
-            "if they are decibels, give --units db"
+            "if they are decibels, give --units db; if raw ADC samples, take their FFT first"
         )
     if units is not None or len(groups) < _LEAST_GROUPS:
         return
     if highest < 400 and _looks_like_decibels(groups):
-        raise ValueError(f"cells from {lowest:.4g} to {highest:.4g} look like dB; {_ASK}")
+        raise ValueError(
+            f"cells from {lowest:.4g} to {highest:.4g} look like dB, or like logarithmic video "
+            f"(divide that by its counts to a dB first); {_ASK}"
+        )
     if _looks_like_amplitude(groups):
         raise ValueError(f"the noise looks like an amplitude (Rayleigh), not a power; {_ASK}")
 

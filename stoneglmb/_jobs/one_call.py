@@ -22,6 +22,7 @@ def track(
     threads: int | None = None,
     smooth: bool = False,
     lag: int | None = None,
+    moving_only: bool = False,
     checkpoint: PathLike | None = None,
     checkpoint_every: int | None = None,
     **file_options: Any,
@@ -49,6 +50,9 @@ def track(
         Estimate whole trajectories from all the data.
     lag : int, optional
         Smooth with only this many later scans, in bounded memory.
+    moving_only : bool
+        Leave out the tracks that never move by more than the point spread, such as stars and
+        stuck particles. They are still followed, so they do not disturb the others.
     checkpoint : path, optional
         Save the run here as it goes, and resume from here if the file exists.
     checkpoint_every : int, optional
@@ -70,6 +74,7 @@ def track(
         threads=threads,
         smooth=smooth,
         lag=lag,
+        moving_only=moving_only,
         checkpoint=checkpoint,
         checkpoint_every=checkpoint_every,
         file_options=file_options,

@@ -29,6 +29,7 @@ class Request:
     threads: int | None = None
     smooth: bool = False
     lag: int | None = None
+    moving_only: bool = False
     checkpoint: PathLike | None = None
     checkpoint_every: int | None = None
     file_options: Mapping[str, Any] = field(default_factory=dict)

@@ -37,6 +37,8 @@ class Result:
         Whether the estimates use later scans too.
     interrupted : bool
         Whether Ctrl-C stopped the run before the last scan.
+    misfit : str or None
+        Why the model does not fit the recording, and what to try; None if no sign of that was seen.
     """
 
     scans: int
@@ -48,6 +50,7 @@ class Result:
     _start: datetime.datetime
     _time: np.ndarray
     _config: Config
+    misfit: str | None = None
 
     __module__ = "stoneglmb"
 
@@ -92,4 +95,4 @@ class Result:
         state = ", ".join(self._columns.state_names)
         head = f"Result: {count} {kind} of ({state}) in {self.scans} scans"
         lines = [head + ", interrupted" * self.interrupted, *self.assumed]
-        return "\n  assumed: ".join(lines)
+        return "\n  assumed: ".join(lines) + (f"\n  {self.misfit}" if self.misfit else "")

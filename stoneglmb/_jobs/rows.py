@@ -131,6 +131,29 @@ class RowLog:
             size = min(_CHUNK_ROWS, self.extent[1] - start) * self.dtype.itemsize
             yield np.frombuffer(self._file.read(size), self.dtype)
 
+    def stretches(self) -> list[tuple[range, np.ndarray]]:
+        """Return a bounded sample: runs of whole scans, each with its rows."""
+        if self.extent[1] <= 2 * _CHUNK_ROWS:
+            return [(range(self.scans), self.load())]
+        sample = []
+        for share in (0.25, 0.75):
+            rows = next(self.chunks(int(share * self.extent[1]) - _CHUNK_ROWS // 2))
+            first, last = rows["scan"][[0, -1]].tolist()
+            whole = (rows["scan"] > first) & (rows["scan"] < last)
+            sample.append((range(first + 1, last), rows[whole]))
+        return sample
+
+    def only(self, kept: np.ndarray, file: IO[bytes]) -> RowLog:
+        """Return a finished log in `file` of the tracks that are `kept`, numbered afresh."""
+        log, numbers, count = RowLog(self.dtype, file), np.cumsum(kept) - 1, 0
+        for chunk in self.chunks():
+            rows = chunk[kept[chunk["track"]]]
+            rows["track"] = numbers[rows["track"]]
+            file.write(rows.tobytes())
+            count += len(rows)
+        log.extent = (self.scans, count, int(kept.sum()))
+        return log
+
     def load(self) -> np.ndarray:
         """Return every row."""
         return np.concatenate([np.zeros(0, self.dtype), *self.chunks()])

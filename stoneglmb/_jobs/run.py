@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -13,6 +14,7 @@ import stoneglmb
 
 from .._components.types import Scan
 from .._config import Config, build
+from .._diagnosis import MisfitWarning, Resolution, check_cells, diagnose, moving_tracks
 from .._files import read_recording
 from .._learning import complete
 from .archive import check_regular
@@ -35,6 +37,7 @@ class Run(contextlib.ExitStack):
         given = request.given_config()
         time = {"time": request.file_options["time"]} if "time" in request.file_options else {}
         self.recording = read_recording(source, **{**time, **given.file_options})
+        check_cells(self.recording, given)
         self.config, notes = self._settle(given, request)
         self.assumed, self.found = (*self.recording.notes, *notes), notes
         self.tracker, self.model, self.state_names = build(
@@ -45,13 +48,16 @@ class Run(contextlib.ExitStack):
             threads=request.threads,
         )
         self.tracker.history = 0  # the rows are the history
-        self.request, self.interrupted = request, False
+        self.request, self.interrupted, self._beside = request, False, beside
+        self.misfit: str | None = None
+        self.tracker.updater._held_caps = set()  # a misfit crowds labels too, and no cap mends it
         dtype = row_type(len(self.state_names))
         self.filtered = RowLog(dtype, self.enter_context(scratch_beside(beside)))
         self.output, self.smoother = self.filtered, None
         if request.smoothing:
             self.smoother = stoneglmb.GLMBSmoother(self.tracker, lag=request.lag)
             self.output = RowLog(dtype, self.enter_context(scratch_beside(beside)))
+        self.kept = self.output  # what the user gets
         self.columns = Columns(
             self.state_names,
             has_snr=np.size(self.config["sensor"].get("snr_db", 0)) == 2,
@@ -98,6 +104,26 @@ class Run(contextlib.ExitStack):
         self.interrupted = self.output.scans < len(self.recording)
         if self.interrupted and self.request.lag is None:
             self.output = self.filtered  # smoothing it all would take too long
+        self._review()
+
+    def _review(self) -> None:
+        """Check the fit, and leave out the standing tracks if that was asked."""
+        self.kept, stretches = self.output, self.output.stretches()
+        resolution = Resolution(self.model, self.state_names, stretches[0][1])
+        if self.request.moving_only:
+            tracks, time = self.output.extent[2], self.recording.time
+            moving = moving_tracks(self.output.chunks(), tracks, time, resolution)
+            self.kept = self.output.only(moving, self.enter_context(scratch_beside(self._beside)))
+        if self.interrupted:
+            return
+        self.misfit = diagnose(self.recording, self.config, self.model, resolution, stretches)
+        updater = self.tracker.updater
+        caps, updater._held_caps = updater._held_caps or (), None
+        if self.misfit:
+            warnings.warn(self.misfit, MisfitWarning, stacklevel=4)
+        else:
+            for cap in sorted(caps):
+                updater._capped(cap)
 
     def scan_at(self, number: int) -> Scan:
         """Read one scan."""
@@ -127,9 +153,10 @@ class Run(contextlib.ExitStack):
             assumed=self.assumed,
             smoothed=self.output is not self.filtered,
             interrupted=self.interrupted,
-            _rows=self.output.load(),
+            _rows=self.kept.load(),
             _columns=self.columns,
             _start=self.recording.start,
             _time=self.recording.time,
             _config=self.config,
+            misfit=self.misfit,
         )

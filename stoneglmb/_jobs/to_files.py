@@ -78,7 +78,8 @@ def track_to_files(
         config = dump_config(run.config) if job.save_config else ""
         # Ctrl-C before whole trajectories are smoothed falls back on the filter's rows.
         logs = {run.output, run.filtered} if job.request.lag is None else {run.output}
-        tables = {log: _GrowingCsv(log, run, job.out) for log in logs if job.out}
+        growing = job.out and not job.request.moving_only  # which tracks stay is known at the end
+        tables = {log: _GrowingCsv(log, run, job.out) for log in logs if growing}
         began = time.perf_counter()
 
         def write_rows(done: int) -> None:
@@ -88,9 +89,11 @@ def track_to_files(
 
         if job.out or job.plot:
             run.advance(write_rows, on_terminate=True)
-        report.scans, _, report.tracks = run.output.extent
+        report.scans, _, report.tracks = run.kept.extent
         report.interrupted = run.interrupted
         report.unsmoothed = job.request.smoothing and run.output is run.filtered
+        if job.out and not growing:
+            tables[run.kept] = _GrowingCsv(run.kept, run, job.out)
         for table in tables.values():
             table.catch_up()
         report.seconds = time.perf_counter() - began
@@ -106,7 +109,7 @@ def track_to_files(
                 draft.write_text(config, encoding="utf-8")
         if job.out and report.scans:
             with drafts.of(job.out) as draft:
-                tables[run.output].save(draft)
+                tables[run.kept].save(draft)
         drafts.commit()
     return report
 
@@ -151,6 +154,6 @@ class _GrowingCsv:
 def _plot(run: Run, path: Path) -> None:
     from .._plots import plot_over_data
 
-    rows = run.columns.table(run.output.load())
+    rows = run.columns.table(run.kept.load())
     rows["time"] = run.recording.time[rows["scan"]]
-    plot_over_data(run.recording, run.model, rows, path)
+    plot_over_data(run.recording, run.model, rows, path, run.misfit)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._diagnosis import over_noise
 from .._files import Recording
-from .projections import binned, over_noise, peak_along, peak_over_time, peaks_against_time
+from .projections import binned, peak_along, peak_over_time, peaks_against_time
 from .style import colour_of, draw_tracks, new_figure, save
 
 _RADAR_LABELS = {
@@ -21,19 +23,29 @@ _RADAR_LABELS = {
     "range_rate": "range rate (m/s)",
     "doppler_bin": "Doppler bin",
     "bearing": "bearing (°)",
+    "elevation": "elevation (°)",
 }
+_ANGLES = ("bearing", "elevation")
+_NOT_STATE = ("scan", "time", "track", "existence")
 _TRAIL_SCANS = 15
 
 
 def plot_over_data(
-    recording: Recording, model: Any, rows: np.ndarray, file: str | os.PathLike[str]
+    recording: Recording,
+    model: Any,
+    rows: np.ndarray,
+    file: str | os.PathLike[str],
+    misfit: str | None = None,
 ) -> None:
-    """Save a picture of tracks over their data.
+    """Save a picture of tracks over their data less its background, with any `misfit` noted.
 
     `rows` is a structured array with the fields scan, time (as in the recording) and track, and
-    one for each element of the state.
+    one for each element of the state, in its order.
     """
-    save(figure_over_data(recording, model, rows), file)
+    figure = figure_over_data(recording, model, rows)
+    if misfit:
+        figure.supxlabel(textwrap.fill(misfit, 150), color="#b00020", fontsize="medium")
+    save(figure, file)
 
 
 def figure_over_data(recording: Recording, model: Any, rows: np.ndarray) -> Figure:
@@ -49,21 +61,23 @@ def _against_time(recording: Recording, model: Any, rows: np.ndarray, title: str
     """Each axis against time. A lone axis is shown bare as well, since tracks hide faint ridges."""
     names, planar = list(recording.axes), {"x", "y"} <= set(rows.dtype.names or ())
     panels = names if len(names) > 1 else ["bare", *names]
-    figure = new_figure(13, 7.5, title)
+    figure = new_figure(13, max(7.5, 2.4 * len(panels)), title)
     mosaic: Any = [[panel] + ["plan"] * planar for panel in panels]
     axes = figure.subplot_mosaic(mosaic, width_ratios=[3, 2][: 1 + planar])
     is_radar = hasattr(model, "noise_power")
     unit = "dB over the noise" if is_radar else "noise deviations"
     for name, peaks in zip(names, peaks_against_time(recording, model), strict=True):
         shown = 10 * np.log10(peaks.clip(1e-3)) if is_radar else peaks
-        to_label = 180 / np.pi if name == "bearing" else 1.0
+        to_label = 180 / np.pi if name in _ANGLES else 1.0
+        centres = recording.axes[name]
+        centres = binned(np.unwrap(centres) if name == "bearing" else centres) * to_label
         for panel in [name] if len(names) > 1 else panels:
-            centres = binned(recording.axes[name]) * to_label
             _shade(axes[panel], binned(recording.time), centres, shown, unit)
             axes[panel].set_ylabel(_RADAR_LABELS.get(name, name), parse_math=False)
         along = track_coordinate(name, recording, model, rows)
         if along is not None:
-            draw_tracks(axes[name], rows, rows["time"], along * to_label)
+            jump = 180 if name == "bearing" else np.inf  # across the seam of a full circle
+            draw_tracks(axes[name], rows, rows["time"], along * to_label, jump=jump)
     axes[panels[-1]].set_xlabel("time (s)")
     if len(names) > 1:
         axes[panels[0]].set_title("the strongest cell across the other axes")
@@ -78,26 +92,18 @@ def track_coordinate(
     name: str, recording: Recording, model: Any, rows: np.ndarray
 ) -> np.ndarray | None:
     """Return where each row lies along one of the recording's axes, if the state says."""
-    fields = rows.dtype.names or ()
-    if name in fields:
-        return rows[name]
-    if name not in _RADAR_LABELS or not hasattr(model, "noise_power"):
-        return None
-    if "x" in fields:
-        offset = rows["x"] + 1j * rows["y"] - complex(*model.position)
-        if name == "range":
-            return np.abs(offset)
-        if name == "bearing":
-            middle = (recording.axes[name].min() + recording.axes[name].max()) / 2
-            return middle + np.angle(offset * np.exp(-1j * (model.heading + middle)))
-        velocity = rows["vx"] + 1j * rows["vy"] - complex(*model.velocity)
-        range_rate = (velocity * np.exp(-1j * np.angle(offset))).real
-    else:
-        range_rate = rows["range_rate"]
-    if name == "doppler_bin":
-        bins, speeds = recording.axes[name], np.asarray(model.axes["doppler"])
-        return -range_rate * (bins @ bins) / (bins @ speeds)
-    return range_rate if name == "range_rate" else -range_rate
+    fields = [field for field in rows.dtype.names or () if field not in _NOT_STATE]
+    if not hasattr(model._layout, "grid"):
+        return rows[name] if name in fields else None
+    grid, place = model._layout.grid, list(recording.axes).index(name)
+    axis, centres = grid.axes[place], recording.axes[name]
+    if name == "bearing":
+        centres = np.unwrap(centres)
+    along = grid.view.coordinates(np.column_stack([rows[field] for field in fields]))[:, place]
+    # The model's axis is the recording's but for a shift and a scale, which their ends give.
+    first, last = axis.centres[[-1, 0] if axis.descending else [0, -1]]
+    scale = (centres[-1] - centres[0]) / (last - first) if last != first else 1.0
+    return centres[0] + (along - first) * scale
 
 
 def _video(recording: Recording, model: Any, rows: np.ndarray, title: str) -> Figure:
@@ -105,10 +111,11 @@ def _video(recording: Recording, model: Any, rows: np.ndarray, title: str) -> Fi
     names = list(recording.axes)
     kept = (names.index("y"), names.index("x"))
     x, y = binned(recording.axes["x"]), binned(recording.axes["y"])
-    figure = new_figure(14, 7, title)
+    aspect = np.ptp(_edges(y)) / np.ptp(_edges(x))
+    figure = new_figure(14, float(np.clip(1.3 + 5.7 * aspect, 3, 9)), title)
     one, every = figure.subplots(1, 2)
     scan = _busy_scan(rows, len(recording))
-    frame = peak_along(over_noise(model, recording.shape)(recording.frames[scan]), kept)
+    frame = peak_along(over_noise(model, recording.frames[scan]), kept)
     _shade(one, x, y, frame, "noise deviations", darkest=0.1)
     _shade(every, x, y, peak_over_time(recording, model, kept), "noise deviations")
 
@@ -121,7 +128,7 @@ def _video(recording: Recording, model: Any, rows: np.ndarray, title: str) -> Fi
     one.scatter(now["x"], now["y"], 120 * width**2, "none", edgecolors=rings, linewidths=width)
     draw_tracks(every, rows, rows["x"], rows["y"], width=width)
 
-    one.set_title(f"scan {scan}, with the last {_TRAIL_SCANS} steps of its tracks")
+    one.set_title(f"scan {scan} less its background, with the last {_TRAIL_SCANS} steps")
     every.set_title("all tracks, over each cell's strongest value")
     for axes in (one, every):
         axes.set(xlabel="x", ylabel="y", aspect="equal")

@@ -37,12 +37,19 @@ def by_track(rows: np.ndarray) -> list[np.ndarray]:
 
 
 def draw_tracks(
-    axes: Axes, rows: np.ndarray, across: np.ndarray, up: np.ndarray, *, width: float = 1.4
+    axes: Axes,
+    rows: np.ndarray,
+    across: np.ndarray,
+    up: np.ndarray,
+    *,
+    width: float = 1.4,
+    jump: float = np.inf,
 ) -> None:
-    """Draw a line in each track's colour, broken at its gaps, with a dot at its start."""
+    """Draw a line in each track's colour, broken at a gap or a `jump`, with a dot at its start."""
     points, lines, colours, starts = np.column_stack([across, up]), [], [], []
     for own in by_track(rows):
-        for piece in np.split(own, np.flatnonzero(np.diff(rows["scan"][own]) > 1) + 1):
+        breaks = (np.diff(rows["scan"][own]) > 1) | (abs(np.diff(up[own])) > jump)
+        for piece in np.split(own, np.flatnonzero(breaks) + 1):
             lines.append(points[piece])
             colours.append(colour_of(rows["track"][own[0]]))
             starts.append(piece[0])

@@ -30,9 +30,8 @@ def scene(model, first, scans=6):
     states = np.tile(np.array(first, float), (scans, 1))
     states[:, ::2] += np.arange(scans)[:, None] * states[:, 1::2]
     frames = np.array([model.expected([state]) for state in states])
-    arrays = {"frames": frames, "time": np.arange(scans), **model.axes}
-    options = {"units": "power"} if isinstance(model, RadarModel) else {}
-    return read_recording(arrays, axes=list(model.axes), **options), states
+    recording = read_recording(frames, time_axis=0, interval=1)
+    return replace(recording, axes=dict(model.axes)), states
 
 
 def panels(figure):
@@ -72,6 +71,52 @@ def test_a_radars_track_lies_on_its_ridge_along_every_axis(axes, pose, first):
         assert abs(along[cells.argmax(axis=0)] - line[:, 1]).max() <= 0.51 * abs(
             along[1] - along[0]
         )
+
+
+@pytest.mark.parametrize(
+    ("axes", "options", "state"),
+    [
+        ({"bearing": BEARINGS + 2}, {"mapping": {"bearing": 0}}, {"bearing": 1.5, "rate": 0.1}),
+        ({"doppler": SPEEDS}, {"mapping": {"doppler": 0}}, {"doppler": -5, "rate": 2}),
+        (
+            {"range": RANGES, "elevation": BEARINGS[::-1], "bearing": BEARINGS},
+            {"position": (0, 0, 10), "pitch": 0.1},
+            {"x": 50, "vx": -4, "y": 20, "vy": -3, "z": 0, "vz": 6},
+        ),
+    ],
+)
+def test_a_track_lies_on_its_ridge_in_bearing_alone_doppler_alone_and_elevation(
+    axes, options, state
+):
+    steps = [abs(centres[1] - centres[0]) for centres in axes.values()]
+    model = RadarModel(axes, steps, snr_db=20, **options)
+    recording, states = scene(model, list(state.values()))
+    drawn = list(panels(figure_over_data(recording, model, table(states, state))))
+    assert len(drawn) == len(axes)
+    for centres, cells, (line,) in drawn:
+        along = centres[:, 0, 1]
+        assert abs(along[cells.argmax(axis=0)] - line[:, 1]).max() <= 0.51 * abs(np.diff(along)[0])
+
+
+def test_a_line_breaks_at_the_seam_of_a_full_circle():
+    axes = {"bearing": np.radians(np.arange(0, 360, 5))}
+    model = RadarModel(axes, 0.1, snr_db=20, mapping={"bearing": 0})
+    recording, states = scene(model, [5.8, 0.2])
+    ((_, _, lines),) = panels(
+        figure_over_data(recording, model, table(states, ("bearing", "rate")))
+    )
+    assert [len(line) for line in lines] == [3, 3]
+
+
+def test_a_video_is_shown_less_its_changing_background():
+    axes = {"y": np.arange(30.0), "x": np.arange(40.0)}
+    model = ImageModel(axes, 1, snr_db=20, haze_sigma=4)
+    recording, states = scene(model, [20, 2, 5, 1])
+    lit = recording.frames[:] + 50 * np.arange(6)[:, None, None]
+    recording = read_recording({"frames": lit, "time": np.arange(6), **axes})
+    for _, cells, _ in panels(figure_over_data(recording, model, table(states, PLANE))):
+        assert abs(np.ma.median(cells)) < 0.1
+        assert 7 < cells.max() < 13
 
 
 @pytest.mark.parametrize("order", ["yx", "xy"])

@@ -1,0 +1,138 @@
+"""What is left in the frames once the background and the tracks are accounted for."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, special
+from scipy.spatial import cKDTree
+
+from .resolution import Resolution
+
+MOST_CELLS = 2**16  # of one frame; the middle of a larger one is taken
+_CLEAR, _EDGE = 7.0, 3.0  # deviations of the matched filter: a sure spot, and where its foot ends
+_TRACK_WIDTHS = 2.5  # a track accounts for whatever reaches this near to it
+_STEP_WIDTHS = 8.0  # how far a spot may move from one scan to the next and still be recognised
+
+
+def over_noise(model: Any, frame: np.ndarray) -> np.ndarray:
+    """Return a frame as the filter weighs it: less its background, and with targets upwards.
+
+    A radar's is power over that of the noise; any other's is in deviations of the noise.
+    """
+    if not hasattr(model._layout, "grid"):
+        return (frame - np.asarray(model.background)) / np.asarray(model.noise_sigma)
+    layout = model._layout
+    cells = model._normalise(layout.grid.checked(frame), 1)
+    return cells / layout.echo.pulses if hasattr(model, "noise_power") else cells
+
+
+@dataclass
+class Spots:
+    """Clear spots of one sign that no track accounts for."""
+
+    lasting: int = 0  # those that have a like in the next scan
+    by_chance: float = 0.0  # as many would, if the two scans were unrelated
+    steps: list[np.ndarray] = field(default_factory=list)  # to that like, in widths a second
+
+    def add(self, now: np.ndarray, then: np.ndarray, seconds: float, size: np.ndarray) -> None:
+        """Count the places of two successive scans, in a frame of `size`; all are in widths."""
+        if len(now) and len(then):
+            distances, nearest = cKDTree(then).query(now, p=np.inf)
+            near = distances < _STEP_WIDTHS
+            self.lasting += int(near.sum())
+            covered = np.prod(np.minimum(2 * _STEP_WIDTHS / size, 1))
+            self.by_chance += len(now) * (1 - (1 - covered) ** len(then))
+            self.steps += list(abs(then[nearest[near]] - now[near]) / max(seconds, 1e-9))
+
+
+class Residuals:
+    """Statistics of a few pairs of successive scans."""
+
+    def __init__(self, model: Any, resolution: Resolution):
+        grid = model._layout.grid
+        self._model, self._resolution = model, resolution
+        self.pulses = model._layout.echo.pulses if hasattr(model, "noise_power") else None
+        self._widths = resolution.widths / [axis.step for axis in grid.axes]  # in cells
+        self._window = _middle(grid.shape)
+        self.levels: list[float] = []  # the median of the cells with no track, in deviations
+        self.scales: list[float] = []  # and their spread
+        self.tracked = 0
+        self.missed, self.opposite = Spots(), Spots()
+
+    def add(self, frames: list[np.ndarray], rows: list[np.ndarray], seconds: float) -> None:
+        """Take two successive frames, the rows of each, and the time between them."""
+        now, then = map(self._look, frames, rows)
+        size = np.array([part.stop - part.start for part in self._window]) / self._widths
+        for spots, *places in zip((self.missed, self.opposite), now, then, strict=False):
+            spots.add(places[0], places[1], seconds, size)
+
+    def power_ratio(self, level: float) -> float:
+        """Return a radar's noise power over the assumed one, at one of the `levels`."""
+        assert self.pulses is not None
+        return max(1 + level / (3 * math.sqrt(self.pulses)) / self._median_root(), 0) ** 3
+
+    def _median_root(self) -> float:
+        assert self.pulses is not None
+        return float(np.cbrt(special.gammaincinv(self.pulses, 0.5) / self.pulses))
+
+    def _deviations(self, frame: np.ndarray) -> np.ndarray:
+        cells = self._model._layout.grid.flipped(over_noise(self._model, frame))[self._window]
+        if self.pulses is None:
+            return cells
+        # The cube root of a gamma variate is nearly normal (Wilson and Hilferty).
+        return (np.cbrt(cells) - self._median_root()) * 3 * math.sqrt(self.pulses)
+
+    def _look(self, frame: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+        """Note a frame's noise, and return the places of its untracked spots of each sign."""
+        cells = self._deviations(frame)
+        at = self._resolution.cells(rows) - [part.start for part in self._window]
+        at = at[((at >= 0) & (at < cells.shape)).all(axis=1)]
+        taken = np.zeros(cells.shape, np.uint8)
+        taken[tuple(at.T)] = 1
+        taken = ndimage.maximum_filter(taken, 2 * np.ceil(_TRACK_WIDTHS * self._widths) + 1) > 0
+        free = ~taken & np.isfinite(cells)
+        if free.sum() < max(8, cells.size / 10):
+            return []
+        level, scale = _centre_and_spread(cells[free])
+        self.levels.append(level)
+        self.scales.append(scale)
+        self.tracked += len(at)
+
+        filled = np.nan_to_num(cells - level)
+        matched = ndimage.gaussian_filter(filled, self._widths, mode="constant", truncate=2.5)
+        middle, spread = _centre_and_spread(matched[free])
+        if not spread:
+            return []
+        matched = (matched - middle) / spread
+        # What is much fainter than the tracks may be their ghosts, which are rightly passed.
+        least = max(_CLEAR, np.median(matched[tuple(at.T)]) / 2 if len(at) else 0)
+        signs = (1,) if self.pulses else (1, -1)
+        return [_spots(sign * matched, taken, least) / self._widths for sign in signs]
+
+
+def _spots(matched: np.ndarray, taken: np.ndarray, least: float) -> np.ndarray:
+    """Return the peak's cell of each patch that rises to `least` and touches no `taken` cell."""
+    high = np.flatnonzero((matched > least) & ~taken)
+    if len(high):
+        patches = ndimage.label(matched > _EDGE)[0]
+        high = high[~np.isin(patches.flat[high], patches[taken])]
+        high = high[np.argsort(-matched.flat[high])]
+        high = high[np.unique(patches.flat[high], return_index=True)[1]]
+    return np.column_stack(np.unravel_index(high, matched.shape))
+
+
+def _centre_and_spread(values: np.ndarray) -> tuple[float, float]:
+    low, middle, high = np.quantile(values[:: len(values) // 4096 | 1], (0.16, 0.5, 0.84))
+    return float(middle), float(high - low) / 2
+
+
+def _middle(shape: tuple[int, ...]) -> tuple[slice, ...]:
+    sizes = list(shape)
+    while math.prod(sizes) > MOST_CELLS:
+        longest = int(np.argmax(sizes))
+        sizes[longest] = sizes[longest] * 7 // 8
+    return tuple(slice((n - k) // 2, (n + k) // 2) for n, k in zip(shape, sizes, strict=True))

@@ -1,0 +1,58 @@
+"""Where estimates lie in a sensor's own coordinates, counted in widths of its point spread."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+
+class Resolution:
+    """The scale on which a sensor tells places apart.
+
+    A sensor with no grid of cells has no point spread. The usual error of the estimates in `rows`
+    stands in for it.
+    """
+
+    def __init__(self, model: Any, state_names: tuple[str, ...], rows: np.ndarray):
+        self.grid = getattr(model._layout, "grid", None)
+        self.positions = list(range(0, len(state_names) - 1, 2))
+        if self.grid is None:
+            variances = rows["covariance"][:, self.positions, self.positions]
+            self.widths = 2 * np.sqrt(np.median(variances, axis=0)) if len(rows) else np.ones(1)
+            self.size = np.ptp(self.places(rows), axis=0) + 1 if len(rows) else np.ones(1)
+            self.is_speed = self.wraps = np.zeros(len(self.positions), bool)
+        else:
+            axes = self.grid.axes
+            self.widths = np.array([axis.sigma_at(np.median(axis.centres)) for axis in axes])
+            self.size = np.array([axis.span for axis in axes]) / self.widths  # of the view
+            self.is_speed = np.array([name.startswith(_SPEEDS) for name in model.axes])
+            self.wraps = np.array([axis.wraps for axis in axes])
+
+    def places(self, rows: np.ndarray) -> np.ndarray:
+        """Return the coordinates (rows, axes), in widths."""
+        if self.grid is None:
+            return rows["mean"][:, self.positions] / self.widths
+        return self.grid.view.coordinates(np.ascontiguousarray(rows["mean"])) / self.widths
+
+    def variances(self, rows: np.ndarray) -> np.ndarray:
+        """Return the variances of those coordinates."""
+        if self.grid is None:
+            return rows["covariance"][:, self.positions, self.positions] / self.widths**2
+        moments = (np.ascontiguousarray(rows[name]) for name in ("mean", "covariance"))
+        return self.grid.view.variances(*moments) / self.widths**2
+
+    def shortest(self, offsets: np.ndarray) -> np.ndarray:
+        """Return differences of places, the short way round where a bearing wraps."""
+        turn = 2 * math.pi / self.widths
+        return np.where(self.wraps, (offsets + turn / 2) % turn - turn / 2, offsets)
+
+    def cells(self, rows: np.ndarray) -> np.ndarray:
+        """Return the nearest cell (rows, axes) of a frame whose axes ascend."""
+        assert self.grid is not None
+        columns = zip((self.places(rows) * self.widths).T, self.grid.axes, strict=True)
+        return np.column_stack([np.searchsorted(axis.edges[1:-1], at) for at, axis in columns])
+
+
+_SPEEDS = ("doppler", "range_rate")

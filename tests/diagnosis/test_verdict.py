@@ -1,0 +1,133 @@
+import re
+import tracemalloc
+import warnings
+
+import numpy as np
+import pytest
+
+import stoneglmb
+from stoneglmb._config.settings import SECTIONS
+from stoneglmb._diagnosis import verdict
+from stoneglmb._jobs.request import Request
+from stoneglmb._jobs.run import Run
+
+SCANS, SIZE = 30, 48
+CELLS = np.arange(SIZE, dtype=float)
+PATH = np.add([6, 14], np.outer(np.arange(SCANS), [1.1, 0.5]))
+TOLD = {
+    "sensor": {"psf_sigma": 1.2, "background": 0, "noise_sigma": 1, "snr_db": [10, 30]},
+    "motion": {"process_noise": 0.01, "diffusion": 0, "survival": 0.99},
+    "birth": {"rate": 0.02, "initial": 1, "velocity_sigma": 1},
+    "filter": {"particles": 300},
+}
+TEXTBOOK = {
+    "dark": False,
+    "haze_sigma": None,
+    "mask": None,
+    "correlation": 1,
+    "mismatch": 0,
+    "snr_drift_db": 1,
+}
+
+
+def spots(path, peak=12, sigma=1.2):
+    x, y = (np.exp(-0.5 * ((CELLS - at[:, None]) / sigma) ** 2) for at in np.transpose(path))
+    return np.reshape(peak, (-1, 1, 1)) * y[:, :, None] * x[:, None]
+
+
+def tracked(signal, **changes):
+    """Track a video in unit noise with the true settings, but for `changes`."""
+    config = {**TOLD, "sensor": TEXTBOOK | TOLD["sensor"]}
+    config = {name: keys | changes.get(name, {}) for name, keys in config.items()}
+    frames = signal + np.random.default_rng(0).normal(size=(SCANS, SIZE, SIZE))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        result = stoneglmb.track(frames, config=config, time_axis=0, threads=1)
+    return result, [each.message for each in caught if issubclass(each.category, UserWarning)]
+
+
+@pytest.mark.parametrize(
+    "signal", [0, spots(PATH), spots(PATH) + spots(PATH[::-1] * [1, 0.9])], ids=["0", "1", "2"]
+)
+def test_a_model_that_fits_gets_no_line(signal):
+    result, caught = tracked(signal)
+    assert result.misfit is None
+    assert not caught
+
+
+BLIPS = spots(np.random.default_rng(1).uniform(4, 44, (SCANS, 2)))
+FAST = np.column_stack([4 + 5.0 * np.arange(SCANS) % 40, 8 + 10 * (np.arange(SCANS) // 8)])
+
+
+@pytest.mark.parametrize(
+    ("signal", "changes", "option"),
+    [
+        (0, {"sensor": {"noise_sigma": 0.6}}, "sensor.noise_sigma"),
+        (1, {}, "sensor.background"),
+        (-spots(PATH), {}, "sensor.dark"),
+        (spots(FAST), {"birth": {"velocity_sigma": 0.1}}, "birth.velocity_sigma"),
+        (spots(PATH, 20, 2.2), {}, "sensor.psf_sigma"),
+        (BLIPS, {}, "end within 4 scans"),
+        (spots(PATH, 12 * (np.arange(SCANS) % 4 > 0)), {}, "fade"),
+    ],
+    ids=["noise", "background", "sign", "speed", "width", "blips", "blinking"],
+)
+def test_a_misfit_gets_one_line_with_its_cause(signal, changes, option):
+    result, (warning,) = tracked(signal, **changes)
+    assert isinstance(warning, stoneglmb.MisfitWarning)
+    assert str(warning) == result.misfit
+    assert result.misfit in repr(result)
+    assert option in result.misfit
+
+
+def test_every_option_that_is_advised_exists():
+    with open(verdict.__file__, encoding="utf-8") as file:
+        advised = re.findall(r"\b(sensor|motion|birth)\.(\w+)", file.read())
+    assert len(advised) > 10
+    assert [key for section, key in advised if key not in SECTIONS[section]] == []
+
+
+def test_a_higher_cap_is_advised_only_if_the_model_fits():
+    crossing, caps = spots(PATH) + spots(PATH[::-1]), {"group_size": 1}
+    assert [type(each) for each in tracked(crossing, filter=caps)[1]] == [stoneglmb.CapWarning]
+    caught = tracked(spots(PATH, 20, 2.2), filter=caps)[1]
+    assert [type(each) for each in caught] == [stoneglmb.MisfitWarning]
+
+
+@pytest.mark.parametrize(("power", "fits"), [(1, True), (4, False), (0.05, False)])
+def test_a_radars_noise_level_is_checked(power, fits):
+    frames = power * np.random.default_rng(0).exponential(size=(12, 100))
+    sensor = {"noise_power": 1, "psf_sigma": 1, "snr_db": 15, "pulses": 1, "level_tracking": False}
+    sensor |= {"pedestal": False, "noise_modes": None, "interference_db": None}
+    recording = {"frames": frames, "range": np.arange(100.0), "time": np.arange(12)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", stoneglmb.MisfitWarning)
+        misfit = stoneglmb.track(recording, config={**TOLD, "sensor": sensor}).misfit
+    if fits:
+        assert misfit is None
+    else:
+        ratio = float(re.search(r"has ([\d.]+) times the power", misfit)[1])
+        assert 0.5 < ratio / power < 1.2  # false tracks take the strongest cells with them
+
+
+@pytest.mark.parametrize("life", [2, 500])
+def test_a_long_stream_is_checked_in_bounded_memory(life):
+    scans, targets = 20_000, 8
+    frames = np.random.default_rng(0).standard_normal((scans, 200), np.float32)
+    recording = {"frames": frames, "x": np.arange(200.0), "time": np.arange(scans)}
+    config = {**TOLD, "sensor": TEXTBOOK | TOLD["sensor"]}
+    with Run(recording, Request(config=config)) as run:
+        rows = np.zeros(scans * targets, run.output.dtype)
+        rows["scan"], lane = np.divmod(np.arange(len(rows)), targets)
+        rows["track"], rows["reported"] = rows["scan"] // life * targets + lane, True
+        rows["mean"][:, 0] = 25 * lane + 12 * (rows["scan"] // life % 2)
+        run.output._file.write(rows.tobytes())
+        run.output.extent = (scans, len(rows), rows["track"].max() + 1)
+        tracemalloc.start()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", stoneglmb.MisfitWarning)
+            run._review()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert (run.misfit is None) == (life == 500)
+    assert peak < 0.75 * rows.nbytes
