@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from ._components.state import GLMBUpdate as GLMBUpdate
     from ._components.tracker import GLMBTracker as GLMBTracker
     from ._components.types import Scan as Scan
+    from ._components.types import TargetPrediction as TargetPrediction
     from ._components.types import TargetState as TargetState
+    from ._components.types import TargetUpdate as TargetUpdate
     from ._components.updater import CapWarning as CapWarning
     from ._components.updater import GLMBUpdater as GLMBUpdater
     from ._diagnosis import MisfitWarning as MisfitWarning
@@ -61,7 +63,9 @@ _HOMES = {
     "Result": "_jobs.result",
     "Scan": "_components.types",
     "Scenario": "_studies.scenario",
+    "TargetPrediction": "_components.types",
     "TargetState": "_components.types",
+    "TargetUpdate": "_components.types",
     "estimate_noise_power": "_learning",
     "load_checkpoint": "_jobs.checkpoints",
     "save_checkpoint": "_jobs.checkpoints",

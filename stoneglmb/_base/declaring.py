@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 from stonesoup.base import Base, Property
 
+from .compat import fall_back_on_defaults
+
 Class = TypeVar("Class", bound=type)
 Instance = TypeVar("Instance", bound=Base)
 
@@ -17,7 +19,8 @@ Instance = TypeVar("Instance", bound=Base)
 def public(*, positional: int) -> Callable[[Class], Class]:
     """Publish a class as ``stoneglmb.Name``, with its later properties keyword-only.
 
-    Saved files then name the public path, and options can be added in any order.
+    Saved files then name the public path, and options can be added in any order: a pickle that
+    lacks one gets its default.
     """
 
     def decorate(cls: Any) -> Any:
@@ -41,9 +44,7 @@ def public(*, positional: int) -> Callable[[Class], Class]:
                 for place, each in enumerate(signature.parameters.values())
             ]
         )
-        for name, each in cls.properties.items():
-            if each.default is not Property.empty:  # for a pickle that is older than the property
-                setattr(cls, f"_property_{name}", each.default)
+        fall_back_on_defaults(cls)
         cls.__init__, cls.__module__ = checked, "stoneglmb"
         return cls
 

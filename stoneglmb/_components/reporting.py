@@ -2,21 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping
+import copy
+from collections.abc import Container, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from stonesoup.types.track import Track
 
 from .._filter.belief import Summary
+from .._filter.estimate import above_thresholds
+from .causes import Causes, label_codes, moments_before
 from .state import GLMBState
-from .types import TargetState
+from .types import TargetPrediction, TargetState, TargetUpdate, target_states
 
 LONGEST_GAP = 10_000
 
 
-def label_codes(labels: np.ndarray) -> np.ndarray:
-    """Return one integer for each of `labels` (n, 2), which is quicker to look up than a pair."""
-    return labels[:, 0].astype(np.int64) * 2**32 + labels[:, 1]
+class Policy(NamedTuple):
+    """The tracker's settings for its tracks."""
+
+    report_above: float
+    drop_below: float
+    history: int | None
+    id_prefix: str
+
+
+class Mark(NamedTuple):
+    """A book as it was."""
+
+    tracks: dict[int, Track]
+    waiting: dict[int, list[TargetState]]
+    ends: dict[int, tuple]  # each track's last state and metadata
 
 
 class TrackBook:
@@ -28,6 +44,7 @@ class TrackBook:
     def __init__(self) -> None:
         self.tracks: dict[int, Track] = {}  # by label code
         self.waiting: dict[int, list[TargetState]] = {}
+        self.spare: list[Track] = []  # of labels that late data have undone
         self._latest: tuple[Summary, np.ndarray, np.ndarray] | None = None  # and its `status`
 
     def reported(self) -> set[Track]:
@@ -35,34 +52,40 @@ class TrackBook:
         return set(self.tracks.values()).difference(map(self.tracks.get, self.waiting))
 
     def record(
-        self, state: GLMBState, report_above: float, drop_below: float, history: int | None
+        self,
+        state: GLMBState,
+        summary: Summary,
+        reported: np.ndarray | None,
+        causes: Causes | None,
+        policy: Policy,
     ) -> None:
-        """Extend the tracks with the filter's new state."""
-        summary: Summary = state.belief.summary
-        codes, known = label_codes(summary.labels), self.tracks
+        """Extend the tracks with a state's `summary`. By default thresholds choose the labels."""
         followed, was_reported = self.status(summary)
-        followed = followed | (summary.existences > report_above)
-        reported = summary.existences > np.where(was_reported, drop_below, report_above)
+        if reported is None:
+            reported = above_thresholds(summary.existences, was_reported, *policy[:2])
+        followed = followed | reported
+        codes, known, history = label_codes(summary.labels), self.tracks, policy.history
+        rows = summary.rows(followed)
         tracks = {
-            code: known[code] if code in known else _new_track(code, [])
-            for code in codes[followed].tolist()
+            code: known[code] if code in known else self._new_track(code, mean, policy.id_prefix)
+            for code, mean in zip(codes[followed].tolist(), rows.means, strict=True)
         }
         waiting: dict[int, list[TargetState]] = {
             code: [] for code in codes[followed & ~reported].tolist()
         }
         if history != 0:
-            targets = state._states_of(followed)
+            targets = _states(state, rows, followed, tracks, causes)
             for (code, track), target in zip(tracks.items(), targets, strict=True):
                 held = [target]
                 if gap := self.waiting.get(code):
-                    held[:0] = [each for each in gap if each.timestamp != target.timestamp]
+                    held[:0] = [each for each in gap if not _gives_way(each, target)]
                 if code in waiting:
                     waiting[code] = held[-(history or LONGEST_GAP) :]
                 else:
                     for each in held:
                         _extend(track, each, history)
         self.tracks, self.waiting = tracks, waiting
-        self._latest = summary, followed, followed & reported
+        self._latest = summary, followed, reported
 
     def status(self, summary: Summary) -> tuple[np.ndarray, np.ndarray]:
         """Say which of a summary's labels have a track, and which of them are reported."""
@@ -72,39 +95,109 @@ class TrackBook:
         followed = _are_among(codes, self.tracks)
         return followed, followed & ~_are_among(codes, self.waiting)
 
+    def mark(self) -> Mark:
+        """Return what `rewind` needs."""
+        ends = {
+            code: (track.states[-1], track.metadatas[-1])
+            for code, track in self.tracks.items()
+            if track.states
+        }
+        return Mark(self.tracks, self.waiting, ends)
+
+    def rewind(self, mark: Mark, *later: Mark) -> None:
+        """Cut the tracks back to a mark. Those that began since then are kept as `spare`."""
+        since = [*(each.tracks for each in later), self.tracks]
+        begun = {code: t for each in since for code, t in each.items() if code not in mark.tracks}
+        self.spare = list(begun.values())
+        self.tracks, self.waiting, self._latest = mark.tracks, mark.waiting, None
+        for code, track in self.tracks.items():
+            end, metadata = mark.ends.get(code, (None, None))
+            while track.states and not (end and end.timestamp and track.timestamp < end.timestamp):
+                del track.states[-1], track.metadatas[-1]
+            if end is not None:
+                track.states.append(end)
+                track.metadatas.append(metadata)
+
+    def _new_track(self, code: int, mean: np.ndarray, prefix: str) -> Track:
+        if not self.spare:
+            return Track([], id=track_id(code, prefix))
+
+        def distance(track: Track) -> float:
+            first = np.ravel(track[0].state_vector) if len(track) else mean
+            return float(np.abs(first - mean[: len(first)]).sum())
+
+        # A user who collects the tracks must not be left with the first try as well.
+        self.spare.remove(track := min(self.spare, key=distance))
+        track.states, track.metadatas, track.id = [], [], track_id(code, prefix)
+        return track
+
+    def carry_on(self, given: Iterable[Track]) -> None:
+        """Take copies of a prior's tracks for the labels (0, 0), (0, 1), …."""
+        for code, track in enumerate(given):
+            self.tracks[code] = own = copy.copy(track)
+            own.states, own.metadatas = list(track.states), list(map(dict, track.metadatas))
+
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Return what decides future reports: each label, and whether it is reported."""
         rows = [(*divmod(code, 2**32), code not in self.waiting) for code in self.tracks]
         return {"tracks": np.array(rows, np.int64).reshape(-1, 3)}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray], state: GLMBState) -> TrackBook:
+    def from_arrays(
+        cls, arrays: Mapping[str, np.ndarray], state: GLMBState, prefix: str, ids: Mapping[int, str]
+    ) -> TrackBook:
         """Invert `to_arrays`. Each track starts again from the present state."""
         book, targets = cls(), {target.label: target for target in state.targets(above=-1)}
         for scan, index, reported in np.asarray(arrays["tracks"]).tolist():
             code = scan * 2**32 + index
-            book.tracks[code] = _new_track(code, [targets[scan, index]])
+            name = ids.get(code) or track_id(code, prefix)
+            book.tracks[code] = Track([targets[scan, index]], id=name)
             if not reported:
                 book.waiting[code] = []
         return book
+
+
+def track_id(code: int, prefix: str) -> str:
+    """Return the id of a label's track."""
+    return prefix + "{}-{}".format(*divmod(code, 2**32))
 
 
 def _are_among(codes: list[int], known: Container[int]) -> np.ndarray:
     return np.fromiter(map(known.__contains__, codes), bool, len(codes))
 
 
-def _new_track(code: int, states: list[TargetState]) -> Track:
-    return Track(states, id="{}-{}".format(*divmod(code, 2**32)))
+def _states(
+    state: GLMBState, rows: Summary, chosen: np.ndarray, codes: Iterable[int], causes: Causes | None
+) -> list[TargetState]:
+    """Return each label's state: an update if it was measured, and otherwise a prediction."""
+    hidden = {name: values[chosen] for name, values in state.belief.hidden_estimates.items()}
+    if causes is None:
+        return target_states(*rows, state.ndim, state.timestamp, hidden)
+    measured = [causes.frames + causes.detections.get(code, ()) for code in codes]
+    kinds = [TargetUpdate if each else TargetPrediction for each in measured]
+    states = target_states(*rows, state.ndim, state.timestamp, hidden, kinds)
+    predicted = moments_before(rows, causes.prediction, state.ndim)
+    for row, (target, measurements) in enumerate(zip(states, measured, strict=True)):
+        if measurements:
+            target._measurements, target._predicted = measurements, (*predicted, row)
+    return states
+
+
+def _gives_way(earlier: TargetState, later: TargetState) -> bool:
+    """Say whether a state is from before a second sensor at its time, or from a timeless prior."""
+    return earlier.timestamp == later.timestamp or earlier.timestamp is None
 
 
 def _extend(track: Track, state: TargetState, history: int | None) -> None:
-    states = track.states
-    if states and states[-1].timestamp == state.timestamp:  # a second sensor at the same time
-        states[-1] = state
+    # Track.append would build each hypothesis, and is several times slower even without.
+    states, metadatas = track.states, track.metadatas
+    metadata = dict(metadatas[-1] if metadatas else track.init_metadata)
+    for measurement in getattr(state, "_measurements", ()):
+        metadata.update(measurement.metadata or ())
+    if states and _gives_way(states[-1], state):
+        states[-1], metadatas[-1] = state, metadata
         return
-    # Track.append does the same, several times more slowly.
-    metadatas = track.metadatas
     states.append(state)
-    metadatas.append(dict(metadatas[-1] if metadatas else track.init_metadata))
+    metadatas.append(metadata)
     if history is not None:
         del states[:-history], metadatas[:-history]

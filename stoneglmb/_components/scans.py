@@ -3,70 +3,186 @@
 from __future__ import annotations
 
 import datetime
+import itertools
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from stonesoup.types.detection import Detection
+from stonesoup.types.sensordata import ImageFrame
 
 from .._base.declaring import replaced
 from .._sensors.detections.adapting import fingerprint
+from .._sensors.detections.look import Look
 from .._sensors.detections.model import DetectionModel
+from .._sensors.detections.views import View, likeliest_sensor, sensors_in
 from .._sensors.likelihood import Likelihood
+from .roster import Roster
+from .sweeps import Timed, by_sensor, grouped, in_layers, is_sweep, joined
 from .types import Scan
 
+# The share of a scan that a second tracker's tracks count for: it may follow few of the targets.
+LAYER_SHARE = 1 / 3
 
-def scans_in_order(
-    time: datetime.datetime, items: Iterable[Any], model: Likelihood | None
-) -> list[Scan]:
-    """Return the scans by time. A set has no order, so their contents break ties.
 
-    Loose detections become scans of the updater's `model`, as does a step with nothing in it.
-    """
-    given = [items] if isinstance(items, Scan | Detection) else list(items)
-    scans = [
-        each if each.timestamp else replaced(each, timestamp=time)  # an idle sensor knows no time
-        for each in given
-        if isinstance(each, Scan)
-    ]
-    loose = [each for each in given if not isinstance(each, Scan)]
-    for each in loose:
-        if not isinstance(each, Detection):
-            raise TypeError(f"the tracker takes Scans or Detections, not {type(each).__name__}")
-    if isinstance(model, DetectionModel):
-        scans += _gathered(loose, time, model) if given else [Scan((), time)]
-    elif loose:
-        raise TypeError("to track Detections, give the updater a DetectionModel")
+@dataclass(frozen=True)
+class Intake:
+    """Makes scans of one step. It changes the `roster`."""
+
+    model: Likelihood | None  # the updater's
+    motion: Any
+    roster: Roster
+    sensors: Sequence[Any] = ()  # the detector's
+    delayed: bool = False  # whether a step may hold late data
+
+    def scans(self, time: datetime.datetime, items: Any) -> list[Scan]:
+        """Return the scans of a step, `in_fixed_order`.
+
+        Loose detections become scans of the updater's model, as does a step with nothing in it.
+        """
+        given = [items] if isinstance(items, Scan | Detection | ImageFrame) else list(items)
+        loose = [each for each in given if isinstance(each, Detection)]
+        self.roster.begin(time)
+        scans = [
+            scan
+            for each in given
+            if not isinstance(each, Detection)
+            for scan in self._taken(each, time)
+        ]
+        if isinstance(self.model, DetectionModel):
+            if loose or not given:
+                gather = self._reports if self.model.report_interval else self._gathered
+                scans += gather(Scan(loose, time), self.model)
+        elif loose:
+            raise TypeError("to track Detections, give the updater a DetectionModel")
+        return in_fixed_order(scans)
+
+    def _taken(self, item: Any, time: datetime.datetime) -> Iterable[Scan]:
+        """Return the scans of something that says it is one."""
+        if isinstance(item, ImageFrame):
+            pixels = np.asarray(item.pixels)
+            if pixels.ndim == 3 and len(getattr(self.model, "axes", ())) == 2:
+                pixels = pixels[..., :3].mean(axis=2, dtype=np.float32)  # colour
+            item = Scan(pixels, item.timestamp)
+        if not isinstance(item, Scan):
+            raise TypeError(
+                f"the tracker takes Scans, ImageFrames or Detections, not {type(item).__name__}"
+            )
+        scan = item if item.timestamp else replaced(item, timestamp=time)  # from an idle sensor
+        model = scan.measurement_model or self.model
+        if not isinstance(model, DetectionModel) or isinstance(scan.data, Look):
+            return [scan]
+        if model.report_interval:
+            return self._reports(scan, model)
+        look = replace(model._look(scan.data), time=scan.timestamp, motion=self.motion)
+        return [replaced(scan, data=look)]
+
+    def _reports(self, scan: Scan, model: DetectionModel) -> Iterator[Scan]:
+        """Yield a scan for each time at which a report was made."""
+        whole = model._look(scan.data)
+        source = f"reports {zlib.crc32(fingerprint(model, but=['sensors']).encode())}"
+        timed = grouped(whole, lambda each: each.timestamp or scan.timestamp)
+        for time, reports in (timed or {scan.timestamp: []}).items():
+            late = time != self.roster.time
+            look = Look(tuple(reports), whole.views, seconds=0.0, source=source, late=late)
+            yield replaced(scan, data=look, timestamp=time)
+
+    def _gathered(self, step: Scan, model: DetectionModel) -> Iterator[Scan]:
+        """Yield the scans of each sensor that looked, whether or not it detected anything."""
+        roster, models = self.roster, grouped(step.data, model._model_of)
+        timed = {
+            own: grouped(detections, lambda each: each.timestamp or step.timestamp)
+            for own, detections in models.items()
+        }
+        if model.sweep is None:
+            roster.note_pace(len(step.data))
+        sensors = sensors_in(model.sensors) or self.sensors
+        present = [_model_if_view_is_known(sensor) for sensor in sensors]
+        places = grouped(timed, lambda own: likeliest_sensor(own, present))
+        unknown = by_sensor({own: timed[own] for own in places.pop(None, [])})
+        known = {place: joined(map(timed.__getitem__, owns)) for place, owns in places.items()}
+        spans = sorted((min(each), max(each)) for each in known.values())
+        roster.pooled |= any(a[1] >= b[0] for a, b in itertools.pairwise(spans))
+
+        for place, each in known.items():
+            yield from self._looks(each, model, str(place), sensors[place])
+        for name in sorted(unknown):
+            if not callable(model.detection_probability):
+                latest = unknown[name][max(unknown[name])]
+                roster.note_view(model._model_of(latest[0]), latest)
+            yield from self._looks(unknown[name], model, name)
+        if sensors and not unknown:
+            time = max((end for _, end in spans), default=step.timestamp)
+            for place in roster.silent(len(sensors), known):
+                sensor = sensors[place] if present[place] else None
+                if sensor or not step.data:
+                    yield from self._looks({time: []}, model, str(place), sensor)
+        elif not step.data:
+            yield from self._looks({step.timestamp: []}, model, "")
+
+    def _looks(
+        self, timed: Timed, model: DetectionModel, source: str, sensor: Any = None
+    ) -> Iterator[Scan]:
+        """Yield one sensor's scans."""
+        share, sweep = self.roster.share if sensor is None else 1.0, model.sweep
+        if sweep is None and not self.delayed:
+            sweep = is_sweep(timed, self.roster.seconds)
+            # Even times may be whole scans or the sectors of one, so they share one scan's misses.
+            share /= 1 if sweep else len(timed)
+        swept = bool(sweep) and len(timed) > 1
+        latest = {time: model._model_of(each[0]) for time, each in timed.items() if each}
+        if swept:
+            timed = {max(timed): [each for part in timed.values() for each in part]}
+        for time, detections in timed.items():
+            views = () if sensor is None else (View(sensor, latest.get(time), swept=swept),)
+            layers = (
+                in_layers(detections) if detections and not self.roster.in_turns else [detections]
+            )
+            for number, layer in enumerate(layers):
+                look = Look(
+                    tuple(layer),
+                    views,
+                    share * (LAYER_SHARE if number else 1),
+                    time=time,
+                    motion=self.motion,
+                    source=source,
+                    late=time != self.roster.time,
+                )
+                yield Scan(look, time)
+
+
+def scans_in_order(time: datetime.datetime, items: Any, model: Likelihood | None) -> list[Scan]:
+    """Return the scans of a step of frames, or of scans that an `Intake` has made."""
+    return Intake(model, None, Roster()).scans(time, items)
+
+
+def in_fixed_order(scans: Sequence[Scan]) -> list[Scan]:
+    """Return scans by time. A set has no order, so their contents break ties."""
     if len({scan.timestamp for scan in scans}) == len(scans):
         return sorted(scans, key=lambda scan: scan.timestamp)
-    keys = [(scan.timestamp, _checksum(scan.data), "") for scan in scans]
+    keys = [
+        (scan.timestamp, _checksum(scan.data), getattr(scan.data, "source", None) or "")
+        for scan in scans
+    ]
     if len(set(keys)) < len(keys):
         keys = [
-            (*key[:2], fingerprint(scan.measurement_model))
+            (*key[:2], key[2] + fingerprint(scan.measurement_model))
             for key, scan in zip(keys, scans, strict=True)
         ]
     return [scans[place] for place in sorted(range(len(scans)), key=keys.__getitem__)]
 
 
-def _gathered(
-    detections: list[Detection], time: datetime.datetime, model: DetectionModel
-) -> list[Scan]:
-    """Make a scan for each time and sensor. Models that differ only in noise are one sensor's."""
-    sensors: dict[int, str] = {}
-    groups: dict[tuple[datetime.datetime, str], list[Detection]] = {}
-    for detection in detections:
-        own = detection.measurement_model or model.measurement_model
-        if id(own) not in sensors:
-            sensors[id(own)] = fingerprint(own, but=["noise_covar"])
-        groups.setdefault((detection.timestamp or time, sensors[id(own)]), []).append(detection)
-    return [Scan(tuple(group), when) for (when, _), group in groups.items()]
+def _model_if_view_is_known(sensor: Any) -> Any:
+    model = sensor.measurement_model if hasattr(sensor, "is_detectable") else None
+    return None if isinstance(model, Likelihood) else model
 
 
 def _checksum(data: Any) -> int:
     if isinstance(data, np.ndarray) and data.dtype != object:
         return zlib.crc32(data.tobytes())
-    if isinstance(data, set | frozenset | list | tuple):
+    if isinstance(data, set | frozenset | list | tuple | Look):
         return sum(map(_checksum, data))
     if isinstance(data, Detection):
         return _checksum(np.asarray(data.state_vector, float))

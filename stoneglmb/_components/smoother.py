@@ -64,7 +64,7 @@ class GLMBSmoother(Smoother):
         detector = self.tracker.detector if detector is None else detector
         if detector is None:
             raise ValueError("stream() needs a detector, and the tracker has none")
-        return _as_tracks(self._tracked(detector), self.tracker.history)
+        return _as_tracks(self._tracked(detector), self.tracker.history, self.tracker.id_prefix)
 
     def smooth_all(self, tracks: Iterable[Track], scans: Iterable) -> set[Track]:
         """Return the trajectories of all targets, starting from the tracker's `tracks`.
@@ -78,7 +78,11 @@ class GLMBSmoother(Smoother):
             They are read once.
         """
         finals = self._revisited(tracks, scans)
-        return {track for _, alive in _as_tracks(finals, None) for track in alive}
+        return {
+            track
+            for _, alive in _as_tracks(finals, None, self.tracker.id_prefix)
+            for track in alive
+        }
 
     def smooth(self, track: Track, scans: Iterable | None = None, **kwargs: Any) -> Track:
         """Return a smoothed copy of one track.
@@ -117,10 +121,9 @@ class GLMBSmoother(Smoother):
 
     def _tracked(self, detector: Iterable) -> Iterator[Final]:
         delay = Delay(self.tracker, self.lag)
-        for time, items in detector:
-            for moment, scans in self._by_time(time, items):
-                self.tracker.update_tracker(moment, scans)
-                yield from delay.push(moment, scans, self.tracker.state.belief.summary)
+        for time, scans in self.tracker._in_order(detector):
+            self.tracker.update_tracker(time, scans)
+            yield from delay.push(time, scans, self.tracker.state.belief.summary)
         yield from delay.finish()
 
     def _revisited(self, tracks: Iterable[Track], items: Iterable) -> Iterator[Final]:
@@ -141,13 +144,12 @@ class GLMBSmoother(Smoother):
         """Yield each distinct time with all its scans."""
         latest = None
         held: list[Scan] = []
-        for item in items:
-            pair = (item.timestamp, [item]) if isinstance(item, Scan) else item
-            for time, scans in self._by_time(*pair):
-                if latest is not None and time != latest:
-                    yield latest, held
-                    held = []
-                latest, held = time, held + scans
+        steps = ((each.timestamp, [each]) if isinstance(each, Scan) else each for each in items)
+        for time, scans in self.tracker._in_order(steps):
+            if latest is not None and time != latest:
+                yield latest, held
+                held = []
+            latest, held = time, held + scans
         if latest is not None:
             yield latest, held
 
@@ -201,12 +203,13 @@ class GLMBSmoother(Smoother):
         self._delay = delay
 
 
-def _as_tracks(finals: Iterable[Final], history: int | None) -> Iterator[Step]:
+def _as_tracks(finals: Iterable[Final], history: int | None, prefix: str) -> Iterator[Step]:
     tracks: dict[Any, Track] = {}
     for _, time, states in finals:
         labels: list[Any] = [state.label for state in states]
         tracks = {
-            label: tracks.get(label) or Track([], id=f"{label[0]}-{label[1]}") for label in labels
+            label: tracks.get(label) or Track([], id=f"{prefix}{label[0]}-{label[1]}")
+            for label in labels
         }
         for state in states:
             _extend(tracks[state.label], state, history)

@@ -15,6 +15,7 @@ from stonesoup.types.prediction import Prediction
 from stonesoup.types.state import State
 from stonesoup.types.update import Update
 
+from .._base.compat import stored
 from .._base.declaring import public, whole_number
 from .._filter import storage
 from .._filter.belief import MOST_PARTICLES, Belief, Summary
@@ -174,10 +175,11 @@ class GLMBState(Type):
         return "\n".join(lines + ["  …"] * (len(targets) > 20))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_property_belief": storage.to_arrays(self.belief)}
+        return {**self.__dict__, stored("belief"): storage.to_arrays(self.belief)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _property_belief=storage.from_arrays(state["_property_belief"]))
+        self.__dict__.update(state)
+        self.belief = storage.from_arrays(self.belief)
 
 
 State.register(GLMBState)

@@ -97,8 +97,8 @@ class StepMaker:
 
     def _prior_sites(self, time: datetime.datetime) -> Iterator[Site]:
         """Yield the targets of the tracker's prior as births in the first step."""
-        prior, own = self._tracker.prior, slice(self.size)
-        if prior is not None:
+        prior, own = self._tracker._first_state(), slice(self.size)
+        if self._tracker.prior is not None:
             known = prior.existence()
             summary = self._predictor.predict(prior, timestamp=time).belief.summary
             for label, existence, mean, covariance in zip(*summary, strict=True):

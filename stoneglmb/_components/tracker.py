@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
-from collections.abc import Iterable, Mapping
-from typing import Any
+import itertools
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.base import Property
@@ -12,17 +16,38 @@ from stonesoup.tracker import Tracker
 from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.track import Track
 
-from .._base.declaring import number, public, whole_number
+from .._base.declaring import number, one_of, public, whole_number
 from .._filter import storage
+from .._filter.belief import Summary
+from .backlog import Heard, Moment, merged, moments_of, open_count, timed
+from .causes import Causes
+from .estimators import NAMES, Estimator, estimated
 from .feed import Feed
 from .predictor import GLMBPredictor
-from .reporting import TrackBook
-from .scans import scans_in_order
+from .priors import ordered_tracks, state_of
+from .reporting import Mark, Policy, TrackBook
+from .roster import Roster, sensors_of
+from .scans import Intake
 from .state import GLMBState, Seed, plain_seed
-from .types import Scan
 from .updater import GLMBUpdater
 
 Step = tuple[datetime.datetime, set[Track]]
+
+
+class Position(NamedTuple):
+    """How far the filter has come."""
+
+    state: GLMBState
+    heard: Heard
+    causes: Causes | None = None  # of the state's time, unless tracks keep no states
+
+
+class Stop(NamedTuple):
+    """A moment that late data may come before, and how things stood ahead of it."""
+
+    moment: Moment
+    position: Position
+    mark: Mark
 
 
 @public(positional=3)
@@ -30,8 +55,8 @@ class GLMBTracker(Tracker):
     """Runs the GLMB filter over scans, and reports its likely labels as tracks.
 
     Iterate over it, or call `update_tracker`. A track's id is its label, ``"scan-index"``, and its
-    states are `TargetState` objects. If a track is dropped and later reported again, the gap is
-    filled with the estimates that the filter had at the time.
+    states are `TargetUpdate` and `TargetPrediction` objects. If a track is dropped and later
+    reported again, the gap is filled with the estimates that the filter had at the time.
 
     A pickled or copied tracker carries on exactly. YAML holds its settings only: to carry on from
     YAML, save its `state` too, and give that as the `prior`.
@@ -42,10 +67,12 @@ class GLMBTracker(Tracker):
     detector: Iterable | None = Property(
         default=None, doc="Yields (time, set of scans). Only iteration needs it."
     )
-    prior: GLMBState | None = Property(
-        default=None, doc="The state to start from; by default there is no target."
+    prior: GLMBState | Iterable[Track] | None = Property(
+        default=None,
+        doc="The state to start from, or any tracker's tracks, which are then copied and carried "
+        "on. By default there is no target.",
     )
-    seed: Seed = Property(default=0, doc="Seeds the filter, unless there is a `prior`.")
+    seed: Seed = Property(default=0, doc="Seeds the filter, unless `prior` is a state.")
     report_above: float = Property(
         default=0.5, doc="A label is reported once its existence is above this."
     )
@@ -56,6 +83,20 @@ class GLMBTracker(Tracker):
     history: int | None = Property(
         default=None, doc="The most states that a track keeps; by default all. For endless streams."
     )
+    estimator: Estimator = Property(
+        default="existence",
+        doc='Which targets to report: "existence", by the two thresholds; "likeliest", those of '
+        "the best hypothesis with the likeliest count, as in the paper; or a function from a "
+        "`GLMBState` to `TargetState` objects.",
+    )
+    max_delay: float | datetime.timedelta | None = Property(
+        default=None,
+        doc="Data may be this many seconds older than the latest, and give the tracks of ordered "
+        "data. Older ones are dropped with a warning. By default data out of order are an error.",
+    )
+    id_prefix: str = Property(
+        default="", doc="Begins each new track's id, to tell the tracks of several trackers apart."
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -63,15 +104,26 @@ class GLMBTracker(Tracker):
         number(self.drop_below, "drop_below", 0, 1)
         if self.history is not None:
             whole_number(self.history, "history", 0, 10**9)
+        if not callable(self.estimator):
+            one_of(self.estimator, "estimator", NAMES)
+        if not isinstance(self.id_prefix, str):
+            raise TypeError(f"id_prefix must be text, not {self.id_prefix!r}")
+        self._delay()
         self.seed = plain_seed(self.seed)
-        self._state = GLMBState(seed=self.seed) if self.prior is None else self.prior
-        self._book = TrackBook()
+        self._book, self._roster = TrackBook(), Roster()
+        self._stops: list[Stop] = []
         self._feed: Feed | None = None
+        if self.prior is not None and not isinstance(self.prior, GLMBState):
+            self.prior = ordered_tracks(self.prior)
+            self._book.carry_on(self.prior)
+        self._position = Position(state := self._first_state(), {})
+        if state is self.prior:
+            self._book.record(state, *estimated(state, self.estimator), None, self._policy())
 
     @property
     def state(self) -> GLMBState:
         """The density of all targets after the latest step."""
-        return self._state
+        return self._position.state
 
     @property
     def tracks(self) -> set[Track]:
@@ -83,26 +135,79 @@ class GLMBTracker(Tracker):
 
         With no scan the tracks are predicted to `time`. If this raises, the tracker is unchanged.
         """
-        states: list[GLMBState] = []
-        state = self._state
-        for scan in scans_in_order(time, scans, self.updater.measurement_model):
-            state = self._step(state, scan)
-            state.hypothesis = None  # it would keep the frame and the prediction alive
-            if states and states[-1].timestamp == state.timestamp:
-                states.pop()
-            states.append(state)
-        if not states:
-            states.append(self.predictor.predict(state, timestamp=time))
-        for state in states:
-            self._book.record(
-                state, self.report_above, min(self.drop_below, self.report_above), self.history
-            )
-        self._state = state
+        roster, stops, delay = copy.copy(self._roster), self._stops, self._delay()
+        arrivals = moments_of(time, self._intake(roster).scans(time, scans))
+        settled = (stops[0].position if stops else self._position).state.timestamp
+        moments, first = merged([stop.moment for stop in stops], arrivals, settled, delay)
+        positions = [stops[first].position if first < len(stops) else self._position]
+        for moment in moments[first:]:
+            positions.append(self._advanced(positions[-1], moment))
+        estimates = [estimated(each.state, self.estimator) for each in positions[1:]]
+
+        # Nothing has changed so far, and nothing fails from here on.
+        if first < len(stops):
+            self._book.rewind(*(stop.mark for stop in stops[first:]))
+        closed = len(moments) - open_count(moments, delay)
+        stops = stops[closed:first]
+        for place, (before, after) in enumerate(itertools.pairwise(positions)):
+            if first + place >= closed:
+                stops.append(Stop(moments[first + place], before, self._book.mark()))
+            self._book.record(after.state, *estimates[place], after.causes, self._policy())
+        self._position, self._roster, self._stops = positions[-1], roster, stops
+        self._book.spare.clear()
         return time, self.tracks
 
-    def _step(self, prior: GLMBState, scan: Scan) -> GLMBState:
-        prediction = self.predictor.predict(prior, timestamp=scan.timestamp)
-        return self.updater.update(SingleHypothesis(prediction, scan))
+    def _advanced(self, position: Position, moment: Moment) -> Position:
+        """Predict to a moment, and update with each of its scans."""
+        (time, scans), heard = timed(moment, position.heard)
+        state, causes = position.state, position.causes
+        for scan in scans or [None]:
+            state = prediction = self.predictor.predict(state, timestamp=time)
+            if scan is not None:
+                state = self.updater.update(SingleHypothesis(prediction, scan))
+                state.hypothesis = None  # it would keep the frame and the prediction alive
+            if self.history != 0:
+                before = prediction.belief.summary
+                if causes is None or causes.time != time:
+                    causes = Causes(time, before)
+                if scan is not None:
+                    model = self.updater._model(scan.measurement_model)
+                    causes = causes.after(scan, model, before, state.belief.summary, state.ndim)
+        return Position(state, heard, causes)
+
+    def _in_order(self, steps: Iterable[tuple[datetime.datetime, Any]]) -> Iterator[Moment]:
+        """Yield the scans of some steps as the filter takes them in the end, without filtering."""
+        intake, delay = self._intake(Roster()), self._delay()
+        moments: list[Moment] = []
+        settled: datetime.datetime | None = None
+        heard: Heard = {}
+        for step in itertools.chain(steps, [None]):
+            if step is not None:
+                moments, _ = merged(
+                    moments, moments_of(step[0], intake.scans(*step)), settled, delay
+                )
+            for _ in range(len(moments) - (open_count(moments, delay) if step else 0)):
+                moment, heard = timed(moments.pop(0), heard)
+                settled = moment.time
+                yield moment
+
+    def _first_state(self) -> GLMBState:
+        if isinstance(self.prior, list):
+            return state_of(self.prior, self.predictor, plain_seed(self.seed))
+        return self.prior if isinstance(self.prior, GLMBState) else GLMBState(seed=self.seed)
+
+    def _intake(self, roster: Roster) -> Intake:
+        model, motion = self.updater.measurement_model, self.predictor.transition_model
+        return Intake(model, motion, roster, sensors_of(self.detector), self.max_delay is not None)
+
+    def _policy(self) -> Policy:
+        return Policy(self.report_above, self.drop_below, self.history, self.id_prefix)
+
+    def _delay(self) -> datetime.timedelta | None:
+        if (delay := self.max_delay) is None:
+            return None
+        seconds = delay.total_seconds() if isinstance(delay, datetime.timedelta) else delay
+        return datetime.timedelta(seconds=number(seconds, "max_delay", 0, 1e9))
 
     def __iter__(self) -> GLMBTracker:
         if self.detector is None:
@@ -117,34 +222,55 @@ class GLMBTracker(Tracker):
         return self.update_tracker(*next(feed))
 
     def __getstate__(self) -> dict[str, Any]:
-        book = (self._book.tracks, self._book.waiting)
-        feed = self._feed and self._feed.saved()
-        return {**self.__dict__, "_feed": feed, "_book": book}
+        state, heard, causes = self._position
+        return {
+            **self.__dict__,
+            "_feed": self._feed and self._feed.saved(),
+            "_book": (self._book.tracks, self._book.waiting),
+            "_roster": asdict(self._roster),
+            "_position": (state, heard, causes and (causes.time, tuple(causes[1]), *causes[2:])),
+        }
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _book=TrackBook())
-        self._book.tracks, self._book.waiting = state["_book"]
-        self._feed = state["_feed"] and Feed(*state["_feed"])
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        saved = {"_stops": [], "_roster": {}, **saved}  # version 0.1 has only a `_state`
+        state, heard, causes = saved.get("_position") or (saved.pop("_state"), {}, None)
+        self.__dict__.update(saved, _book=TrackBook(), _roster=Roster(**saved["_roster"]))
+        causes = causes and Causes(causes[0], Summary(*causes[1]), *causes[2:])
+        self._position = Position(state, heard, causes)
+        self._book.tracks, self._book.waiting = saved["_book"]
+        self._feed = saved["_feed"] and Feed(*saved["_feed"])
 
     def _export(self) -> dict[str, np.ndarray]:
         """Return the running state as numeric arrays. The tracks' pasts are left out."""
-        time = self._state.timestamp
+        time = self.state.timestamp
+        sensors = {"roster": asdict(self._roster), "heard": self._position.heard}
         return {
-            **storage.to_arrays(self._state.belief),
+            **storage.to_arrays(self.state.belief),
             **self._book.to_arrays(),
             "timestamp": np.frombuffer(time.isoformat().encode() if time else b"", np.uint8),
+            "sensors": np.frombuffer(json.dumps(sensors, default=str).encode(), np.uint8),
         }
 
     def _restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         """Carry on from the result of `_export`."""
         belief = storage.from_arrays(arrays)
+
+        def text(name: str) -> str:
+            return np.asarray(arrays[name], np.uint8).tobytes().decode()
+
         try:
-            time = np.asarray(arrays["timestamp"], np.uint8).tobytes().decode()
-            state = GLMBState(
-                datetime.datetime.fromisoformat(time) if time else None,
-                seed=self.seed,
-                belief=belief,
-            )
-            self._state, self._book = state, TrackBook.from_arrays(arrays, state)
-        except (KeyError, TypeError, ValueError) as error:
+            state = GLMBState(_time(text("timestamp")), seed=self.seed, belief=belief)
+            sensors = json.loads(text("sensors")) if "sensors" in arrays else {}
+            roster = Roster(**sensors.get("roster", {}))
+            roster.time = _time(roster.time)
+            heard = {source: _time(time) for source, time in sensors.get("heard", {}).items()}
+            given = self.prior if isinstance(self.prior, list) else []
+            ids = {code: track.id for code, track in enumerate(given)}
+            self._book = TrackBook.from_arrays(arrays, state, self.id_prefix, ids)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the saved tracks cannot be read: {error}") from error
+        self._position, self._roster, self._stops = Position(state, heard), roster, []
+
+
+def _time(text: Any) -> Any:
+    return datetime.datetime.fromisoformat(text) if text else None

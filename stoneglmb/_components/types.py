@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Mapping, MutableMapping, Sequence
 from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
 from stonesoup.types.array import CovarianceMatrix, StateVector
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.prediction import GaussianStatePrediction, Prediction
 from stonesoup.types.sensordata import SensorData
 from stonesoup.types.state import GaussianState
+from stonesoup.types.update import Update
 
+from .._base.compat import build_on_demand, stored
 from .._base.declaring import public
 from .._sensors.likelihood import Likelihood
 
@@ -66,6 +70,50 @@ class TargetState(GaussianState):
             self.mode_probabilities = tuple(map(float, self.mode_probabilities))
 
 
+@public(positional=2)
+class TargetPrediction(Prediction, TargetState):
+    """A track's state at a time when no scan measured it, or it was most likely missed."""
+
+
+@public(positional=3)
+class TargetUpdate(Update, TargetState):
+    """A track's state after a frame, or after a scan that most likely detected it.
+
+    Its ``hypothesis`` holds the label's prediction, and its likeliest detection or a `Scan` with
+    no data. The state itself is the filter's, which weighs every association.
+    """
+
+    def _build_hypothesis(self) -> SingleHypothesis:
+        means, covariances, row = vars(self).pop("_predicted")
+        prediction = GaussianStatePrediction(
+            means[row].copy(), covariances[row].copy(), self.timestamp
+        )
+        return SingleHypothesis(prediction, self._measurements[-1])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {stored("hypothesis"): self.hypothesis, **vars(self)}
+
+
+# A hypothesis takes several times as long to build as its state, and few are ever read.
+build_on_demand(TargetUpdate, "hypothesis", TargetUpdate._build_hypothesis)
+
+_STORED = tuple(
+    map(
+        stored,
+        (
+            "state_vector",
+            "covar",
+            "timestamp",
+            "existence",
+            "label",
+            "snr_db",
+            "extent",
+            "mode_probabilities",
+        ),
+    )
+)
+
+
 def target_states(
     labels: np.ndarray,
     existences: np.ndarray,
@@ -74,11 +122,12 @@ def target_states(
     dimension: int,
     timestamp: datetime.datetime | None,
     hidden: Mapping[str, np.ndarray] | None = None,
+    kinds: Sequence[type[TargetState]] | None = None,
 ) -> list[TargetState]:
     """Make a state of each row of a summary.
 
     `hidden` holds the values of further properties, by name. Without it, a last element past
-    `dimension` is the SNR.
+    `dimension` is the SNR. `kinds` has each state's class.
     """
     if hidden is None:
         hidden = {"snr_db": means[:, -1]} if means.shape[1] > dimension else {}
@@ -88,16 +137,18 @@ def target_states(
     )
     vectors = means[:, :dimension, None].copy()
     matrices = covariances[:, :dimension, :dimension].copy()
-    states = []
-    for label, existence, vector, matrix, snr, extent, mode in zip(
-        labels.tolist(), existences.tolist(), vectors, matrices, snrs, extents, modes, strict=True
-    ):
-        # The constructor, and even the properties' setters, would cost a tenth of the tracking.
-        state = TargetState.__new__(TargetState)
-        state._property_state_vector = vector.view(StateVector)
-        state._property_covar = matrix.view(CovarianceMatrix)
-        state._property_timestamp, state._property_existence = timestamp, existence
-        state._property_label, state._property_snr_db = tuple(label), snr
-        state._property_extent, state._property_mode_probabilities = extent, mode and tuple(mode)
-        states.append(state)
+    columns = (
+        (vector.view(StateVector) for vector in vectors),
+        (matrix.view(CovarianceMatrix) for matrix in matrices),
+        [timestamp] * len(means),
+        existences.tolist(),
+        map(tuple, labels.tolist()),
+        snrs,
+        extents,
+        (mode and tuple(mode) for mode in modes),
+    )
+    # The constructor, and even the properties' setters, would cost a tenth of the tracking.
+    states = [object.__new__(kind) for kind in kinds or [TargetState] * len(means)]
+    for state, values in zip(states, zip(*columns, strict=True), strict=True):
+        state.__dict__ = dict(zip(_STORED, values, strict=True))
     return states

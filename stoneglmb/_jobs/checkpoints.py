@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from stonesoup.types.track import Track
 
-from .._components.reporting import label_codes
+from .._components.causes import label_codes
 from .archive import check_regular, in_group, read_archive, write_archive
 from .output import PathLike
 from .protection import check_output
@@ -51,7 +51,7 @@ def load_checkpoint(tracker: GLMBTracker, path: PathLike) -> None:
             raise ValueError("this checkpoint is of a whole run; resume it with track()")
         restored._restore(archive.arrays("tracker"))
         _restore_pasts(restored, **archive.arrays("past"))
-    tracker._state, tracker._book = restored._state, restored._book
+    vars(tracker).update(vars(restored), _feed=tracker._feed)
 
 
 def _restore_pasts(tracker: Any, rows: np.ndarray, ages: np.ndarray) -> None:

@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 from stonesoup.types.track import Track
 
-from .._components.reporting import label_codes
+from .._components.causes import label_codes
 from .._components.types import target_states
 
 _CHUNK_ROWS = 2**14

@@ -72,6 +72,8 @@ def examples(scene):
         prediction,
         sg.GLMBUpdate(SingleHypothesis(sg.GLMBState(), scan), belief=prediction.belief),
         tracker.state.targets()[0],
+        next(iter(tracker.tracks)).state,
+        sg.TargetPrediction([0], [[1]], label=(0, 0)),
     ]
 
 

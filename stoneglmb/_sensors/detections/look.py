@@ -26,9 +26,9 @@ class Look:
     # The scan's time and a transition model, with which each detection is weighed at its own time.
     time: datetime.datetime | None = None
     motion: Any = None
-    # Names the sensor and the step, so that a late detection can join its scan.
+    # Names the sensor, and says if the step came later, so that the parts of a scan can be joined.
     source: str | None = None
-    arrived: datetime.datetime | None = None
+    late: bool = False
 
     def __iter__(self) -> Iterator[Detection]:
         return iter(self.detections)
