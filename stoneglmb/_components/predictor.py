@@ -23,6 +23,7 @@ from .._filter.belief import MOST_PARTICLES, Belief
 from .._filter.glmb import GroupedGLMB
 from .._filter.predict.step import LinearMotion, Motion, advance
 from .._kernels.runtime import next_key
+from .regions import check_region
 from .state import GLMBPrediction, GLMBState
 
 
@@ -113,6 +114,9 @@ class GLMBPredictor(Predictor):
             )
         belief = self._sized(prior.belief)
         first = belief.scan < 0
+        if belief.scan <= 0:  # once is enough, and a prior starts at scan 0
+            for owner in (self, *self._birth_models()):
+                check_region(getattr(owner, "region", None), self.transition_model, timestamp)
         if seconds > 0 or first:
             belief = advance(
                 belief,
