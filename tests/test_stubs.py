@@ -35,7 +35,10 @@ def declared(parent):
         if isinstance(node, ast.ClassDef):
             found[node.name] = declared(node)
         elif isinstance(node, ast.FunctionDef) and not node.decorator_list:
-            found[node.name] = [each.arg for each in (*node.args.args, *node.args.kwonlyargs)]
+            given = node.args
+            found[node.name] = [
+                each.arg for each in (*given.args, *given.kwonlyargs, given.kwarg) if each
+            ]
     return {name: value for name, value in found.items() if not name.startswith("_")}
 
 

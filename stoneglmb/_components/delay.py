@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._filter.belief import Summary
+from .._smoothing import storage
 from .._smoothing.window import Window
 from .steps import StepMaker
 from .tracker import GLMBTracker
@@ -16,7 +17,7 @@ from .types import Scan, TargetState, target_states
 
 # With no lag, the older half of the steps becomes final when they hold this much.
 MOST_BYTES = 2**30
-STEP_BYTES, ROW_BYTES, CELL_BYTES = 50_000, 4000, 8
+STEP_BYTES, ROW_BYTES, CELL_BYTES = 50_000, 2000, 8
 FEWEST_STEPS = 16
 # With a lag, this share of it becomes final at once: the cost is that of smoothing four times.
 BLOCK_SHARE = 0.25
@@ -27,7 +28,12 @@ class Final(NamedTuple):
 
     number: int
     time: datetime.datetime
-    states: list[TargetState]
+    summary: Summary  # of the user's elements
+    hidden: dict[str, np.ndarray]  # further properties of their states, by name
+
+    def states(self) -> list[TargetState]:
+        """Return them as Stone Soup's states."""
+        return target_states(*self.summary, self.summary.means.shape[1], self.time, self.hidden)
 
 
 class Delay:
@@ -37,7 +43,7 @@ class Delay:
         predictor = tracker.predictor
         self._maker, self._lag = StepMaker(tracker), lag
         self._window = Window(
-            self._maker.size, predictor.survival, predictor._region(), tracker.updater.threads
+            self._maker.space, predictor.survival, predictor._region(), tracker.updater.threads
         )
         self._latest: datetime.datetime | None = None
         self._times: list[datetime.datetime] = []  # of the open steps
@@ -49,10 +55,14 @@ class Delay:
         return self._window.released + len(self._window)
 
     def push(
-        self, time: datetime.datetime, scans: Sequence[Scan], summary: Summary | None
+        self,
+        time: datetime.datetime,
+        scans: Sequence[Scan],
+        summary: Summary | None,
+        elements: Mapping[str, int],
     ) -> list[Final]:
-        """Add the scans of one time, and what the filter made of them."""
-        self._window.append(self._maker.step(time, self._latest, scans), summary)
+        """Add the scans of one time, and what the filter made of them, with hidden `elements`."""
+        self._window.append(self._maker.step(time, self._latest, scans), summary, elements)
         targets = 0 if summary is None else int(summary.existences.sum())
         cells = sum(getattr(scan.data, "size", 0) for scan in scans)
         self._latest = time
@@ -69,17 +79,17 @@ class Delay:
         return self._release(len(self._window)) if len(self._window) else []
 
     def _release(self, count: int) -> list[Final]:
-        first, summaries = self._window.released, self._window.release(count)
+        first, results = self._window.released, self._window.release(count)
         times, self._times = self._times[:count], self._times[count:]
         del self._bytes[:count]
         return [
-            Final(first + place, time, target_states(*summary, self._maker.size, time))
-            for place, (time, summary) in enumerate(zip(times, summaries, strict=True))
+            Final(first + place, time, *result)
+            for place, (time, result) in enumerate(zip(times, results, strict=True))
         ]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Return all but the scans as numeric arrays."""
-        return {**self._window.to_arrays(), "bytes": np.array(self._bytes, np.int64)}
+        return {**storage.to_arrays(self._window), "bytes": np.array(self._bytes, np.int64)}
 
     def restore(
         self,
@@ -95,4 +105,4 @@ class Delay:
             self._latest = time
             if number >= released:
                 self._times.append(time)
-        self._window.restore(arrays, steps)
+        storage.restore(self._window, arrays, steps)

@@ -16,6 +16,7 @@ from stonesoup.types.track import Track
 from .._base.declaring import public, whole_number
 from .._filter.belief import Summary
 from .._smoothing.moments import smoothed_moments
+from .._smoothing.window import SHOWN_AS
 from .delay import Delay, Final
 from .reporting import _extend
 from .scans import scans_in_order
@@ -106,7 +107,7 @@ class GLMBSmoother(Smoother):
         if not states:
             return []
         model = self.tracker.predictor.transition_model
-        labels, existences, means, covariances = self._summary(states, [(0, 0)] * len(states))
+        labels, existences, means, covariances = self._summary(states, [(0, 0)] * len(states))[0]
         means, covariances = means[:, : model.ndim], covariances[:, : model.ndim, : model.ndim]
         motions = [
             motion_over(model, state.timestamp - before.timestamp, mean)
@@ -123,7 +124,8 @@ class GLMBSmoother(Smoother):
         delay = Delay(self.tracker, self.lag)
         for time, scans in self.tracker._in_order(detector):
             self.tracker.update_tracker(time, scans)
-            yield from delay.push(time, scans, self.tracker.state.belief.summary)
+            belief = self.tracker.state.belief
+            yield from delay.push(time, scans, belief.summary, belief.elements)
         yield from delay.finish()
 
     def _revisited(self, tracks: Iterable[Track], items: Iterable) -> Iterator[Final]:
@@ -134,8 +136,8 @@ class GLMBSmoother(Smoother):
         delay, steps = Delay(self.tracker, self.lag), self._merged(items)
         for time, scans in steps:
             states = seen.pop(time, {})
-            summary = self._summary(list(states.values()), list(states)) if states else None
-            yield from delay.push(time, scans, summary)
+            summary, elements = self._summary(list(states.values()), list(states))
+            yield from delay.push(time, scans, summary, elements)
         if seen and not delay.pushed:
             raise ValueError("there are no scans to smooth with; has their reader been used up?")
         yield from delay.finish()
@@ -159,35 +161,39 @@ class GLMBSmoother(Smoother):
             steps[scan.timestamp].append(scan)
         return list(steps.items()) or [(time, [])]
 
-    def _summary(self, states: list[Any], labels: list[tuple[int, int]]) -> Summary:
+    def _summary(
+        self, states: list[Any], labels: list[tuple[int, int]]
+    ) -> tuple[Summary, dict[str, int]]:
+        """Return some states as arrays, and the places of their hidden elements."""
         size = self.tracker.predictor.transition_model.ndim
         if not all(hasattr(state, "covar") and state.ndim == size for state in states):
             raise ValueError(f"a track's states need a covariance and the model's {size} elements")
-        means = np.array([np.ravel(state.mean) for state in states], float)
-        covariances = np.array([state.covar for state in states], float)
-        snrs = [getattr(state, "snr_db", None) for state in states]
-        if None not in snrs:
-            means = np.column_stack([means, np.array(snrs)])
-            covariances = np.pad(covariances, ((0, 0), (0, 1), (0, 1)))
-            covariances[:, -1, -1] = SNR_VARIANCE
+        means = np.array([np.ravel(state.mean) for state in states], float).reshape(-1, size)
+        covariances = np.array([state.covar for state in states], float).reshape(-1, size, size)
+        elements = {}
+        for name, shown in SHOWN_AS.items():
+            values = np.array([getattr(state, shown, None) for state in states], float)
+            if not np.isnan(values).any():
+                elements[name], means = means.shape[1], np.column_stack([means, values])
+                covariances = np.pad(covariances, ((0, 0), (0, 1), (0, 1)))
+                covariances[:, -1, -1] = SNR_VARIANCE if name == "snr" else (values / 4) ** 2
         existences = np.array([getattr(state, "existence", 1.0) for state in states], float)
-        return Summary(np.array(labels), existences, means, covariances)
+        return Summary(np.reshape(labels, (-1, 2)), existences, means, covariances), elements
 
     @cached_property
     def _delay(self) -> Delay:
         """The run that `_push` feeds."""
         return Delay(self.tracker, self.lag)
 
-    def _push(self, state: GLMBState, scans: Any) -> list[tuple[int, list[TargetState]]]:
+    def _push(self, state: GLMBState, scans: Any) -> list[Final]:
         """Take the tracker's state and its scans of one time; return the steps that are final."""
         assert state.timestamp is not None
         ((time, held),) = self._by_time(state.timestamp, scans)
-        finals = self._delay.push(time, held, state.belief.summary)
-        return [(final.number, final.states) for final in finals]
+        return self._delay.push(time, held, state.belief.summary, state.belief.elements)
 
-    def _finish(self) -> list[tuple[int, list[TargetState]]]:
+    def _finish(self) -> list[Final]:
         """Return the rest of the steps."""
-        return [(final.number, final.states) for final in self._delay.finish()]
+        return self._delay.finish()
 
     def _export(self) -> dict[str, np.ndarray]:
         """Return the running state as numeric arrays, without the scans."""
@@ -205,7 +211,8 @@ class GLMBSmoother(Smoother):
 
 def _as_tracks(finals: Iterable[Final], history: int | None, prefix: str) -> Iterator[Step]:
     tracks: dict[Any, Track] = {}
-    for _, time, states in finals:
+    for final in finals:
+        time, states = final.time, final.states()
         labels: list[Any] = [state.label for state in states]
         tracks = {
             label: tracks.get(label) or Track([], id=f"{prefix}{label[0]}-{label[1]}")

@@ -14,7 +14,9 @@ from stonesoup.types.state import State
 from .._births.models import BirthAnywhere, SiteBirth
 from .._sensors.observation import Observation
 from .._smoothing.births import Anywhere, BirthPrior, Site
-from .._smoothing.timeline import Motion, Step
+from .._smoothing.motion import Motion
+from .._smoothing.space import Space
+from .._smoothing.timeline import Step
 from .tracker import GLMBTracker
 from .types import Scan
 
@@ -48,6 +50,7 @@ class StepMaker:
     def __init__(self, tracker: GLMBTracker) -> None:
         self._tracker, self._predictor = tracker, tracker.predictor
         self.size = tracker.predictor.transition_model.ndim
+        self.space = Space(self.size)
         self._motions: dict[datetime.timedelta, Motion] = {}
         self._births: dict[tuple, BirthPrior] = {}
 
@@ -71,7 +74,9 @@ class StepMaker:
         key = (None if before is None else seconds, *(each.view for each in observations))
         if key not in self._births:
             self._births[key] = self._birth_prior(time, key[0], observations)
-        return Step(observations, seconds, self._motions[interval], self._births[key])
+        return Step(
+            observations, seconds, (self._motions[interval],), np.ones((1, 1)), self._births[key]
+        )
 
     def _birth_prior(
         self, time: datetime.datetime, seconds: Any, observations: Sequence[Observation]

@@ -23,7 +23,7 @@ from .output import PathLike, scratch_beside
 from .request import Request
 from .result import Result
 from .resuming import Checkpointer, saved_settings
-from .rows import RowLog, row_type, state_rows, summary_rows, tracker_rows
+from .rows import RowLog, row_type, summary_rows, tracker_rows
 from .tables import Columns
 
 
@@ -141,10 +141,11 @@ class Run(contextlib.ExitStack):
         if self._checkpoints:
             self._checkpoints.after_scan(scan.data)
 
-    def _keep_smoothed(self, final: Iterable[tuple[int, Any]]) -> None:
-        for number, estimates in final:
-            as_rows = state_rows if isinstance(estimates, list) else summary_rows
-            self.output.append(as_rows(estimates, number, self.output.dtype), number)
+    def _keep_smoothed(self, finals: Iterable[Any]) -> None:
+        for number, _, summary, hidden in finals:
+            rows = summary_rows(summary, number, self.output.dtype)
+            rows["snr_db"] = hidden.get("snr_db", np.nan)
+            self.output.append(rows, number)
 
     def result(self) -> Result:
         """Return the rows so far, in memory."""

@@ -1,25 +1,19 @@
-"""The intensity of births in one step, as a sum of Gaussians, and the evidence for a birth."""
+"""The intensity of births in one step, as a sum of Gaussians."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.geometry import FieldOfView
-from .._births.intensity import SnrPrior, Undetected
+from .._births.intensity import Undetected
 from .._sensors.observation import Observation
-from . import forms
-from .paths import Paths
 from .points import halton
-
-# A target that no birth model explains may still start, at these log odds.
-UNEXPLAINED = -20.0
-# A site is ignored beyond this squared distance, in the variances of site and row.
-SITE_GATE = 100.0
+from .space import Space
 
 
 class Site(NamedTuple):
@@ -69,49 +63,50 @@ class BirthPrior:
     sites: Sequence[Site] = ()
     anywhere: Sequence[Anywhere] = ()
 
-    def terms(
-        self, means: np.ndarray, covariances: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, float, np.ndarray, np.ndarray]]:
-        """Yield the rows that each term can explain, its odds, offsets from them and covariance."""
-        variances = forms.variances(covariances)
-        for site in self.sites:
-            offsets = site.mean - means
-            distances = offsets**2 / (variances + site.covariance.diagonal() + 1e-30)
-            rows = np.flatnonzero(distances.sum(axis=1) < SITE_GATE)
-            yield rows, site.odds, offsets[rows], site.covariance
-        for each in self.anywhere:
-            rows = np.arange(len(means))
-            if each.region is not None:
-                rows = rows[share_inside(each.region, means, covariances) > 0.02]
-            offsets = -means[rows]
-            offsets[:, list(each.uniform)] = 0
-            yield rows, each.expected, offsets, np.diag(np.square(each.sigmas))
+
+class BirthTerms(NamedTuple):
+    """The Gaussian terms of every step's births, for the whole state."""
+
+    terms_of: np.ndarray  # (steps, 2): where each step's terms start and stop
+    log_odds: np.ndarray  # (terms,)
+    means: np.ndarray  # (terms, d)
+    covariances: np.ndarray  # (terms, d, d)
+    uniform: np.ndarray  # (terms, d): the elements in which it is centred on the path
+    regions: np.ndarray  # (terms,): the bit of a row's `regions` that excludes it, or 0
+
+    @classmethod
+    def of(cls, priors: Sequence[BirthPrior], chosen: np.ndarray, space: Space) -> BirthTerms:
+        """Gather the distinct `priors`, of which each step has `chosen` one."""
+        terms, stops = [], [0]
+        for prior in priors:
+            terms += [(*site, (), 0) for site in prior.sites if site.odds > 0]
+            terms += [
+                (each.expected, 0, np.diag(np.square(each.sigmas)), each.uniform, region_bit(place))
+                for place, each in enumerate(prior.anywhere)
+                if each.expected > 0
+            ]
+            stops.append(len(terms))
+        count, own = len(terms), slice(space.size)
+        # A hidden element is uniform as well, and flat across its limits once it is folded.
+        widths = np.ptp(space.limits[space.size :], axis=1)
+        covariance = np.diag([*np.zeros(space.size), *widths**2 / (2 * math.pi)])
+        result = cls(
+            np.column_stack([stops[:-1], stops[1:]]).astype(np.intc)[chosen],
+            np.log([term[0] for term in terms]),
+            np.zeros((count, space.dimension)),
+            np.tile(covariance, (count, 1, 1)),
+            np.tile(np.arange(space.dimension) >= space.size, (count, 1)),
+            np.array([term[4] for term in terms], np.intc),
+        )
+        for place, (_, mean, covariance, uniform, _) in enumerate(terms):
+            result.means[place, own], result.covariances[place, own, own] = mean, covariance
+            result.uniform[place, list(uniform)] = True
+        return result
 
 
-def born(
-    prior: BirthPrior, snr: SnrPrior | None, rows: Paths, futures: np.ndarray
-) -> forms.Product:
-    """Return the log odds that each row is a birth, and its moments under the likeliest term.
-
-    `futures` are the likelihood ratios of each row's scan and all later ones, as forms.
-    """
-    best = forms.product(futures, np.zeros_like(rows.mean), forms.diagonal(rows.spread))
-    best.log_mass[:] += UNEXPLAINED
-    total, own = best.log_mass.copy(), slice(rows.mean.shape[1] - (snr is not None))
-    terms = prior.terms(rows.mean[:, own], rows.covariance[:, own, own])
-    for chosen, odds, offsets, covariance in terms:
-        if not len(chosen) or odds <= 0:
-            continue
-        if snr is not None:  # uniform as well, and flat across its limits once it is folded
-            offsets = np.column_stack([offsets, np.zeros(len(chosen))])
-            covariance = forms.bordered(covariance, (snr.high - snr.low) ** 2 / (2 * math.pi))
-        term = forms.product(futures[chosen], offsets, covariance)
-        term.log_mass[:] += math.log(odds)
-        total[chosen] = np.logaddexp(total[chosen], term.log_mass)
-        better = term.log_mass > best.log_mass[chosen]
-        for kept, new in zip(best, term, strict=True):
-            kept[chosen[better]] = new[better]
-    return best._replace(log_mass=total)
+def region_bit(place: int) -> int:
+    """Return the bit that stands for one of a step's `anywhere`."""
+    return 1 << place if place < 31 else 0
 
 
 def share_inside(view: FieldOfView, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:

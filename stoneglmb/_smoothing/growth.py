@@ -2,67 +2,65 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from . import forms
-from .conditional import ConditionalLikelihood
-from .paths import Paths, grouped
-from .sites import settled_sites
+from .motion import variances
+from .paths import Paths
+from .timeline import grouped
 
 # A search ends when its evidence has fallen this many nats below its best, or after this many steps
 # without a new best, or when a variance has outgrown the path's own spread by this factor.
 DEEPEST_FALL = 8.0
 PATIENCE = 50
-WIDEST = 1e4
+WIDEST = 100.0
 # A site is fitted again until this share of the points counts.
 SETTLED = 0.2
 
 
-def grown(likelihood: ConditionalLikelihood, paths: Paths) -> Paths:
-    """Return the paths with tentative rows, of existence -1, before and after them."""
-    return Paths.gather(
-        paths,
-        *_follow(likelihood, paths[paths.is_first], -1),
-        *_follow(likelihood, paths[paths.is_last], 1),
-    )
+def grow(paths: Paths, rows: np.ndarray) -> np.ndarray:
+    """Add tentative rows beyond those of `rows` that are unexplored ends, and return them."""
+    table, start = paths.table, len(paths.table)
+    firsts = rows[(table.before[rows] < 0) & ~table.explored[rows, 0]]
+    lasts = rows[(table.after[rows] < 0) & ~table.explored[rows, 1]]
+    table.explored[firsts, 0] = table.explored[lasts, 1] = True
+    _follow(paths, firsts, -1)
+    _follow(paths, lasts, 1)
+    added = np.arange(start, len(table))
+    paths.refresh(added, placed=True)
+    paths.chain.solve(added)
+    return added
 
 
-def _follow(likelihood: ConditionalLikelihood, tips: Paths, direction: int) -> list[Paths]:
-    """Return new rows in one direction of time. All searches share one sweep through the steps."""
-    timeline, found = likelihood.timeline, []
+def _follow(paths: Paths, ends: np.ndarray, direction: int) -> None:
+    """Search in one direction of time. All searches share one sweep through the steps."""
+    table, timeline = paths.table, paths.timeline
     move = timeline.predicted if direction > 0 else timeline.retrodicted
-    waiting = dict(grouped(tips.step + direction))
-    fall, idle = np.zeros(len(tips)), np.zeros(len(tips), int)
+    waiting = dict(grouped(table.step[ends] + direction))
+    fall, idle = np.zeros(len(ends)), np.zeros(len(ends), int)
     active = np.zeros(0, int)
-    for step in range(timeline.first, len(timeline))[::direction]:
+    for step in range(timeline.first, len(timeline))[::direction] if waiting else ():
         if step in waiting:
             active = np.concatenate([active, waiting[step]])
         if not len(active):
             continue
-        steps = np.full(len(active), step)
-        means, covariances = move(steps, tips.mean[active], tips.covariance[active])
-        tame = (forms.variances(covariances) <= WIDEST * tips.spread[active]).all(axis=1)
-        if not len(active := active[tame]):
-            continue
-        rows = tips[active]
-        rows = replace(rows, step=steps[tame], mean=means[tame], covariance=covariances[tame])
-        rows, evidence = _updated(likelihood, rows)
-        found.append(replace(rows, existence=np.full(len(rows), -1.0)))
-        tips.mean[active], tips.covariance[active] = rows.mean, rows.covariance
-        evidence += np.log(timeline.in_view(rows.step, rows.mean, rows.covariance) + 1e-12)
-        fall[active] = np.maximum(fall[active] - evidence, 0)
-        idle[active] = np.where(fall[active] > 0, idle[active] + 1, 0) + (evidence == 0)
-        active = active[(fall[active] < DEEPEST_FALL) & (idle[active] < PATIENCE)]
-    return found
-
-
-def _updated(likelihood: ConditionalLikelihood, prior: Paths) -> tuple[Paths, np.ndarray]:
-    """Return predicted rows after their scans, and the log evidence of each."""
-    prior = replace(prior, site=np.zeros_like(prior.site))
-    sites = settled_sites(likelihood, prior, enough=SETTLED, density=2)
-    evidence, offsets, covariances = forms.product(
-        sites, np.zeros_like(prior.mean), prior.covariance
-    )
-    return replace(prior, site=sites).moved(offsets, covariances), evidence
+        tips = ends[active]
+        modes = table.modes[tips]
+        means, covariances = move(step, table.mean[tips], table.covariance[tips], modes)
+        modes = modes @ timeline.switching[step]
+        rows = table.add(
+            means,
+            step=step,
+            existence=-1,
+            covariance=covariances,
+            spread=table.spread[tips],
+            modes=modes,
+            prior_modes=modes,
+        )
+        table.link(*(tips, rows)[::direction])
+        paths.place(step, rows)
+        paths.fit(rows, density=2, enough=SETTLED)
+        evidence, ends[active] = paths.chain.update(rows), rows
+        fall[active] = fallen = np.maximum(fall[active] - evidence, 0)
+        idle[active] = waited = np.where(fallen > 0, idle[active] + 1, 0) + (abs(evidence) < 1e-9)
+        tame = (variances(table.covariance[rows]) <= WIDEST * table.spread[rows]).all(axis=1)
+        active = active[(fallen < DEEPEST_FALL) & (waited < PATIENCE) & tame]

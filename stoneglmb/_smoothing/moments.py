@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from . import forms
-from .timeline import Motion, regressed
+from .motion import Motion, inverted, regressed
 
 
 def smoothed_moments(
@@ -25,7 +24,7 @@ def smoothed_moments(
         else:
             moved, matrix = move @ mean, move
         predicted = matrix @ covariance @ matrix.T + noise
-        gain = covariance @ matrix.T @ forms.of_gaussians(predicted[None])[0, :-1, :-1]
+        gain = covariance @ matrix.T @ inverted(predicted[None])[0]
         mean += gain @ (means[step + 1] - moved)
         covariance += gain @ (covariances[step + 1] - predicted) @ gain.T
-    return means, forms.symmetric(covariances)
+    return means, (covariances + covariances.swapaxes(1, 2)) / 2

@@ -1,102 +1,74 @@
-"""A set of trajectories as one table, with a row for each target in each time step."""
+"""A set of trajectories in a timeline, with the compiled parts that work on them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any
-
 import numpy as np
 
-from . import forms
+from .chain import Chain, propagated
+from .crowd import Crowd
+from .motion import times
+from .points import normal_points
+from .sites import Fitter
+from .table import Table
+from .timeline import Timeline, grouped
+
+POINTS_PER_ELEMENT = 16
 
 
-@dataclass(frozen=True, eq=False)
 class Paths:
-    """Rows in the order of `owner` and then `step`. An estimated SNR is the last state element."""
+    """A row is a number in `table`. After a change, `chain` must solve its path again."""
 
-    owner: np.ndarray  # (n,): the path that the row belongs to
-    step: np.ndarray  # (n,): its place in the timeline
-    mean: np.ndarray  # (n, d)
-    covariance: np.ndarray  # (n, d, d)
-    site: np.ndarray  # (n, d + 1, d + 1): the step's likelihood ratio, as a form about `mean`
-    existence: np.ndarray  # (n,)
-    spread: np.ndarray  # (n, d): variances that are wide for this target
-    label: np.ndarray  # (n, 2): the filter's label that led here, or a reported row's own
+    def __init__(self, timeline: Timeline, threads: int = 1) -> None:
+        space, sensors = timeline.space, [step.observations for step in timeline.steps]
+        self.timeline = timeline
+        self.table = Table(space.limits, space.observed, space.angles, len(space.modes))
+        self.chain = Chain(self.table, timeline.births, timeline.first, threads)
+        self.crowd = Crowd(self.table, map(len, sensors))
+        evaluators = [[each.evaluator for each in step] for step in sensors]
+        self._fitter = Fitter(self.crowd, evaluators, threads)
 
-    @classmethod
-    def empty(cls, dimension: int) -> Paths:
-        """Return a table with no rows."""
-        vectors, whole = np.zeros((0, dimension)), np.zeros(0, int)
-        matrices = forms.diagonal(vectors)
-        sites, labels = forms.bordered(matrices, 0.0), np.zeros((0, 2), int)
-        return cls(whole, whole, vectors, matrices, sites, np.zeros(0), vectors, labels)
+    def where(self, flags: np.ndarray | bool = True) -> np.ndarray:
+        """Return the rows in use for which a column is true."""
+        return np.flatnonzero(flags & (self.table.head >= 0))
 
-    @classmethod
-    def gather(cls, *parts: Paths) -> Paths:
-        """Return the rows of all `parts`, in order."""
-        columns = zip(*(part.columns().values() for part in parts), strict=True)
-        rows = cls(*map(np.concatenate, columns))
-        return rows[np.lexsort((rows.step, rows.owner))]
+    def whole(self, rows: np.ndarray) -> np.ndarray:
+        """Return all rows of the paths that hold `rows`."""
+        chosen = np.zeros(len(self.table.head) + 1, bool)
+        chosen[self.table.head[rows]] = True
+        return self.where(chosen[self.table.head])
 
-    def __len__(self) -> int:
-        return len(self.step)
-
-    def __getitem__(self, rows: Any) -> Paths:
-        return Paths(*(column[rows] for column in self.columns().values()))
-
-    def columns(self) -> dict[str, np.ndarray]:
-        """Return the arrays by name."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    @cached_property
-    def is_first(self) -> np.ndarray:
-        """Whether each row starts its path."""
-        return np.diff(self.owner, prepend=-1) != 0
-
-    @cached_property
-    def is_last(self) -> np.ndarray:
-        """Whether each row ends its path."""
-        return np.diff(self.owner, append=-1) != 0
-
-    @cached_property
-    def path(self) -> np.ndarray:
-        """Each row's path, counted from zero in this table."""
-        return np.cumsum(self.is_first) - 1
-
-    @cached_property
-    def layers(self) -> list[np.ndarray]:
-        """The first rows of all paths, then their second rows, and so on."""
-        depth = np.arange(len(self)) - np.flatnonzero(self.is_first)[self.path]
-        return [rows for _, rows in grouped(depth)]
-
-    def moved(self, offsets: np.ndarray, covariances: np.ndarray) -> Paths:
-        """Return the rows with new moments and the same sites."""
-        sites = forms.recentred(self.site, offsets)
-        return replace(self, mean=self.mean + offsets, covariance=covariances, site=sites)
-
-    def bridged(self) -> Paths:
-        """Fill the gaps in each path with rows that know nothing yet."""
-        spans = np.where(self.is_last, 1, np.diff(self.step, append=0))
-        before = np.repeat(np.arange(len(self)), spans - 1)
-        if not len(before):
-            return self
-        ahead = np.arange(len(before)) - np.searchsorted(before, before) + 1
-        rows, shares = self[before], (ahead / spans[before])[:, None]
-        bridges = replace(
-            rows,
-            step=rows.step + ahead,
-            mean=rows.mean + shares * (self.mean[before + 1] - rows.mean),
-            site=np.zeros_like(rows.site),
-            existence=np.zeros(len(rows)),
+    def refresh(self, rows: np.ndarray, *, placed: bool = False) -> None:
+        """Take the rows' motion, survival and footprints at their present moments."""
+        table, timeline = self.table, self.timeline
+        if not len(rows):
+            return
+        steps, means = table.step[rows], table.mean.take(rows, 0)
+        covariances, following = (
+            table.covariance.take(rows, 0),
+            np.minimum(steps + 1, len(timeline) - 1),
         )
-        return Paths.gather(self, bridges)
+        moved, matrices, noises = timeline.linearised(
+            following, means, covariances, table.modes[rows]
+        )
+        table.matrix[rows], table.noise[rows] = matrices, noises
+        table.shift[rows] = moved - times(matrices, means)
+        lives = timeline.in_view(following, moved, propagated(matrices, covariances, noises))
+        lives *= timeline.survives(following, means)
+        dies = np.where(following > steps, 1 - lives, 1)  # the last step cannot show a death
+        table.lives[rows], table.dies[rows] = np.log(np.maximum([lives, dies], 1e-12))
+        table.regions[rows], table.stale[rows] = timeline.excluded(steps, means, covariances), False
+        for step, chosen in () if placed else grouped(steps):
+            self.place(step, rows[chosen])
 
+    def place(self, step: int, rows: np.ndarray) -> None:
+        """Tell the crowd where some rows of one step are."""
+        if step >= self.timeline.first:
+            moments = self.table.states(rows), self.table.covariance.take(rows, 0)
+            observations = self.timeline.steps[step].observations
+            self.crowd.place(rows, [each.footprints(*moments) for each in observations])
 
-def grouped(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Yield each distinct key, ascending, with the places that hold it."""
-    order = np.argsort(keys, kind="stable")
-    starts = np.flatnonzero(np.diff(keys[order], prepend=keys[order[:1]] - 1)).tolist()
-    for start, end in zip(starts, [*starts[1:], len(keys)], strict=False):
-        yield int(keys[order[start]]), order[start:end]
+    def fit(self, rows: np.ndarray, *, density: int = 1, enough: float = 0) -> None:
+        """Give the rows new sites. See `Fitter.fit`."""
+        size = len(self.table.observed)
+        points = normal_points(density * POINTS_PER_ELEMENT * size, size)
+        self._fitter.fit(rows[self.table.step[rows].argsort(kind="stable")], points, enough)

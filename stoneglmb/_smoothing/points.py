@@ -5,19 +5,11 @@ from __future__ import annotations
 from functools import lru_cache
 from itertools import combinations_with_replacement
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)
 MOST_MATCHED_ELEMENTS = 7
-
-
-class NormalPoints(NamedTuple):
-    """Points whose first five moments are the standard normal's; three, for a long state."""
-
-    points: np.ndarray  # (n, d)
-    products: np.ndarray  # (n, (d + 1)²): the outer product of each [point, 1], flattened
 
 
 def halton(count: int, dimension: int) -> np.ndarray:
@@ -33,15 +25,16 @@ def halton(count: int, dimension: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def normal_points(count: int, dimension: int) -> NormalPoints:
-    """Return about `count` points, in opposite pairs."""
+def normal_points(count: int, dimension: int) -> np.ndarray:
+    """Return points (dimension, count), in opposite pairs.
+
+    Their first five moments are the standard normal's; three, in many dimensions.
+    """
     half = np.vectorize(NormalDist().inv_cdf)(halton(count // 2, dimension))
     half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
     if dimension <= MOST_MATCHED_ELEMENTS:
         half = _with_normal_moments(half)
-    points = np.concatenate([half, -half])
-    padded = np.column_stack([points, np.ones(len(points))])
-    return NormalPoints(points, (padded[:, :, None] * padded[:, None]).reshape(len(points), -1))
+    return np.concatenate([half, -half]).T.copy()
 
 
 def _with_normal_moments(points: np.ndarray) -> np.ndarray:

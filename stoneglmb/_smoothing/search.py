@@ -1,4 +1,8 @@
-"""Improve a set of paths, each in turn given the others, until none changes."""
+"""Improve a set of paths, each in turn given the others, until none changes.
+
+Only what has changed is worked on again, and the work on one row is bounded: it has a fixed number
+of rounds, of fits in a round, and of neighbours.
+"""
 
 from __future__ import annotations
 
@@ -6,92 +10,76 @@ from collections import defaultdict
 
 import numpy as np
 
-from .chain import Chain
-from .conditional import ConditionalLikelihood, neighbours
-from .growth import grown
-from .lifetimes import lifetimes
-from .links import relinked
+from .growth import grow
+from .lifetimes import cut
+from .links import relink
+from .modes import weigh_modes
 from .paths import Paths
-from .sites import refitted
-from .timeline import Timeline
+from .timeline import grouped
 
 MOST_ROUNDS = 6
-# A path has settled when its ends stay and no mean moves by this many standard deviations.
-LEAST_MOVE = 0.5
+MOST_BATCHES = 8
 
 
-def improved(timeline: Timeline, paths: Paths) -> Paths:
-    """Return the likeliest trajectories that can be reached from `paths`."""
-    restless, tried = set(paths.owner.tolist()), set[tuple]()
+def improve(paths: Paths) -> None:
+    """Change the paths into the likeliest trajectories that can be reached from them."""
+    table, tried = paths.table, set[tuple]()
+    rows = paths.where()
+    paths.refresh(rows)
+    paths.chain.solve(rows)
     for rounds_left in reversed(range(MOST_ROUNDS)):
-        if not len(paths):
-            break
-        chain = Chain(timeline, paths)
-        paths, pairs = chain.paths, neighbours(timeline, chain.paths)
         if rounds_left:
-            paths, changed = relinked(chain, pairs, tried)
-            if changed:
-                paths, restless = Chain(timeline, paths).paths, restless | changed
-                pairs = neighbours(timeline, paths)
-        near = _adjacency(paths.owner[pairs])
-        batches, restless = _batches(paths, restless, near), set()
-        if not batches:
+            relink(paths, rows[table.head[rows] >= 0], tried)
+        paths.crowd.disturb()
+        rows = paths.whole(paths.where(table.restless))
+        if not len(rows):
             break
-        for batch in batches:
-            chosen = np.isin(paths.owner, batch)
-            new = _refined(
-                ConditionalLikelihood(timeline, paths), paths[chosen], paths, grow=rounds_left > 0
-            )
-            for owner in _changed(paths[chosen], new):
-                restless |= {owner, *near[owner]}
-            paths = Paths.gather(paths[~chosen], new)
-    return paths
+        _renew(paths, rows)
+        done = []
+        for batch in _batches(paths, rows):
+            _refit(paths, batch)
+            added = grow(paths, batch) if rounds_left else batch[:0]
+            _refit(paths, batch)
+            cut(paths.chain, batch)
+            paths.crowd.disturb()
+            done += [batch, added]
+        rows = np.concatenate(done)
 
 
-def _refined(
-    likelihood: ConditionalLikelihood, paths: Paths, everyone: Paths, *, grow: bool
-) -> Paths:
-    """Grow, fit and cut paths that do not affect each other."""
-    timeline = likelihood.timeline
-    paths = Chain(timeline, refitted(likelihood, paths)).paths
-    if grow:
-        paths = grown(likelihood, paths)
-    chain = Chain(timeline, refitted(likelihood, paths, paths.existence >= 0))
-    return lifetimes(chain, everyone.owner.max() + 1)
+def _renew(paths: Paths, rows: np.ndarray) -> None:
+    """Bring the motion of whole paths up to date."""
+    if len(paths.timeline.space.modes) > 1:
+        weigh_modes(paths, rows)
+        paths.table.stale[rows] = True
+    rows = rows[paths.table.stale[rows]]
+    paths.refresh(rows)
+    if not paths.timeline.is_linear:
+        paths.chain.solve(rows)
 
 
-def _adjacency(pairs: np.ndarray) -> dict[int, set[int]]:
-    near = defaultdict(set)
-    for one, other in set(map(tuple, pairs.tolist())):
-        near[one].add(other)
-        near[other].add(one)
-    return near
+def _refit(paths: Paths, rows: np.ndarray) -> None:
+    if len(rows := rows[paths.table.unfit[rows]]):
+        paths.fit(rows)
+        paths.chain.solve(rows)
 
 
-def _batches(paths: Paths, owners: set[int], near: dict[int, set[int]]) -> list[list[int]]:
-    """Sort the `owners` into batches that hold no neighbours.
+def _batches(paths: Paths, rows: np.ndarray) -> list[np.ndarray]:
+    """Sort whole paths into batches that hold no neighbours, or as few as may be.
 
     The least likely come first, so that of two paths on one target it is the better that stays.
     """
-    strength = np.bincount(paths.path, paths.existence)
-    batches: list[set[int]] = []
-    for owner in paths.owner[paths.is_first][np.argsort(-strength, kind="stable")].tolist():
-        if owner in owners:
-            free = next((batch for batch in batches if batch.isdisjoint(near[owner])), None)
-            if free is None:
-                batches.append(free := set())
-            free.add(owner)
-    return [sorted(batch) for batch in reversed(batches)]
-
-
-def _changed(old: Paths, new: Paths) -> set[int]:
-    """Return the owners that have gained, lost or moved a row."""
-    old_keys, new_keys = ((each.owner << 32) + each.step for each in (old, new))
-    _, before, after = np.intersect1d(old_keys, new_keys, assume_unique=True, return_indices=True)
-    moves = (old.mean[before] - new.mean[after]) ** 2
-    limits = LEAST_MOVE**2 * new.covariance[after].diagonal(axis1=1, axis2=2)
-    still = (moves <= limits + 1e-18).all(axis=1)
-    return {
-        *np.delete(old.owner, before[still]).tolist(),
-        *np.delete(new.owner, after[still]).tolist(),
-    }
+    table = paths.table
+    heads, pairs = table.head[rows], table.head[paths.crowd.pairs(rows)].astype(np.int64)
+    near = defaultdict(list)
+    for code in np.unique(pairs.min(axis=1) * len(table) + pairs.max(axis=1)).tolist():
+        one, other = divmod(code, len(table))
+        near[one].append(other)
+        near[other].append(one)
+    strength = np.bincount(heads, table.existence[rows], len(table))
+    places: dict[int, int] = {}
+    for head in sorted(near.keys() & set(heads.tolist()), key=lambda head: (-strength[head], head)):
+        taken = [places.get(other) for other in near[head]]
+        places[head] = min(range(MOST_BATCHES), key=taken.count)
+    batch_of = np.zeros(len(table), np.int8)
+    batch_of[list(places)] = list(places.values())
+    return [rows[chosen] for _, chosen in grouped(-batch_of[heads])]

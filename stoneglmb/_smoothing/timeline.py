@@ -2,27 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from .._base.geometry import FieldOfView
-from .._births.intensity import SnrPrior
 from .._filter.predict.step import Survival
 from .._filter.update.step import REMEMBERED_VIEWS
 from .._sensors.observation import Observation
-from . import forms
-from .births import BirthPrior, share_inside
-from .paths import grouped
-
-
-class Motion(NamedTuple):
-    """``x' = move(x) + w``. `move` is a matrix, or a function of states (n, d)."""
-
-    move: np.ndarray | Callable[[np.ndarray], np.ndarray]
-    noise: np.ndarray  # the covariance of w
+from .births import BirthPrior, BirthTerms, region_bit, share_inside
+from .chain import propagated
+from .motion import Linearised, Motion, blended, regressed, times, variances, wrapped
+from .space import Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,96 +23,103 @@ class Step:
 
     observations: tuple[Observation, ...]
     seconds: float
-    motion: Motion
+    motions: tuple[Motion, ...]  # one for each mode
+    switching: np.ndarray  # the probability of each mode (column), given the one before (row)
     births: BirthPrior
 
 
-class Linearised(NamedTuple):
-    """Motion near some states: ``x' = mean + matrix @ (x - state) + w``."""
-
-    mean: np.ndarray
-    matrix: np.ndarray
-    noise: np.ndarray
-
-
 class Timeline:
-    """Consecutive steps.
-
-    If `anchored`, the first step has been reported. Its rows are then certain to exist, and their
-    sites hold all that their past says.
-    """
+    """Consecutive steps. If `anchored`, the first has been reported and cannot change."""
 
     def __init__(
         self,
         steps: Sequence[Step],
+        space: Space,
         *,
         survival: Survival,
         region: tuple[FieldOfView, ...] = (),
-        snr: SnrPrior | None = None,
         anchored: bool = False,
-        threads: int = 1,
     ) -> None:
-        self.steps, self.survival, self.snr, self.threads = steps, survival, snr, threads
+        self.steps, self.space, self.survival = steps, space, survival
         self.first = int(anchored)  # the first step that is open to change
-        self.size = len(steps[0].motion.noise)  # of the user's state
-        self.dimension = self.size + (snr is not None)
         self.seconds = np.array([step.seconds for step in steps])
-        self._matrices = np.tile(np.eye(self.dimension), (len(steps), 1, 1))
-        self._noises = np.zeros_like(self._matrices)
-        self._curved = np.array([callable(step.motion.move) for step in steps])
-        own = slice(self.size)
+        self.switching = np.array([step.switching for step in steps])
+        shape, own = (
+            (len(space.modes), len(steps), space.dimension, space.dimension),
+            slice(space.size),
+        )
+        self._matrices = np.broadcast_to(np.eye(space.dimension), shape).copy()
+        self._noises, self._curved = np.zeros(shape), np.zeros(shape[:2], bool)
         for number, step in enumerate(steps):
-            self._noises[number, own, own] = step.motion.noise
-            if not callable(step.motion.move):
-                self._matrices[number, own, own] = step.motion.move
-        if snr is not None:
-            drift = np.minimum(snr.drift * np.sqrt(self.seconds), snr.high - snr.low)
-            self._noises[:, -1, -1] = drift**2
+            for mode, (move, noise) in enumerate(step.motions):
+                self._noises[mode, number, own, own] = noise
+                self._curved[mode, number] = callable(move)
+                if not callable(move):
+                    self._matrices[mode, number, own, own] = move
+            for element, walk in enumerate(space.walks.values(), space.size):
+                self._noises[:, number, element, element] = walk.variance(step.seconds)
+        self.noise_variances = variances(self._noises).max(axis=0)  # (steps, d)
+        self.is_linear = len(space.modes) == 1 and not self._curved.any()
         self._regions, self._region_of = _distinct(
             [region] * len(steps) if region else _recent_views(steps)
         )
-        self.births, self.births_of = _distinct([step.births for step in steps])
+        self._priors, self._prior_of = _distinct([step.births for step in steps])
+        self.births = BirthTerms.of(self._priors, self._prior_of, space)
 
     def __len__(self) -> int:
         return len(self.steps)
 
-    def linearised(self, steps: np.ndarray, means: np.ndarray, spreads: np.ndarray) -> Linearised:
-        """Return the motion into `steps` of Gaussians with the covariances `spreads`."""
-        matrices, noises = self._matrices[steps], self._noises[steps]
-        moved = forms.times(matrices, means)
-        if self._curved.any():
-            own = slice(self.size)
-            for step, rows in grouped(steps):
-                if callable(move := self.steps[step].motion.move):
-                    fit = regressed(move, means[rows, own], spreads[rows, own, own])
-                    moved[rows, own], matrices[rows, own, own] = fit.mean, fit.matrix
-                    noises[rows, own, own] += fit.noise
+    def linearised(
+        self, steps: np.ndarray, means: np.ndarray, covariances: np.ndarray, modes: np.ndarray
+    ) -> Linearised:
+        """Return the motion of Gaussians into `steps`, by `modes` (n, m) of these probabilities."""
+        each = [self.in_mode(mode, steps, means, covariances) for mode in range(modes.shape[1])]
+        return each[0] if len(each) == 1 else blended(each, modes, covariances, self.space.angles)
+
+    def in_mode(
+        self, mode: int, steps: np.ndarray, means: np.ndarray, covariances: np.ndarray
+    ) -> Linearised:
+        """Return the motion of Gaussians into `steps` in one mode."""
+        matrices, noises = self._matrices[mode].take(steps, 0), self._noises[mode].take(steps, 0)
+        moved, own = times(matrices, means), slice(self.space.size)
+        for step, rows in grouped(steps) if self._curved[mode].any() else ():
+            if callable(move := self.steps[step].motions[mode].move):
+                fit = regressed(
+                    move, means[rows, own], covariances[rows, own, own], self.space.angles
+                )
+                moved[rows, own], matrices[rows, own, own] = fit.mean, fit.matrix
+                noises[rows, own, own] += fit.noise
         return Linearised(moved, matrices, noises)
 
     def predicted(
-        self, steps: np.ndarray, means: np.ndarray, covariances: np.ndarray
+        self, step: int, means: np.ndarray, covariances: np.ndarray, modes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Move Gaussians into `steps` from the steps before."""
-        moved, matrices, noises = self.linearised(steps, means, covariances)
-        return moved, matrices @ covariances @ forms.transposed(matrices) + noises
+        """Move Gaussians into a step from the one before."""
+        moved, matrices, noises = self.linearised(
+            np.full(len(means), step), means, covariances, modes
+        )
+        return moved, propagated(matrices, covariances, noises)
 
     def retrodicted(
-        self, steps: np.ndarray, means: np.ndarray, covariances: np.ndarray
+        self, step: int, means: np.ndarray, covariances: np.ndarray, modes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Move Gaussians into `steps` from the steps after."""
-        before = means
+        """Move Gaussians into a step from the one after."""
+        before, steps = means, np.full(len(means), step + 1)
         for _ in range(3 if self._curved.any() else 1):
-            moved, matrices, noises = self.linearised(steps + 1, before, covariances)
+            moved, matrices, noises = self.linearised(steps, before, covariances, modes)
+            # An element that the motion forgets, such as a diffusing target's velocity, stays.
+            matrices = matrices + np.eye(means.shape[1]) * ~matrices.any(axis=1, keepdims=True)
             try:
                 back = np.linalg.inv(matrices)
             except np.linalg.LinAlgError:
                 back = np.linalg.pinv(matrices)
-            before = before + forms.times(back, means - moved)
-        return before, back @ (covariances + noises) @ forms.transposed(back)
+            before = before + times(back, wrapped(means - moved, self.space.angles))
+        return before, propagated(back, covariances + noises, np.zeros_like(noises))
 
-    def survives(self, steps: np.ndarray, means: np.ndarray) -> np.ndarray:
+    def survives(self, steps: np.ndarray | int, means: np.ndarray) -> np.ndarray:
         """Return the probability of living from `means` into `steps`, if in view there."""
-        chance = self.survival(means[:, : self.size]) if callable(self.survival) else self.survival
+        survival = self.survival
+        chance = survival(means[:, : self.space.size]) if callable(survival) else survival
         return np.asarray(chance, float) ** self.seconds[steps]
 
     def in_view(self, steps: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
@@ -129,34 +128,28 @@ class Timeline:
         for region, rows in grouped(self._region_of[steps]):
             for view in self._regions[region]:
                 if len(rows := rows[shares[rows] < 0.999]):
-                    inside = share_inside(view, means[rows], covariances[rows])
+                    inside = share_inside(view, means.take(rows, 0), covariances.take(rows, 0))
                     shares[rows] = np.maximum(shares[rows], inside)
         return shares
 
-    def folded(self, states: np.ndarray) -> np.ndarray:
-        """Reflect the SNR into its limits. That turns a free random walk into the filter's."""
-        if self.snr is None:
-            return states
-        width, states = self.snr.high - self.snr.low, states.copy()
-        phase = (states[..., -1] - self.snr.low) % (2 * width or 1)
-        states[..., -1] = self.snr.high - np.abs(phase - width) * (width > 0)
-        return states
+    def excluded(self, steps: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+        """Return, as bits, the regions of birth outside which each Gaussian lies."""
+        bits = np.zeros(len(steps), np.intc)
+        for prior, rows in grouped(self._prior_of[steps]):
+            for place, each in enumerate(self._priors[prior].anywhere):
+                if each.region is not None:
+                    outside = share_inside(each.region, means[rows], covariances[rows]) < 0.02
+                    bits[rows[outside]] |= region_bit(place)
+        return bits
 
 
-def regressed(
-    move: Callable[[np.ndarray], np.ndarray], means: np.ndarray, covariances: np.ndarray
-) -> Linearised:
-    """Fit a line to `move` at cubature points. The noise is what the line leaves unexplained."""
-    count, size = means.shape
-    points = np.sqrt(size) * np.concatenate([np.eye(size), -np.eye(size)])
-    factors = forms.root(covariances)
-    states = means[:, None] + points @ forms.transposed(factors)
-    moved = move(states.reshape(-1, size)).reshape(count, 2 * size, size)
-    centres = moved.mean(axis=1)
-    slopes = points.T @ moved / len(points)
-    errors = moved - centres[:, None] - points @ slopes
-    matrices = forms.transposed(np.linalg.solve(forms.transposed(factors), slopes))
-    return Linearised(centres, matrices, forms.transposed(errors) @ errors / len(points))
+def grouped(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each distinct key, ascending, with the places that hold it."""
+    order = keys.argsort(kind="stable")
+    keys = keys[order]
+    starts = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist()][: len(keys)]
+    for start, end in zip(starts, [*starts[1:], len(keys)], strict=False):
+        yield int(keys[start]), order[start:end]
 
 
 def _recent_views(steps: Sequence[Step]) -> list[tuple[FieldOfView, ...]]:

@@ -3,22 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.geometry import FieldOfView
-from .._births.intensity import SnrPrior
 from .._filter.belief import Summary
 from .._filter.predict.step import Survival
-from .chain import Chain, anchors
-from .paths import Paths, grouped
-from .search import improved
-from .seeds import seeded, sightings, widened
-from .timeline import Step, Timeline
+from .paths import Paths
+from .search import improve
+from .seeds import sightings, sow
+from .space import Columns, Space
+from .timeline import Step, Timeline, grouped
 
 # A path is reported only if its existence passes this somewhere.
 CONFIRMED = 0.9
+# The columns that a row keeps from one release to the next.
+CARRIED = (
+    *("step", "before", "after", "label", "existence", "mean", "covariance", "modes"),
+    *("prior_modes", "filtered_mean", "filtered_covariance", "spread", "site", "centre", "fitted"),
+    "unfit",
+)
+# The property of a state that reports each hidden element.
+SHOWN_AS = {"extent": "extent", "snr": "snr_db"}
+
+
+class Smoothed(NamedTuple):
+    """The targets of one step."""
+
+    summary: Summary  # of the user's elements
+    hidden: Columns  # further properties of their states, by name
 
 
 class Window:
@@ -28,95 +42,91 @@ class Window:
     """
 
     def __init__(
-        self, size: int, survival: Survival, region: tuple[FieldOfView, ...], threads: int
+        self, space: Space, survival: Survival, region: tuple[FieldOfView, ...], threads: int
     ) -> None:
-        self._size, self._survival, self._region, self._threads = size, survival, region, threads
+        self.space, self._survival, self._region, self._threads = space, survival, region, threads
         self.steps: list[Step] = []
         self.released = 0  # how many steps have been given up
-        self._paths = Paths.empty(size)
-        self._sightings: list[Paths] = []  # since the last release
-        self._snr: SnrPrior | None = None
+        self.carried: Columns = {}
+        self.sightings: list[Columns] = []  # since the last release
 
     def __len__(self) -> int:
         """Return the number of open steps."""
         return len(self.steps) - bool(self.released)
 
-    def append(self, step: Step, summary: Summary | None) -> None:
-        """Add a step, and what the filter made of it."""
-        for snr in (each.snr for each in step.observations if each.snr is not None):
-            old = self._snr or snr
-            self._snr = SnrPrior(
-                min(snr.low, old.low), max(snr.high, old.high), max(snr.drift, old.drift)
-            )
-        if summary is not None and len(summary.labels):
-            self._sightings.append(sightings(summary, len(self.steps)))
+    def append(self, step: Step, summary: Summary | None, elements: Mapping[str, int]) -> None:
+        """Add a step, and what the filter made of it, whose hidden `elements` lie so."""
+        before = self.space.elements
+        for observation in step.observations:
+            self.space = self.space.covering(observation)
+        if self.space.elements != before:
+            self.carried = self.carried and self.space.adopted(self.carried, before)
+            self.sightings = [self.space.adopted(rows, before) for rows in self.sightings]
+        if summary is not None and len((rows := sightings(summary, len(self.steps)))["step"]):
+            self.sightings.append(self.space.adopted(rows, elements))
         self.steps.append(step)
 
-    def release(self, count: int) -> list[Summary]:
+    def release(self, count: int) -> list[Smoothed]:
         """Smooth all the steps, and give up the oldest `count` open ones."""
-        timeline = Timeline(
-            self.steps,
-            survival=self._survival,
-            region=self._region,
-            snr=self._snr,
-            anchored=self.released > 0,
-            threads=self._threads,
-        )
-        paths, last = improved(timeline, self._seeds(timeline)), timeline.first + count - 1
-        sure = np.bincount(paths.path, paths.existence > CONFIRMED)[paths.path] > 0
-        paths = kept = self._named(paths[sure | (paths.step > last)], timeline.first, last)
-        if len(paths):
-            kept = Paths.gather(anchors(Chain(timeline, paths), last), paths[paths.step > last])
-        rows, means = dict(grouped(paths.step)), timeline.folded(paths.mean)
-        columns = (paths.label, paths.existence, means, paths.covariance)
-        summaries = [
-            Summary(*(column[rows.get(step, [])] for column in columns))
-            for step in range(timeline.first, last + 1)
-        ]
-        self._paths = replace(kept, step=kept.step - last, owner=kept.path)
-        self.steps, self._sightings = self.steps[last:], []
+        paths = self._seeded()
+        improve(paths)
+        table, rows, first = paths.table, paths.where(), paths.timeline.first
+        heads, last = table.head[rows], first + count - 1
+        sure = np.bincount(heads, table.existence[rows] > CONFIRMED)[heads] > 0
+        final = rows[sure & (table.step[rows] <= last)]
+        starts = final[table.before[final] < 0]
+        for step, born in grouped(table.step[starts]):
+            if step >= first:  # an anchor has its name already
+                table.label[starts[born]] = [
+                    (self.released + step - first, index) for index in range(len(born))
+                ]
+        table.label[final] = table.label[table.head[final]]
+        by_step = {step: final[places] for step, places in grouped(table.step[final])}
+        results = [_smoothed(paths, by_step.get(step, rows[:0])) for step in range(first, last + 1)]
+        anchors = by_step.get(last, rows[:0])
+        table.unfit[anchors], table.existence[anchors] = False, 1
+        self.carried = _copied(paths, np.concatenate([anchors, rows[table.step[rows] > last]]))
+        self.carried["step"] -= last
+        self.steps, self.sightings = self.steps[last:], []
         self.released += count
-        return summaries
+        return results
 
-    def _seeds(self, timeline: Timeline) -> Paths:
-        paths, *seen = (
-            widened(rows, timeline.dimension, self._snr) for rows in (self._paths, *self._sightings)
-        )
-        if not seen:
-            return paths
-        return Paths.gather(paths, seeded(Paths.gather(*seen), paths.owner.max(initial=-1) + 1))
+    def _seeded(self) -> Paths:
+        options = {"survival": self._survival, "region": self._region}
+        for observation in (each for step in self.steps for each in step.observations):
+            observation.locate(self.space.elements)
+        timeline = Timeline(self.steps, self.space, anchored=self.released > 0, **options)
+        paths = Paths(timeline, self._threads)
+        count = sum(len(rows["step"]) for rows in (self.carried, *self.sightings) if rows)
+        paths.table.reserve(count + count // 4 + 64)
+        if self.carried:
+            paths.table.add(self.carried["mean"], **self.carried)
+        if self.sightings:
+            sow(paths, gathered(self.sightings))
+        return paths
 
-    def _named(self, paths: Paths, first: int, last: int) -> Paths:
-        """Label the rows up to step `last` by their path's birth, or as its anchor is labelled."""
-        starts = paths[paths.is_first]
-        names = starts.label.copy()
-        for step, born in grouped(starts.step):
-            if step >= first:
-                names[born, 0], names[born, 1] = self.released + step - first, range(len(born))
-        final = (paths.step <= last)[:, None]
-        return replace(paths, label=np.where(final, names[paths.path], paths.label))
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        """Return all but the steps as numeric arrays."""
-        size = self._size + (self._snr is not None)
-        seen = [widened(rows, size, self._snr) for rows in self._sightings]
-        tables = {"paths": self._paths, "sightings": Paths.gather(Paths.empty(size), *seen)}
-        return {
-            "released": np.array(self.released),
-            "snr": np.array([*vars(self._snr).values()] if self._snr else [], float),
-            **{
-                f"{table}_{name}": column
-                for table, rows in tables.items()
-                for name, column in rows.columns().items()
-            },
-        }
+def gathered(parts: list[Columns]) -> Columns:
+    """Return the rows of all `parts`."""
+    return {
+        name: np.concatenate([part[name] for part in parts]) for part in parts[:1] for name in part
+    }
 
-    def restore(self, arrays: Mapping[str, np.ndarray], steps: list[Step]) -> None:
-        """Take up the result of `to_arrays`, and the steps that were held then."""
-        names = self._paths.columns()
-        self._paths, seen = (
-            Paths(*(np.asarray(arrays[f"{table}_{name}"]) for name in names))
-            for table in ("paths", "sightings")
-        )
-        self.steps, self._sightings, self.released = steps, [seen], int(arrays["released"])
-        self._snr = SnrPrior(*arrays["snr"].tolist()) if len(arrays["snr"]) else None
+
+def _smoothed(paths: Paths, rows: np.ndarray) -> Smoothed:
+    table, space = paths.table, paths.timeline.space
+    means, own = table.states(rows), slice(space.size)
+    hidden = {SHOWN_AS[name]: means[:, element] for name, element in space.elements.items()}
+    if len(space.modes) > 1:  # a row holds those into the next step
+        before = table.before[rows]
+        hidden["mode_probabilities"] = table.modes[np.where(before < 0, rows, before)]
+    moments = means[:, own], table.covariance.take(rows, 0)[:, own, own]
+    return Smoothed(Summary(table.label[rows], table.existence[rows], *moments), hidden)
+
+
+def _copied(paths: Paths, rows: np.ndarray) -> Columns:
+    """Return some rows, numbered afresh. Their links to any others are cut."""
+    columns = {name: getattr(paths.table, name).take(rows, 0) for name in CARRIED}
+    numbers = np.full(len(paths.table) + 1, -1, np.intc)
+    numbers[rows] = np.arange(len(rows))
+    return columns | {name: numbers[columns[name]] for name in ("before", "after")}

@@ -1,7 +1,6 @@
 """The smoother's parts, against dense linear algebra, enumeration and closed forms."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,44 +8,46 @@ from scipy.stats import multivariate_normal
 
 from stoneglmb._kernels.evaluator import FunctionEvaluator
 from stoneglmb._sensors.observation import Observation
-from stoneglmb._smoothing import forms
 from stoneglmb._smoothing.births import BirthPrior, Site
-from stoneglmb._smoothing.chain import Chain
-from stoneglmb._smoothing.conditional import ConditionalLikelihood, neighbours
+from stoneglmb._smoothing.crowd import nearest_pairs
 from stoneglmb._smoothing.lifetimes import occupancy
-from stoneglmb._smoothing.links import relinked
+from stoneglmb._smoothing.links import relink
+from stoneglmb._smoothing.motion import Motion, variances
 from stoneglmb._smoothing.paths import Paths
-from stoneglmb._smoothing.search import improved
-from stoneglmb._smoothing.sites import refitted
-from stoneglmb._smoothing.timeline import Motion, Step, Timeline
+from stoneglmb._smoothing.search import improve
+from stoneglmb._smoothing.space import Space
+from stoneglmb._smoothing.timeline import Step, Timeline
 
 MOVE, NOISE = np.array([[1.0, 1], [0, 1]]), 0.01 * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
 BIRTH = Site(0.1, np.zeros(2), np.diag([25.0, 4.0]))
 
 
-def timeline_of(readings, sigma=1.0, move=MOVE):
+def paths_in(readings, sigma=1.0, motions=((MOVE, NOISE),), switching=((1.0,),), modes=(1.0,)):
     """Each step measures the position of one target, with a ratio that peaks at e^5."""
 
     def step(reading):
         ratio = FunctionEvaluator(lambda x: 5 - ((x[..., 0] - reading) ** 2).sum(1) / sigma**2 / 2)
-        return Step((Observation(ratio, (0,)),), 1.0, Motion(move, NOISE), BirthPrior([BIRTH]))
+        moves = tuple(Motion(*each) for each in motions)
+        return Step((Observation(ratio, (0,)),), 1.0, moves, switching, BirthPrior([BIRTH]))
 
-    return Timeline([step(reading) for reading in readings], survival=0.99)
+    return Paths(Timeline(list(map(step, readings)), Space(2, modes=modes), survival=0.99))
 
 
-def path_through(readings, sigma=1.0, owner=0, first=0):
-    """A path whose sites are those measurements."""
-    count = len(readings)
-    return Paths(
-        owner=np.full(count, owner),
-        step=first + np.arange(count),
-        mean=np.column_stack([readings, np.zeros(count)]),
-        covariance=np.tile(np.eye(2), (count, 1, 1)),
-        site=np.tile(np.diag([sigma**-2, 0, -10]), (count, 1, 1)),
-        existence=np.ones(count),
-        spread=np.full((count, 2), 100.0),
-        label=np.tile([0, owner], (count, 1)),
+def add_path(paths, readings, sigma=1.0, first=0):
+    """Add a path whose sites are those measurements, and return its rows."""
+    rows = paths.table.add(
+        np.column_stack([readings, np.zeros(len(readings))]),
+        step=first + np.arange(len(readings)),
+        covariance=np.eye(2),
+        site=[sigma**-2, 0, 0, 0, 0, 0, 5],
+        existence=1,
+        spread=100,
+        modes=paths.timeline.space.modes,
     )
+    paths.table.link(rows[:-1], rows[1:])
+    paths.refresh(rows)
+    paths.chain.solve(rows)
+    return rows
 
 
 def dense_posterior(readings, sigma=1.0):
@@ -71,32 +72,30 @@ READINGS = 1 + 0.5 * np.arange(8) + np.random.default_rng(0).normal(size=8)
 
 @pytest.mark.parametrize("move", [MOVE, lambda states: states @ MOVE.T], ids=["matrix", "function"])
 def test_a_chain_gives_the_joint_posterior_and_the_evidence_of_every_birth_and_death(move):
-    other = path_through(READINGS[:3] + 1, owner=1, first=2)
-    chain = Chain(timeline_of(READINGS, move=move), Paths.gather(path_through(READINGS), other))
-    means, covariances, evidence = dense_posterior(READINGS)
-    np.testing.assert_allclose(chain.paths.mean[:8], means, atol=1e-7)
-    np.testing.assert_allclose(chain.paths.covariance[:8], covariances, atol=1e-7)
-    np.testing.assert_allclose(
-        chain.paths.mean[8:], dense_posterior(READINGS[:3] + 1)[0], atol=1e-7
-    )
+    paths = paths_in(READINGS, motions=[(move, NOISE)])
+    rows, other = add_path(paths, READINGS), add_path(paths, READINGS[:3] + 1, first=2)
+    table, (means, covariances, evidence) = paths.table, dense_posterior(READINGS)
+    np.testing.assert_allclose(table.mean[rows], means, atol=1e-7)
+    np.testing.assert_allclose(table.covariance[rows], covariances, atol=1e-7)
+    np.testing.assert_allclose(table.mean[other], dense_posterior(READINGS[:3] + 1)[0], atol=1e-7)
     births = [np.log(BIRTH.odds) + dense_posterior(READINGS[k:])[2] for k in range(8)]
-    deaths = [dense_posterior(READINGS[: k + 1])[2] - evidence for k in range(8)]
-    np.testing.assert_allclose(chain.births[:8], births, atol=1e-5)
-    np.testing.assert_allclose(chain.filtered.log_mass[:8], deaths, atol=1e-5)
+    onward = [evidence - dense_posterior(READINGS[: k + 1])[2] for k in range(8)]
+    np.testing.assert_allclose(paths.chain.log_links([-1] * 8, rows), births, atol=1e-5)
+    np.testing.assert_allclose(table.onward[rows], onward, atol=1e-5)
 
 
 @pytest.mark.parametrize("sigma", [1.0, 1e-2])
 def test_sites_converge_to_a_gaussian_likelihood_however_narrow(sigma):
     readings = 1 + 0.5 * np.arange(8) + sigma * np.random.default_rng(1).normal(size=8)
-    timeline, paths = timeline_of(readings, sigma), path_through(readings + 0.5, sigma=2)
+    paths = paths_in(readings, sigma)
+    rows = add_path(paths, readings + 0.5, sigma=2)
     for _ in range(12):
-        paths = refitted(ConditionalLikelihood(timeline, paths), Chain(timeline, paths).paths)
-    chain, (means, covariances, evidence) = Chain(timeline, paths), dense_posterior(readings, sigma)
-    assert (np.abs(chain.paths.mean - means) < 0.02 * np.sqrt(forms.variances(covariances))).all()
-    np.testing.assert_allclose(
-        forms.variances(chain.paths.covariance), forms.variances(covariances), rtol=0.03
-    )
-    assert chain.births[0] == pytest.approx(np.log(BIRTH.odds) + evidence, abs=0.1)
+        paths.fit(rows)
+        paths.chain.solve(rows)
+    table, (means, covariances, evidence) = paths.table, dense_posterior(readings, sigma)
+    assert (np.abs(table.mean[rows] - means) < 0.02 * np.sqrt(variances(covariances))).all()
+    np.testing.assert_allclose(variances(table.covariance[rows]), variances(covariances), rtol=0.03)
+    assert paths.chain.log_links([-1], [0]) == pytest.approx(np.log(BIRTH.odds) + evidence, abs=0.1)
 
 
 def test_occupancy_matches_enumeration():
@@ -115,31 +114,48 @@ def test_occupancy_matches_enumeration():
             total += weight
             there += weight * (np.array(rows) != "-")
             born += weight * (np.array(rows) == "b")
-    found = occupancy(path_through(np.zeros(6)), births, lives, deaths)
+    found = occupancy(births, lives, deaths)
     np.testing.assert_allclose(found, [there / total, born / total])
 
 
-def relink(*paths):
-    timeline = timeline_of(np.zeros(21))
-    chain = Chain(timeline, Paths.gather(*paths))
-    return Chain(timeline, relinked(chain, neighbours(timeline, chain.paths), set())[0]).paths
+def test_the_nearest_footprints_are_those_of_a_full_search():
+    rng = np.random.default_rng(3)
+    centres, extents = rng.uniform(0, 30, (2, 200, 2)), rng.lognormal(0, 2, (2, 200, 2))
+    distances = ((centres[0, :, None] - centres[1]) ** 2 / (extents[0, :, None] + extents[1])).sum(
+        2
+    )
+    nearest = distances.argsort(axis=1)[:, :3]
+    expected = [[a, b] for a in range(200) for b in nearest[a] if distances[a, b] < 1]
+    assert nearest_pairs(centres[0], extents[0], centres[1], extents[1], 3).tolist() == expected
+
+
+def relinked(*pieces):
+    """Return the positions along each path, after pieces (readings, first step) are relinked."""
+    paths = paths_in(np.zeros(21))
+    for readings, first in pieces:
+        add_path(paths, readings, first=first)
+    relink(paths, paths.where(), set())
+    table, rows = paths.table, paths.where()
+    rows = rows[table.step[rows].argsort()]
+    return [table.mean[rows[table.head[rows] == head], 0] for head in np.unique(table.head[rows])]
 
 
 def test_paths_that_bounce_off_each_other_are_made_to_cross():
     line = np.arange(-10.0, 11)
-    paths = relink(path_through(np.abs(line)), path_through(-np.abs(line), owner=1))
-    np.testing.assert_allclose(paths.mean[:, 0], np.concatenate([-line, line]), atol=0.2)
+    found = relinked((np.abs(line), 0), (-np.abs(line), 0))
+    np.testing.assert_allclose(found, [-line, line], atol=0.2)
 
 
-@pytest.mark.parametrize(("jump", "owners"), [(0, 1), (-15, 2)])
-def test_pieces_are_joined_across_a_gap_only_if_they_line_up(jump, owners):
+@pytest.mark.parametrize(("jump", "lengths"), [(0, [21]), (-15, [8, 9])])
+def test_pieces_are_joined_across_a_gap_only_if_they_line_up(jump, lengths):
     line = 0.3 * np.arange(21)
-    paths = relink(path_through(line[:8]), path_through(line[12:] + jump, owner=1, first=12))
-    assert len(set(paths.owner)) == owners
-    assert len(paths) == (21 if owners == 1 else 17)
+    assert list(map(len, relinked((line[:8], 0), (line[12:] + jump, 12)))) == lengths
 
 
 def test_a_short_seed_grows_to_the_whole_posterior():
-    seed = path_through(READINGS[3:5], first=3)
-    paths = improved(timeline_of(READINGS), replace(seed, site=seed.site / 4))
-    np.testing.assert_allclose(paths.mean, dense_posterior(READINGS)[0], atol=0.03)
+    paths = paths_in(READINGS)
+    add_path(paths, READINGS[3:5], sigma=2, first=3)
+    improve(paths)
+    rows = paths.where()
+    means = paths.table.mean[rows[paths.table.step[rows].argsort()]]
+    np.testing.assert_allclose(means, dense_posterior(READINGS)[0], atol=0.03)

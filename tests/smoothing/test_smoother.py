@@ -253,7 +253,7 @@ def test_neither_threads_nor_a_resume_change_the_result(lag):
                 smoother._restore(saved, lambda number: steps[number][1])
             source.update_tracker(time, scans)
             finals += smoother._push(source.state, scans)
-        return [(number, table(states)) for number, states in finals + smoother._finish()]
+        return [(each.number, table(each.states())) for each in finals + smoother._finish()]
 
     unbroken = run(1, None)
     assert [number for number, _ in unbroken] == list(range(16))

@@ -1,0 +1,406 @@
+"""Expectation propagation: each step's likelihood ratio is fitted by a Gaussian function, its site.
+
+Points are placed on the row's present posterior, which already holds the old site, and are weighted
+by ``ratio / site``. Near the solution those weights are even, at any SNR. The new site gives the
+posterior the weighted moments. Only the elements that the sensors read are sampled, and the other
+targets stay at their means.
+"""
+
+cimport cython
+from cpython.ref cimport PyObject
+from cython.parallel cimport prange
+from libc.math cimport exp, fabs, log, sqrt
+from libc.string cimport memset
+from libcpp.vector cimport vector
+
+from .._kernels.evaluator cimport Evaluator
+from .._kernels.runtime cimport MAX_DIMENSION, Member, Term, team_size
+from .crowd cimport Crowd, Ranked
+from .gaussians cimport IMPOSSIBLE, MAX_FORM, MAX_SQUARE, condition, dot, multiply, value_at
+from .table cimport Rows, folded
+
+# Weights are tempered until this share of the points counts, which shortens the step.
+cdef double LEAST_EFFECTIVE = 0.2
+# A fit in which less than this share counts, or hardly more than one point, has only found a
+# direction to move in.
+cdef double LOST = 0.02
+# Along no direction may a site rise by more than this many nats beyond the posterior mean.
+cdef double HIGHEST_RISE = 4
+cdef int MOST_FITS = 12, ROWS_AT_ONCE = 512
+
+
+cdef cppclass Fit:
+    """One row's fit. `mean`, `covariance` and `root` are of the observed elements."""
+    int row
+    bint done
+    vector[double] mean, covariance, root, site, states, errors, weights
+    vector[float] points, logs
+    vector[Term] terms  # one for each sensor
+    vector[vector[double]] companions
+    vector[Ranked] found
+
+    int resize(int d, int k, int n, int sensors) except -1 nogil:
+        mean.resize(k)
+        covariance.resize(k * k)
+        root.resize(k * k)
+        site.resize(k * k + k + 1)
+        states.resize(d)
+        errors.resize(n)
+        weights.resize(n)
+        points.assign(d * n, 0)
+        logs.resize(sensors * n)
+        terms.resize(sensors)
+        companions.resize(sensors)
+        return 0
+
+
+@cython.final
+cdef class Fitter:
+    """Fits sites to the `evaluators` of each step, given the companions that a crowd finds."""
+
+    cdef Crowd crowd
+    cdef Rows* rows
+    cdef list held
+    cdef vector[vector[PyObject*]] evaluators
+    cdef vector[int] observed
+    cdef vector[Fit] fits
+    cdef const double[:, ::1] rule
+    cdef int threads, k, n
+    cdef double enough
+
+    def __init__(self, Crowd crowd not None, evaluators, int threads):
+        cdef Evaluator evaluator
+        self.crowd, self.rows, self.threads = crowd, crowd.rows, threads
+        self.held = [list(each) for each in evaluators]
+        self.observed, self.k = crowd.table.observed, len(crowd.table.observed)
+        self.evaluators.resize(len(self.held))
+        for step, each in enumerate(self.held):
+            if len(each) != crowd.indexes.at(step).size():
+                raise ValueError("need an evaluator for each of the crowd's sensors")
+            for evaluator in each:
+                evaluator.check(self.rows.d)
+                self.evaluators[step].push_back(<PyObject*>evaluator)
+
+    def fit(self, rows, const double[:, ::1] points not None, double enough=0):
+        """Give `rows` new sites, from standard normal `points` (observed elements, n).
+
+        A row moves and is fitted again while it is lost, or less than `enough` of its points count.
+        """
+        cdef vector[int] chosen = self.crowd.table.checked(rows), waiting
+        cdef int start, i, row, count
+        if points.shape[0] != self.k or points.shape[1] < 8:
+            raise ValueError("need 8 or more points, of the observed elements")
+        for row in chosen:
+            self.evaluators.at(self.rows.step[row])
+        self.rule, self.n, self.enough = points, points.shape[1], enough
+        for start in range(0, <int>chosen.size(), ROWS_AT_ONCE):
+            count = min(ROWS_AT_ONCE, <int>chosen.size() - start)
+            self.fits.resize(max(<int>self.fits.size(), count))
+            waiting.resize(count)
+            for i in range(count):
+                waiting[i], self.fits[i].row = i, chosen[start + i]
+            for i in range(MOST_FITS):
+                self.fit_once(waiting, i == 0)
+                if waiting.empty():
+                    break
+
+    cdef int fit_once(self, vector[int]& waiting, bint fresh) except -1:
+        cdef int i, kept = 0, count = waiting.size()
+        cdef int team = team_size(self.threads, 8.0 * self.n * count)
+        cdef Fit* fits = self.fits.data()
+        for i in prange(count, nogil=True, num_threads=team):
+            if fresh:
+                self.begin(fits + waiting[i])
+            self.place(fits + waiting[i])
+        self.ask_in_batches(waiting)
+        for i in prange(count, nogil=True, num_threads=team):
+            self.match(fits + waiting[i])
+        for i in range(count):
+            if not fits[waiting[i]].done:
+                waiting[kept] = waiting[i]
+                kept += 1
+        waiting.resize(kept)
+        return 0
+
+    cdef int begin(self, Fit* fit) except -1 nogil:
+        """Take a row's posterior and its site, about its mean, and find its companions."""
+        cdef Rows* r = self.rows
+        cdef int row = fit.row, d = r.d, k = self.k, a, b, s, c
+        cdef int sensors = self.evaluators[r.step[row]].size()
+        cdef double[MAX_DIMENSION] offset, slope
+        cdef double* state
+        fit.resize(d, k, self.n, sensors)
+        for a in range(d):
+            offset[a] = r.mean[row][a] - r.centre[row][a]
+            r.centre[row][a] = fit.states[a] = r.mean[row][a]
+        value_at(d, r.site[row], offset, slope)
+        for a in range(k):
+            fit.mean[a] = r.mean[row][self.observed[a]]
+            fit.site[k * k + a] = slope[self.observed[a]]
+            for b in range(k):
+                c = self.observed[a] * d + self.observed[b]
+                fit.covariance[a * k + b] = r.covariance[row][c]
+                fit.site[a * k + b] = r.site[row][c]
+        for s in range(sensors):
+            self.crowd.near(row, s, True, fit.found)
+            fit.companions[s].resize(d * fit.found.size())
+            fit.terms[s].companions.clear()
+            for c in range(<int>fit.found.size()):
+                state = &fit.companions[s][c * d]
+                for a in range(d):
+                    state[a] = folded(r, a, r.mean[fit.found[c].second][a])
+                fit.terms[s].companions.push_back(Member(state, NULL, 0))
+            fit.terms[s].subject = Member(fit.states.data(), fit.points.data(), self.n)
+            fit.terms[s].count, fit.terms[s].out = self.n, &fit.logs[s * self.n]
+        return 0
+
+    cdef int place(self, Fit* fit) except -1 nogil:
+        """Place the points, and ask the sensors that any thread may ask."""
+        cdef Rows* r = self.rows
+        cdef int k = self.k, n = self.n, a, b, i, element
+        cdef double* values = fit.errors.data()
+        cdef double centre, factor
+        cdef float* out
+        cdef PyObject* evaluator
+        cholesky(k, fit.covariance.data(), fit.root.data())
+        for a in range(k):
+            element = self.observed[a]
+            centre = fit.states[element] = folded(r, element, fit.mean[a])
+            for i in range(n):
+                values[i] = 0
+            for b in range(a + 1):
+                factor = fit.root[a * k + b]
+                for i in range(n):
+                    values[i] += factor * self.rule[b, i]
+            out = &fit.points[element * n]
+            if r.high[element] - r.low[element] < 1e300:
+                for i in range(n):
+                    values[i] = folded(r, element, fit.mean[a] + values[i]) - centre
+            for i in range(n):
+                out[i] = <float>values[i]
+        for i in range(<int>fit.terms.size()):
+            evaluator = self.evaluators[r.step[fit.row]][i]
+            if (<Evaluator>evaluator).termwise:
+                (<Evaluator>evaluator).answer(&fit.terms[i])
+        return 0
+
+    cdef int ask_in_batches(self, vector[int]& waiting) except -1:
+        """Ask the other sensors, once for each run of rows of one step."""
+        cdef int start = 0, stop, step, sensor, i, count = waiting.size()
+        cdef vector[Term] terms
+        cdef Evaluator evaluator
+        while start < count:
+            stop, step = start, self.rows.step[self.fits[waiting[start]].row]
+            while stop < count and self.rows.step[self.fits[waiting[stop]].row] == step:
+                stop += 1
+            for sensor in range(<int>self.evaluators[step].size()):
+                evaluator = <Evaluator>self.evaluators[step][sensor]
+                if not evaluator.termwise:
+                    terms.clear()
+                    for i in range(start, stop):
+                        terms.push_back(self.fits[waiting[i]].terms[sensor])
+                    evaluator.evaluate(terms, self.rows.d, self.threads)
+            start = stop
+        return 0
+
+    cdef void match(self, Fit* fit) noexcept nogil:
+        """Find the new site, in the coordinates in which the posterior is standard normal."""
+        cdef int k = self.k, n = self.n, size = k * k + k, a, b, i
+        cdef double[MAX_FORM] old, new, change
+        cdef double[MAX_SQUARE] moments, inverse
+        cdef double[MAX_DIMENSION] mean
+        cdef double* errors = fit.errors.data()
+        cdef double* weights = fit.weights.data()
+        cdef double effective, evidence, total, ignored
+        cdef bint lost
+        transform(k, fit.site.data(), fit.root.data(), old)
+        self.values(old, errors)
+        for i in range(n):
+            total = 0
+            for a in range(<int>fit.terms.size()):
+                total += fit.logs[a * n + i]
+            errors[i] = max(total, IMPOSSIBLE) - errors[i]
+        evidence = normalise(errors, n, weights, &effective)
+        lost = effective < max(LOST, 1.3 / n)
+        fit.done = not lost and effective >= self.enough
+        while effective < LEAST_EFFECTIVE:
+            for i in range(n):
+                errors[i] /= 2
+            normalise(errors, n, weights, &effective)
+        for a in range(k):
+            mean[a] = dot(n, weights, &self.rule[a, 0])
+            for i in range(n):
+                errors[i] = weights[i] * self.rule[a, i]
+            for b in range(a + 1):
+                # A lost row stays wide along its move, or it would shrink short of the target.
+                total = dot(n, errors, &self.rule[b, 0]) - (0 if lost else mean[a] * mean[b])
+                moments[a * k + b] = moments[b * k + a] = total
+        matched_site(k, old, mean, moments, new)
+        if fit.terms.empty():
+            memset(new, 0, size * sizeof(double))
+        for a in range(size):
+            change[a] = new[a] - old[a]
+        # The scale gives the site the ratio's own evidence.
+        self.values(change, errors)
+        new[size] = evidence - normalise(errors, n, weights, &ignored)
+        invert_lower(k, fit.root.data(), inverse)
+        transform(k, new, inverse, fit.site.data())
+        fit.site[size] = new[size]
+        self.store(fit)
+        if not fit.done:
+            transform(k, change, inverse, new)
+            self.move(fit, new)
+
+    cdef void values(self, const double* form, double* out) noexcept nogil:
+        """Set `out` to a form's logarithm at each point, without its scale."""
+        cdef int k = self.k, a, b, i
+        cdef const double* one
+        cdef const double* other
+        cdef double factor, slope
+        memset(out, 0, self.n * sizeof(double))
+        for a in range(k):
+            for b in range(a + 1):
+                one, other = &self.rule[a, 0], &self.rule[b, 0]
+                factor = form[a * k + b] * (0.5 if a == b else 1)
+                slope = form[k * k + a] if a == b else 0
+                for i in range(self.n):
+                    out[i] += one[i] * (slope - factor * other[i])
+
+    cdef void store(self, Fit* fit) noexcept nogil:
+        cdef Rows* r = self.rows
+        cdef int k = self.k, d = r.d, row = fit.row, a, b, element
+        cdef double* site = r.site[row]
+        memset(site, 0, r.site.width * sizeof(double))
+        for a in range(k):
+            element = self.observed[a]
+            r.centre[row][element], r.fitted[row][element] = fit.mean[a], fit.covariance[a * k + a]
+            site[d * d + element] = fit.site[k * k + a]
+            for b in range(k):
+                site[element * d + self.observed[b]] = fit.site[a * k + b]
+        site[d * d + d], r.unfit[row] = fit.site[k * k + k], False
+
+    cdef void move(self, Fit* fit, double* change) noexcept nogil:
+        """Let the posterior follow a change in its site, and centre the site on it."""
+        cdef int k = self.k, a
+        cdef double[MAX_DIMENSION] offset, slope
+        memset(offset, 0, k * sizeof(double))
+        condition(k, change, offset, fit.covariance.data())
+        value_at(k, fit.site.data(), offset, slope)
+        for a in range(k):
+            fit.mean[a] += offset[a]
+            fit.site[k * k + a] = slope[a]
+
+
+cdef void matched_site(int k, const double* old, const double* mean, double* covariance,
+                       double* new) noexcept nogil:
+    """Find the site that gives the posterior these moments, as nearly as a bounded one can."""
+    cdef double[MAX_SQUARE] root, inverse, precision, directions
+    cdef double[MAX_DIMENSION] gradient, curvatures
+    cdef int a, b, c
+    for a in range(k):
+        covariance[a * k + a] += 1e-3
+    cholesky(k, covariance, root)
+    invert_lower(k, root, inverse)
+    value_at(k, old, mean, gradient)
+    for a in range(k):
+        gradient[a] += mean[a]
+        for b in range(k):
+            precision[a * k + b] = old[a * k + b] - (a == b) / 1.001
+            for c in range(max(a, b), k):
+                precision[a * k + b] += inverse[c * k + a] * inverse[c * k + b]
+    diagonalise(k, precision, directions)
+    for c in range(k):
+        curvatures[c] = max(precision[c * k + c],
+                            dot(k, directions + c * k, gradient) ** 2 / (2 * HIGHEST_RISE))
+    for a in range(k):
+        for b in range(k):
+            new[a * k + b] = 0
+            for c in range(k):
+                new[a * k + b] += directions[c * k + a] * curvatures[c] * directions[c * k + b]
+        new[k * k + a] = gradient[a] + dot(k, new + a * k, mean)
+
+
+cdef double normalise(const double* logs, int n, double* weights, double* effective) noexcept nogil:
+    """Return the log of the sum of exp(logs). `effective` is the share of weights that count."""
+    cdef double top = logs[0], total = 0
+    cdef int i
+    for i in range(n):
+        top = max(top, logs[i])
+    for i in range(n):
+        weights[i] = exp(max(logs[i] - top, -100.0))
+        total += weights[i]
+    top += log(total)
+    total = 1 / total
+    for i in range(n):
+        weights[i] *= total
+    effective[0] = 1 / (n * dot(n, weights, weights))
+    return top
+
+
+cdef void transform(int k, const double* form, const double* matrix, double* out) noexcept nogil:
+    """out(z) = form(matrix @ z), without its scale."""
+    cdef double[MAX_SQUARE] half
+    cdef int a, b, c
+    multiply(k, form, matrix, half)
+    memset(out, 0, (k * k + k + 1) * sizeof(double))
+    for a in range(k):
+        for c in range(k):
+            out[k * k + a] += matrix[c * k + a] * form[k * k + c]
+            for b in range(a + 1):
+                out[a * k + b] += matrix[c * k + a] * half[c * k + b]
+        for b in range(a):
+            out[b * k + a] = out[a * k + b]
+
+
+cdef void cholesky(int k, const double* covariance, double* root) noexcept nogil:
+    """Find an invertible lower factor, even of a covariance that is singular."""
+    cdef double rest
+    cdef int a, b
+    memset(root, 0, k * k * sizeof(double))
+    for a in range(k):
+        for b in range(a + 1):
+            rest = covariance[a * k + b] - dot(b, root + a * k, root + b * k)
+            if b < a:
+                root[a * k + b] = rest / root[b * k + b]
+            else:
+                root[a * k + a] = sqrt(max(rest, 1e-9 * fabs(covariance[a * k + a]) + 1e-24))
+
+
+cdef void invert_lower(int k, const double* root, double* out) noexcept nogil:
+    cdef int a, b, c
+    memset(out, 0, k * k * sizeof(double))
+    for a in range(k):
+        out[a * k + a] = 1 / root[a * k + a]
+        for b in range(a):
+            for c in range(b, a):
+                out[a * k + b] -= root[a * k + c] * out[c * k + b] * out[a * k + a]
+
+
+cdef void diagonalise(int k, double* matrix, double* directions) noexcept nogil:
+    """Jacobi's method: eigenvalues end on the diagonal, and vectors in `directions`' rows."""
+    cdef double ratio, tangent, cosine, sine
+    cdef int a, b, c, _
+    cdef bint turned
+    for a in range(k * k):
+        directions[a] = a % (k + 1) == 0
+    for _ in range(12):
+        turned = False
+        for a in range(k):
+            for b in range(a):
+                if fabs(matrix[a * k + b]) < 1e-5:
+                    continue
+                ratio = (matrix[a * k + a] - matrix[b * k + b]) / (2 * matrix[a * k + b])
+                tangent = (1 if ratio > 0 else -1) / (fabs(ratio) + sqrt(1 + ratio * ratio))
+                cosine = 1 / sqrt(1 + tangent * tangent)
+                sine, turned = tangent * cosine, True
+                for c in range(k):
+                    rotate(matrix + c * k + b, matrix + c * k + a, cosine, sine)
+                for c in range(k):
+                    rotate(matrix + b * k + c, matrix + a * k + c, cosine, sine)
+                    rotate(directions + b * k + c, directions + a * k + c, cosine, sine)
+        if not turned:
+            break
+
+
+cdef inline void rotate(double* x, double* y, double cosine, double sine) noexcept nogil:
+    x[0], y[0] = cosine * x[0] - sine * y[0], sine * x[0] + cosine * y[0]
