@@ -58,5 +58,6 @@ def frozen_sensor(sensor: Any) -> Any:
     frozen, controller = copy.copy(sensor), copy.copy(sensor.movement_controller)
     if controller is not None:
         controller.states = [copy.copy(state) for state in controller.states[-2:]]
+        controller.state.state_vector = controller.state.state_vector.copy()
         setattr(frozen, stored("movement_controller"), controller)  # the setter may refuse
     return frozen

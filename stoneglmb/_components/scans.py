@@ -101,8 +101,12 @@ class Intake:
         sensors = sensors_in(model.sensors) or self.sensors
         present = [_model_if_view_is_known(sensor) for sensor in sensors]
         places = grouped(timed, lambda own: likeliest_sensor(own, present))
-        unknown = by_sensor({own: timed[own] for own in places.pop(None, [])})
-        known = {place: joined(map(timed.__getitem__, owns)) for place, owns in places.items()}
+        unknown = by_sensor({own: timed[own] for own in places.get(None, ())})
+        known = {
+            place: joined(timed[own] for own in owns)
+            for place, owns in places.items()
+            if place is not None
+        }
         spans = sorted((min(each), max(each)) for each in known.values())
         roster.pooled |= any(a[1] >= b[0] for a, b in itertools.pairwise(spans))
 

@@ -161,7 +161,7 @@ class GLMBTracker(Tracker):
         """Predict to a moment, and update with each of its scans."""
         (time, scans), heard = timed(moment, position.heard)
         state, causes = position.state, position.causes
-        for scan in scans or [None]:
+        for scan in scans or (None,):
             state = prediction = self.predictor.predict(state, timestamp=time)
             if scan is not None:
                 state = self.updater.update(SingleHypothesis(prediction, scan))

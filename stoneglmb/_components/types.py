@@ -84,7 +84,7 @@ class TargetUpdate(Update, TargetState):
     """
 
     def _build_hypothesis(self) -> SingleHypothesis:
-        means, covariances, row = vars(self).pop("_predicted")
+        means, covariances, row = self.__dict__.pop("_predicted")
         prediction = GaussianStatePrediction(
             means[row].copy(), covariances[row].copy(), self.timestamp
         )

@@ -51,7 +51,7 @@ def load_checkpoint(tracker: GLMBTracker, path: PathLike) -> None:
             raise ValueError("this checkpoint is of a whole run; resume it with track()")
         restored._restore(archive.arrays("tracker"))
         _restore_pasts(restored, **archive.arrays("past"))
-    vars(tracker).update(vars(restored), _feed=tracker._feed)
+    tracker.__dict__.update(vars(restored), _feed=tracker._feed)
 
 
 def _restore_pasts(tracker: Any, rows: np.ndarray, ages: np.ndarray) -> None:

@@ -2,6 +2,7 @@ import datetime
 
 import numpy as np
 import pytest
+from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.transition.linear import (
     CombinedLinearGaussianTransitionModel,
     ConstantVelocity,
@@ -10,6 +11,7 @@ from stonesoup.platform import FixedPlatform
 from stonesoup.simulator.platform import PlatformDetectionSimulator
 from stonesoup.simulator.simple import MultiTargetGroundTruthSimulator
 from stonesoup.types.array import StateVector
+from stonesoup.types.detection import Detection
 from stonesoup.types.groundtruth import GroundTruthState
 from stonesoup.types.state import GaussianState, State
 
@@ -119,3 +121,60 @@ def finished():
     simulator = scene.simulator()
     tracks = scene.run(scene.tracker(simulator))
     return tracks, set(simulator.groundtruth.groundtruth_paths)
+
+
+class Points:
+    """Targets [x, vx, y, vy] on straight lines, and trackers for their detections."""
+
+    start = Scene.start
+    time = Scene.time
+    xy = LinearGaussian(4, (0, 2), np.eye(2))
+
+    def tracker(self, model=None, *, reach=1000, speed=2, noise=0.01, initial=2, **options):
+        motion = CombinedLinearGaussianTransitionModel([ConstantVelocity(noise)] * 2)
+        birth = sg.BirthAnywhere(0.01, speed, initial=initial, region=[(-reach, reach)] * 2)
+        predictor = sg.GLMBPredictor(motion, birth=birth, particles=300)
+        model = model or sg.DetectionModel(self.xy, clutter_density=1e-7)
+        return sg.GLMBTracker(predictor, sg.GLMBUpdater(model), **options)
+
+    @staticmethod
+    def moved(target, seconds):
+        x, vx, y, vy = target
+        return np.array([x + seconds * vx, vx, y + seconds * vy, vy], float)
+
+    def detect(self, target, seconds, model=None, rng=None, **metadata):
+        state = State(self.moved(target, seconds))
+        vector = (model or self.xy).function(state, noise=rng is not None, random_state=rng)
+        return Detection(vector, self.time(seconds), model, metadata)
+
+    def steps(self, targets, scans, rng=None):
+        return [
+            (self.time(k), {self.detect(each, k, rng=rng) for each in targets})
+            for k in range(scans)
+        ]
+
+    @staticmethod
+    def run(tracker, steps):
+        """Return every track that is ever reported."""
+        return set().union(*(tracker.update_tracker(*step)[1] for step in steps))
+
+    def errors(self, tracks, targets):
+        """Return the distance from each target to the nearest track, at that track's time."""
+        seconds = (max(track.timestamp for track in tracks) - self.start).total_seconds()
+        return Scene.misses(tracks, [self.moved(each, seconds) for each in targets])
+
+    @staticmethod
+    def histories(tracks):
+        """Return all that some tracks hold, to compare exactly."""
+        return {
+            track.id: [
+                (type(state), state.timestamp, state.existence, state.mean.tolist(), metadata)
+                for state, metadata in zip(track, track.metadatas, strict=True)
+            ]
+            for track in tracks
+        }
+
+
+@pytest.fixture
+def points():
+    return Points()

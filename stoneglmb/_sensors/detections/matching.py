@@ -32,10 +32,15 @@ def likeliest_detections(
     return matched
 
 
+def both_ways(axes: np.ndarray) -> np.ndarray:
+    """Add the other end of each of some `principal_axes`."""
+    return np.concatenate([axes, 2 * axes[:, :1] - axes[:, 1:]], axis=1)
+
+
 def _log_densities(batch: Batch, axes: np.ndarray) -> np.ndarray:
     """Return the log density (n, k) of each detection under each Gaussian."""
     if batch.noise is None:  # the mean over points one standard deviation out
-        states = np.concatenate([axes, 2 * axes[:, :1] - axes[:, 1:]], axis=1)
+        states = both_ways(axes)
         rows = states.reshape(-1, axes.shape[2])
         rows = batch.move(rows) if batch.move else rows
         logs = np.array([batch.measurer.logpdf(point, rows) for point in batch.points])

@@ -21,7 +21,7 @@ from ..observation import Observation, Search
 from .adapting import Measurer, fingerprint, refuse_unsuitable
 from .births import boxes_at_detections
 from .look import Look
-from .matching import likeliest_detections
+from .matching import both_ways, likeliest_detections
 from .measuring import Batch, all_odds, footprints, principal_axes
 from .retrodiction import Retrodiction
 from .views import POSE, sensors_in, views_of
@@ -194,11 +194,8 @@ class DetectionObservation(Observation):
         size = self.dimension
         means, covariances = means[:, :size], covariances[:, :size, :size]
         # A label on the edge of a view is taken by its part that is inside.
-        states = principal_axes(means, covariances)
-        states = np.concatenate([states, 2 * states[:, :1] - states[:, 1:]], axis=1)
-        missed, scales = (
-            each.reshape(states.shape[:2]) for each in self._chances(np.vstack(states))
-        )
+        states = both_ways(principal_axes(means, covariances))
+        missed, scales = np.reshape(self._chances(states.reshape(-1, size)), (2, *states.shape[:2]))
         seen, unseen = existences * (missed * scales).mean(axis=1), existences * missed.mean(axis=1)
         log_scales = np.log(np.maximum(seen / (1 - existences + unseen), 1e-300))
         return likeliest_detections(self.batches, log_scales, means, covariances)
