@@ -21,6 +21,8 @@ _FILE_OPTIONS: dict[str, dict] = {
     "units": {"choices": ("power", "amplitude", "db"), "type": str.lower, "help": "of the cells"},
     "sensor": {"metavar": "N", "type": whole_number(0), "help": "one of a file's several sensors"},
     "decimal": {"choices": ("point", "comma"), "help": "the decimal mark of a CSV file"},
+    "select": {"metavar": "AXIS=N,...", "help": "one channel, position or camera of several"},
+    "pixel_size": {"metavar": "SIZE", "help": "file, or a size"},
 }
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .._files.options import CHOICES
+from .._files.options import CHOICES, checked_options
 from . import values
 from .values import choice, flag, interval, list_of, number, or_none, per_axis, per_cell, whole
 
@@ -31,6 +31,14 @@ def _axes(value: Any) -> Any:
     if isinstance(value, Mapping):
         return values.by_name(_centres)(value)
     return values.one_or(values.text, list_of(values.text))(value)
+
+
+def _selection(value: Any) -> Any:
+    return checked_options({"select": value}).select
+
+
+def _pixel_size(value: Any) -> Any:
+    return checked_options({"pixel_size": value}).pixel_size
 
 
 def _response(value: Any) -> Any:
@@ -122,6 +130,8 @@ SECTIONS = {
         "units": Setting(choice(*CHOICES["units"]), "power, amplitude or db"),
         "sensor": Setting(whole(0), "which sensor of several"),
         "decimal": Setting(choice(*CHOICES["decimal"]), "the decimal mark: point or comma"),
+        "select": Setting(_selection, "one channel, position or camera of several"),
+        "pixel_size": Setting(_pixel_size, "file, or the size of a pixel"),
     },
     "sensor": {
         "kind": Setting(choice(*SENSORS), " or ".join(SENSORS)),

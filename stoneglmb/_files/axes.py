@@ -5,22 +5,23 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .names import AXES, find, meaning, unit_named
+from .names import AXES, METRES, find, listed, meaning, unit_named
 from .stored import Stored
 
-_METRES = {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "nmi": 1852}
+_ANGLES = {"rad": 1, "deg": math.pi / 180}
 # "ms" is how m/s ends up in a name such as doppler_ms.
 _SPEEDS = {"m/s": 1, "ms": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600}
 _FACTORS: dict[str, Mapping[str, float]] = {
-    "range": _METRES,
+    "range": {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "nmi": 1852},
     "doppler": _SPEEDS,
     "range_rate": _SPEEDS,
-    "bearing": {"rad": 1, "deg": math.pi / 180},
+    "bearing": _ANGLES,
+    "elevation": _ANGLES,
 }
 _UNSIGNED = {"velocity": "doppler", "radial_velocity": "range_rate"}
 
@@ -46,7 +47,8 @@ def axes_in_file(arrays: Mapping[str, Stored]) -> list[Axis]:
     for source, vector in arrays.items():
         role = meaning(source).role or ""
         name = _UNSIGNED.get(role, role)
-        if name in AXES and vector.rank <= 1 and vector.dtype.kind in "iuf":
+        is_vector = vector.rank <= 1 and vector.dtype.kind in "iuf"
+        if name in AXES and is_vector and vector.dimensions != ("time",):
             if name == "doppler" and _unit(source, vector) == "hz":
                 name = "doppler_bin"
             found.append(Axis(name, source, vector, sign_is_guessed=role in _UNSIGNED))
@@ -104,7 +106,7 @@ def centres(
         values = axis.vector.load().astype(float).ravel()
     elif axis.step is not None:
         values = axis.start + axis.step * np.arange(length)
-    elif axis.name in ("bearing", "doppler", "range_rate"):
+    elif axis.name in ("bearing", "elevation", "doppler", "range_rate"):
         raise ValueError(
             f"nothing gives the cells of {axis.name}; give --axes {axis.name}=START:STEP"
         )
@@ -113,8 +115,8 @@ def centres(
     if not np.isfinite(values).all():
         raise ValueError(f"the {axis.name} axis has a centre that is not a finite number")
     unit = _unit(axis.source, axis.vector) if axis.source and axis.vector else None
-    if axis.name == "bearing":
-        unit = bearing_unit or unit or _evident_angle_unit(values, notes)
+    if _FACTORS.get(axis.name) is _ANGLES:
+        unit = bearing_unit or unit or _evident_angle_unit(axis.name, values, notes)
     factor = _factor(axis, unit)
     values = np.unwrap(values * factor) if axis.name == "bearing" else values * factor
     steps = np.diff(values)
@@ -126,6 +128,35 @@ def centres(
     if axis.sign_is_guessed:
         _warn_of_sign(axis)
     return values, factor
+
+
+def with_pixel_size(
+    axes: tuple[Axis, ...], spacing: Mapping[str, tuple[float, str]], option: Any, notes: list[str]
+) -> tuple[Axis, ...]:
+    """Report the file's pixel size, or scale the axes that count pixels if that is asked."""
+    bare = [a.name for a in axes if a.name in "zyx" and a.vector is None and a.step is None]
+    stated = {
+        name: (float(s), unit_named(u) or u) for name, (s, u) in spacing.items() if name in bare
+    }
+    told = ", ".join(f"{size:g} {unit}".strip() + f" in {n}" for n, (size, unit) in stated.items())
+    if option is None:
+        if stated:
+            notes.append(f"a pixel is {told}, but positions are in pixels (--pixel-size file)")
+        return axes
+    if option == "file":
+        if not bare or set(stated) != set(bare):
+            raise ValueError(
+                f"the file's pixel size is {told or 'not given'}; give --pixel-size SIZE"
+            )
+        unit = stated[bare[-1]][1]
+        option = [
+            s * METRES.get(u, 1) / METRES.get(unit, 1) for s, u in map(stated.__getitem__, bare)
+        ]
+        notes.append(f"a pixel is {told}, so positions are in {unit or 'that unit'}")
+    if not bare or len(option) not in (1, len(bare)):
+        raise ValueError(f"--pixel-size is for axes that count pixels; here: {listed(bare)}")
+    steps = dict(zip(bare, option * (len(bare) // len(option)), strict=True))
+    return tuple(replace(axis, step=steps.get(axis.name, axis.step)) for axis in axes)
 
 
 def widths_in_frame_order(
@@ -167,9 +198,10 @@ def _factor(axis: Axis, unit: str | None) -> float:
     return _FACTORS[axis.name][unit]
 
 
-def _evident_angle_unit(values: np.ndarray, notes: list[str]) -> str:
-    span = f"bearing runs from {values[0]:g} to {values[-1]:g}"
-    if np.abs(values).max() > 3 * math.pi or np.ptp(values) > 2.01 * math.pi:
+def _evident_angle_unit(name: str, values: np.ndarray, notes: list[str]) -> str:
+    span = f"{name} runs from {values[0]:g} to {values[-1]:g}"
+    most = 3 * math.pi if name == "bearing" else 1.01 * math.pi / 2
+    if np.abs(values).max() > most or np.ptp(values) > 2.01 * math.pi:
         notes.append(f"{span}, so it is read as degrees (--bearing-unit)")
         return "deg"
 

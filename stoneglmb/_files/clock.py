@@ -9,15 +9,17 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta, timezone
 from typing import Any, NamedTuple
 
+import cftime
 import numpy as np
 
-from .names import meaning, unit_named
+from .names import SECONDS, meaning, time_unit_ending, unit_named
 from .recording import Frames
 from .stored import Stored
 
 EPOCH = datetime(1970, 1, 1)
-SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "day": 86400}
-_DATENUM_OF_EPOCH = 719529
+_DAY_OF_EPOCH = {"datenum": 719529, "mjd": 40587, "jd": 2440587.5}
+_DURATION = re.compile(r"(?:(-?\d+) days?,? \+?)?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
+_QUANTITY = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?) ?([^\W\d]+)")
 _LOCAL_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d\d)\b")
 
 
@@ -35,8 +37,8 @@ class Clock(NamedTuple):
 def read_clock(name: str, stored: Stored, unit: str | None, notes: list[str]) -> Clock:
     """Interpret an array of times. Those that are missing come back as NaN."""
     values = stored.load().ravel()
-    if values.dtype.kind in "OSU":
-        values = _from_text(values)
+    if values.dtype.kind in "OSUT":
+        values = _from_text(values, unit)
     if values.dtype.kind in "Mm":
         micro = values.astype(f"{values.dtype.kind}8[us]")
         ticks = np.where(np.isnat(micro), np.nan, micro.astype(np.int64))
@@ -44,16 +46,33 @@ def read_clock(name: str, stored: Stored, unit: str | None, notes: list[str]) ->
     if values.dtype.kind not in "iuf":
         raise ValueError(f"{name!r} holds {values.dtype}, not times; give --time or --interval")
     spelled, _, since = stored.unit.partition(" since ")
-    unit = unit or unit_named(spelled) or meaning(name).unit
+    unit = unit or unit_named(spelled) or meaning(name).unit or time_unit_ending(name)
     if unit is None and spelled:
         raise ValueError(f"the unit of {name!r} is {spelled!r}; give --time-unit")
-    unit = unit or _evident_unit(values, notes)
-    if unit == "datenum":
-        return _clock(values, SECONDS["day"], -_DATENUM_OF_EPOCH * 86400.0)
+    unit = unit or _evident_unit(values, "matlab" in stored.attributes, notes)
+    if unit in _DAY_OF_EPOCH:
+        return _clock(values, SECONDS["day"], -_DAY_OF_EPOCH[unit] * 86400.0)
     if unit not in SECONDS:
         raise ValueError(f"the unit of {name!r} is {unit}, not a time; give --time-unit")
-    reference = (_parse_date(since) - EPOCH).total_seconds() if since else 0.0
-    return _clock(values, SECONDS[unit], reference)
+    if not re.search(r"\d", since):
+        return _clock(values, SECONDS[unit], 0.0)
+    first = float(np.nan_to_num(np.fmin.reduce(values))) * SECONDS[unit]
+    date = _counted_from(since, first, stored.attributes.get("calendar", "standard"))
+    return _clock(values, SECONDS[unit], (date - EPOCH).total_seconds() - first)
+
+
+def _counted_from(since: str, seconds: float, calendar: str) -> datetime:
+    """Return the date some seconds after the reference of a CF unit."""
+    if not re.match(r"\s*\d+-\d\d?-\d\d?\b", since):
+        return _parse_date(since) + timedelta(seconds=seconds)
+    since = re.sub(
+        r"(?<=\d) ?([-+])(\d:\d\d)$", r" \g<1>0\2", since
+    )  # cftime skips a zone of -6:00
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        date = cftime.num2date(seconds, f"seconds since {since}", calendar)
+    day = datetime(date.year, date.month, 1) + timedelta(date.day - 1)  # some have a 30 February
+    return day + timedelta(0, date.second, date.microsecond, 0, date.minute, date.hour)
 
 
 def without_holes(clock: Clock, frames: Frames) -> Clock:
@@ -71,7 +90,8 @@ def without_holes(clock: Clock, frames: Frames) -> Clock:
 def counted_clock(arrays: Mapping[str, Stored], scans: int, interval: float) -> Clock:
     """Count the scans, skipping those that the file's own counter says were dropped."""
     for name, stored in arrays.items():
-        if meaning(name).role == "counter" and stored.size == scans and stored.dtype.kind in "iuf":
+        counts = meaning(name).role == "counter" or stored.attributes.get("is_counter")
+        if counts and stored.size == scans and stored.dtype.kind in "iuf":
             numbers = stored.load().astype(float).ravel()
             if np.isfinite(numbers).all():
                 return Clock((numbers - numbers[0]) * interval, 0.0)
@@ -86,7 +106,16 @@ def stated_interval(arrays: Mapping[str, Stored]) -> float | None:
             value = float(stored.load().item())
             if not 0 < value < math.inf:
                 raise ValueError(f"{name!r} is {value:g}; give --interval")
-            return 1 / value if role == "rate" else value * SECONDS.get(unit or "s", 1)
+            unit = unit_named(stored.unit) or unit or stated_unit(arrays) or "s"
+            return 1 / value if role == "rate" else value * SECONDS.get(unit, 1)
+    return None
+
+
+def stated_unit(arrays: Mapping[str, Stored]) -> str | None:
+    """Return the unit of time, if the file holds it as a word of its own."""
+    for name, stored in arrays.items():
+        if meaning(name).role == "time_unit" and stored.size == 1 and stored.dtype.kind in "OSU":
+            return unit_named(stored.load().astype(str).item())
     return None
 
 
@@ -114,7 +143,7 @@ def _clock(ticks: np.ndarray, seconds: float, reference: float) -> Clock:
     return Clock(time, origin)
 
 
-def _evident_unit(values: np.ndarray, notes: list[str]) -> str:
+def _evident_unit(values: np.ndarray, is_matlab: bool, notes: list[str]) -> str:
     """Seconds, unless the numbers only make sense as a date in this era in another unit."""
     known = values[np.isfinite(values)].astype(float)
     if len(known) < 2:
@@ -124,11 +153,16 @@ def _evident_unit(values: np.ndarray, notes: list[str]) -> str:
         if 6e8 < first * SECONDS[unit] < 4.2e9:
             notes.append(f"time is read as {unit} since 1970 (--time-unit)")
             return unit
-    if (7.2e5 < first < 7.7e5 or 3.2e4 < first < 7.3e4) and 0 < step < 1e-3:
-        raise ValueError(
+    is_datenum = 7.2e5 < first < 7.7e5
+    if step > 0 and (is_datenum or 3.2e4 < first < 7.3e4 or 2.43e6 < first < 2.48e6):
+        doubt = (
             f"times from {first:.6f} in steps of {step:.2g} may be days; give --time-unit "
-            "datenum (MATLAB), day (spreadsheet) or s"
+            "datenum (MATLAB), day (spreadsheet), mjd, jd or s"
         )
+        if step < 1e-3 or (is_datenum and is_matlab):
+            raise ValueError(doubt)
+        if abs(step * 1e3 - round(step * 1e3)) > 1e-3:  # not a whole number of milliseconds
+            warnings.warn(doubt, stacklevel=2)
     if step >= 20 and np.all(known == np.round(known)):
         warnings.warn(
             f"scans are read as {step:g} seconds apart; if those are milliseconds, "
@@ -138,8 +172,14 @@ def _evident_unit(values: np.ndarray, notes: list[str]) -> str:
     return "s"
 
 
-def _from_text(values: np.ndarray) -> np.ndarray:
+def _from_text(values: np.ndarray, unit: str | None) -> np.ndarray:
     items = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values.tolist()]
+    if isinstance(items[0], cftime.datetime):
+        items = [_counted_from(str(items[0]), 0, items[0].calendar) + (v - items[0]) for v in items]
+    if isinstance(items[0], timedelta):
+        return np.array(items, "m8[us]")
+    if (seconds := _durations([str(item).strip() for item in items], unit)) is not None:
+        return (seconds * 1e6).round().astype("m8[us]")
     try:
         return np.array(items, float)
     except (TypeError, ValueError) as error:
@@ -154,6 +194,32 @@ def _from_text(values: np.ndarray) -> np.ndarray:
             "write it as year-month-day, or give --interval"
         )
     return np.array([_parse_date(item, day_first) if item else None for item in items], "M8[us]")
+
+
+def _durations(texts: list[str], unit: str | None) -> np.ndarray | None:
+    """Return the seconds in "1.5 s", "0 days 00:00:01.5", "12:30:00" or "00:01.5"."""
+    given, seconds = [text for text in texts if text], np.full(len(texts), np.nan)
+    quantities = [m for text in given if (m := _QUANTITY.fullmatch(text))]
+    clocks = [m for text in given if (m := _DURATION.fullmatch(text))]
+    if given and len(quantities) == len(given):
+        found = [float(m[1]) * SECONDS.get(unit_named(m[2]) or "", np.nan) for m in quantities]
+    elif given and len(clocks) == len(given):
+        parts = np.array([[p.replace(",", ".") for p in m.groups("0")] for m in clocks], float)
+        found, period = parts @ [86400, 3600, 60, 1], 86400 if clocks[0][2] else 3600
+        could_be_hours = period == 3600 and parts[:, 2].max() < 24 and clocks[0][4].isdigit()
+        if could_be_hours and unit is None:
+            warnings.warn(
+                f"{given[0]} is read as hours and minutes; for minutes and seconds, "
+                "give --time-unit s",
+                stacklevel=2,
+            )
+        if could_be_hours and unit != "s":
+            found, period = found * 60, 86400
+        found += period * np.cumsum(np.diff(found, prepend=0) < -period / 2)  # a clock wraps
+    else:
+        return None
+    seconds[[bool(text) for text in texts]] = found
+    return seconds if np.isfinite(found).all() else None
 
 
 def _parse_date(item: Any, day_first: bool = False) -> datetime:

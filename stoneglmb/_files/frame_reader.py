@@ -29,8 +29,8 @@ class FrameReader(SensorDataReader):
     """
 
     source: Any = Property(
-        doc="A file, a folder of images, an array of shape (scans, ...), or a mapping of arrays "
-        "named as in a file."
+        doc="A file, a folder of images, an array of shape (scans, ...), an xarray object, or a "
+        "mapping of arrays named as in a file."
     )
     measurement_model: Likelihood | None = Property(
         default=None, doc="Goes with each scan. By default the updater's own is used."
@@ -45,7 +45,9 @@ class FrameReader(SensorDataReader):
         default=None, doc="The name of the array of times; or the times, as seconds or dates."
     )
     time_axis: int | None = Property(default=None, doc="The axis of scans: 0 first, -1 last.")
-    time_unit: str | None = Property(default=None, doc="s, ms, us, ns, min, h, day or datenum.")
+    time_unit: str | None = Property(
+        default=None, doc="s, ms, us, ns, min, h, day, datenum, mjd or jd."
+    )
     interval: float | None = Property(
         default=None, doc="Seconds between scans, in place of any times."
     )
@@ -60,6 +62,15 @@ class FrameReader(SensorDataReader):
         default=None, doc="Picks one sensor from frames of shape (sensors, scans, ...)."
     )
     decimal: str | None = Property(default=None, doc="point or comma, in a CSV file.")
+    select: Any = Property(
+        default=None,
+        doc="Fixes axes that are neither time nor space, by name or number: ``{'channel': 1}``.",
+    )
+    pixel_size: Any = Property(
+        default=None,
+        doc="'file' to take it from the metadata; or a size, or one for each axis. By default "
+        "positions are in pixels.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -76,6 +87,11 @@ class FrameReader(SensorDataReader):
     def psf_sigma(self) -> np.ndarray | None:
         """The width of the point spread along each axis, if the file gives it."""
         return self._recording.psf_sigma
+
+    @property
+    def assumed(self) -> tuple[str, ...]:
+        """A few lines on how the source was read, and on what was left unread."""
+        return tuple(self._recording.notes)
 
     def __len__(self) -> int:
         return len(self._recording)

@@ -1,4 +1,4 @@
-"""Which array holds the frames, which of its axes is time, and what the others are."""
+"""Which axis of the frames is time, and what the others are: by name, or else by length."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .axes import Axis, axes_from_option, axes_in_file
-from .names import AXES, RADAR_AXES, find, listed, meaning
+from .dimensions import described
+from .names import AXES, RADAR_AXES, listed, meaning
 from .options import Options
 from .stored import Stored
 
@@ -20,44 +21,6 @@ class Layout(NamedTuple):
 
     time_axis: int
     axes: tuple[Axis, ...]
-
-
-def choose_frames(arrays: Mapping[str, Stored], option: str | None) -> str:
-    """Return the name of the array of frames."""
-    if option is not None:
-        return find(option, list(arrays))
-    roles = {name: meaning(name).role for name in arrays}
-    candidates = [
-        name
-        for name, stored in arrays.items()
-        if len(stored.shape) >= 2
-        and stored.dtype.kind in "biufc"
-        and (roles[name] == "frames" or (stored.rank >= 2 and roles[name] in (None, *"xyz")))
-    ]
-    named = [name for name in arrays if roles[name] == "frames"]
-    exact = [name for name in named if name.lower().rpartition("/")[2] == "frames"]
-    candidates = exact or [name for name in candidates if name in named] or candidates or named
-    if len(candidates) > 1:
-        raise ValueError(f"the frames could be any of {listed(candidates)}; give --frames NAME")
-    if not candidates:
-        raise ValueError(
-            f"no array has two or more axes (arrays: {listed(list(arrays))}); give --frames NAME"
-        )
-    return candidates[0]
-
-
-def choose_time(arrays: Mapping[str, Stored], frames: Stored, option: str | None) -> str | None:
-    """Return the name of the array of times, if there is one."""
-    if option is not None:
-        return find(option, list(arrays))
-    named = [name for name in arrays if meaning(name).role == "time"]
-    fitting = [name for name in named if arrays[name].size in frames.shape]
-    # A lone date is not the scans' times, but something unreadable may well be.
-    fitting = fitting or [n for n in named if arrays[n].size > 1 or arrays[n].dtype.hasobject]
-    fitting = [name for name in fitting if name.lower() == "time"] or fitting
-    if len(fitting) > 1:
-        raise ValueError(f"the times could be any of {listed(fitting)}; give --time NAME")
-    return fitting[0] if fitting else None
 
 
 def choose_layout(
@@ -72,13 +35,16 @@ def choose_layout(
     else:
         # A lone number, such as a height z, is an axis only if the frames have one of that length.
         known = [a for a in axes_in_file(arrays) if not a.fits(1) or 1 in frames.shape]
+        given_names = {name for a in known for name in (a.name, meaning(a.source or "").role)}
+        named = [name for name in frames.dimensions if name in AXES and name not in given_names]
+        known += map(Axis, named)
         layouts = [Layout(t, axes) for t in time_axes for axes in _matches(frames, t, known)]
     if not layouts:
         sizes = (f"{a.source or a.name} ({a.vector.size if a.vector else 'any'})" for a in known)
         raise ValueError(
             f"frames of shape {frames.shape} do not match the scans ({scans or 'any'}) and "
             f"the axes {', '.join(sizes) or 'of 1 to 3 dimensions'}; "
-            "name each axis of a frame, in order, with --axes"
+            "name each axis of a frame, in order, with --axes, or fix a spare one with --select"
         )
     return _settle(layouts, frames, timed=scans is not None)
 
@@ -87,9 +53,13 @@ def _possible_time_axes(frames: Stored, scans: int | None, option: int | None) -
     count = len(frames.shape)
     if option is not None and not -count <= option < count:
         raise ValueError(f"--time-axis is {option}, but the frames have shape {frames.shape}")
-    named = [i for i, name in enumerate(frames.dimensions) if meaning(name).role == "time"]
-    ends_first = [0, count - 1, *range(1, count - 1)]
-    possible = [option % count] if option is not None else named or ends_first
+    names, ends_first = frames.dimensions, [0, count - 1, *range(1, count - 1)]
+    # ImageJ calls the frames of a plain stack slices, so z is time if nothing else can be.
+    by_name = ([axis for axis in ends_first if names[axis] == name] for name in ("time", "", "z"))
+    possible = [option % count] if option is not None else next(filter(None, by_name), [])
+    if not possible and scans is None:
+        raise ValueError(f"the frames are {described(frames)}, with no time; give --time-axis")
+    possible = possible or ends_first
     fitting = [axis for axis in possible if scans in (None, frames.shape[axis])]
     if not fitting:
         raise ValueError(
@@ -104,8 +74,8 @@ def _fits(frames: Stored, time_axis: int, axes: tuple[Axis, ...], *, by_name: bo
     if len(others) != len(axes):
         return False
     for position, axis in zip(others, axes, strict=True):
-        label = meaning(frames.dimensions[position]).role if frames.dimensions else None
-        misnamed = label in AXES and label != meaning(axis.source or axis.name).role
+        label = frames.dimensions[position]
+        misnamed = label in AXES and label not in (axis.name, meaning(axis.source or "").role)
         if not axis.fits(frames.shape[position]) or (by_name and misnamed):
             return False
     return True
@@ -114,13 +84,14 @@ def _fits(frames: Stored, time_axis: int, axes: tuple[Axis, ...], *, by_name: bo
 def _matches(frames: Stored, time_axis: int, known: list[Axis]) -> list[tuple[Axis, ...]]:
     """Return the ways to name a frame's axes, the usual order first."""
     count = len(frames.shape) - 1
-    if count not in _UNNAMED:
-        return []
+    known = [axis for axis in known if axis.name != frames.dimensions[time_axis]]
     pool = [axis for axis in known if axis.name in RADAR_AXES]
     radar = _orders(frames, time_axis, pool)
     if radar or any(axis.vector and axis.vector.size > 1 for axis in pool):
         return radar or _orders(frames, time_axis, known)
-    if not known and not any(meaning(name).role in AXES for name in frames.dimensions):
+    if count not in _UNNAMED:
+        return []
+    if not known:
         return [tuple(Axis(name) for name in _UNNAMED[count])]
     # An image's axis with no vector counts pixels.
     present = {axis.name for axis in known}

@@ -5,22 +5,31 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .axes import centres, widths_in_frame_order
-from .clock import check_order, counted_clock, read_clock, stated_interval, without_holes
+from .axes import centres, widths_in_frame_order, with_pixel_size
+from .choosing import choose_frames, choose_time
+from .clock import (
+    check_order,
+    counted_clock,
+    read_clock,
+    stated_interval,
+    stated_unit,
+    without_holes,
+)
+from .dimensions import in_time_and_space, selected, without_spare_axes
 from .formats import open_arrays
-from .layout import Layout, choose_frames, choose_layout, choose_time
+from .formats.in_memory import open_in_memory
+from .layout import Layout, choose_layout
 from .levels import checked_units
 from .limits import MAX_CELLS, MAX_SCANS
-from .names import RADAR_AXES, meaning
+from .names import AXES, RADAR_AXES, listed, meaning
 from .options import Options, checked_options
 from .recording import Extras, Frames, Recording
-from .reshaping import one_sensor, without_spare_axes
 from .stored import Stored, blaming
 
 
@@ -35,42 +44,41 @@ def read_recording(source: Any, /, *, as_stored: bool = False, **options: Any) -
     name = os.fspath(source) if is_path else "the data"
     notes: list[str] = []
     with blaming(name):
-        arrays = open_arrays(Path(source), settings, notes) if is_path else _in_memory(source)
+        arrays = open_arrays(Path(source), settings, notes) if is_path else open_in_memory(source)
         return _interpret(name, arrays, settings, as_stored, notes)
 
 
-def _in_memory(source: Any) -> dict[str, Stored]:
-    if source is None or isinstance(source, Iterator):
-        raise ValueError("give a path, an array or a mapping; for a stream, use a GLMBTracker")
-    arrays = source if isinstance(source, Mapping) else {"frames": source}
-    return {str(name): Stored.of(array) for name, array in arrays.items()}
-
-
 def _interpret(
-    name: str, arrays: dict[str, Stored], options: Options, as_stored: bool, notes: list[str]
+    name: str, everything: dict[str, Stored], options: Options, as_stored: bool, notes: list[str]
 ) -> Recording:
-    frames_name = choose_frames(arrays, options.frames)
-    stored = arrays.pop(frames_name)
+    frames_name, stored, arrays = choose_frames(everything, options.frames)
     _check_numbers(frames_name, stored)
-    time_name, times = _take_times(arrays, stored, options)
-    stored, times = one_sensor(stored, times, options.sensor)
-    if options.interval is not None and times is not None and times.size not in stored.shape:
-        times = None
+    others = [] if "*" in frames_name else sorted(everything.keys() - {frames_name, *arrays})
+    if isinstance(options.time, str):  # which may lie in any group
+        arrays = {**arrays, **{key: everything[key] for key in others if key == options.time}}
+    elif options.time is not None:
+        arrays["time"], options = Stored.of(options.time), replace(options, time="time")
+    stored = in_time_and_space(selected(stored, arrays, options, notes), arrays, options, notes)
+    time_name, times = _take_times(arrays, frames_name, stored, options)
     scans = None if times is None else times.size
     stored = without_spare_axes(stored, scans, arrays, options, notes)
+    _check_numbers(frames_name, stored)
     layout = choose_layout(stored, scans, arrays, options)
+    spacing = stored.attributes.get("spacing") or _take_spacing(arrays)
+    sized = with_pixel_size(layout.axes, spacing, options.pixel_size, notes)
     frames = Frames(stored, layout.time_axis, name)
     _check_limits(frames)
 
     axes, factors = {}, []
-    for axis, length in zip(layout.axes, frames.shape, strict=True):
+    for axis, length in zip(sized, frames.shape, strict=True):
         axes[axis.name], factor = centres(axis, length, options.bearing_unit, notes)
         factors.append(factor)
         arrays.pop(axis.source or "", None)
-    guessed = _note_layout(layout, frames, times, options, notes)
+    guessed = _note_layout(layout, stored, times, options, notes)
 
     if times is not None and options.interval is None:
-        clock = without_holes(read_clock(time_name, times, options.time_unit, notes), frames)
+        unit = options.time_unit or stated_unit(arrays)
+        clock = without_holes(read_clock(time_name, times, unit, notes), frames)
     else:
         interval = options.interval or stated_interval(arrays)
         clock = counted_clock(arrays, len(frames), interval or 1)
@@ -85,11 +93,17 @@ def _interpret(
     if not as_stored:
         units = checked_units(frames_name, stored, frames, units, is_radar=is_radar)
     if stored.dtype.kind == "c" or units in ("db", "amplitude"):
-        frames = Frames(stored, layout.time_axis, name, units)
+        frames.units = units
         kind = {"db": "dB", "amplitude": "amplitude"}.get(units or "", "complex")
         notes.append(f"{kind} samples are converted to power")
 
     sigma = _take_psf_sigma(arrays, len(axes))
+    # Attributes and lone numbers are not worth a mention.
+    unread = [key for key, each in arrays.items() if each.size > 1 or each.dtype.hasobject]
+    unread = [key for key in unread if meaning(key).role not in ("bearing_time", "counter")]
+    unread = [key for key in unread if not arrays[key].attributes.get("is_counter")]
+    if unread := unread + [key for key in others if everything[key].size > 1]:
+        notes.append(f"left unread: {listed(unread)}")
     return Recording(
         name=name,
         frames=frames,
@@ -102,7 +116,7 @@ def _interpret(
         dtype=stored.dtype,
         guessed=frozenset(guessed),
         extras=Extras(arrays, name),
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
     )
 
 
@@ -123,31 +137,49 @@ def _check_limits(frames: Frames) -> None:
 
 
 def _take_times(
-    arrays: dict[str, Stored], frames: Stored, options: Options
+    arrays: dict[str, Stored], frames_name: str, frames: Stored, options: Options
 ) -> tuple[str, Stored | None]:
-    if options.time is not None and not isinstance(options.time, str):
-        return "time", Stored.of(options.time)
-    name = choose_time(arrays, frames, options.time)
-    if name and arrays[name].dtype.hasobject and options.interval is None:
+    name = choose_time(arrays, frames_name, frames, options.time)
+    if name is None or (options.interval is not None and arrays[name].size not in frames.shape):
+        return "time", None
+    if arrays[name].dtype.hasobject and options.interval is None:
         arrays[name].load()  # if it cannot be read, this says why
-    return (name, arrays.pop(name)) if name else ("time", None)
+    return name, arrays.pop(name)
+
+
+def _take_spacing(arrays: dict[str, Stored]) -> dict[str, tuple[float, str]]:
+    for name, stored in arrays.items():
+        role, unit = meaning(name)
+        if role == "pixel_size" and stored.size <= 3 and stored.dtype.kind in "iuf":
+            sizes = arrays.pop(name).load().ravel().tolist() * (3 if stored.size == 1 else 1)
+            pairs = zip("zyx"[-len(sizes) :], sizes, strict=True)
+            return {axis: (size, stored.unit or unit or "") for axis, size in pairs}
+    return {}
 
 
 def _note_layout(
-    layout: Layout, frames: Frames, times: Stored | None, options: Options, notes: list[str]
+    layout: Layout, stored: Stored, times: Stored | None, options: Options, notes: list[str]
 ) -> set[str]:
-    unnamed = all(axis.vector is None for axis in layout.axes) and options.axes is None
-    if options.time_axis is None and (layout.time_axis or (unnamed and times is None)):
-        notes.append(f"the {len(frames)} scans run along axis {layout.time_axis} (--time-axis)")
-    if unnamed:
-        names = ", ".join(axis.name for axis in layout.axes)
-        notes.append(f"the axes have no centres, so they are taken as {names}, in cells (--axes)")
-    return {"axes"} if unnamed else set()
+    axis, names = layout.time_axis, list(stored.dimensions)
+    bare = all(each.vector is None for each in layout.axes) and options.axes is None
+    if names.pop(axis) != "time" and (axis or (bare and times is None)):
+        notes.append(f"the {stored.shape[axis]} scans run along axis {axis} (--time-axis)")
+    if bare and options.pixel_size is None:
+        taken = ", ".join(each.name for each in layout.axes)
+        notes.append(f"the axes have no centres, so they are taken as {taken}, in cells (--axes)")
+    depth = int(not axis)
+    if bare and len(names) == 3 and not names[0] and stored.shape[depth] <= 4:
+        warnings.warn(
+            f"axis {depth} of shape {stored.shape} is taken as z; if it counts channels, "
+            f"choose one with --select {depth}=0",
+            stacklevel=2,
+        )
+    return {"axes"} if bare and not all(name in AXES for name in names) else set()
 
 
 def _warn_of_unused_vectors(arrays: dict[str, Stored], frames: Frames, guessed: set[str]) -> None:
     for name, stored in arrays.items():
-        if stored.rank != 1 or meaning(name).role is not None:
+        if stored.rank != 1 or meaning(name).role or stored.attributes.get("is_counter"):
             continue
         if "time" in guessed and stored.size == len(frames):
             warnings.warn(f"if {name!r} holds the times, give --time {name}", stacklevel=2)

@@ -10,19 +10,29 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from .formats.raw import has_room, restacked
 from .limits import STRIDED_BLOCK_BYTES
 from .stored import Stored, blaming
+
+_MOST_PASSES = 3
+_FILL = 9.969209968386869e36  # NetCDF's mark of a missing cell, which outlives conversions
 
 
 class Frames:
     """The frames of a stored array, read in blocks: native floats, NaN where a cell is missing."""
 
-    def __init__(self, stored: Stored, time_axis: int, name: str, units: str | None = None):
-        self._stored, self._time_axis, self._name, self._units = stored, time_axis, name, units
+    def __init__(self, stored: Stored, time_axis: int, name: str):
         self.shape = stored.shape[:time_axis] + stored.shape[time_axis + 1 :]
-        # Cutting across the file's order costs a pass over it, so take more at a time.
-        budget = stored.block_bytes if stored.slowest_axis == time_axis else STRIDED_BLOCK_BYTES
-        self._block_scans = max(1, budget // (math.prod(self.shape) * stored.dtype.itemsize))
+        self.is_complex = stored.dtype.kind == "c"
+        self.units: str | None = None  # "db" and "amplitude" are converted to power
+        frame_bytes = math.prod(self.shape) * stored.dtype.itemsize
+        # Whole chunks are read at a time. If they are too thick for that, each block of scans
+        # would cost another pass over them.
+        thick, most = stored.chunks[time_axis], max(1, STRIDED_BLOCK_BYTES // frame_bytes)
+        if thick > _MOST_PASSES * most and has_room(8 * stored.size):
+            stored, time_axis, thick = restacked(stored, time_axis), 0, 1
+        self._stored, self._time_axis, self._name = stored, time_axis, name
+        self._block_scans = min(most, max(1, stored.block_bytes // (thick * frame_bytes)) * thick)
         self._block: tuple[int, np.ndarray] = (-1, np.empty(0))
         self._warned = False
 
@@ -35,12 +45,22 @@ class Frames:
     def __getitem__(self, scan: int | slice) -> np.ndarray:
         if isinstance(scan, slice):
             return self.stack(range(len(self))[scan])
+        return self._converted(self._cells(scan))
+
+    def samples(self, scan: int) -> np.ndarray:
+        """Return a scan as indexing does, but with complex samples left complex."""
+        if not self.is_complex:
+            return self[scan]
+        cells = np.asarray(self._cells(scan), complex, order="C")
+        return np.where(np.isfinite(cells), cells, np.nan)
+
+    def _cells(self, scan: int) -> np.ndarray:
         number, within = divmod(range(len(self))[scan], self._block_scans)
         if self._block_scans == 1:  # no block is kept, so a large frame needs no copy of its own
-            return self._converted(self._read_block(number)[0])
+            return self._read_block(number)[0]
         if self._block[0] != number:
             self._block = (number, self._read_block(number))
-        return self._converted(self._block[1][within].copy())
+        return self._block[1][within].copy()
 
     def stack(self, scans: range | np.ndarray) -> np.ndarray:
         """Return the given scans as one array."""
@@ -62,18 +82,18 @@ class Frames:
         with np.errstate(over="ignore", invalid="ignore"):
             if cells.dtype.kind == "c":
                 cells = np.square(cells.real, dtype=float) + np.square(cells.imag, dtype=float)
-            elif self._units == "amplitude":
+            elif self.units == "amplitude":
                 cells = np.square(cells, dtype=float)
-            elif self._units == "db":
+            elif self.units == "db":
                 cells = 10 ** (cells.astype(float) / 10)
             narrow = np.can_cast(cells.dtype, np.float32)
             frame = np.asarray(cells, np.float32 if narrow else np.float64, order="C")
-        infinite = np.isinf(frame)
-        if infinite.any():
-            frame = np.where(infinite, frame.dtype.type("nan"), frame)
-            if not self._warned:
+        if max(np.fmax.reduce(frame, None), -np.fmin.reduce(frame, None)) >= _FILL:
+            missing = np.isinf(frame) | (frame == _FILL)
+            if np.isinf(frame).any() and not self._warned:
                 self._warned = True
                 warnings.warn(f"{self._name}: infinite cells are read as missing", stacklevel=2)
+            frame = np.where(missing, frame.dtype.type("nan"), frame)
         return frame
 
 

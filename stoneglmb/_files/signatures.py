@@ -15,7 +15,7 @@ _SIGNATURES = {
     "zip": rb"PK\x03\x04|PK\x05\x06",
     "matlab": rb"MATLAB 5",
     "netcdf": rb"CDF[\x01\x02\x05]|\x89HDF\r\n\x1a\n.*_NCProperties",
-    "hdf5": rb"(.{512}|.{1024}|.{2048}|.{4096})?\x89HDF\r\n\x1a\n",
+    "hdf5": rb"MATLAB 7|(.{512}|.{1024}|.{2048}|.{4096})?\x89HDF\r\n\x1a\n",
     "tiff": rb"II[*+]\0|MM\0[*+]",
     "fits": rb"SIMPLE  =",
     "video": rb"....(ftyp|moov|mdat|wide\0)|RIFF....AVI |\x1aE\xdf\xa3|\0\0\x01\xba",

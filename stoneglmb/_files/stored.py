@@ -19,21 +19,27 @@ Index = tuple[slice, ...]
 
 @dataclass(frozen=True)
 class Stored:
-    """What every format offers: a shape, a type, and a way to read a box of elements."""
+    """What every format offers: named axes, units, and a way to read a box, perhaps masked."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
     read: Callable[[Index], np.ndarray]
     attributes: Mapping[str, Any] = field(default_factory=dict)
-    dimensions: tuple[str, ...] = ()  # the axes' names, in formats that have them
-    slowest_axis: int = 0  # the axis along which the file is cheap to cut
-    block_bytes: int = BLOCK_BYTES  # how much to read at a time along that axis
+    dimensions: tuple[str, ...] = ()  # the axes' names; "" where the file gives none
+    chunks: tuple[int, ...] = ()  # the shape of a box that costs as much to read as any part of it
+    block_bytes: int = BLOCK_BYTES  # how much to read at a time
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dimensions", tuple(self.dimensions or [""] * len(self.shape)))
+        object.__setattr__(self, "chunks", tuple(self.chunks or [1] * len(self.shape)))
 
     @classmethod
     def of(cls, array: Any, **details: Any) -> Stored:
         """Wrap an array, or anything that is sliced like one."""
         if not isinstance(getattr(array, "dtype", None), np.dtype):
             array = np.asarray(array)
+        chunks = getattr(array, "chunks", None) or ()  # Dask lists every chunk's length
+        details.setdefault("chunks", [int(np.max(lengths)) for lengths in chunks])
         return cls(tuple(array.shape), array.dtype, array.__getitem__, **details)
 
     @classmethod
@@ -59,19 +65,11 @@ class Stored:
         return str(self.attributes.get("units", self.attributes.get("unit", ""))).strip()
 
     def values(self, index: Index) -> np.ndarray:
-        """Read a box, with masked and fill values as NaN and any packing undone."""
+        """Read a box, with NaN where it is masked."""
         box = self.read(index)
-        missing = getattr(box, "mask", np.False_) if isinstance(box, np.ndarray) else np.False_
-        box = np.asarray(box)
-        if box.dtype.kind not in "biuf":
-            return np.where(missing, np.nan, box) if missing.any() else box
-        for name in ("_FillValue", "missing_value"):
-            if name in self.attributes:
-                missing = missing | np.isin(box, self.attributes[name])
-        if "scale_factor" in self.attributes or "add_offset" in self.attributes:
-            box = box * float(self.attributes.get("scale_factor", 1))
-            box = box + float(self.attributes.get("add_offset", 0))
-        return np.where(missing, np.nan, box) if missing.any() else box
+        if np.ma.is_masked(box) and box.dtype.kind in "biufc":
+            return np.where(np.ma.getmaskarray(box), np.nan, np.ma.getdata(box))
+        return np.asarray(box)
 
     def load(self) -> np.ndarray:
         """Read the whole array."""
@@ -85,33 +83,31 @@ class Stored:
             box = self.read((*index[:axis], slice(position, position + 1), *index[axis:]))
             return np.asanyarray(box).squeeze(axis)
 
-        return replace(
-            self,
-            shape=self.shape[:axis] + self.shape[axis + 1 :],
-            read=read,
-            dimensions=self.dimensions[:axis] + self.dimensions[axis + 1 :],
-            slowest_axis=self.slowest_axis - (self.slowest_axis > axis),
-        )
+        return self._rearranged(read, lambda each: each[:axis] + each[axis + 1 :])
 
     def transposed(self) -> Stored:
         """Reverse the axes, as between C and Fortran order."""
-        return replace(
-            self,
-            shape=self.shape[::-1],
-            read=lambda index: self.read(index[::-1]).T,
-            dimensions=self.dimensions[::-1],
-            slowest_axis=len(self.shape) - 1 - self.slowest_axis,
-        )
+        return self._rearranged(lambda index: self.read(index[::-1]).T, lambda each: each[::-1])
+
+    def repeated(self, name: str, count: int, one: Callable[[int, Index], np.ndarray]) -> Stored:
+        """Join `count` arrays like this one along a new first axis; `one` reads a box of one."""
+
+        def read(index: Index) -> np.ndarray:
+            return np.stack([one(number, index[1:]) for number in range(count)[index[0]]])
+
+        shape, names, chunks = (count, *self.shape), (name, *self.dimensions), (1, *self.chunks)
+        return Stored(shape, self.dtype, read, self.attributes, names, chunks)
+
+    def _rearranged(self, read: Callable, change: Callable[[tuple], tuple]) -> Stored:
+        shape, names, chunks = map(change, (self.shape, self.dimensions, self.chunks))
+        return replace(self, shape=shape, read=read, dimensions=names, chunks=chunks)
 
 
-def plain_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the attributes that change how numbers are read, as Python scalars."""
-    plain = {}
-    for key in ("units", "unit", "_FillValue", "missing_value", "scale_factor", "add_offset"):
-        if key in attributes and np.size(attributes[key]) == 1:
-            value = np.asarray(attributes[key]).item()
-            plain[key] = value.decode(errors="replace") if isinstance(value, bytes) else value
-    return plain
+def stacked(name: str, parts: list[Stored]) -> Stored:
+    """Join arrays of one shape along a new first axis."""
+    if len({part.shape for part in parts}) > 1:
+        raise ValueError("the arrays to be joined differ in shape")
+    return parts[0].repeated(name, len(parts), lambda number, index: parts[number].values(index))
 
 
 def check_loadable(size: int) -> None:
@@ -140,12 +136,12 @@ def blaming(name: str) -> Iterator[None]:
     """
     try:
         yield
-    except (ImportError, Warning):
+    except (ImportError, Warning, MemoryError):
         raise
     except Exception as error:
-        if isinstance(error, OSError) and error.filename:
+        if isinstance(error, OSError) and error.filename and (error.errno or 0) > 0:
             raise
         cause = " ".join(str(error).split()) or type(error).__name__
-        if not isinstance(error, ValueError):
+        if type(error) is not ValueError:
             cause = f"the file is damaged or cut short ({cause})"
         raise ValueError(f"{name}: {cause}") from error

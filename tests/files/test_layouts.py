@@ -227,10 +227,10 @@ def test_tiny_powers_and_large_integers_keep_their_digits():
 def test_masked_and_infinite_cells_are_missing(clean):
     frames = np.ma.masked_array(clean["frames"])
     frames[1, 2] = np.ma.masked
-    frames[3, 0, 0, 0] = np.inf
+    frames[3, 0, 0, 0], frames[4, 0, 0, 0] = np.inf, 9.96921e36  # NetCDF's fill
     with pytest.warns(UserWarning, match="infinite"):
         read = read_recording({**clean, "frames": frames}).frames[:]
-    assert np.isnan(read).sum() == 35 + 1
+    assert np.isnan(read).sum() == 35 + 2
     assert np.isinf(frames[3, 0, 0, 0])  # the caller's array is left alone
 
 

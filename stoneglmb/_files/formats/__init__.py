@@ -2,49 +2,104 @@
 
 from __future__ import annotations
 
+import bz2
+import gzip
+import lzma
+import shutil
+import tempfile
+import weakref
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from typing import IO, Any
 
 from ..options import Options
+from ..signatures import ZARR_MARKS, head_of, kind_of
 from ..stored import Stored
+from .fits import open_fits
 from .folders import open_folder
 from .hdf5 import open_hdf5
-from .images import PICTURE_SUFFIXES, open_picture, open_tiff
 from .matlab import open_matlab
-from .netcdf import open_classic_netcdf
+from .netcdf import open_netcdf
 from .numpy_files import open_npy, open_npz
-from .tables import TABLE_SUFFIXES, open_table
+from .pictures import open_animation
+from .tables import open_table
+from .tiff import open_tiff
+from .video import open_video
+from .zarr_stores import open_zarr
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_BY_SIGNATURE = (
-    (b"\x93NUMPY", open_npy),
-    ((b"PK\x03\x04", b"PK\x05\x06"), open_npz),
-    (b"MATLAB 5", open_matlab),
-    ((b"CDF\x01", b"CDF\x02"), open_classic_netcdf),
-)
+_PLAIN = {"npy": open_npy, "matlab": open_matlab, "netcdf": open_netcdf, "hdf5": open_hdf5}
+_PLAIN |= {"zarr": open_zarr, "fits": open_fits}
+_WITH_NOTES = {"tiff": open_tiff, "picture": open_animation, "video": open_video}
+_UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f": gzip.open,
+    b"B": bz2.open,
+    b"\xfd": lzma.open,
+}
 
 
 def open_arrays(path: Path, options: Options, notes: list[str]) -> dict[str, Stored]:
-    """Open a file by what it starts with, and only failing that by its suffix."""
-    if path.is_dir():
+    """Open a file or a folder of any format."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise ValueError("this is not a regular file; frames are read more than once, so save it")
+    kind = kind_of(path)
+    if kind == "folder":
         return open_folder(path, options, notes)
-    with path.open("rb") as file:
-        head = file.read(4096 + len(_HDF5))
-    if not head:
+    if path.is_file() and not path.stat().st_size:
         raise ValueError("the file is empty")
-    for signature, opener in _BY_SIGNATURE:
-        if head.startswith(signature):
-            return opener(path)
-    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)):
-        return open_hdf5(path, matlab=head.startswith(b"MATLAB"))
-    if head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
-        return open_tiff(path, notes)
-    if head.startswith(b"version https://git-lfs"):
+    if path.is_file() and head_of(path).startswith(b"version https://git-lfs"):
         raise ValueError("this is a Git LFS pointer, not the data; run 'git lfs pull'")
-    if path.suffix.lower() in TABLE_SUFFIXES:
+    if kind in _PLAIN:
+        return _PLAIN[kind](path)
+    if kind in _WITH_NOTES:
+        return _WITH_NOTES[kind](path, notes)
+    if kind == "table":
         return open_table(path, options, notes)
-    if path.suffix.lower() in PICTURE_SUFFIXES:
-        return open_picture(path, notes)
+    if kind == "packed":
+        with _UNPACKERS[head_of(path)[:1]](path) as stream:
+            return _open_unpacked(stream, path.stem, options, notes)
+    if kind == "zip":
+        return _open_zip(path, options, notes)
     raise ValueError(
-        "the file is damaged, or is none of .npz, .npy, MATLAB v5 to v7.3, HDF5, NetCDF, TIFF, "
-        "CSV or a folder of images"
+        f"its format{f' ({path.suffix})' * bool(path.suffix)} is none of NumPy, MATLAB, HDF5, "
+        "NetCDF, Zarr, FITS, TIFF, video, GIF or CSV; save it as one of those, or read it in "
+        "Python and give the array to stoneglmb.track"
     )
+
+
+def _open_zip(path: Path, options: Options, notes: list[str]) -> dict[str, Stored]:
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        if any(name.endswith(".npy") for name in names) or not names:
+            return open_npz(path)
+        if set(names) & set(ZARR_MARKS):
+            return open_zarr(path)
+        if "[Content_Types].xml" in names:
+            raise ValueError("this is a spreadsheet or a document; save the sheet as CSV")
+        if len(names) > 1:
+            raise ValueError(f"this archive holds {len(names)} files; unpack it first")
+        with archive.open(names[0]) as stream:
+            inner = Path(names[0]).name
+            return _open_unpacked(stream, inner if "." in inner else "a.csv", options, notes)
+
+
+def _open_unpacked(
+    stream: IO[bytes], name: str, options: Options, notes: list[str]
+) -> dict[str, Stored]:
+    """Unpack to a temporary file, where any scan is one seek away. It lasts as the arrays do."""
+    copy = _Copy(name)
+    with copy.path.open("wb") as file:
+        shutil.copyfileobj(stream, file)
+    if kind_of(copy.path) == "packed":
+        raise ValueError("the file is compressed twice; unpack it first")
+    arrays = open_arrays(copy.path, options, notes)
+    return {
+        n: replace(each, attributes={**each.attributes, "file": copy}) for n, each in arrays.items()
+    }
+
+
+class _Copy:
+    def __init__(self, name: str):
+        self.path = Path(tempfile.mkdtemp(), name)
+        weakref.finalize(self, shutil.rmtree, self.path.parent, ignore_errors=True)

@@ -17,8 +17,8 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 Row = tuple[int, list[str]]  # a line number, and the line's cells
 
 
-def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """Yield the rows that are not blank, with their cells trimmed."""
+def split_rows(lines: Iterable[str], delimiter: str, empty: int = 0) -> Iterator[Row]:
+    """Yield the rows, with their cells trimmed. A blank one counts only if it has `empty` cells."""
     for number, line in enumerate(lines, 1):
         text = line.rstrip("\r\n\x1a")
         if delimiter == " ":
@@ -28,7 +28,7 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         else:
             cells = text.split(delimiter)
         cells = [cell.strip() for cell in cells]
-        if any(cells):
+        if any(cells) or 0 < empty == len(cells):
             yield number, cells
 
 

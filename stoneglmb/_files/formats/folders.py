@@ -2,95 +2,107 @@
 
 from __future__ import annotations
 
-import re
-from itertools import pairwise
+import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 from ..names import listed
 from ..options import Options
-from ..stored import Stored, blaming
-from .images import PICTURE_SUFFIXES, open_tiff, read_picture, stack_of
+from ..signatures import PICTURE_SUFFIXES
+from ..stored import Index, Stored, blaming
+from .file_names import in_order, series_among, times_in
+from .fits import read_fits_frame
 from .numpy_files import open_npy
+from .pictures import read_picture
 from .tables import open_table
+from .tiff import open_tiff
 
-_ALIASES = {".jpeg": ".jpg", ".tiff": ".tif"}
-_KINDS = ((*PICTURE_SUFFIXES, ".tif"), (".npy",), (".csv", ".tsv"))  # in order of preference
+_ALIASES = {".jpeg": ".jpg", ".tiff": ".tif", ".fit": ".fits", ".fts": ".fits", ".fz": ".fits"}
+_KINDS = (".tif", *PICTURE_SUFFIXES, ".fits", ".npy", ".csv", ".tsv")  # in order of preference
+_DAY = 86400
 
 
 def open_folder(path: Path, options: Options, notes: list[str]) -> dict[str, Stored]:
-    """Return the files as frames, in natural order: ``2.png`` before ``10.png``."""
-    files = sorted(_frame_files(path, options.frames), key=_natural_key)
-    first = _read(files[0], options, notes)
-
-    def frame(scan: int) -> np.ndarray:
-        cells = _read(files[scan], options, [])
-        if cells.shape != first.shape:
-            raise ValueError(
-                f"{files[scan].name} has shape {cells.shape}, but {files[0].name} {first.shape}"
-            )
-        return cells.astype(np.result_type(cells, first, np.float32))
-
+    """Return the files as frames, in the order of their times or else of their names."""
+    by_name = _frame_files(path, options.frames, notes)
+    names = in_order(list(by_name))
+    files, arrays = [by_name[name] for name in names], times_in(names)
+    if _suffix(files[0]) == ".fits":
+        dates = [_fits_date(file) for file in files]
+        if all(dates) and len(set(dates)) == len(dates):
+            arrays = {"time": Stored.of(np.array(dates))}
+    elif arrays and "scan_number" not in arrays:
+        notes.append("the times are read from the files' names (--interval)")
+    for name in set(arrays) - {"scan_number"}:
+        times = arrays[name].load()
+        if name == "time_s" and times[-1] < _DAY and (np.diff(times) > _DAY / 2).any():
+            times = times + _DAY * (times < _DAY / 2)  # a clock that passes midnight
+        order = np.argsort(times, kind="stable")
+        files, arrays[name] = [files[scan] for scan in order], Stored.of(times[order])
     notes.append(f"{len(files)} files, from {files[0].name} to {files[-1].name}")
-    arrays = {options.frames or "frames": stack_of(len(files), first.shape, first.dtype, frame)}
-    if (numbers := _numbers_with_gaps(files)) is not None:
-        notes.append(f"{numbers[-1] + 1 - len(files)} numbers are missing, so are dropped scans")
-        arrays["scan_number"] = Stored.of(numbers)
-    return arrays
+    if "scan_number" in arrays:
+        absent = int(np.ptp(arrays["scan_number"].load())) + 1 - len(files)
+        notes.append(f"{absent} numbers are missing, so are dropped scans")
+    with blaming(files[0].name):
+        first = _open(files[0], options, notes)
+
+    def frame(scan: int, index: Index) -> np.ndarray:
+        with blaming(files[scan].name):
+            stored = _open(files[scan], options, [])
+            cells = stored.values(index) if stored.shape == first.shape else None
+        if cells is None:
+            raise ValueError(
+                f"{files[scan].name} has shape {stored.shape}, but {files[0].name} {first.shape}"
+            )
+        return cells.astype(np.result_type(cells, first.dtype, np.float32))
+
+    return {options.frames or "frames": first.repeated("time", len(files), frame), **arrays}
 
 
-def _frame_files(folder: Path, pattern: str | None) -> list[Path]:
+def _frame_files(folder: Path, pattern: str | None, notes: list[str]) -> dict[str, Path]:
+    """Return the files of the one series, by their paths within the folder less the suffix."""
     if pattern and Path(pattern).is_absolute():
         raise ValueError("for a folder, --frames is a pattern within it, such as '*.png'")
     visible = [f for f in folder.glob(pattern or "*") if f.is_file() and f.name[0] != "."]
-    for kinds in _KINDS:
-        files = [file for file in visible if _suffix(file) in kinds]
-        if not files:
-            continue
-        series = sorted({re.sub(r"\d+", "*", f.stem.lower()) + _suffix(f) for f in files})
-        numbered = any("*" in name for name in series)
-        if pattern is None and numbered and 1 < len(series) < len(files):
-            raise ValueError(
-                f"the folder holds several series ({listed(series)}); give --frames 'PATTERN'"
-            )
-        return files
-    raise ValueError(f"no picture, .npy or CSV file in the folder matches {pattern or '*'!r}")
+    counts = Counter(kind for kind in map(_suffix, visible) if kind in _KINDS)
+    if not counts:
+        raise ValueError(f"no picture, FITS, .npy or CSV file in it matches {pattern or '*'!r}")
+    kind = next(kind for kind in _KINDS if 2 * counts[kind] > max(counts.values()))
+    files = [file for file in visible if _suffix(file) == kind]
+    by_name = {file.relative_to(folder).with_suffix("").as_posix(): file for file in files}
+    series = [name + files[0].suffix for name in series_among(list(by_name))]
+    if len(series) > 1:
+        problem = f"the {len(files)} files are of several series ({listed(series)})"
+        if pattern is None:
+            raise ValueError(f"{problem}; choose one, as in --frames '{series[0]}'")
+        warnings.warn(f"{problem}, and are read as one", stacklevel=2)
+    unread = set(folder.glob("[!.]*")) - set(by_name.values()) - {file.parent for file in files}
+    if unread:
+        shown = listed(in_order([file.name for file in unread]))
+        notes.append(f"left unread: {len(unread)} more in the folder ({shown})")
+    return by_name
 
 
 def _suffix(file: Path) -> str:
     return _ALIASES.get(file.suffix.lower(), file.suffix.lower())
 
 
-def _natural_key(file: Path) -> list[tuple[float, str]]:
-    # One point between digits, as in t_0.25.png, is a decimal point.
-    decimal = len(re.findall(r"\d\.\d", file.stem)) == 1
-    parts = re.split(r"(\d+(?:\.\d+)?)" if decimal else r"(\d+)", file.stem.lower())
-    return [
-        ((float(part) if "." in part else int(part)), "") if position % 2 else (0, part)
-        for position, part in enumerate(parts)
-    ]
-
-
-def _numbers_with_gaps(files: list[Path]) -> np.ndarray | None:
-    """Return each file's count from the first, if they count up by one with a few left out."""
-    digits = [re.findall(r"\d+", file.stem) for file in files]
-    if not all(digits) or len({tuple(found[:-1]) for found in digits}) > 1:
-        return None
-    numbers = [int(found[-1]) - int(digits[0][-1]) for found in digits]
-    steps = [later - earlier for earlier, later in pairwise(numbers)]
-    # Six digits or more from the start may be a clock, which jumps from 59 to 100.
-    counts = int(digits[0][-1]) < 10**5 and steps.count(1) > len(steps) / 2 and min(steps) == 1
-    return np.array(numbers) if counts and max(steps) > 1 else None
-
-
-def _read(file: Path, options: Options, notes: list[str]) -> np.ndarray:
-    suffix = _suffix(file)
+def _fits_date(file: Path) -> str | None:
     with blaming(file.name):
-        if suffix == ".tif":
-            return open_tiff(file, notes)["frames"].load()
-        if suffix == ".npy":
-            return open_npy(file)["frames"].load()
-        if suffix in PICTURE_SUFFIXES:
-            return read_picture(file, notes)
-        return open_table(file, Options(decimal=options.decimal), notes)["frames"].load()
+        return read_fits_frame(file)[1]
+
+
+def _open(file: Path, options: Options, notes: list[str]) -> Stored:
+    suffix = _suffix(file)
+    if suffix == ".tif":
+        arrays = open_tiff(file, notes)
+        return arrays.get("frames") or next(iter(arrays.values()))
+    if suffix == ".fits":
+        return read_fits_frame(file)[0]
+    if suffix == ".npy":
+        return open_npy(file)["frames"]
+    if suffix in PICTURE_SUFFIXES:
+        return Stored.of(read_picture(file, notes))
+    return open_table(file, Options(decimal=options.decimal), notes)["frames"]

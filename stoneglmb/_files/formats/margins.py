@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from ..names import AXES, listed, meaning
+from ..names import AXES, meaning, time_unit_ending
 from ..stored import Stored
 from .dialect import Row, looks_numeric, parse_number
 
@@ -16,14 +17,16 @@ _CENTRE = re.compile(r"(?:[^\W\d]+[ _=]*)?([-+−]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?
 _CORNER = re.compile(r"\\|/(?![sh]\b)")  # as in "time\range", but not "m/s"
 
 
-def is_ruler(cells: list[str], mark: str) -> bool:
-    """Tell whether cells rise or fall in even steps, as times and centres do and data do not."""
+def is_ruler(cells: list[str], mark: str, *, evenly: bool = True) -> bool:
+    """Tell whether cells rise or fall steadily, as times and centres do and data do not."""
     try:
         steps = np.diff(_numbers([(0, cell) for cell in cells if cell], mark))
     except ValueError:
         return False
     if len(steps) < RUN - 1 or not np.isfinite(steps).all():
         return False
+    if not evenly and np.all(steps > 0):
+        return True
     typical = np.median(steps)
     return bool(typical and np.mean(np.abs(steps / typical - 1) < 0.5) >= 0.75)
 
@@ -57,10 +60,8 @@ def margin_arrays(
         leading += [name] * (position == index and meaning(name).role is None)
     if leading and not any(meaning(name).role in ("time", *AXES) for name in arrays):
         notes.append(f"{leading[-1]!r} is read as the time (--time)")
-        arrays["time"] = arrays[leading[-1]]
-    unused = [name for name in arrays if not meaning(name).role and name not in leading]
-    if unused:
-        notes.append(f"left out of the frames: {listed(unused)}")
+        marks = {"units": time_unit_ending(leading[-1]) or ""}
+        arrays["time"] = replace(arrays.pop(leading[-1]), attributes=marks)
     return arrays
 
 

@@ -1,4 +1,4 @@
-"""MATLAB files of versions 5 to 7.
+"""MATLAB files of versions 4 to 7.
 
 SciPy loads a variable whole, so a large numeric one is located here and streamed instead.
 """
@@ -18,6 +18,7 @@ from typing import IO
 import numpy as np
 
 from ..limits import BLOCK_BYTES
+from ..signatures import head_of
 from ..stored import Index, Stored, check_loadable
 from .raw import Place, RawArray, unpacked
 
@@ -42,6 +43,8 @@ _TYPES = {
 
 def open_matlab(path: Path) -> dict[str, Stored]:
     """Return the numeric variables, and the fields of structs as ``struct/field``."""
+    if not head_of(path).startswith(b"MATLAB"):
+        return _version_4(path)
     arrays: dict[str, Stored] = {}
     for variable in _variables(path):
         if variable.kind in _NUMERIC and variable.size > BLOCK_BYTES:
@@ -51,6 +54,17 @@ def open_matlab(path: Path) -> dict[str, Stored]:
         else:
             arrays[variable.name] = Stored.opaque(f"{variable.name!r} (a MATLAB cell or object)")
     return arrays
+
+
+def _version_4(path: Path) -> dict[str, Stored]:
+    from scipy.io import loadmat
+
+    check_loadable(path.stat().st_size)
+    try:
+        loaded = loadmat(path, appendmat=False)
+    except ValueError:
+        raise ValueError("the file is damaged or cut short, or is not MATLAB's") from None
+    return dict(pair for name, value in loaded.items() for pair in _fields(name, value))
 
 
 @dataclass

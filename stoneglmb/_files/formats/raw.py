@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import mmap
 import os
@@ -28,7 +29,8 @@ class RawArray:
             weakref.finalize(self, place[0].close)
 
     def stored(self, *, fortran_order: bool = False) -> Stored:
-        stored = Stored.of(self, block_bytes=RAW_BLOCK_BYTES)
+        chunks = page_chunks(self.shape, self.dtype)
+        stored = Stored.of(self, chunks=chunks, block_bytes=RAW_BLOCK_BYTES)
         return stored.transposed() if fortran_order else stored
 
     def _located(self) -> Place:
@@ -60,10 +62,57 @@ class RawArray:
         return rows[(slice(None), *within)].copy()
 
 
+def page_chunks(shape: tuple[int, ...], dtype: np.dtype) -> tuple[int, ...]:
+    """Return how many steps along each axis of a C-ordered array share a page of the disk."""
+    strides = [max(1, math.prod(shape[axis + 1 :]) * dtype.itemsize) for axis in range(len(shape))]
+    steps = (mmap.PAGESIZE // stride for stride in strides)
+    return tuple(max(1, min(length, step)) for length, step in zip(shape, steps, strict=True))
+
+
+def restacked(stored: Stored, time_axis: int) -> Stored:
+    """Copy an array that is dear to cut across time to a temporary file with time first.
+
+    It is read once, in slabs along the axis that is cheapest to cut, when it is first needed.
+    """
+    shape = list(stored.shape)
+    scans, thick = shape.pop(time_axis), stored.chunks[time_axis]
+    chunks = stored.chunks[:time_axis] + stored.chunks[time_axis + 1 :]
+    cut = int(np.argmax(np.divide(shape, chunks)))
+    row_bytes = thick * math.prod(shape) // shape[cut] * stored.dtype.itemsize
+    rows = max(1, STRIDED_BLOCK_BYTES // (row_bytes * chunks[cut])) * chunks[cut]
+
+    @functools.cache
+    def slabs() -> list[RawArray]:
+        file, made = scratch_file(), []
+        dtype = np.result_type(stored.values((slice(0, 1),) * len(stored.shape)), np.float32)
+        for row in range(0, shape[cut], rows):
+            offset, within = file.tell(), [slice(None)] * len(shape)
+            within[cut] = slice(row, row + rows)
+            for scan in range(0, scans, thick):
+                index = (*within[:time_axis], slice(scan, scan + thick), *within[time_axis:])
+                box = np.moveaxis(stored.values(index), time_axis, 0)
+                file.write(np.ascontiguousarray(box, dtype).data)
+            made.append(RawArray((scans, *box.shape[1:]), dtype, (file, offset)))
+        file.flush()
+        return made
+
+    def read(index: Index) -> np.ndarray:
+        return np.concatenate([slab[index[:1]] for slab in slabs()], 1 + cut)[
+            (slice(None), *index[1:])
+        ]
+
+    return Stored((scans, *shape), stored.dtype, read)
+
+
+def has_room(size: int) -> bool:
+    """Tell whether `size` bytes fit in the temporary folder."""
+    return size <= shutil.disk_usage(tempfile.gettempdir()).free
+
+
 def scratch_file(size: int = 0) -> IO[bytes]:
     """Open a nameless temporary file, if `size` bytes fit in the temporary folder."""
     folder = tempfile.gettempdir()
-    if size > shutil.disk_usage(folder).free:
+    if not has_room(size):
         raise ValueError(f"unpacking needs {size:,} bytes free in {folder}; set TMPDIR elsewhere")
     return tempfile.TemporaryFile()
 

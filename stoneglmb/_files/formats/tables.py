@@ -28,7 +28,6 @@ from .dialect import (
 from .margins import RUN, find_margins, header_arrays, is_ruler, margin_arrays
 from .raw import RawArray, scratch_file
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".asc")
 _HEAD_LINES = 200
 _HEAD_BYTES = 2**18
 
@@ -40,12 +39,14 @@ def open_table(path: Path, options: Options, notes: list[str]) -> dict[str, Stor
         delimiter = find_delimiter(head)
         header, sample = _split_header(list(split_rows(head, delimiter)))
         mark = find_decimal_mark(sample, options.decimal)
-        rulers = [is_ruler(cells[1:], mark) for _, cells in sample[:2]]
+        rulers = [is_ruler(cells[1:], mark, evenly=len(cells) < 2 * RUN) for _, cells in sample[:2]]
         if header is None and rulers == [True, False]:
             header = sample.pop(0)
         names = _column_names(header, sample)
         margins = find_margins(names, sample, mark, options.time)
-        rows = (r for r in split_rows(itertools.chain(head, lines), delimiter) if r >= sample[0])
+        # With no times to show a gap, a row of empty cells is a scan with no data.
+        every = split_rows(itertools.chain(head, lines), delimiter, 0 if margins else len(names))
+        rows = (row for row in every if row[0] >= sample[0][0])
         frames, labels = _read_body(rows, margins, len(names), mark)
     arrays = {"frames": frames, **margin_arrays(names, margins, labels, mark, notes)}
     if header:
@@ -115,7 +116,7 @@ def _read_body(
     body = [position for position in range(width) if position not in margins]
     if len(body) < 2:
         raise ValueError("a table needs a row for each scan, and a column for each of its cells")
-    body_of, labels = operator.itemgetter(*body), []
+    body_of, labels, scans = operator.itemgetter(*body), [], 0
     with contextlib.ExitStack() as cleanup:
         file = cleanup.enter_context(scratch_file())
         for line, cells in rows:
@@ -125,6 +126,7 @@ def _read_body(
                 raise ValueError(f"line {line} has {_filled(cells)} cells, not {width}")
             file.write(parse_row((line, list(body_of(cells))), mark).tobytes())
             labels.append((line, [cells[position] for position in margins]))
+            scans = len(labels) if any(cells) else scans  # spreadsheets end with empty rows
         file.flush()
         cleanup.pop_all()
-    return RawArray((len(labels), len(body)), np.dtype(float), (file, 0)).stored(), labels
+    return RawArray((scans, len(body)), np.dtype(float), (file, 0)).stored(), labels

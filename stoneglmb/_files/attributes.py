@@ -1,0 +1,93 @@
+"""What an array's attributes say, in any format that has them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .names import meaning
+from .stored import Index, Stored
+
+_FACTS = ("psf_sigma", "interval", "rate", "pixel_size", "time_unit")
+_LABELS = ("units", "unit", "calendar", "standard_name", "axis")
+_AXIS_NAMES = ("_ARRAY_DIMENSIONS", "dimension_names", "dimensions", "dims", "axes")
+_NETCDF_FILLS = {
+    "i2": -32767,
+    "u2": 65535,
+    "i4": -2147483647,
+    "u4": 4294967295,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+}
+
+
+def facts(attributes: Mapping[str, Any], owner: str = "") -> dict[str, Stored]:
+    """Return the attributes that describe a recording, such as ``fps``, as arrays under `owner`."""
+    keys = [key for key in attributes if meaning(str(key)).role in _FACTS]
+    return {f"{owner}/{key}".lstrip("/"): Stored.of(attributes[key]) for key in keys}
+
+
+def labelled(stored: Stored, attributes: Mapping[str, Any]) -> Stored:
+    """Give an array its units and, if it has none, the names of its axes."""
+    names = stored.dimensions
+    for key in _AXIS_NAMES:
+        if key in attributes and not any(names):
+            words = re.findall(r"\w+", _text(attributes[key]))
+            words = list(words[0]) if len(words) == 1 < len(names) else words  # as in "TYX"
+            names = tuple(words) if len(words) == len(names) else names
+    labels = {key: _text(attributes[key]) for key in _LABELS if key in attributes}
+    return replace(stored, attributes={**stored.attributes, **labels}, dimensions=names)
+
+
+def decoded(stored: Stored, attributes: Mapping[str, Any], *, netcdf: bool = False) -> Stored:
+    """Mask and unpack by the CF conventions, as netCDF4 does for the files that it reads."""
+
+    def numbers(key: str, default: Any = ()) -> np.ndarray:
+        values = np.ravel(attributes.get(key, default))
+        return values if values.dtype.kind in "iuf" else np.ravel(default)
+
+    stored = labelled(stored, attributes)
+    if stored.dtype.kind not in "iuf":
+        return stored
+    unsigned = stored.dtype.kind == "i" and _text(attributes.get("_Unsigned", "")).lower() == "true"
+    dtype = np.dtype(stored.dtype.str.replace("i", "u")) if unsigned else stored.dtype
+    fill = numbers("_FillValue", _NETCDF_FILLS.get(stored.dtype.str[1:], ()) if netcdf else ())
+    low, high = numbers("valid_min", numbers("valid_range")[:1]), numbers("valid_range")[1:]
+    marks = [fill, numbers("missing_value"), low, numbers("valid_max", high)]
+    if unsigned or dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            marks = [values.astype(stored.dtype).view(dtype) for values in marks]
+    tests = zip((np.equal, np.equal, np.less, np.greater), marks, strict=True)
+    masks = [(test, value) for test, values in tests for value in values]
+    scale, offset = float(numbers("scale_factor", 1)[0]), float(numbers("add_offset", 0)[0])
+
+    def read(index: Index) -> np.ndarray:
+        box = np.asanyarray(stored.read(index))
+        box = box.astype(dtype) if unsigned else box
+        missing = np.any([test(box, value) for test, value in masks], axis=0)
+        box = box if (scale, offset) == (1, 0) else box * scale + offset
+        return np.ma.masked_where(missing, box) if missing.any() else box
+
+    return replace(stored, read=read, dtype=dtype)
+
+
+def paired(stored: Stored) -> Stored:
+    """Read records of a real and an imaginary part as complex numbers."""
+    parts = stored.dtype.names or ()
+    if [part.lower()[:2] for part in parts] not in (["re", "im"], ["r", "i"], ["i", "q"]):
+        return stored
+
+    def read(index: Index) -> np.ndarray:
+        box = np.asarray(stored.read(index))
+        return box[parts[0]] + 1j * box[parts[1]]
+
+    return replace(stored, read=read, dtype=np.dtype(complex))
+
+
+def _text(value: Any) -> str:
+    items = np.ravel(np.asarray(value, object)).tolist()
+    return " ".join(v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in items)

@@ -1,0 +1,99 @@
+"""Which array holds the frames, which of the others belong to it, and which holds its times."""
+
+from __future__ import annotations
+
+import fnmatch
+import re
+from collections.abc import Mapping
+
+from natsort import natsorted
+
+from .names import TIME_UNITS, find, listed, meaning, unit_named
+from .stored import Stored, stacked
+
+
+def choose_frames(
+    arrays: Mapping[str, Stored], option: str | None
+) -> tuple[str, Stored, dict[str, Stored]]:
+    """Return the frames' name, the frames, and the arrays that may describe them, nearest first."""
+    candidates = _candidates(arrays)
+    if option is not None and option not in arrays and "*" in option:
+        parts = natsorted(fnmatch.filter(arrays, option)) or [find(option, list(arrays))]
+        name, frames = option, stacked("time", [arrays[part] for part in parts])
+    else:
+        name = find(option, list(arrays)) if option is not None else _likeliest(arrays, candidates)
+        parts, frames = [name], arrays[name]
+    # What lies in the group of other frames, as another camera's clock does, is not ours.
+    rivals = [n for n in candidates if n not in parts and len(arrays[n].shape) >= len(frames.shape)]
+    groups = {group + "/" for rival in rivals for group in (rival, rival.rpartition("/")[0])}
+    foreign = tuple(group for group in groups if not name.startswith(group))
+    own = [other for other in arrays if other not in parts and not other.startswith(foreign)]
+    own.sort(key=lambda other: -nearness(other, name))
+    return name, frames, {other: arrays[other] for other in own}
+
+
+def nearness(name: str, frames: str) -> int:
+    """Count the groups that enclose both an array and the frames."""
+    groups = name.split("/")[:-1]
+    return sum(groups[:n] == frames.split("/")[:n] for n in range(1, len(groups) + 1))
+
+
+def _candidates(arrays: Mapping[str, Stored]) -> list[str]:
+    roles = {name: meaning(name).role for name in arrays}
+    return [
+        name
+        for name, stored in arrays.items()
+        if len(stored.shape) >= 2
+        and stored.dtype.kind in "biufc"
+        and (roles[name] == "frames" or (stored.rank >= 2 and roles[name] in (None, *"xyz")))
+        and not name.endswith(("_bnds", "_bounds"))
+    ]
+
+
+def _likeliest(arrays: Mapping[str, Stored], candidates: list[str]) -> str:
+    named = [name for name in arrays if meaning(name).role == "frames"]
+    exact = [name for name in candidates if name.lower().rpartition("/")[2] == "frames"]
+    found = exact or [name for name in candidates if name in named] or candidates or named
+    # An array over only some of another's named axes, such as a dark frame, describes that one.
+    spans = {name: set(arrays[name].dimensions) for name in found}
+    widest = max(spans.values(), key=len, default=set())
+    found = [name for name in found if "" in spans[name] or not spans[name] < widest]
+    if len(found) > 1:
+        series = {re.sub(r"\d+", "*", name) for name in found}
+        joined = f", or --frames '{min(series)}' if each is one scan" * (len(series) == 1)
+        raise ValueError(f"the frames could be any of {listed(found)}; give --frames NAME{joined}")
+    if not found:
+        raise ValueError(
+            f"no array has two or more axes (arrays: {listed(list(arrays))}); give --frames NAME"
+        )
+    return found[0]
+
+
+def holds_times(stored: Stored) -> bool:
+    """Tell whether an array's type or attributes say that it holds times, whatever its name."""
+    marked = (
+        stored.attributes.get("standard_name") == "time" or stored.attributes.get("axis") == "T"
+    )
+    unit = unit_named(stored.unit.partition(" since ")[0])
+    return marked or stored.dtype.kind in "Mm" or unit in TIME_UNITS
+
+
+def choose_time(
+    arrays: Mapping[str, Stored], name: str, frames: Stored, option: str | None
+) -> str | None:
+    """Return the name of the array of times for the frames called `name`, if there is one."""
+    if option is not None:
+        return find(option, list(arrays))
+    named = [other for other in arrays if meaning(other).role == "time"]
+    along = [other for other in arrays if arrays[other].dimensions == ("time",)]
+    if "time" in frames.dimensions:
+        named = [other for other in named if other in along or not any(arrays[other].dimensions)]
+    fitting = [other for other in named if arrays[other].size in frames.shape]
+    # A lone date is not the scans' times, but something unreadable may well be.
+    fitting = fitting or [n for n in named if arrays[n].size > 1 or arrays[n].dtype.hasobject]
+    fitting = fitting or [n for n in along if arrays[n].attributes.get("is_clock")]
+    fitting = [other for other in fitting if nearness(other, name) == nearness(fitting[0], name)]
+    fitting = [other for other in fitting if other.lower().rpartition("/")[2] == "time"] or fitting
+    if len(fitting) > 1:
+        raise ValueError(f"the times could be any of {listed(fitting)}; give --time NAME")
+    return fitting[0] if fitting else None

@@ -1,0 +1,101 @@
+"""What the names of a folder's files say: their order, their series and their times."""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime
+from itertools import pairwise
+
+import numpy as np
+from natsort import natsorted, ns
+
+from ..names import TIME_UNITS, unit_named
+from ..stored import Stored
+
+_DATE = r"((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)"
+_CLOCK = r"(\d\d)[-_.:h]?(\d\d)[-_.:m]?(\d\d)(?:[-_.,]?(\d{1,6}))?"
+_STAMPS = [re.compile(rf"(?<!\d){p}(?!\d)") for p in (rf"{_DATE}[-_.T ]*{_CLOCK}", _DATE)]
+
+
+def in_order(names: list[str]) -> list[str]:
+    """Sort as a person would: ``2`` before ``10``, and ``t_0.25`` before ``t_0.5``."""
+    decimal = ns.FLOAT | ns.NOEXP if _has_decimals(names) else ns.INT
+    return natsorted(names, alg=ns.IGNORECASE | decimal)
+
+
+def series_among(names: list[str]) -> list[str]:
+    """Return a pattern for each series: one, unless a word or a second number sets them apart."""
+    patterns = sorted({re.sub(_number(names), "*", name.lower()) for name in names})
+    if len(patterns) > 1:
+        numbered = any("*" in pattern for pattern in patterns)
+        return patterns if numbered and len(patterns) < len(names) else ["*"]
+    parts = [re.split(f"({_number(names)})", name) for name in names]
+    counts = {i: len({part[i] for part in parts}) for i in range(1, len(parts[0]), 2)}
+    if max(counts.values(), default=len(names)) == len(names) or _dates(names):
+        return patterns
+    timed = [i for i in counts if re.search(r"(?i)(?<![a-z])(t|time|frame)_?$", parts[0][i - 1])]
+    scan = max(timed or counts, key=counts.__getitem__)
+    series = in_order(list({"".join([*part[:scan], "*", *part[scan + 1 :]]) for part in parts}))
+    # Series fill a grid with the scans. Seconds and their fractions do not.
+    is_grid = len(series) * counts[scan] <= 2 * len(names)
+    return series if is_grid and _clock(names) is None else patterns
+
+
+def times_in(names: list[str]) -> dict[str, Stored]:
+    """Return the times that names in order give, or their numbers if a few are left out."""
+    if dates := _dates(names):
+        return {"time": Stored.of(np.array(dates, "M8[us]"))}
+    if (seconds := _clock(names)) is not None:
+        return {"time_s": Stored.of(seconds)}
+    fields = [re.findall(f"({_number(names)}) ?([^\\W\\d_]*)", name) for name in names]
+    if len(set(map(len, fields))) > 1:
+        return {}
+    varying = [column for column in zip(*fields, strict=True) if len(set(column)) > 1]
+    for column in varying:
+        numbers, unit = np.array([float(text) for text, _ in column]), unit_named(column[0][1])
+        is_epoch = any(1e9 < numbers[0] / 1000**power < 2e9 for power in range(4))
+        if (unit in TIME_UNITS or is_epoch) and np.all(np.diff(numbers) > 0):
+            return {f"time_{unit}" if unit in TIME_UNITS else "time": Stored.of(numbers)}
+    if len(varying) == 1:
+        steps = np.diff(numbers)
+        if np.mean(steps == 1) > 0.5 and steps.min() == 1 < steps.max() and numbers[0] < 1e5:
+            return {"scan_number": Stored.of(numbers)}
+    return {}
+
+
+def _has_decimals(names: list[str]) -> bool:
+    return max(len(re.findall(r"\d\.\d", name)) for name in names) == 1
+
+
+def _number(names: list[str]) -> str:
+    return r"\d+(?:\.\d+)?" if _has_decimals(names) else r"\d+"
+
+
+def _dates(names: list[str]) -> list[datetime] | None:
+    for stamp in _STAMPS:
+        try:
+            fields = [(stamp.findall(name) or [()])[0] for name in names]
+            dates = [
+                datetime(*map(int, f[:6]), *(int(u.ljust(6, "0")) for u in f[6:])) for f in fields
+            ]  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            continue
+        if len(set(dates)) == len(names):
+            return dates
+    return None
+
+
+def _clock(names: list[str]) -> np.ndarray | None:
+    """Read ``HHMMSS``, where that is parted like a clock or steps more evenly than a count."""
+    found = [re.search(rf"(?<!\d){_CLOCK}(?!\d)", name) for name in in_order(names)]
+    matches = [match for match in found if match]
+    if len(matches) < max(2, len(names)):
+        return None
+    fields = np.array([[*map(int, m.groups()[:3]), float(f"0.{m[4] or 0}")] for m in matches])
+    seconds, counts = fields @ [3600, 60, 1, 1], fields @ [10**4, 100, 1, 1]
+    if np.any(fields[:, :3] >= [24, 60, 60]) or any(a >= b for a, b in pairwise(seconds)):
+        return None
+    is_parted = not matches[0][0][2].isdigit() and not matches[0][0][5].isdigit()
+    unevenness = [np.diff(each).max() / np.diff(each).min() for each in (seconds, counts)]
+    # A count that starts from 0 and skips from 59 to 100 is a clock too.
+    return seconds if is_parted or unevenness[0] < 0.9 * unevenness[1] else None

@@ -1,0 +1,180 @@
+"""TIFF through tifffile's series, with the axes, times and pixel sizes of OME and ImageJ."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+import weakref
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..attributes import facts
+from ..names import SECONDS, unit_named
+from ..stored import Index, Stored, optional_import, stacked
+from .raw import RawArray
+
+_DAMAGE = re.compile("page offset|offset to page|corrupted|ImageJ series")
+_NAMES = {"T": "time", "I": "time", "S": "rgb", "Q": "", "X": "x", "Y": "y", "Z": "z"}
+_NAMES |= {"C": "channel", "P": "position", "R": "position", "M": "tile", "A": "view"}
+_NAMES |= {"E": "wavelength", "H": "lifetime", "L": "exposure", "V": "event"}
+_MOST_CHANNELS = 7  # that ImageJ can show together
+
+
+def open_tiff(path: Path, notes: list[str]) -> dict[str, Stored]:
+    """Return each series as frames, with its times. Like series are joined."""
+    tiff = _Tiff(path)
+    every = tiff.series
+    if len(every) > 1 and not tiff.file.is_ome and all(map(tiff.is_run_of_pages, every)):
+        if len(every) < len(tiff.file.pages):
+            notes.append(f"the {len(every)} series are read as one, in the order of their pages")
+        page = every[0].keyframe
+        names = ["time", *("rgb" * (code == "S") for code in page.axes)]
+        return {"frames": tiff.pages(tiff.file.pages, page, (len(tiff.file.pages),), names)}
+    parts = [tiff.arrays(number, notes) for number in range(len(every))]
+    if len(parts) == 1:
+        return parts[0]
+    if len({tuple((name, each.shape) for name, each in part.items()) for part in parts}) == 1:
+        first = parts[0]["frames"]
+        is_scan = "time" not in first.dimensions and (first.rank < 3 or not tiff.file.is_ome)
+        if is_scan:
+            return {"frames": stacked("time", [part["frames"] for part in parts])}
+        return {name: stacked("position", [part[name] for part in parts]) for name in parts[0]}
+    stills = [len(series.shape) == len(series.keyframe.shape) for series in every]
+    return {
+        f"series{number}/{'picture' if name == 'frames' and stills[number] else name}": stored
+        for number, part in enumerate(parts)
+        for name, stored in part.items()
+    }
+
+
+class _Tiff:
+    def __init__(self, path: Path):
+        tifffile = optional_import("tifffile", "images", "reading TIFF")
+        self._path = path
+        with _RefusingDamage():
+            self.file = tifffile.TiffFile(path, _multifile=False)
+            weakref.finalize(self, self.file.close)
+            self.series = list(self.file.series)
+            len(self.file.pages)  # walks the chain of pages to its end
+        ome = tifffile.xml2dict(self.file.ome_metadata)["OME"] if self.file.is_ome else {}
+        self._ome = [image["Pixels"] for image in _listed(ome.get("Image"))]
+
+    def is_run_of_pages(self, series: Any) -> bool:
+        """Tell a series that only came of appending to the file."""
+        alike = series.keyframe.shape == self.series[0].keyframe.shape
+        return alike and series.axes.replace("S", "") in ("YX", "QYX", "IYX")
+
+    def arrays(self, number: int, notes: list[str]) -> dict[str, Stored]:
+        series = self.series[number]
+        leading = series.shape[: len(series.shape) - len(series.keyframe.shape)]
+        names = self._names(series, notes)
+        if series.dataoffset is not None:  # one run of bytes; past 4 GB ImageJ has no other index
+            dtype = series.dtype.newbyteorder(self.file.byteorder)
+            raw = RawArray(series.shape, dtype, lambda: (self._path.open("rb"), series.dataoffset))
+            frames = replace(raw.stored(), dimensions=tuple(names))
+        else:
+            frames = self.pages(series, series.keyframe, leading, names)
+        if series.kind.lower() == "ome" and number < len(self._ome):
+            arrays, spacing = _from_ome(self._ome[number])
+        elif self.file.is_imagej:
+            arrays, spacing = _from_imagej(self.file.imagej_metadata or {}, series.keyframe)
+        else:
+            shaped = self.file.shaped_metadata or ()
+            arrays, spacing = facts(shaped[number] if number < len(shaped) else {}), {}
+        return {"frames": replace(frames, attributes={"spacing": spacing}), **arrays}
+
+    def _names(self, series: Any, notes: list[str]) -> list[str]:
+        axes, metadata = series.axes, self.file.imagej_metadata or {}
+        if axes == "SYX" and self.file.is_shaped:  # how tifffile stores three or four frames
+            return ["", "", ""]
+        plain = metadata.get("mode", "grayscale") == "grayscale" and self.file.is_imagej
+        if axes.removesuffix("S") == "CYX" and plain and series.shape[0] > _MOST_CHANNELS:
+            notes.append(f"the {series.shape[0]} channels are read as scans (--time-axis)")
+            axes = "T" + axes[1:]  # tifffile calls them so unless it is told otherwise
+        # Pages always have a Y and an X, so those mean something only beside other names.
+        meant = "Q" not in axes and "I" not in axes and len(axes.replace("S", "")) > 2
+        return [_NAMES.get(code, code.lower()) * (meant or code not in "YX") for code in axes]
+
+    def pages(self, pages: Any, like: Any, leading: tuple[int, ...], names: list[str]) -> Stored:
+        numbers = np.arange(math.prod(leading)).reshape(leading)
+
+        def read(index: Index) -> np.ndarray:
+            chosen, within = np.asarray(numbers[index[: len(leading)]]), index[len(leading) :]
+            boxes = [self._pixels(pages[n], like.shape)[within] for n in chosen.ravel().tolist()]
+            return np.reshape(boxes, chosen.shape + boxes[0].shape)
+
+        chunks = (1,) * len(leading) + like.shape
+        return Stored(leading + like.shape, like.dtype, read, {}, tuple(names), chunks)
+
+    def _pixels(self, page: Any, shape: tuple[int, ...]) -> np.ndarray:
+        if page is None:
+            raise ValueError("some of its planes are missing, or lie in other files")
+        try:
+            return page.asarray().reshape(shape)
+        except (ValueError, ImportError, NotImplementedError):
+            if page.keyframe.compression != 1:
+                method = getattr(page.keyframe.compression, "name", "its codec")
+                optional_import("imagecodecs", "images", f"reading TIFF compressed by {method}")
+            raise
+
+
+def _from_ome(pixels: dict[str, Any]) -> tuple[dict[str, Stored], dict[str, Any]]:
+    def seconds(owner: dict[str, Any], key: str) -> float:
+        return owner[key] * SECONDS[unit_named(owner.get(f"{key}Unit", "s")) or "s"]
+
+    arrays, starts = {}, {}
+    for plane in _listed(pixels.get("Plane")):
+        if "DeltaT" in plane:
+            starts.setdefault(plane["TheT"], seconds(plane, "DeltaT"))
+    times = [starts[scan] for scan in sorted(starts)]
+    if len(times) == pixels["SizeT"] > 1 and np.all(np.diff(times) > 0):
+        arrays["time_s"] = Stored.of(times, dimensions=("time",))
+    elif pixels.get("TimeIncrement"):
+        arrays["interval"] = Stored.of(seconds(pixels, "TimeIncrement"))
+    keys = {name: f"PhysicalSize{name.upper()}" for name in "zyx"}
+    spacing = {n: (pixels[k], pixels.get(f"{k}Unit", "um")) for n, k in keys.items() if k in pixels}
+    return arrays, spacing
+
+
+def _from_imagej(metadata: dict[str, Any], page: Any) -> tuple[dict[str, Stored], dict[str, Any]]:
+    arrays, spacing = {}, {}
+    if metadata.get("finterval"):
+        unit = metadata.get("tunit", "s").replace("\\u00B5", "u")
+        arrays["interval"] = Stored.of(metadata["finterval"], attributes={"units": unit})
+    unit = metadata.get("unit", "pixel").replace("\\u00B5", "u")
+    if unit_named(unit) != "px":
+        spacing = {"z": (metadata["spacing"], unit)} if "spacing" in metadata else {}
+        for name in "yx":
+            if (tag := page.tags.get(f"{name.upper()}Resolution")) and tag.value[0]:
+                spacing[name] = (tag.value[1] / tag.value[0], unit)
+    return arrays, spacing
+
+
+def _listed(items: Any) -> list[Any]:
+    return items if isinstance(items, list) else [items] * (items is not None)
+
+
+class _RefusingDamage(logging.Filter):
+    """tifffile only logs a broken chain of pages, and carries on with those before it."""
+
+    def __enter__(self) -> None:
+        self._problems: list[str] = []
+        self._loggers = [logging.getLogger(name) for name in ("tifffile", "tifffile.tifffile")]
+        for logger in self._loggers:
+            logger.addFilter(self)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        text = record.getMessage()
+        if _DAMAGE.search(text):
+            self._problems.append(text)
+        return False
+
+    def __exit__(self, *exception: object) -> None:
+        for logger in self._loggers:
+            logger.removeFilter(self)
+        if self._problems:
+            raise ValueError(f"the file is damaged or cut short ({self._problems[0]})")
