@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ._jobs.result import Result as Result
     from ._jobs.tables import to_pandas as to_pandas
     from ._learning import estimate_noise_power as estimate_noise_power
+    from ._motion.modes import MotionModes as MotionModes
     from ._sensors.detections.model import DetectionModel as DetectionModel
     from ._sensors.image.model import ImageModel as ImageModel
     from ._sensors.likelihood import Likelihood as Likelihood
@@ -56,6 +57,7 @@ _HOMES = {
     "LMBBirth": "_births.models",
     "Likelihood": "_sensors.likelihood",
     "MisfitWarning": "_diagnosis",
+    "MotionModes": "_motion.modes",
     "NetworkModel": "_sensors.network",
     "PoissonBirth": "_births.models",
     "RadarModel": "_sensors.radar.model",

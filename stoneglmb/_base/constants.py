@@ -54,3 +54,23 @@ DOUBTFUL = 0.2
 AMPLE_EFFECTIVE = 0.5
 # That share is a running mean, over about four scans.
 EFFECTIVE_RATE = 0.25
+
+# --- Motion ------------------------------------------------------------------------------------
+
+# Copies of about this few particles say no more than their mean and covariance do, so jitter draws
+# them afresh: that is twice the elements of a usual state, the fewest that give a covariance.
+FEW_ANCESTORS = 8.0
+# It never draws more than this share of the variance afresh, so that some of a cloud's shape stays.
+MOST_BLUR = 0.9
+# The blur is scaled by a label's existence to this power. A doubtful label's cloud has several
+# peaks, and blurring towards their mean would lose the true one.
+BLUR_EXISTENCE_POWER = 20.0
+# The share of steps in which a `calm` target manoeuvres. It defines that option.
+MANOEUVRES = 0.2
+# An interval is cut into legs in which a mode lasts with about this probability of a change. Two
+# changes in one leg, which are not followed, then have a probability of about 3 %.
+LEG_SWITCHING = 0.25
+# Each leg costs a whole prediction, and after this many the first mode is forgotten anyway.
+MOST_LEGS = 16
+# With the default 1,000 particles, more modes than this would have about 30 particles each.
+MOST_MODES = 31

@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from stonesoup.base import Property
-from stonesoup.models.base import GaussianModel, LinearModel
-from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionModel
 from stonesoup.predictor import Predictor
-from stonesoup.types.array import StateVectors
-from stonesoup.types.state import State
 from stonesoup.types.track import Track
 
 from .._base.declaring import number, public, whole_number
 from .._base.geometry import FieldOfView, Region
+from .._births.hidden import Hidden
 from .._births.models import BirthAnywhere, SiteBirth
 from .._filter.belief import MOST_PARTICLES, Belief
 from .._filter.glmb import GroupedGLMB
-from .._filter.predict.step import LinearMotion, Motion, advance
+from .._filter.predict.step import advance
 from .._kernels.runtime import next_key
+from .._motion.modes import MotionModes, legs_of
 from .regions import check_region
 from .state import GLMBPrediction, GLMBState
 
@@ -73,6 +71,16 @@ class GLMBPredictor(Predictor):
         "is scaled by this, and in the fifth by what keeps its covariance. 1 leaves it as it is.",
     )
     threads: int = Property(default=0, doc="The most threads to use; 0 follows OpenMP's setting.")
+    discrete: Sequence[int] = Property(
+        default=(),
+        doc="The state elements that take separate values, and must never be blurred. Those that a "
+        "transition function keeps to whole numbers are found without being named.",
+    )
+    angles: Sequence[int] = Property(
+        default=(),
+        doc="The state elements that are angles in radians, and are averaged on the circle. Those "
+        "that a transition function wraps are found without being named.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -84,6 +92,8 @@ class GLMBPredictor(Predictor):
         whole_number(self.threads, "threads", 0, 4096)
         number(self.jitter, "jitter", 0, 1)
         number(self.calm, "calm", 0, 1)
+        self._elements("discrete")
+        self._elements("angles")
         self._region()
         self._birth_models()
 
@@ -119,12 +129,13 @@ class GLMBPredictor(Predictor):
                 check_region(getattr(owner, "region", None), self.transition_model, timestamp)
         if seconds > 0 or first:
             belief = advance(
-                belief,
+                self._working_copy(belief),
                 seconds,
-                self._motion(interval, kwargs),
+                legs_of(self.transition_model, interval, prior.timestamp, **kwargs),
                 self.survival,
                 views=self._region() or belief.views,
                 calm=self.calm,
+                discrete=self._elements("discrete"),
                 threads=self.threads,
             )
             belief = self._with_births(belief, seconds or 1.0, first)
@@ -151,18 +162,25 @@ class GLMBPredictor(Predictor):
             return belief
         return replace(belief, particles=particles, jitter=jitter)
 
-    def _motion(self, interval: datetime.timedelta, options: dict[str, Any]) -> Motion:
-        model, options = self.transition_model, {**options, "time_interval": interval}
-        if interval and isinstance(model, LinearModel) and isinstance(model, GaussianModel):
-            return _linear_motion(model, options)
+    def _elements(self, name: str) -> list[int]:
+        last = self.transition_model.ndim - 1
+        elements = np.ravel(getattr(self, name))
+        return [whole_number(each, f"an element of {name}", 0, last) for each in elements]
 
-        def move(states: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
-            moved = model.function(
-                State(StateVectors(states.T)), noise=rng is not None, random_state=rng, **options
+    def _working_copy(self, belief: Belief) -> Belief:
+        """Return a copy that knows of the model's modes, discrete elements and angles."""
+        model = self.transition_model
+        modes = tuple(model.initial.tolist()) if isinstance(model, MotionModes) else ()
+        if belief.hidden.modes and len(modes) not in (0, len(belief.hidden.modes)):
+            raise ValueError(
+                f"the prior's targets have {len(belief.hidden.modes)} modes of motion, but the "
+                f"transition model has {len(modes)}"
             )
-            return np.asarray(moved, float).T
-
-        return move
+        for name in ("discrete", "angles"):
+            if len(getattr(self, name)):
+                elements = {*getattr(belief, name), *self._elements(name)}
+                belief = replace(belief, **{name: tuple(sorted(elements))})  # type: ignore[arg-type]
+        return belief.working_copy(self.threads).with_hidden(Hidden(modes))
 
     def _region(self) -> tuple[FieldOfView, ...]:
         if self.region is None:
@@ -202,18 +220,3 @@ class GLMBPredictor(Predictor):
                 add_density(belief, model, names, next_key(belief.key, 3 + belief.born))
                 belief = replace(belief, born=belief.born + len(names))
         return replace(belief, undetected=tuple(undetected))
-
-
-def _linear_motion(model: Any, options: dict[str, Any]) -> LinearMotion:
-    if type(model) is not CombinedLinearGaussianTransitionModel:
-        return LinearMotion(
-            np.asarray(model.matrix(**options), float), np.asarray(model.covar(**options), float)
-        )
-    # The model's own way to join its blocks takes a tenth of the time of a whole scan.
-    joined, start = LinearMotion(*np.zeros((2, model.ndim, model.ndim))), 0
-    for part in model.model_list:
-        matrix, noise = _linear_motion(part, options)
-        block = (slice(start, start + len(matrix)),) * 2
-        joined.matrix[block], joined.noise[block] = matrix, noise
-        start += len(matrix)
-    return joined

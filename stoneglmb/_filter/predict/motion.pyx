@@ -1,26 +1,38 @@
-"""Moves the particles of a working copy."""
+"""Draws the particles of a working copy from a linear-Gaussian transition f(x | x')."""
 
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport fabs, sqrt
-from libc.stdint cimport uint64_t
+from libc.math cimport M_PI, atan2, cos, fabs, remainder, sin, sqrt
+from libc.stdint cimport uint32_t, uint64_t
 from libcpp.vector cimport vector
 
 from ..._kernels.containers cimport Turns
 from ..._kernels.particles cimport (add_noise, cholesky, cloud_from_states, cloud_moments,
-                                    draw_noise, list_parts)
+                                    draw_noise, fill, list_parts)
 from ..._kernels.runtime cimport (MAX_DIMENSION, Cloud, Floats, Part, derive_key, loops, pool,
                                   team_size)
-from ..glmb cimport GroupedGLMB, Label, checked, label_key
+from ..glmb cimport GroupedGLMB, Label, checked, holds, label_key
+
+from ..._base import constants
 
 cdef enum:
     SQUARE = MAX_DIMENSION * MAX_DIMENSION
+    MOST_CLASSES = 32  # of particles that agree in their discrete elements
 
-# Copies of about this few particles say no more than their mean and covariance do.
-cdef double FEW = 8
-# The share of steps in which a calm target manoeuvres.
-cdef double MANOEUVRES = 0.2
+cdef double FEW_ANCESTORS = constants.FEW_ANCESTORS, MOST_BLUR = constants.MOST_BLUR
+cdef double BLUR_EXISTENCE_POWER = constants.BLUR_EXISTENCE_POWER
+cdef double MANOEUVRES = constants.MANOEUVRES
+
+# The shares of a cloud's covariance that jitter draws afresh, and that it adds.
+cdef struct Jitter:
+    double blur, growth
+
+cdef struct Modes:
+    int count, element
+    const double* cumulative  # (count + 1, count): of the next mode, given the last
+    const double* matrices    # (count, d, d)
+    const double* roots       # (count, d, d): of the process noise
 
 
 def move(GroupedGLMB density not None, matrix, noise, double jitter, uint64_t key, int threads=0,
@@ -29,7 +41,9 @@ def move(GroupedGLMB density not None, matrix, noise, double jitter, uint64_t ke
 
     A cloud that holds copies is first shrunk towards its mean and given noise of `jitter` times
     its spread, or more if the copies stem from few particles. That parts the copies and keeps the
-    mean and covariance (Liu and West, 2001).
+    mean and covariance (Liu and West, 2001):
+
+        x ← √(1 - b) x + (1 - √(1 - b)) mean + √(b + g) covariance^½ ε.
 
     With `calm` below one, the noise is scaled as `noise_scales` says.
     """
@@ -37,12 +51,35 @@ def move(GroupedGLMB density not None, matrix, noise, double jitter, uint64_t ke
     cdef const double[:, ::1] transition = checked(matrix, (d, d), "the transition matrix")
     cdef const double[:, ::1] covariance = checked(noise, (d, d), "the process noise")
     cdef vector[Label*] labels = density.labels()
-    if not (0 <= jitter <= 1 and 0 <= calm <= 1):
-        raise ValueError(f"jitter and calm must be between 0 and 1, not {jitter} and {calm}")
+    cdef uint32_t discrete = density.discrete
+    cdef Label* label
+    check_shares(jitter, calm)
     cdef Turns turns
     cdef int count = labels.size(), team = turns.open(count, team_size(threads, 500.0 * count))
     for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
-        move_label(labels[turns.take()], d, &transition[0, 0], &covariance[0, 0], jitter, calm, key)
+        label = labels[turns.take()]
+        if discrete and jitter_by_class(label, d, discrete, jitter, key):
+            summarise_cloud(label, d)
+        move_label(label, d, &transition[0, 0], &covariance[0, 0], jitter, calm, key)
+
+
+cdef int check_shares(double jitter, double calm) except -1:
+    if not (0 <= jitter <= 1 and 0 <= calm <= 1):
+        raise ValueError(f"jitter and calm must be between 0 and 1, not {jitter} and {calm}")
+    return 0
+
+
+cdef void summarise_cloud(Label* label, int d) noexcept nogil:
+    cloud_moments(label.mean.data(), label.covariance.data(), &label.cloud, d, label.marginal.data)
+
+
+cdef Jitter jitter_of(Label* label, double jitter) noexcept nogil:
+    if not (jitter > 0 and label.ancestors > 0):
+        return Jitter(0, 0)
+    cdef double few = FEW_ANCESTORS / label.ancestors
+    # Resampling narrows a cloud and shifts its mean by chance. The growth keeps its spread honest.
+    return Jitter(label.existence ** BLUR_EXISTENCE_POWER * min(jitter**2 + few**2, MOST_BLUR),
+                  min(0.5 * few, 1.0))
 
 
 cdef int move_label(Label* label, int d, const double* matrix, const double* process_noise,
@@ -53,12 +90,8 @@ cdef int move_label(Label* label, int d, const double* matrix, const double* pro
     cdef double mean[MAX_DIMENSION]
     cdef double shift[MAX_DIMENSION]
     cdef Part parts[2 * MAX_DIMENSION]
-    cdef double blur = 0, growth = 0, spread
-    if jitter > 0 and label.ancestors > 0:
-        # A doubtful label's cloud has many modes, and blurring would lose the true one.
-        blur = label.existence ** 20 * min(jitter * jitter + (FEW / label.ancestors) ** 2, 0.9)
-        # Resampling narrows a cloud and shifts its mean by chance. This keeps its spread honest.
-        growth = min(0.5 * FEW / label.ancestors, 1.0)
+    cdef Jitter shares = jitter_of(label, jitter)
+    cdef double blur = shares.blur, growth = shares.growth, spread
     cdef double shrink = sqrt(1 - blur)
     cdef int size = label.cloud.size, a, b, c, count
     for a in range(d):
@@ -96,6 +129,204 @@ cdef int move_label(Label* label, int d, const double* matrix, const double* pro
     return 0
 
 
+cdef int jitter_by_class(Label* label, int d, uint32_t discrete, double jitter,
+                         uint64_t key) except -1 nogil:
+    """Jitter each class of particles about its own mean. Return whether there was any need.
+
+    A class agrees in its `discrete` elements. So those are kept, and so is all that tells the
+    classes apart, such as the different headings of a left and a right turn.
+    """
+    cdef Jitter shares = jitter_of(label, jitter)
+    if shares.growth == 0:
+        return 0
+    cdef double mean[MAX_DIMENSION]
+    cdef double spread[SQUARE]
+    cdef double factor[SQUARE]
+    cdef double matrix[SQUARE]
+    cdef double shift[MAX_DIMENSION]
+    cdef double shrink = sqrt(1 - shares.blur), total
+    cdef Cloud* cloud = &label.cloud
+    cdef int size = cloud.size, k, i, a, b
+    cdef Floats classes, rows, weights = pool().floats(size), draws = pool().floats(size * d)
+    cdef int count = classify(&classes, cloud, d, discrete)
+    fill(&rows, size * d, 0)
+    draw_noise(draws.data, size, d, 0, NULL, derive_key(label_key(label, key), MAX_DIMENSION + 2))
+    for k in range(count):
+        for i in range(size):  # a class of no weight has a mean all the same
+            weights.data[i] = (classes.data[i] == k) * (label.marginal.data[i] + <float>1e-15)
+        total = loops().sum(weights.data, size)
+        loops().scale(weights.data, weights.data, 1 / total, size)
+        loops().moments(mean, spread, cloud.rows.data, size, d, weights.data, size)
+        for a in range(d):
+            shift[a] = 0 if holds(discrete, a) else (1 - shrink) * mean[a]
+            for b in range(d):
+                matrix[a * d + b] = (a == b) * (1 if holds(discrete, a) else shrink)
+                spread[a * d + b] *= (0 if holds(discrete, a) or holds(discrete, b)
+                                      else shares.blur + shares.growth)
+        cholesky(factor, spread, d)
+        map_class(&rows, cloud, d, &classes, k, matrix, shift, factor, &draws)
+    cloud.rows, label.ancestors = rows, 0
+    return 1
+
+
+cdef int classify(Floats* classes, Cloud* cloud, int d, uint32_t discrete) except -1 nogil:
+    """Number the particles by their discrete elements, and return how many classes there are.
+
+    If they are too many to have moments of their own, all are taken as one.
+    """
+    cdef int firsts[MOST_CLASSES]
+    cdef int size = cloud.size, count, before = 1, a, i, k
+    cdef const float* row
+    cdef Floats finer
+    fill(classes, size, 0)
+    for a in range(d):
+        if not holds(discrete, a):
+            continue
+        row, count, finer = cloud.rows.data + a * size, 0, pool().floats(size)
+        for i in range(size):
+            k = 0
+            while k < count and not (classes.data[i] == classes.data[firsts[k]]
+                                     and fabs(row[i] - row[firsts[k]]) < 1e-5):
+                k += 1
+            if k == MOST_CLASSES:
+                fill(classes, size, 0)
+                return 1
+            if k == count:
+                firsts[k], count = i, count + 1
+            finer.data[i] = k
+        classes[0], before = finer, count
+    return before
+
+
+cdef int map_class(Floats* out, Cloud* cloud, int d, Floats* classes, float chosen,
+                   const double* matrix, const double* shift, const double* factor,
+                   Floats* draws) except -1 nogil:
+    """For the particles of one class, set `out` to ``matrix @ offset + shift + factor @ draw``.
+
+    It maps every particle and keeps some, which vectorises where picking them out does not.
+    """
+    cdef Part parts[2 * MAX_DIMENSION]
+    cdef int size = cloud.size, count, a, i
+    cdef Floats mapped = pool().floats(size)
+    cdef const float* values = mapped.data
+    cdef const float* numbers = classes.data
+    cdef float* row
+    cdef float new, old
+    for a in range(d):
+        count = list_parts(parts, matrix + a * d, 1, &cloud.rows, size)
+        count += list_parts(parts + count, factor + a * d, 1, draws, size)
+        loops().combine(mapped.data, <float>shift[a], parts, count, size)
+        row = out.data + a * size
+        for i in range(size):
+            new, old = values[i], row[i]
+            row[i] = new if numbers[i] == chosen else old
+    return 0
+
+
+def move_by_mode(GroupedGLMB density not None, int element, switching, matrices, noises,
+                 double jitter, uint64_t key, int threads=0, double calm=1):
+    """Let each particle draw its next mode, and then move as that mode does.
+
+        m ~ switching[m'],    x ~ N(matrices[m] x', noises[m])
+
+    The mode is the state `element`. `switching` has shape (modes + 1, modes), and the others
+    (modes, d, d). The rest is as in `move`.
+    """
+    cdef int d = density.dimension, count = len(matrices), m, _
+    if not (0 <= element < d and count > 0):
+        raise ValueError(f"need at least one mode, and an element below {d} to hold it")
+    check_shares(jitter, calm)
+    cdef const double[:, ::1] cumulative = checked(
+        switching, (count + 1, count), "the switching probabilities").cumsum(axis=1)
+    cdef const double[:, :, ::1] maps = checked(matrices, (count, d, d), "the transition matrix")
+    cdef const double[:, :, ::1] spreads = checked(noises, (count, d, d), "the process noise")
+    cdef double[:, :, ::1] roots = np.empty((count, d, d))
+    for m in range(count):
+        cholesky(&roots[m, 0, 0], &spreads[m, 0, 0], d)
+    cdef Modes modes = Modes(count, element, &cumulative[0, 0], &maps[0, 0, 0], &roots[0, 0, 0])
+    cdef vector[Label*] labels = density.labels()
+    cdef uint32_t discrete = density.discrete
+    cdef Label* label
+    cdef Turns turns
+    cdef int team = turns.open(labels.size(), team_size(threads, 500.0 * count * labels.size()))
+    for _ in prange(<int>labels.size(), nogil=True, num_threads=team, schedule="dynamic"):
+        label = labels[turns.take()]
+        jitter_by_class(label, d, discrete, jitter, key)
+        switch_and_move(label, d, &modes, calm, label_key(label, key))
+
+
+cdef int switch_and_move(Label* label, int d, Modes* modes, double calm,
+                         uint64_t key) except -1 nogil:
+    cdef double centre[MAX_DIMENSION]
+    cdef double shift[MAX_DIMENSION]
+    cdef const double* matrix
+    cdef Cloud* cloud = &label.cloud
+    cdef int size = cloud.size, m, a, b
+    cdef Floats drawn = pool().floats(size), draws = pool().floats(size * d), rows, scales
+    draw_modes(drawn.data, cloud, modes, derive_key(key, MAX_DIMENSION + 1))
+    if calm < 1:
+        scales = pool().floats(size)
+        draw_scales(scales.data, size, calm, derive_key(key, MAX_DIMENSION))
+    draw_noise(draws.data, size, d, 0, scales.data, key)
+    fill(&rows, size * d, 0)
+    for a in range(d):
+        centre[a] = 0
+        for b in range(d):
+            centre[a] += modes.matrices[a * d + b] * label.mean[b]
+    for m in range(modes.count):
+        matrix = modes.matrices + m * d * d
+        for a in range(d):
+            shift[a] = -centre[a]
+            for b in range(d):
+                shift[a] += matrix[a * d + b] * cloud.centre[b]
+        map_class(&rows, cloud, d, &drawn, m, matrix, shift, modes.roots + m * d * d, &draws)
+    loops().scale(rows.data + modes.element * size, drawn.data, 1, size)
+    for a in range(d):
+        cloud.centre[a] = 0 if a == modes.element else centre[a]
+    cloud.rows, label.ancestors = rows, 0
+    summarise_cloud(label, d)
+    return 0
+
+
+cdef void draw_modes(float* drawn, Cloud* cloud, Modes* modes, uint64_t key) noexcept nogil:
+    cdef const float* offsets = cloud.rows.data + modes.element * cloud.size
+    cdef const double* cumulative
+    cdef double last, chance
+    cdef int i, m, mode
+    loops().uniforms(drawn, key, cloud.size)
+    for i in range(cloud.size):
+        last, chance, mode = cloud.centre[modes.element] + offsets[i] + 0.5, (drawn[i] + 1) / 2, 0
+        cumulative = modes.cumulative + modes.count * (
+            <int>last if 0 <= last < modes.count else modes.count)
+        for m in range(modes.count - 1):
+            mode += chance >= cumulative[m]
+        drawn[i] = mode
+
+
+def unwrap(GroupedGLMB density not None):
+    """Put each angle's centre at its circular mean, and its particles within half a turn of it."""
+    cdef int d = density.dimension, a
+    cdef Label* label
+    for label in density.labels():
+        for a in range(d):
+            if holds(density.angles, a):
+                unwrap_row(&label.cloud, a, label.marginal.data)
+        summarise_cloud(label, d)
+
+
+cdef void unwrap_row(Cloud* cloud, int element, const float* weights) noexcept nogil:
+    cdef float* row = cloud.rows.data + element * cloud.size
+    cdef double east = 0, north = 0
+    cdef int i
+    for i in range(cloud.size):
+        east += weights[i] * cos(row[i])
+        north += weights[i] * sin(row[i])
+    cdef double middle = atan2(north, east)
+    for i in range(cloud.size):
+        row[i] = remainder(row[i] - middle, 2 * M_PI)
+    cloud.centre[element] = remainder(cloud.centre[element] + middle, 2 * M_PI)
+
+
 def noise_scales(int count, double calm, uint64_t key):
     """Return random factors for the process noise: mostly `calm`, but with a mean square of one."""
     if not (count > 0 and 0 <= calm <= 1):
@@ -126,8 +357,7 @@ def replace_states(GroupedGLMB density not None, states):
     row = 0
     for label in labels:
         cloud_from_states(&label.cloud, &moved[row, 0], label.cloud.size, d)
-        cloud_moments(label.mean.data(), label.covariance.data(), &label.cloud, d,
-                      label.marginal.data)
+        summarise_cloud(label, d)
         row += label.cloud.size
 
 

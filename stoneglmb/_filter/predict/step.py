@@ -1,83 +1,125 @@
-"""The prediction: targets survive, move, and stay in view or die."""
+"""The prediction of the targets that exist: they survive, move, and stay in the region or die.
+
+This is the paper's equation (42) without its births. For a parent label set J, a surviving set
+L ⊆ J has the weight and densities that follow that equation,
+
+    w(L | J) = w(J) ∏_{l ∈ L} η(l) ∏_{l ∈ J - L} (1 - η(l)),     η(l) = ∫ p_S(x) p(x, l) dx,
+    p(x, l | J) = ∫ f(x | x') p_S(x') p(x', l) dx' / η(l).
+
+`survival.pyx` gives the weights and the factor p_S / η, and `motion.pyx` the integral over f.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.geometry import FieldOfView
 from ..._kernels.runtime import next_key
+from ..._motion.modes import Leg
+from ..._motion.single import LinearMotion, Motion
 from ..belief import Belief
 from . import motion
+from .elements import restore_whole_numbers, whole_numbers, wrapped_angles
 from .survival import survive
 
 Survival = float | Callable[[np.ndarray], np.ndarray]
 
 
-class LinearMotion(NamedTuple):
-    """``x' = matrix @ x + w``, where w has the covariance `noise`."""
-
-    matrix: np.ndarray
-    noise: np.ndarray
-
-
-# A function moves states (n, d), with noise if it is given a generator.
-Motion = LinearMotion | Callable[[np.ndarray, np.random.Generator | None], np.ndarray]
-
-
 def advance(
-    prior: Belief,
+    belief: Belief,
     seconds: float,
-    move: Motion,
+    legs: Sequence[Leg],
     survival: Survival,
     *,
     views: Sequence[FieldOfView],
     calm: float,
+    discrete: Sequence[int] = (),
     threads: int = 0,
 ) -> Belief:
-    """Return a working copy of the belief, one time step of `seconds` later and before its births.
+    """Carry a working copy over the `legs` of a time step of `seconds`.
 
-    `survival` is per second. If there are `views`, a target outside them all dies.
+    `survival` is per second. If there are `views`, a target outside them all dies. The elements
+    in `discrete` are so, whatever the motion shows.
     """
-    belief = replace(prior.working_copy(threads), scan=prior.scan + 1, born=0, updates=0)
+    belief = replace(belief, scan=belief.scan + 1, born=0, updates=0)
     density = belief.density
-    if not len(density):
-        return belief
-    if callable(survival):
-        states = density.states(range(len(density)))[:, : belief.dimension]
+    if len(density) and callable(survival):
+        states = _states(belief)[:, : belief.dimension]
         chances = np.asarray(survival(states), float)
         if chances.shape != (len(states),) or not (np.abs(chances - 0.5) <= 0.5).all():
             raise ValueError("survival must map states (n, d) to n probabilities")
         survive(density, 1.0, by_particle=chances**seconds, threads=threads)
-        survival = 1.0
-    _move(belief, seconds, move, calm, threads)
-    latest_first = [view.projection for view in reversed(views)]
-    survive(density, survival**seconds, views=latest_first, threads=threads)
+    if not len(density):
+        return belief
+    key = belief.key
+    for leg in legs:
+        key = next_key(key, 2)
+        belief, found = _move(belief, seconds / len(legs), leg, calm, key, threads)
+        belief = replace(belief, discrete=tuple(sorted({*discrete, *found}))).marked()
+    alike = 1.0 if callable(survival) else survival**seconds
+    survive(density, alike, views=[view.projection for view in reversed(views)], threads=threads)
     return belief
 
 
-def _move(belief: Belief, seconds: float, move: Motion, calm: float, threads: int) -> None:
-    density, size, key = belief.density, belief.dimension, next_key(belief.key, 2)
-    matrix, noise = np.eye(density.dimension), np.zeros((density.dimension,) * 2)
-    if isinstance(move, LinearMotion):
-        matrix[:size, :size], noise[:size, :size] = move
-    walks = {belief.elements[name]: walk for name, walk in belief.hidden.walks.items()}
-    for element, walk in walks.items():
-        noise[element, element] = walk.variance(seconds)
-    motion.move(density, matrix, noise, belief.jitter, key, threads, calm)
-    for element, walk in walks.items():
+def _states(belief: Belief) -> np.ndarray:
+    states = belief.density.states(range(len(belief.density)))
+    restore_whole_numbers(states, belief.discrete)
+    return states
+
+
+def _move(
+    belief: Belief, seconds: float, leg: Leg, calm: float, key: int, threads: int
+) -> tuple[Belief, set[int]]:
+    """Draw each particle from f(x | x'). Also return the elements that turned out discrete."""
+    density, size, elements = belief.density, belief.dimension, belief.elements
+    count, d = len(leg.motions), density.dimension
+    matrices, noises = np.zeros((2, count, d, d))
+    matrices += np.eye(d)
+    for mode, move in enumerate(leg.motions):
+        if isinstance(move, LinearMotion):
+            matrices[mode, :size, :size], noises[mode, :size, :size] = move
+    for name, walk in belief.hidden.walks.items():
+        noises[:, elements[name], elements[name]] = walk.variance(seconds)
+    if leg.switching is None:
+        motion.move(density, matrices[0], noises[0], belief.jitter, key, threads, calm)
+    else:
+        motion.move_by_mode(
+            density, size, leg.switching, matrices, noises, belief.jitter, key, threads, calm
+        )
+    for name, walk in belief.hidden.walks.items():
         if walk.low < walk.high:
-            motion.reflect(density, element, walk.low, walk.high, threads)
-    if not isinstance(move, LinearMotion) and len(density):
-        states = density.states(range(len(density)))
-        moved = move(states[:, :size], np.random.default_rng(key))
+            motion.reflect(density, elements[name], walk.low, walk.high, threads)
+    discrete: set[int] = set()
+    if not all(isinstance(move, LinearMotion) for move in leg.motions):
+        belief, discrete = _call_functions(belief, leg.motions, calm, key)
+    if belief.angles:
+        motion.unwrap(density)
+    return belief, discrete
+
+
+def _call_functions(
+    belief: Belief, motions: Sequence[Motion], calm: float, key: int
+) -> tuple[Belief, set[int]]:
+    """Move the particles whose modes are not linear, and note what that shows of the elements."""
+    states, size, rng = _states(belief), belief.dimension, np.random.default_rng(key)
+    angles, moves = set(belief.angles), []
+    for mode, move in enumerate(motions):
+        rows = slice(None) if len(motions) == 1 else np.flatnonzero(states[:, size].round() == mode)
+        before = states[rows, :size].copy()
+        if len(before) and not isinstance(move, LinearMotion):
+            states[rows, :size] = after = move(before, True, rng)
+            moves.append((move, rows, before, after))
+    discrete = whole_numbers(states[:, :size])
+    for move, rows, before, after in moves:
+        angles |= wrapped_angles(move, before, after, [*angles, *discrete, *belief.discrete])
         if calm < 1:
-            centres = move(states[:, :size], None)
-            moved = (
-                centres + (moved - centres) * motion.noise_scales(len(moved), calm, key)[:, None]
-            )
-        states[:, :size] = moved
-        motion.replace_states(density, states)
+            noise = after - move(before, False, rng)
+            turning = sorted(angles)
+            noise[:, turning] = (noise[:, turning] + np.pi) % (2 * np.pi) - np.pi
+            noise[:, [*discrete, *belief.discrete]] = 0
+            states[rows, :size] += noise * (motion.noise_scales(len(noise), calm, key)[:, None] - 1)
+    motion.replace_states(belief.density, states)
+    return replace(belief, angles=tuple(sorted(angles))).marked(), discrete

@@ -1,0 +1,1 @@
+"""How targets move: Stone Soup transition models, one or several, over an interval."""
