@@ -70,6 +70,13 @@ _SPOTS = {
     "snr_drift_db": Setting(_NOT_NEGATIVE, "how far an estimated SNR wanders in a second"),
     "correlation": Setting(number(1), "how many cells and scans count as one independent"),
     "mismatch": Setting(_SHARE, "share of a target's power that does not follow the point spread"),
+    "blinking": Setting(number(0, 0.99), "probability that a target is not seen in a scan"),
+    "clutter_density": Setting(number(0, 0.1), "blips that last one scan, in each cell"),
+    "unrest": Setting(_NOT_NEGATIVE, "share of a target's power in its halo or limbs"),
+    "unrest_sigma": Setting(or_none(per_axis(_POSITIVE)), "how far that reaches along each axis"),
+    "extent": Setting(
+        or_none(per_axis(_NOT_NEGATIVE)), "sigma of the largest body; null for points"
+    ),
 }
 
 # The keys of the sensor section, for each kind of sensor.
@@ -104,6 +111,8 @@ SENSORS = {
         "dark": Setting(flag, "targets are darker than the background"),
         **_ADDITIVE,
         "haze_sigma": Setting(or_none(_POSITIVE), "each frame's blur of this width is subtracted"),
+        "level_tracking": Setting(flag, "follow a noise level that changes from scan to scan"),
+        "fluctuation": Setting(_SHARE, "how much a target's brightness varies between frames"),
         "mask": Setting(or_none(per_cell(flag)), "true where a pixel is usable"),
         "psf": Setting(_array, "a target's image; psf_sigma then only guides the calibration"),
         "psf_oversampling": Setting(whole(1), "samples of psf to a pixel"),

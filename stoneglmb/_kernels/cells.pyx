@@ -14,7 +14,7 @@ from .runtime cimport (BESSEL_TERMS, CELL_SCRATCH, MAX_AXES, MAX_DIMENSION, MAX_
                        Term, loops)
 
 # In the order of the enumerations in loops.h.
-LAWS = ("gaussian", "rician", "in_phase", "heavy_tailed", "slowly_fading")
+LAWS = ("gaussian", "rician", "in_phase", "heavy_tailed")
 STRENGTHS = ("known", "decibels", "amplitude")
 
 
@@ -58,6 +58,7 @@ cdef class CellEvaluator(Evaluator):
             self.cells.axes[unused + a].coordinate = projection.axes[a].kind
             self.cells.axes[unused + a].stride = math.prod(shape[a + 1:])
         self.set_echo(echo)
+        self.set_errors(echo, axes)
         self.cells.frame = &flat[0]
 
     cdef int element(self, int index) except -1:
@@ -90,17 +91,30 @@ cdef class CellEvaluator(Evaluator):
     cdef int set_echo(self, echo) except -1:
         cdef Cells* cells = &self.cells
         cells.law, cells.strength = LAWS.index(echo.law), STRENGTHS.index(echo.strength)
-        if echo.law == "slowly_fading" and not 0 <= echo.steadiness <= 0.9:
-            raise ValueError("a fading echo's steadiness must be between 0 and 0.9")
         if echo.strength != "known":
             cells.strength_element = self.element(echo.strength_element)
         cells.snr, cells.cut, cells.scale = echo.snr, echo.cut, 1 / echo.correlation
         cells.skirt, cells.skirt_width = echo.skirt, echo.skirt_width
         cells.pulses, cells.steadiness, cells.tail = echo.pulses, echo.steadiness, echo.tail
         cells.mismatch, cells.beating = echo.mismatch, echo.beating
+        cells.per_pulse, cells.noise_mean = 1 / echo.pulses, echo.law != "gaussian"
         cells.bessel_offset, coefficients = echo.bessel
         for term in range(BESSEL_TERMS):
             cells.bessel[term] = coefficients[term]
+        return 0
+
+    cdef int set_errors(self, echo, axes) except -1:
+        cdef Cells* cells = &self.cells
+        cdef int a, unused = MAX_AXES - len(axes)
+        cells.fluctuation, cells.clutter, cells.unrest = echo.fluctuation, echo.clutter, echo.unrest
+        cells.unseen = echo.unseen
+        if cells.unseen > 0:
+            cells.log_unseen, cells.log_seen = math.log(echo.unseen), math.log1p(-echo.unseen)
+        cells.extent_element = self.element(echo.extent_element) if echo.extent else -1
+        cells.per_extent = 1 / max(echo.extent, default=1)
+        for a in range(len(axes)):
+            cells.axes[unused + a].extent = echo.extent[a] if echo.extent else 0
+            cells.axes[unused + a].unrest_sigma = echo.unrest_sigma[a] if echo.unrest else 1
         return 0
 
     cdef int scratch_size(self) noexcept nogil:

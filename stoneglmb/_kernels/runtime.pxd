@@ -27,6 +27,7 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
     cdef struct Axis:
         int coordinate, element, size, stride
         double sign, shift, first, step, sigma, growth, longest_reach
+        float extent, unrest_sigma
         const double* centres
 
     cdef struct Cells:
@@ -35,7 +36,10 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         Pose pose
         int strength, strength_element, law
         float snr, cut, skirt, skirt_width, pulses, steadiness, mismatch, tail, scale
+        float per_pulse, noise_mean
         bint beating, has_missing
+        float fluctuation, clutter, unseen, log_unseen, log_seen, unrest, per_extent
+        int extent_element
         float bessel_offset
         float bessel[BESSEL_TERMS]
 

@@ -11,15 +11,24 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from stonesoup.base import Property
 
+from .._base.declaring import number
+from .._births.hidden import BoundedWalk
 from .._births.intensity import Births, SnrPrior
 from .._kernels.cells import CellEvaluator
 from .._kernels.peaks import find_peaks
 from .boxes import birth_boxes, has_boxes
 from .echo import Echo
+from .empty import log_density
 from .grid import Grid
 from .likelihood import Likelihood
 from .observation import FOOTPRINT_VARIANCES, Observation, Search
+
+# Unrest reaches this many widths of the point spread, unless a model says otherwise.
+UNREST_WIDTHS = 3.0
+# A body's size wanders as its SNR does: by this share of the largest for each decibel.
+EXTENT_DRIFT = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +40,56 @@ class Layout:
     snr: SnrPrior | None
     mapping: tuple[int, ...]
     gain: np.ndarray  # brings a stored cell to units of the noise
+    extent: BoundedWalk | None = None
+
+    @cached_property
+    def log_gain(self) -> np.ndarray:
+        """The logarithm of each cell's gain, in the order of an observation's frame."""
+        logs = np.log(np.abs(self.gain, dtype=np.float64))
+        return logs if logs.size == 1 else self.grid.flipped(np.broadcast_to(logs, self.grid.shape))
+
+    @cached_property
+    def total_log_gain(self) -> float:
+        """Their sum."""
+        return float(np.nansum(np.broadcast_to(self.log_gain, self.grid.shape)))
 
 
 class CellModel(Likelihood):
-    """Base class for a sensor whose frames are grids of cells."""
+    """Base class for a sensor whose frames are grids of cells.
+
+    Its options leave room for error. With their defaults the likelihood is the textbook one.
+    """
+
+    # Subclasses describe these two. They stand here to come first among the arguments.
+    axes: Mapping[str, ArrayLike] = Property()
+    psf_sigma: ArrayLike | None = Property(default=None)
+    blinking: float = Property(
+        default=0.0,
+        doc="The probability that a target gives no echo in a scan. Set it if targets blink or "
+        "are hidden for a few scans; a track then ends a few scans later than its target.",
+    )
+    clutter_density: float = Property(
+        default=0.0,
+        doc="Transient clutter: the mean number of target-like blips in one cell of one scan. One "
+        "scan then cannot prove a target, however bright. Try 1e-4 if flashes start tracks.",
+    )
+    unrest: float = Property(
+        default=0.0,
+        doc="How strong a target's halo, sidelobes or limbs may be, as a share of its power. No "
+        "fainter target is born beside it, and one that passes is held by its motion alone. Try "
+        "0.1 if bright targets get several tracks, and more than 1 for bodies with moving parts.",
+    )
+    unrest_sigma: ArrayLike | None = Property(
+        default=None,
+        doc="How far `unrest` reaches: the width of a Gaussian along each axis, in that axis's "
+        "unit. By default it is three widths of the point spread.",
+    )
+    extent: ArrayLike | None = Property(
+        default=None,
+        doc="For targets larger than the point spread, the size of the largest along each axis, as "
+        "a Gaussian's sigma in that axis's unit. Each target's size is then estimated, in these "
+        "proportions, and reported as its sigma along the axis with the largest value.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -42,7 +97,36 @@ class CellModel(Likelihood):
 
     @cached_property
     def _layout(self) -> Layout:
-        return self._lay_out()
+        layout = self._lay_out()
+        clutter = number(self.clutter_density, "clutter_density", 0, 0.1)
+        sigmas = [axis.sigma for axis in layout.grid.axes]
+        reach = self._per_axis("unrest_sigma", above=True) or [UNREST_WIDTHS * s for s in sigmas]
+        extent = self._per_axis("extent", above=False)
+        # A blip that lands on a target hides it.
+        hidden = min(clutter * math.prod(2.5 * a.sigma / a.step for a in layout.grid.axes), 0.5)
+        echo = replace(
+            layout.echo,
+            unseen=1 - (1 - number(self.blinking, "blinking", 0, 0.99)) * (1 - hidden),
+            clutter=clutter,
+            unrest=number(self.unrest, "unrest", 0, 1e6),
+            unrest_sigma=tuple(reach),
+            extent=tuple(extent) if any(extent) else (),
+        )
+        if not echo.extent:
+            return replace(layout, echo=echo)
+        drift = EXTENT_DRIFT * max(extent) * (layout.snr.drift if layout.snr else 1)
+        return replace(layout, echo=echo, extent=BoundedWalk(0.0, max(extent), drift))
+
+    def _per_axis(self, name: str, *, above: bool) -> list[float]:
+        given = getattr(self, name)
+        if given is None:
+            return []
+        if isinstance(given, Mapping):
+            given = [given.get(axis) for axis in self.axes]
+        values = [given] * len(self.axes) if np.ndim(given) == 0 else list(np.ravel(given))
+        if len(values) != len(self.axes):
+            raise ValueError(f"{name} needs one value for each of {', '.join(self.axes)}")
+        return [number(each, name, 0, 1e15, above=above) for each in values]
 
     @abstractmethod
     def _lay_out(self) -> Layout: ...
@@ -54,15 +138,19 @@ class CellModel(Likelihood):
     def log_ratio(self, data: ArrayLike, targets: ArrayLike) -> np.ndarray:
         """Return the log likelihood ratio (n,) of a frame for n sets of k `targets` (n, k, d).
 
-        If the SNR is estimated, each state carries it, in dB, as an extra last element.
+        If the SNR is estimated, each state carries it, in dB, as an extra last element. If
+        there is an `extent`, the target's own comes just before that.
         """
         sets = np.asarray(targets, float)
-        dimension = sets.shape[-1] - (self._layout.snr is not None) if sets.ndim else 0
+        hidden = (self._layout.snr is not None) + bool(self._layout.echo.extent)
+        dimension = sets.shape[-1] - hidden if sets.ndim else 0
         return self._observe(data, dimension).evaluator.log_ratio(sets)
 
     def _observe(self, data: Any, dimension: int, threads: int = 1) -> CellObservation:
         layout = self._layout
-        echo = replace(layout.echo, strength_element=dimension) if layout.snr else layout.echo
+        echo = replace(layout.echo, extent_element=dimension)
+        if layout.snr:
+            echo = replace(echo, strength_element=dimension + bool(echo.extent))
         used = [*layout.mapping, *(axis.element for axis in layout.grid.axes)]
         pose, kinds = layout.grid.pose, [axis.coordinate for axis in layout.grid.axes]
         if pose and (pose.delays or "doppler" in kinds):
@@ -105,15 +193,26 @@ class CellObservation(Observation):
 
     def __init__(self, frame: np.ndarray, layout: Layout, echo: Echo) -> None:
         self.frame, self.grid, self.echo = frame, layout.grid, echo
-        super().__init__(self._evaluator(), layout.mapping, view=self.grid.view, snr=layout.snr)
+        super().__init__(
+            self._evaluator(),
+            layout.mapping,
+            view=self.grid.view,
+            snr=layout.snr,
+            extent=layout.extent,
+        )
+        self.log_null = log_density(frame, echo, layout.log_gain, layout.total_log_gain)
+        self._faintest = 10 ** (layout.snr.low / 10) if layout.snr else echo.snr
 
     def _evaluator(self) -> Any:
         return CellEvaluator(*self.grid.unwrapped(self.frame), self.echo, self.grid.pose)
 
     def locate(self, elements: Mapping[str, int]) -> None:
-        """Read the SNR from where the filter keeps it."""
-        if self.snr is not None and elements["snr"] != self.echo.strength_element:
-            self.echo = replace(self.echo, strength_element=elements["snr"])
+        """Read the SNR and the extent from where the filter keeps them."""
+        echo = self.echo
+        strength = echo.strength_element if self.snr is None else elements["snr"]
+        extent = echo.extent_element if self.extent is None else elements["extent"]
+        if (strength, extent) != (echo.strength_element, echo.extent_element):
+            self.echo = replace(echo, strength_element=strength, extent_element=extent)
             self.evaluator = self._evaluator()
 
     def footprints(
@@ -130,13 +229,23 @@ class CellObservation(Observation):
             depth *= 2
         centres = view.coordinates(means)
         extents = FOOTPRINT_VARIANCES * view.variances(means, covariances)
+        bodies = echo.sizes(means) ** 2 if echo.extent else np.zeros(centres.shape)
+        unrest = self._unrest_reach(powers, bodies)
         for place, axis in enumerate(self.grid.axes):
-            extents[:, place] += depth * axis.sigma_at(centres[:, place]) ** 2
+            template = axis.sigma_at(centres[:, place]) ** 2 + bodies[:, place]
+            extents[:, place] += np.maximum(depth * template, unrest[:, place])
             if axis.wraps:
                 centres = np.column_stack([centres, np.sin(centres[:, place])])
                 centres[:, place] = np.cos(centres[:, place])
                 extents = np.column_stack([extents, extents[:, place]])
         return centres, extents
+
+    def _unrest_reach(self, powers: np.ndarray, bodies: np.ndarray) -> np.ndarray:
+        """Return the squared distances (n, axes) within which the faintest target is masked."""
+        if not self.echo.unrest:
+            return np.zeros(bodies.shape)
+        depth = 2 * np.log(np.maximum(2 * self.echo.unrest * powers / self._faintest, 1))
+        return depth[:, None] * (np.square(self.echo.unrest_sigma) + 4 * bodies)
 
     def propose(self, search: Search) -> Births:
         """Label the boxes of cells round the best peaks that no known target explains."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._base.declaring import number
 from .._births.intensity import SnrPrior
@@ -18,7 +19,7 @@ BESSEL_TERMS = 6
 class Echo:
     """The kernel's description of an echo. Powers are in units of the noise."""
 
-    law: str  # "gaussian", "rician", "in_phase", "heavy_tailed" or "slowly_fading"
+    law: str  # "gaussian", "rician", "in_phase" or "heavy_tailed"
     strength: str  # "known", or read from the state as "decibels" or an "amplitude"
     snr: float  # known: the power; amplitude: the power of a unit amplitude
     cut: float  # a template ends where the echo's power falls to this
@@ -28,9 +29,16 @@ class Echo:
     skirt: float = 0.0
     skirt_width: float = 1.0
     pulses: float = 1.0
-    steadiness: float = 1.0  # the share of an echo's power that does not fluctuate
+    steadiness: float = 1.0  # the share of an echo's power that follows the template
     tail: float = 2.0
     beating: bool = False
+    fluctuation: float = 0.0  # the variance of one scan's gain: in amplitude if "gaussian"
+    unseen: float = 0.0  # the probability of no echo
+    clutter: float = 0.0  # blips in a cell
+    unrest: float = 0.0
+    unrest_sigma: tuple[float, ...] = ()
+    extent: tuple[float, ...] = ()  # of the largest body along each axis; empty for points
+    extent_element: int = 0  # holds a target's own, along the axis where that is largest
 
     @property
     def bessel(self) -> tuple[float, tuple[float, ...]]:
@@ -47,6 +55,11 @@ class Echo:
         if self.strength == "decibels":
             return 10 ** (np.minimum(element, 108) / 10)
         return np.minimum(self.snr * element**2, 7e10)
+
+    def sizes(self, states: np.ndarray) -> np.ndarray:
+        """Return the sigmas (n, axes) of the bodies of `states` (n, d). There must be an extent."""
+        shares = np.abs(states[:, self.extent_element]) / max(self.extent)
+        return np.multiply.outer(shares.clip(max=1), self.extent)
 
 
 def read_snr(snr_db: Any, drift_db: Any) -> float | SnrPrior:
@@ -73,21 +86,17 @@ def fit_bessel(pulses: float) -> tuple[float, tuple[float, ...]]:
     fits = []
     for offset in pulses + np.linspace(0, 2, 5):
         w = offset / t
-        exact = _log_hyp0f1(pulses, np.sqrt(w**2 - offset**2))
+        exact = _log_bessel(pulses, np.sqrt(w**2 - offset**2))
         rest = exact - (w - offset + (pulses - 0.5) * np.log(t))
         coefficients = np.linalg.lstsq(basis, rest, rcond=None)[0]
         fits.append((np.abs(basis @ coefficients - rest).max(), offset, tuple(coefficients)))
     return min(fits)[1:]
 
 
-def _log_hyp0f1(n: float, x: np.ndarray) -> np.ndarray:
-    """Return ``log 0F1(; n; x²/4)``, the mean of ``exp(x cos θ)`` with weight ``sin(θ)^(2n - 2)``.
-
-    SciPy has it, but takes longer to import than a short file takes to track.
-    """
-    steps = (np.arange(600) + 0.5) / 600
-    angles = np.pi * np.sin(np.pi / 2 * steps) ** 2  # crowded at the ends, where the peak can be
-    log_weights = (2 * n - 2) * np.log(np.sin(angles)) + np.log(np.sin(np.pi * steps))
-    logs = np.multiply.outer(x, np.cos(angles)) + log_weights
-    top = logs.max(axis=1)
-    return top + np.log(np.exp(logs - top[:, None]).sum(axis=1) / np.exp(log_weights).sum())
+def _log_bessel(n: float, x: np.ndarray) -> np.ndarray:
+    """Return ``log 0F1(; n; x²/4)``. For many pulses the Bessel function underflows at small x."""
+    with np.errstate(all="ignore"):
+        scaled = special.gammaln(n) + (1 - n) * np.log(x / 2) + np.log(special.ive(n - 1, x)) + x
+    k = np.arange(1000)[:, None]  # there, this many terms of the series are ample
+    terms = 2 * k * np.log(x / 2) - special.gammaln(k + 1) - special.gammaln(n + k)
+    return np.where(np.isfinite(scaled), scaled, special.logsumexp(terms, 0) + special.gammaln(n))

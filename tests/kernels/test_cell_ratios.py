@@ -38,17 +38,8 @@ def template(offsets, peak, cut, skirt=(0, 1)):
     return power
 
 
-def slowly_fading(z, energy, n, k):
-    """Butler and Wood's approximation to log 1F1(k; n; x), in their form, less k log g."""
-    x = z * energy / (k + energy)
-    y = 2 * k / (n - x + np.sqrt((x - n) ** 2 + 4 * k * x))
-    r = y**2 / k + (1 - y) ** 2 / (n - k)
-    powers = k * np.log(y / k) + (n - k) * np.log((1 - y) / (n - k))
-    return (n - 0.5) * np.log(n) - np.log(r) / 2 + powers + x * y - k * np.log1p(energy / k)
-
-
 def radar_cells(
-    z, powers, *, pulses=1, swerling=0, mismatch=0, overlap="random_phase", clutter_shape=None, **_
+    z, powers, *, pulses=1, mismatch=0, overlap="random_phase", clutter_shape=None, **_
 ):
     """The log ratio of cells `z`, in units of their mean noise, for echoes (targets, cells)."""
     total = np.sqrt(powers).sum(axis=0) ** 2 if overlap == "in_phase" else powers.sum(axis=0)
@@ -56,10 +47,8 @@ def radar_cells(
     if clutter_shape:
         law = stats.betaprime(pulses, clutter_shape, scale=clutter_shape - 1)
         return law.logpdf(z / (1 + total)) - np.log1p(total) - law.logpdf(z)
-    if swerling in (1, 3) and pulses > 1:
-        return slowly_fading(z, pulses * total, pulses, (swerling + 1) / 2)
     steady = np.sqrt((powers**2).sum(axis=0)) if overlap == "random_phase" else total
-    steady = steady * (1 - mismatch) * [1, 0, 0, 0.5**0.5, 0.5**0.5][swerling]
+    steady = steady * (1 - mismatch)
     noise = 1 + (total - steady).clip(0)
     echo = stats.ncx2.logpdf(2 * z / noise, 2 * pulses, 2 * pulses * steady / noise + 1e-12)
     return echo + np.log(2 / noise) - stats.gamma.logpdf(z, pulses)
@@ -117,13 +106,10 @@ def check_radar(axes=AXES, *, size, centre=CENTRE, snr_db=7, pose=None, missing=
         {},
         {"overlap": "power"},
         {"overlap": "in_phase"},
-        {"swerling": 1},
-        {"swerling": 3},
+        {"mismatch": 1},
+        {"mismatch": 0.3},
         {"pulses": 4},
-        {"pulses": 2.5, "swerling": 3},
-        {"pulses": 16, "swerling": 1},
-        {"pulses": 3, "swerling": 2},
-        {"pulses": 3, "swerling": 4},
+        {"pulses": 2.5, "mismatch": 1},
         {"clutter_shape": 3, "pulses": 2},
         {"mismatch": 0.2, "overlap": "power"},
         {"correlation": 2.5},

@@ -111,6 +111,12 @@ def odd_evaluator(odd):
         skirt_width=3,
         steadiness=odd.pick([0, 0.5, 1]),
         beating=odd.pick([True, False]),
+        fluctuation=odd.pick([0, 0, 1e-3, 1]),
+        unseen=odd.pick([0, 0.1]),
+        clutter=odd.pick([0, 0, 1e-3]),
+        unrest=odd.pick([0, 0.1]),
+        unrest_sigma=(2.0,) * len(axes),
+        extent=odd.pick([(), (), (30.0,) * len(axes)]),
     )
     frame = odd.array(*(len(axis.centres) for axis in axes), high=9).clip(0, 1e12)
     return CellEvaluator(frame, axes, echo, POSE)

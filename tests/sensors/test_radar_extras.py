@@ -56,7 +56,9 @@ def test_one_cell_has_its_textbook_law(options, with_target, without):
     assert stats.kstest(noise, without.cdf).pvalue > 1e-3
     if with_target is not None:
         found = [model.log_ratio([power], target)[0] for power in powers]
-        assert found == pytest.approx(with_target.logpdf(powers) - without.logpdf(powers), abs=0.02)
+        exact = with_target.logpdf(powers) - without.logpdf(powers)
+        # A fluctuating echo's gain is integrated out by Laplace's method.
+        assert found == pytest.approx(exact, abs=0.03 if "swerling" in options else 0.02)
 
 
 @pytest.mark.parametrize(("swerling", "variance"), [(1, 1), (2, 1 / 4), (3, 1 / 2), (4, 1 / 8)])
@@ -68,7 +70,7 @@ def test_simulated_echoes_fluctuate_by_scan_or_by_pulse(swerling, variance):
 
 
 def test_swerling_3_is_near_its_exact_law():
-    """The power is chi-squared with four degrees of freedom; the model matches two moments."""
+    """The power is chi-squared with four degrees of freedom."""
     model, powers = (
         RadarModel({"range": [10.0]}, 1, snr_db=10, swerling=3),
         np.array([1, 4, 10, 25]),

@@ -21,7 +21,7 @@ struct PatchAxis {
 
 ALWAYS_INLINE bool is_plain_image(const Cells& cells) {
     bool plain = cells.law == GAUSSIAN && cells.mismatch == 0 && cells.skirt == 0 && !cells.has_missing
-                 && cells.axes[1].coordinate == UNUSED;
+                 && cells.extent_element < 0 && cells.axes[1].coordinate == UNUSED;
     for (int a = 2; a < MAX_AXES; a++) {
         const Axis& axis = cells.axes[a];
         plain = plain && axis.coordinate == LINEAR && !axis.centres && axis.growth == 0;
@@ -48,6 +48,7 @@ bool open_patch(PatchAxis& patch, const Axis& axis, int base, float fraction, co
 
 // Walks a target's spot along a patch's axis. A Gaussian's next value is two multiplications away.
 struct Spot {
+    Vec distance;  // from the target to the first pixel
     Vec value, ratio, least;
     float decay;
 
@@ -55,8 +56,8 @@ struct Spot {
                        const Member& member, Vec edge, int start, int count)
         : least(edge), decay(patch.decay) {
         const Vec offset = element_of(member, axis.element, at.centre[axis.element], start, count);
-        const Vec distance = smaller_of(larger_of(patch.start - (float(axis.sign) * patch.scale) * offset,
-                                                  -patch.width * patch.step - patch.margin), patch.margin);
+        distance = smaller_of(larger_of(patch.start - (float(axis.sign) * patch.scale) * offset,
+                                        -patch.width * patch.step - patch.margin), patch.margin);
         value = fast_exp2(LIFT - distance * distance);
         ratio = fast_exp2(-patch.step * (2.f * distance + patch.step));
     }
@@ -100,9 +101,93 @@ ALWAYS_INLINE Vec matched(const float* pixels, size_t stride, const Vec* u, int 
     return sum;
 }
 
+// A compact cloud and its patch of the frame.
+struct Patch {
+    PatchAxis axes[2];
+    const float* pixels;
+    size_t stride;
+
+    ALWAYS_INLINE Vec match(const Vec* u, const Vec* v) const {
+        return matched(pixels, stride, u, axes[0].width, v, axes[1].width);
+    }
+    ALWAYS_INLINE Vec dot(int a, const Vec* u, const Vec* v) const {
+        Vec sum = {};
+        for (int w = 0; w < axes[a].width; w++) sum += u[w] * v[w];
+        return sum;
+    }
+};
+
+ALWAYS_INLINE void place_on_patch(Placement& out, const Cells& cells, const Reference& at, const Member& member,
+                                  int start, int count) {
+    for (int a = 2; a < MAX_AXES; a++) {
+        const int element = cells.axes[a].element;
+        out.offset[a] = element_of(member, element, at.centre[element], start, count);
+    }
+    place_strength(out, cells, at, member, start, count);
+}
+
+// The weights of one vector of particles, with room for error. `scratch` takes the companions' spots.
+Vec fit_patch(const Cells& cells, const Reference& at, const Patch& patch, const Member& subject,
+              const Member* companions, int companion_count, int start, int count, float* scratch) {
+    typedef Vec Factors[2][MAX_PATCH];
+    Factors spot, moment, *lit = reinterpret_cast<Factors*>(scratch);
+    Placement own, other;
+    Sums sums = {};
+    Vec energy[2], first[2], second[2], mean_height = splat(1), unrest = {}, peaks[MAX_COMPANIONS];
+    place_on_patch(own, cells, at, subject, start, count);
+    const Vec edge = edge_of(own.reach), power = own.peak * own.peak;
+    UNROLL for (int a = 0; a < 2; a++) {
+        Spot walk(patch.axes[a], cells.axes[a + 2], at, subject, edge, start, count);
+        Vec t = walk.distance * (1 / PER_SIGMA), cubes = {};
+        energy[a] = first[a] = second[a] = Vec{};
+        for (int w = 0; w < patch.axes[a].width; w++, t += patch.axes[a].step * (1 / PER_SIGMA)) {
+            const Vec u = spot[a][w] = walk.next(), tu = moment[a][w] = t * u, square = u * u;
+            energy[a] += square, cubes += square * u, first[a] += tu * u, second[a] += tu * tu;
+        }
+        mean_height *= cubes / (energy[a] + TINY);
+        own.sigma[a + 2] = splat(at.sigma[a + 2]);
+    }
+    sums.hh = power * energy[0] * energy[1], sums.hy = own.peak * patch.match(spot[0], spot[1]);
+    if (cells.clutter > 0) {
+        sums.thy[2] = own.peak * patch.match(moment[0], spot[1]);
+        sums.thy[3] = own.peak * patch.match(spot[0], moment[1]);
+        for (int a = 0; a < 2; a++)
+            sums.thh[a + 2] = power * first[a] * energy[1 - a], sums.tthh[a + 2] = power * second[a] * energy[1 - a];
+    }
+    int met = 0;
+    other.extent = Vec{};
+    for (int c = 0; c < companion_count; c++) {
+        place_on_patch(other, cells, at, companions[c], start, count);
+        if (cells.unrest > 0) unrest += unrest_from(cells, own, other);
+        Vec overlap[2] = {};
+        for (int a = 0; a < 2 && (!a || any_above(overlap[0], splat(0))); a++) {
+            Spot walk(patch.axes[a], cells.axes[a + 2], at, companions[c], edge_of(other.reach), start, count);
+            for (int w = 0; w < patch.axes[a].width; w++) {
+                const Vec u = walk.next();
+                lit[met][a][w] = spot[a][w] > 0.f ? u : splat(0);
+                overlap[a] += spot[a][w] * u;
+            }
+        }
+        if (!any_above(overlap[1], splat(0))) continue;
+        const Vec both = own.peak * other.peak;
+        sums.hc += both * overlap[0] * overlap[1];
+        for (int a = 0; a < 2; a++) sums.thc[a + 2] += both * patch.dot(a, moment[a], lit[met][a]) * overlap[1 - a];
+        peaks[met++] = other.peak;
+    }
+    for (int c = 0; c < met && cells.fluctuation > 0; c++) {
+        sums.cy += peaks[c] * patch.match(lit[c][0], lit[c][1]);
+        for (int b = 0; b <= c; b++)
+            sums.cc += (b < c ? 2.f : 1.f) * peaks[b] * peaks[c] * patch.dot(0, lit[b][0], lit[c][0])
+                       * patch.dot(1, lit[b][1], lit[c][1]);
+    }
+    const Fit fit = fit_gains(cells, sums, own.peak * mean_height, !met);
+    const Vec fitted = cells.scale * additive_log_ratio(sums, fit);
+    return perhaps_unseen(cells, against_clutter(cells, sums, fit, own.sigma, fitted, !met), own.peak, fit.gain, unrest);
+}
+
 // Does the work of `cell_log_ratios` and returns true, if the frame and the cloud suit it.
 bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, const Member& subject,
-                         const Member* companions, int companion_count, int n) {
+                         const Member* companions, int companion_count, int n, float* scratch) {
     if (!is_plain_image(cells) || !subject.rows || cells.strength == AMPLITUDE) return false;
     const Axis* axes = cells.axes + 2;
     Placement own, other;
@@ -120,6 +205,13 @@ bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, co
             return false;
     const float* pixels = cells.frame + (patch[0].width ? size_t(patch[0].first) * axes[0].stride : 0)
                           + patch[1].first;
+    if (needs_fit(cells) || (cells.unrest > 0 && companion_count)) {
+        const Patch whole = {{patch[0], patch[1]}, pixels, size_t(axes[0].stride)};
+        for (int start = 0; start < n; start += WIDTH)
+            store(out + start, fit_patch(cells, at, whole, subject, companions, companion_count, start, n - start, scratch),
+                  n - start);
+        return true;
+    }
     const Vec known_edge = edge_of(splat(reach));
     Vec factors[2][MAX_PATCH];
     for (int start = 0; start < n; start += WIDTH) {
@@ -149,7 +241,8 @@ bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, co
         }
         const Vec seen = matched(pixels, axes[0].stride, factors[0], patch[0].width, factors[1],
                                  patch[1].width);
-        store(out + start, cells.scale * own.peak * (seen - expected), n - start);
+        const Vec log_ratio = cells.scale * own.peak * (seen - expected);
+        store(out + start, perhaps_unseen(cells, log_ratio, own.peak, splat(1), Vec{}), n - start);
     }
     return true;
 }

@@ -58,7 +58,7 @@ struct InPhase : Steady {
     }
 };
 
-// Swerling 1: the echo is complex Gaussian, like the noise.
+// Speckle: the echo is complex Gaussian in each cell, like the noise.
 struct Diffuse {
     Vec sum = {};
     LogSum shares;
@@ -92,33 +92,7 @@ struct Rician {
     }
 };
 
-// Swerling 1 or 3 over n pulses, which share one echo power. That has a gamma density of shape k, so
-// the ratio is 1F1(k; n; x) / g^k, with g = 1 + n power / k and x = z (1 - 1 / g). The function is
-// taken by Laplace's method (Butler and Wood, 2002).
-struct SlowlyFading {
-    Vec sum = {};
-    LogSum curvatures, echoes, noises;
-
-    static ALWAYS_INLINE float shape(const Cells& cells) {
-        return 1 / (1 - cells.steadiness * cells.steadiness);
-    }
-    ALWAYS_INLINE void add(const Cells& cells, Vec z, Vec power, Vec) {
-        const float n = cells.pulses, k = shape(cells);
-        const Vec gain = (n / k) * power, x = z * gain / (1.f + gain);
-        const Vec large = 0.5f * (magnitude(x - n) + root((x - n) * (x - n) + 4 * k * x));
-        const Vec small = k * x / large, t = x > n ? large : small, u = x > n ? small : large;
-        sum += t;
-        curvatures.add_log_of((n * k) / (u * u) + (n * (n - k)) / ((t + n) * (t + n)));
-        echoes.add_log_of(u * (1.f + gain) / n);
-        noises.add_log_of(1.f + t / n);
-    }
-    ALWAYS_INLINE Vec log_ratio(const Cells& cells) const {
-        const float k = shape(cells);
-        return sum - 0.5f * curvatures.value() - k * echoes.value() - (cells.pulses - k) * noises.value();
-    }
-};
-
-// Swerling 1 where the power of each cell is scaled by an inverse-gamma texture of mean one.
+// Speckle, where the power of each cell is scaled by an inverse-gamma texture of mean one.
 struct HeavyTailed {
     LogSum shares, gains;
 

@@ -5,9 +5,12 @@
 
 struct Block {
     Window windows[MAX_AXES];
+    int unused_axes;
     int members;   // the subject first
     Vec* spreads;  // [member][axis][cell], packed; the first axis carries the peak
     int axis_start[MAX_AXES + 1];
+    Vec* distances;  // [axis][cell]: from the subject, in its widths
+    Fit fit;
 
     ALWAYS_INLINE Vec* factors(int member, int axis) const {
         return spreads + member * axis_start[MAX_AXES] + axis_start[axis];
@@ -20,41 +23,93 @@ ALWAYS_INLINE Ints frame_offsets(const Axis& axis, const Window& window, int w) 
     return (cell > last ? last : cell) * axis.stride;
 }
 
+// What `sum_cells` asks of a sum, beside `members`, `add` and `result`.
+struct RowBlind {
+    ALWAYS_INLINE void end_row(const Block&, int, int, int) {}
+};
+
+// The companions' echoes in a row's k-th cell: their sum, and that of their squares.
+ALWAYS_INLINE Vec companions_in(const Block& block, const Vec* rows, int k, Vec& squares) {
+    Vec echo = rows[1] * block.factors(1, 3)[k];
+    squares = echo * echo;
+    for (int m = 2; m < block.members; m++) {
+        const Vec other = rows[m] * block.factors(m, 3)[k];
+        echo += other;
+        squares += other * other;
+    }
+    return echo;
+}
+
 template <class Law>
-struct Alone {
+struct Alone : RowBlind {
     Law law;
 
     ALWAYS_INLINE int members(const Block&) const { return 1; }
     ALWAYS_INLINE void add(const Cells& cells, const Block&, const Vec*, int, Vec z, Vec own) {
         law.add(cells, z, own, own);
     }
-    ALWAYS_INLINE Vec log_ratio(const Cells& cells) const { return law.log_ratio(cells); }
+    ALWAYS_INLINE Vec result(const Cells& cells) const { return law.log_ratio(cells); }
 };
 
-template <class Law, class Rest = Law>
-struct Conditional {
+// If `Fitted`, the companions' gain differs with the subject and without it.
+template <bool Fitted, class Law, class Rest = Law>
+struct Conditional : RowBlind {
     Law with;
     Rest without;
 
     ALWAYS_INLINE int members(const Block& block) const { return block.members; }
     ALWAYS_INLINE void add(const Cells& cells, const Block& block, const Vec* rows, int k, Vec z,
                            Vec own) {
-        Vec echo = rows[1] * block.factors(1, 3)[k], squares = echo * echo;
-        for (int m = 2; m < block.members; m++) {
-            const Vec other = rows[m] * block.factors(m, 3)[k];
-            echo += other;
-            squares += other * other;
-        }
-        without.add(cells, z, echo, squares);
-        with.add(cells, z, echo + own, squares + own * own);
+        Vec squares;
+        const Vec echo = companions_in(block, rows, k, squares);
+        const Vec before = Fitted ? block.fit.others_alone : splat(1);
+        const Vec after = Fitted ? (own > 0.f ? block.fit.others : before) : splat(1);
+        without.add(cells, z, before * echo, before * before * squares);
+        with.add(cells, z, after * echo + own, after * after * squares + own * own);
     }
-    ALWAYS_INLINE Vec log_ratio(const Cells& cells) const {
+    ALWAYS_INLINE Vec result(const Cells& cells) const {
         return with.log_ratio(cells) - without.log_ratio(cells);
     }
 };
 
+// Gathers the `Sums` of the least-squares fit. Those along the outer axes are taken a row at a time.
+template <bool Lone, bool Bodies>
+struct LeastSquares {
+    Sums sums;
+    Vec hh, hy, hc;  // of this row
+
+    ALWAYS_INLINE int members(const Block& block) const { return Lone ? 1 : block.members; }
+    ALWAYS_INLINE void add(const Cells& cells, const Block& block, const Vec* rows, int k, Vec z,
+                           Vec own) {
+        const Vec y = z * cells.per_pulse - cells.noise_mean;
+        const Vec t = block.distances[block.axis_start[3] + k], moment = t * own;
+        hh += own * own, hy += own * y;
+        sums.thy[3] += moment * y, sums.thh[3] += moment * own, sums.tthh[3] += moment * moment;
+        if (Bodies) sums.tthy[3] += t * moment * y;
+        if (Lone) return;
+        Vec squares;
+        const Vec all = companions_in(block, rows, k, squares), echo = own > 0.f ? all : splat(0);
+        hc += own * echo;
+        sums.cc += echo * echo, sums.cy += echo * y, sums.thc[3] += moment * echo;
+        if (Bodies) sums.tthc[3] += t * moment * echo;
+    }
+    ALWAYS_INLINE void end_row(const Block& block, int h, int i, int j) {
+        const int cell[3] = {h, i, j};
+        UNROLL for (int a = 0; a < 3; a++) {
+            if (a < block.unused_axes) continue;
+            const Vec t = block.distances[block.axis_start[a] + cell[a]];
+            sums.thy[a] += t * hy, sums.thh[a] += t * hh, sums.tthh[a] += t * (t * hh);
+            if (!Lone) sums.thc[a] += t * hc;
+            if (Bodies) sums.tthy[a] += t * (t * hy), sums.tthc[a] += t * (t * hc);
+        }
+        sums.hh += hh, sums.hy += hy, sums.hc += hc;
+        hh = hy = hc = Vec{};
+    }
+    ALWAYS_INLINE Sums result(const Cells&) const { return sums; }
+};
+
 template <class Sum>
-NEVER_INLINE Vec sum_cells(const Cells& __restrict cells, const Block& __restrict block) {
+NEVER_INLINE auto sum_cells(const Cells& __restrict cells, const Block& __restrict block) {
     const Window* windows = block.windows;
     const Vec* own_factors = block.factors(0, 3);
     const int length = windows[3].width;
@@ -84,15 +139,21 @@ NEVER_INLINE Vec sum_cells(const Cells& __restrict cells, const Block& __restric
                     sum.add(cells, block, rows, first + k, z, own);
                 }
             }
+            sum.end_row(block, h, i, j);
         }
     }
-    return sum.log_ratio(cells);
+    return sum.result(cells);
+}
+
+template <class Law, class Rest = Law>
+ALWAYS_INLINE Vec sum_jointly(const Cells& cells, const Block& block) {
+    return cells.fluctuation > 0 ? sum_cells<Conditional<true, Law, Rest>>(cells, block)
+                                 : sum_cells<Conditional<false, Law, Rest>>(cells, block);
 }
 
 template <class Law>
 ALWAYS_INLINE Vec sum_cells_by(const Cells& cells, const Block& block) {
-    return block.members > 1 ? sum_cells<Conditional<Law>>(cells, block)
-                             : sum_cells<Alone<Law>>(cells, block);
+    return block.members > 1 ? sum_jointly<Law>(cells, block) : sum_cells<Alone<Law>>(cells, block);
 }
 
 // Picks the cheapest form of the frame's law.
@@ -101,23 +162,56 @@ Vec sum_block(const Cells& cells, const Block& block) {
     if (cells.law == GAUSSIAN) return sum_cells_by<LooseAdditive>(cells, block);
     if (cells.law == IN_PHASE) return sum_cells_by<InPhase>(cells, block);
     if (cells.law == HEAVY_TAILED) return sum_cells_by<HeavyTailed>(cells, block);
-    if (cells.law == SLOWLY_FADING) return sum_cells_by<SlowlyFading>(cells, block);
     if (cells.steadiness == 0) return sum_cells_by<Diffuse>(cells, block);
     if (cells.beating && block.members == 2 && cells.steadiness == 1)
-        return sum_cells<Conditional<Rician<true>, Steady>>(cells, block);
-    if (cells.beating && block.members > 1) return sum_cells<Conditional<Rician<true>>>(cells, block);
+        return sum_jointly<Rician<true>, Steady>(cells, block);
+    if (cells.beating && block.members > 1) return sum_jointly<Rician<true>>(cells, block);
     if (cells.steadiness == 1) return sum_cells_by<Steady>(cells, block);
     return sum_cells_by<Rician<false>>(cells, block);
 }
 
+template <bool Lone>
+ALWAYS_INLINE Sums least_squares(const Cells& cells, const Block& block) {
+    return cells.extent_element < 0 ? sum_cells<LeastSquares<Lone, false>>(cells, block)
+                                    : sum_cells<LeastSquares<Lone, true>>(cells, block);
+}
+
+ALWAYS_INLINE void scale_member(Block& block, int member, Vec factor) {
+    Vec* first = block.factors(member, 0);
+    for (int w = 0; w < block.windows[0].width; w++) first[w] *= factor;
+}
+
 // Adds a target's spread to the block, unless it lights none of the subject's cells.
-void add_member(Block& block, const Cells& cells, const float* sigma, const Placement& target) {
+void add_member(Block& block, const Cells& cells, const Placement& target) {
     for (int a = 0; a < MAX_AXES; a++)
         if (!spread(block.factors(block.members, a), cells, cells.axes[a], block.windows[a],
-                    sigma[a], target.offset[a], target.reach))
+                    target.per_sigma[a], target.offset[a], target.reach))
             return;
-    Vec* first = block.factors(block.members++, 0);
-    for (int w = 0; w < block.windows[0].width; w++) first[w] *= target.peak;
+    scale_member(block, block.members++, target.peak);
+}
+
+// log(L / (1 + B)): one pass over the cells fits the gains, and a second weighs the fitted echoes.
+Vec fit_block(const Cells& cells, Block& block, const Placement& own) {
+    Vec mean_height = own.peak, total = own.peak;
+    for (int a = block.unused_axes; a < MAX_AXES; a++) {
+        Vec squares = splat(TINY), heights = {}, cubes = {};
+        const Vec per_peak = a ? splat(1) : 1.f / (own.peak + TINY);
+        for (int w = 0; w < block.windows[a].width; w++) {
+            const Vec height = block.factors(0, a)[w] * per_peak;
+            const Vec distance = (block.windows[a].centre[w] - own.offset[a]) * own.per_sigma[a];
+            block.distances[block.axis_start[a] + w] = height > 0.f ? distance : splat(0);
+            heights += height, squares += height * height, cubes += height * height * height;
+        }
+        mean_height *= cubes / squares, total *= heights;
+    }
+    const bool alone = block.members == 1;
+    Sums sums = alone ? least_squares<true>(cells, block) : least_squares<false>(cells, block);
+    sums.h = total;
+    block.fit = fit_gains(cells, sums, mean_height, alone);
+    scale_member(block, 0, block.fit.gain);
+    const bool additive = cells.law == GAUSSIAN && cells.mismatch == 0;
+    const Vec fitted = additive ? additive_log_ratio(sums, block.fit) : sum_block(cells, block);
+    return against_clutter(cells, sums, block.fit, own.sigma, cells.scale * fitted, alone);
 }
 
 // `scratch` holds CELL_SCRATCH floats and is aligned to a cache line.
@@ -125,7 +219,7 @@ void cell_log_ratios(float* out, const Cells* model, const Member* subject, cons
                      int companion_count, int n, float* scratch) {
     const Cells& cells = *model;
     const Reference at = reference_at(cells, subject->centre);
-    if (additive_log_ratios(out, cells, at, *subject, companions, companion_count, n)) return;
+    if (additive_log_ratios(out, cells, at, *subject, companions, companion_count, n, scratch)) return;
     bool grows = false;
     for (const Axis& axis : cells.axes) grows = grows || axis.growth > 0;
     float sigmas[MAX_COMPANIONS][MAX_AXES];
@@ -135,23 +229,35 @@ void cell_log_ratios(float* out, const Cells* model, const Member* subject, cons
     }
     Block block;
     Placement own = {}, other = {};
-    block.spreads = reinterpret_cast<Vec*>(scratch);
+    block.distances = reinterpret_cast<Vec*>(scratch);
+    block.spreads = block.distances + MAX_AXES * MAX_WINDOW;
+    for (block.unused_axes = 0; cells.axes[block.unused_axes].coordinate == UNUSED;) block.unused_axes++;
+    const bool bodies = cells.extent_element >= 0;
+    set_widths(own, at.sigma), set_widths(other, at.sigma);
     block.axis_start[0] = 0;
     for (int start = 0; start < n; start += WIDTH) {
         place(own, cells, at, *subject, start, n - start);
+        if (bodies) set_widths(own, at.sigma), widen(own, cells, *subject, start, n - start);
         for (int a = 0; a < MAX_AXES; a++) {
             open_window(block.windows[a], cells, at, a, own);
             block.axis_start[a + 1] = block.axis_start[a] + block.windows[a].width;
         }
         block.members = 0;
-        add_member(block, cells, at.sigma, own);
+        add_member(block, cells, own);
+        Vec unrest = {}, log_ratio = {};
         for (int c = 0; c < companion_count && block.members; c++) {
             place(other, cells, at, companions[c], start, n - start);
             for (int a = 0; a < MAX_AXES; a++)
                 if (is_circular(cells.axes[a]))  // the short way round from the subject
                     other.offset[a] = wrapped(other.offset[a], own.offset[a]);
-            add_member(block, cells, sigmas[c], other);
+            if (grows || bodies) set_widths(other, sigmas[c]);
+            if (bodies) widen(other, cells, companions[c], start, n - start);
+            if (cells.unrest > 0) unrest += unrest_from(cells, own, other);
+            add_member(block, cells, other);
         }
-        store(out + start, block.members ? cells.scale * sum_block(cells, block) : Vec{}, n - start);
+        block.fit.gain = splat(1);
+        if (block.members)
+            log_ratio = needs_fit(cells) ? fit_block(cells, block, own) : cells.scale * sum_block(cells, block);
+        store(out + start, perhaps_unseen(cells, log_ratio, own.peak, block.fit.gain, unrest), n - start);
     }
 }

@@ -1,6 +1,7 @@
 // Elementary functions of a vector, without branches or tables.
 
 constexpr float PI = 3.14159265358979f;
+constexpr float ROOT_TWO_PI = 2.50662827463f;
 constexpr float LN2 = 0.693147180559945f;
 
 ALWAYS_INLINE Vec larger_of(Vec x, float y) { return larger(x, splat(y)); }

@@ -28,7 +28,7 @@ struct Part {
     float factor;
 };
 
-enum CellLaw { GAUSSIAN, RICIAN, IN_PHASE, HEAVY_TAILED, SLOWLY_FADING };
+enum CellLaw { GAUSSIAN, RICIAN, IN_PHASE, HEAVY_TAILED };
 enum Strength { KNOWN, DECIBELS, AMPLITUDE };
 
 struct Axis {
@@ -41,6 +41,8 @@ struct Axis {
     const double* centres;  // null when the cells are even
     double sigma, growth;   // the point spread's width is hypot(sigma, growth * coordinate)
     double longest_reach;   // the most that MAX_WINDOW cells can hold
+    float extent;           // the largest body's sigma
+    float unrest_sigma;
 };
 
 // A frame in units of its noise, and how targets light its cells.
@@ -53,11 +55,17 @@ struct Cells {
     float cut, skirt, skirt_width;
     int law;
     float pulses, steadiness, mismatch, tail, scale;
+    float per_pulse, noise_mean;  // a cell's echo is near per_pulse * value - noise_mean
     bool beating, has_missing;
+    float fluctuation;  // the variance of an echo's gain
+    float clutter;      // blips in a cell
+    float unseen, log_unseen, log_seen;  // the probability of no echo
+    float unrest, per_extent;
+    int extent_element;  // times `per_extent`, a target's share of the axes' extents; -1 for points
     float bessel_offset, bessel[BESSEL_TERMS];
 };
 
-constexpr size_t CELL_SCRATCH = size_t(MAX_COMPANIONS + 1) * MAX_AXES * MAX_WINDOW * 16;
+constexpr size_t CELL_SCRATCH = size_t(MAX_COMPANIONS + 2) * MAX_AXES * MAX_WINDOW * 16;
 
 struct Loops {
     const char* name;

@@ -17,7 +17,9 @@ struct Reference {
 struct Placement {
     Vec offset[MAX_AXES];
     Vec peak;   // the echo at its centre: amplitude or power, as the cell law adds them
-    Vec reach;  // in units of the point spread's sigma
+    Vec reach;  // in units of `sigma`
+    Vec extent;  // its share of the axes' extents
+    Vec sigma[MAX_AXES], per_sigma[MAX_AXES];  // the template's width
 };
 
 // The cells along one axis that the subject's templates cover.
@@ -91,6 +93,19 @@ ALWAYS_INLINE void place_strength(Placement& out, const Cells& cells, const Refe
                                                : smaller_of(cells.snr * given * given, 7e10f);
     out.peak = adds_amplitudes(cells) ? root(snr) : snr;
     out.reach = reach_of(cells, at.log_skirt, snr);
+}
+
+ALWAYS_INLINE void set_widths(Placement& out, const float* sigma) {
+    for (int a = 0; a < MAX_AXES; a++) out.sigma[a] = splat(sigma[a]), out.per_sigma[a] = splat(1 / (sigma[a] + 1e-37f));
+}
+
+// A body's template is the point spread, blurred by a Gaussian of the body's size.
+ALWAYS_INLINE void widen(Placement& out, const Cells& cells, const Member& member, int start, int count) {
+    out.extent = smaller_of(magnitude(element_of(member, cells.extent_element, 0, start, count)) * cells.per_extent, 1);
+    for (int a = 0; a < MAX_AXES; a++) {
+        const Vec body = cells.axes[a].extent * out.extent * out.per_sigma[a], growth = root(1.f + body * body);
+        out.sigma[a] *= growth, out.per_sigma[a] /= growth;
+    }
 }
 
 ALWAYS_INLINE bool is_circular(const Axis& axis) { return axis.coordinate == BEARING || axis.coordinate == ANGLE; }
@@ -207,21 +222,21 @@ ALWAYS_INLINE void open_window(Window& window, const Cells& cells, const Referen
         window.first = Ints{};
         return;
     }
-    const Vec half = smaller_of(subject.reach * at.sigma[a], float(axis.longest_reach));
+    const Vec half = smaller_of(subject.reach * subject.sigma[a], float(axis.longest_reach));
     if (axis.centres) open_uneven_window(window, axis, at.coordinate[a], subject.offset[a], half);
     else open_even_window(window, axis, at.cell[a], at.fraction[a], subject.offset[a], half);
 }
 
 // Any target's point spread at a window's cells. Says whether it lights one of them.
 ALWAYS_INLINE bool spread(Vec* out, const Cells& cells, const Axis& axis, const Window& window,
-                          float sigma, Vec offset, Vec reach) {
+                          Vec per_sigma, Vec offset, Vec reach) {
     if (axis.coordinate == UNUSED) {
         out[0] = splat(1);
         return true;
     }
-    const float per_sigma = 1 / sigma, rate = adds_amplitudes(cells) ? -0.5f : -1.f;
+    const float rate = adds_amplitudes(cells) ? -0.5f : -1.f;
     const float skirt = cells.skirt, skirt_width = cells.skirt_width;
-    const Vec limit = smaller_of(reach, float(axis.longest_reach) * per_sigma);
+    const Vec limit = smaller(reach, float(axis.longest_reach) * per_sigma);
     Vec brightest = {};
     for (int w = 0; w < window.width; w++) {
         const Vec distance = smaller_of(magnitude(window.centre[w] - offset) * per_sigma, 1e6f);

@@ -8,6 +8,7 @@ namespace {
 #include "particle_loops.h"
 #include "templates.h"
 #include "cell_laws.h"
+#include "cell_terms.h"
 #include "additive_loops.h"
 #include "cell_loops.h"
 

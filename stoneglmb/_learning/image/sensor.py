@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._config.arrays import per_cell
 from ..._config.sensors.image import read_psf
-from ..._sensors.image.haze import without_haze
+from ..._sensors.image.background import without_haze
 from ..draft import Draft
 from ..motion import Trail
 from ..scene import Scene, describe_snr, describe_widths, paths_of

@@ -16,10 +16,11 @@ from ..._kernels.frames import in_noise_units
 from ..cells import CellModel, CellObservation, Layout
 from ..echo import Echo, read_snr
 from ..grid import Grid, read_axes
-from .haze import without_haze
+from .background import is_blank, local_level, without_haze
 from .pattern import PatternObservation, with_pattern
 
 TEMPLATE_CUT = 0.03
+ROOM_FOR_ERROR = ("fluctuation", "blinking", "clutter_density", "unrest", "extent")
 
 
 @public(positional=2)
@@ -73,10 +74,20 @@ class ImageModel(CellModel):
         default=0.0,
         doc="The share of a target's power that does not follow the template and counts as noise.",
     )
+    fluctuation: float = Property(
+        default=0.0,
+        doc="How much a target's brightness varies from frame to frame, as a share of its mean "
+        "(a standard deviation). Set it for targets that flicker, or are bright in photon noise.",
+    )
     haze_sigma: float | None = Property(
         default=None,
         doc="For a background that changes: subtract from each frame its own Gaussian blur of this "
         "width, in the axes' unit. `snr_db` then refers to what is left of a target.",
+    )
+    level_tracking: bool = Property(
+        default=False,
+        doc="Divide each frame by its own noise level wherever that is above `noise_sigma`, and "
+        "skip blank frames (a CFAR). For clouds, shake and flashes; `snr_db` is over that level.",
     )
     mapping: Sequence[int] | None = Property(
         default=None, doc="The state elements of the axes that there are, in the order x, y, z."
@@ -116,11 +127,15 @@ class ImageModel(CellModel):
         if frame.dtype.kind == "c":
             raise ValueError("an image must be real; for complex samples use RadarModel")
         signal = in_noise_units(frame, self.background, self._layout.gain, threads)
-        if self.haze_sigma is None:
-            return signal
-        return without_haze(
-            signal, [self.haze_sigma / axis.step for axis in self._layout.grid.axes]
-        )
+        axes = self._layout.grid.axes
+        if self.level_tracking and is_blank(frame[~np.isnan(signal)]):
+            return np.full_like(signal, np.nan)
+        if self.haze_sigma is not None:
+            signal = without_haze(signal, [self.haze_sigma / axis.step for axis in axes])
+        if self.level_tracking:
+            widths = [axis.sigma / axis.step for axis in axes]
+            signal = signal / local_level(signal, widths, self.correlation)
+        return signal
 
     def _lay_out(self) -> Layout:
         if (self.psf_sigma is None) == (self.psf is None):
@@ -133,6 +148,9 @@ class ImageModel(CellModel):
         elements = dict(zip(sorted(axes), mapping, strict=True))
         grid = Grid(tuple(replace(axis, element=elements[name]) for name, axis in axes.items()))
         if self.psf is not None:
+            for name in ROOM_FOR_ERROR:
+                if np.any(getattr(self, name)):
+                    raise ValueError(f"{name} needs a Gaussian point spread: give psf_sigma")
             grid = with_pattern(grid, self.psf, self.psf_oversampling)
         if self.haze_sigma is not None:
             number(self.haze_sigma, "haze_sigma", 0, above=True)
@@ -150,6 +168,7 @@ class ImageModel(CellModel):
             TEMPLATE_CUT,
             correlation=number(self.correlation, "correlation", 1),
             mismatch=number(self.mismatch, "mismatch", 0, 1),
+            fluctuation=number(self.fluctuation, "fluctuation", 0, 1) ** 2,
         )
         snr = read_snr(self.snr_db, self.snr_drift_db)
         if isinstance(snr, SnrPrior):

@@ -19,8 +19,8 @@ from .geometry import lay_grid
 from .noise import Pedestal, checked_modes, noise_level, swell
 from .simulation import mean_power, random_power
 
-# The share of an echo's power that is steady, in a Rician law with each Swerling case's variance.
-STEADINESS = {0: 1.0, 1: 0.0, 2: 0.0, 3: math.sqrt(0.5), 4: math.sqrt(0.5)}
+# The variance of an echo's power over its mean squared, in each Swerling case, for one pulse.
+FLUCTUATION = {0: 0.0, 1: 1.0, 2: 1.0, 3: 0.5, 4: 0.5}
 TEMPLATE_CUT = 0.06
 # No particle fits a louder echo exactly, and a second label would be born to explain the rest.
 LOUD_DB, LEAST_MISMATCH = 30, 0.003
@@ -75,13 +75,13 @@ class RadarModel(CellModel):
     swerling: int = Property(
         default=0,
         doc="The Swerling case: 0 for a steady echo, 1 or 3 for one that changes from scan to "
-        "scan, 2 or 4 from pulse to pulse.",
+        "scan, 2 or 4 from pulse to pulse. All of an echo's cells brighten and fade as one.",
     )
     pulses: float = Property(default=1, doc="The number of pulses whose powers a cell sums.")
     clutter_shape: float | None = Property(
         default=None,
         doc="For heavy-tailed clutter, the shape (above 1) of an inverse-gamma texture on each "
-        "cell's power: smaller is spikier. Echoes are then taken as Swerling 2.",
+        "cell's power: smaller is spikier. Echoes are then taken as speckle too.",
     )
     units: str = Property(
         default="power",
@@ -98,7 +98,7 @@ class RadarModel(CellModel):
     )
     mismatch: float = Property(
         default=0.0,
-        doc="The share of a steady echo's power that does not follow the template. It is at "
+        doc="The share of an echo's power that does not follow the template. It is at "
         "least 0.003 if the SNR is estimated and may pass 30 dB.",
     )
     psf_skirt: Sequence[float] | None = Property(
@@ -237,7 +237,7 @@ class RadarModel(CellModel):
         return Layout(grid, echo, snr, mapping, gain)
 
     def _echo(self, noise: np.ndarray) -> tuple[Echo, SnrPrior | None]:
-        one_of(self.swerling, "swerling", tuple(STEADINESS))
+        one_of(self.swerling, "swerling", tuple(FLUCTUATION))
         one_of(self.overlap, "overlap", ("random_phase", "power", "in_phase"))
         mismatch = number(self.mismatch, "mismatch", 0, 1)
         if self.psf_skirt is not None and np.shape(self.psf_skirt) != (2,):
@@ -252,15 +252,14 @@ class RadarModel(CellModel):
             pulses=float(self.pulses),
             skirt=number(skirt, "psf_skirt's share", 0, 1),
             skirt_width=number(skirt_width, "psf_skirt's width", 1, 100),
-            steadiness=(1 - mismatch) * STEADINESS[self.swerling],
+            steadiness=1 - mismatch,
+            fluctuation=FLUCTUATION[self.swerling] / (1 if self.swerling % 2 else self.pulses),
             beating=self.overlap == "random_phase",
         )
         if self.overlap == "in_phase":
-            if echo.steadiness < 1 or self.clutter_shape is not None:
+            if self.swerling or mismatch or self.clutter_density or self.clutter_shape is not None:
                 raise ValueError("overlap='in_phase' needs swerling=0, no mismatch and no clutter")
             echo = replace(echo, law="in_phase")
-        if self.swerling in (1, 3) and self.pulses > 1:
-            echo = replace(echo, law="slowly_fading")
         if self.clutter_shape is not None:
             tail = number(self.clutter_shape, "clutter_shape", 1, 1e4, above=True)
             echo = replace(echo, law="heavy_tailed", tail=tail)

@@ -1,0 +1,39 @@
+"""The density of a frame of cells that holds no target."""
+
+import math
+
+import numpy as np
+
+from .echo import Echo
+
+
+def log_density(frame: np.ndarray, echo: Echo, log_gain: np.ndarray, total_gain: float) -> float:
+    """Return the log density of the stored cells (of their power, for a radar) in noise alone.
+
+    `frame` is in units of the noise, `log_gain` is the logarithm of each cell's factor to those
+    units, and `total_gain` is its sum. Like the ratios, the result is divided by the correlation.
+    """
+    cells = frame.reshape(-1)
+    total = _log_density(cells, echo)
+    if math.isnan(total):
+        present = ~np.isnan(frame)
+        total = _log_density(frame[present], echo)
+        total_gain = float(np.broadcast_to(log_gain, frame.shape)[present].sum())
+    return (total + total_gain) / echo.correlation
+
+
+def _log_density(cells: np.ndarray, echo: Echo) -> float:
+    if echo.law == "gaussian":
+        return -(_total(cells * cells) + cells.size * math.log(2 * math.pi)) / 2
+    n, tail = echo.pulses, echo.tail
+    total = -cells.size * math.lgamma(n)
+    if n != 1:
+        total += (n - 1) * _total(np.log(np.maximum(cells, np.float32(1e-30))))
+    if echo.law != "heavy_tailed":
+        return total - _total(cells)
+    total += cells.size * (math.lgamma(n + tail) - math.lgamma(tail) - n * math.log(tail - 1))
+    return total - (n + tail) * _total(np.log1p(cells / np.float32(tail - 1)))
+
+
+def _total(values: np.ndarray) -> float:
+    return float(values.sum())  # NumPy sums in pairs, so float32 is good to a part in a million
