@@ -17,6 +17,7 @@ class Resolution:
 
     def __init__(self, model: Any, state_names: tuple[str, ...], rows: np.ndarray):
         self.grid = getattr(model._layout, "grid", None)
+        self._model = model
         self.positions = list(range(0, len(state_names) - 1, 2))
         if self.grid is None:
             variances = rows["covariance"][:, self.positions, self.positions]
@@ -42,6 +43,13 @@ class Resolution:
             return rows["covariance"][:, self.positions, self.positions] / self.widths**2
         moments = (np.ascontiguousarray(rows[name]) for name in ("mean", "covariance"))
         return self.grid.view.variances(*moments) / self.widths**2
+
+    def bodies(self, rows: np.ndarray) -> np.ndarray:
+        """Return each body's own size (rows, axes), as a sigma in widths. A point has none."""
+        if "extent" not in (rows.dtype.names or ()):
+            return np.zeros((len(rows), len(self.is_speed)))
+        largest = np.array(self._model._layout.echo.extent)
+        return np.multiply.outer(abs(rows["extent"]), largest / largest.max()) / self.widths
 
     def shortest(self, offsets: np.ndarray) -> np.ndarray:
         """Return differences of places, the short way round where a bearing wraps."""

@@ -29,7 +29,9 @@ def moving_tracks(
         t = points[:, :1] - first[own, :1]
         x = resolution.shortest(points[:, 1:] - first[own, 1:] * ~resolution.is_speed)
         count += np.bincount(own, minlength=tracks)
-        terms = (t, t * t, x, x * x, t * x, resolution.variances(rows))
+        # A body's centre shifts with its pose, by about half its size.
+        errors = resolution.variances(rows) + (resolution.bodies(rows) / 2) ** 2
+        terms = (t, t * t, x, x * x, t * x, errors)
         for total, term in zip(sums, terms, strict=True):
             np.add.at(total, own, term)
 

@@ -54,7 +54,7 @@ def diagnose(
     findings = []
     if residuals is not None and residuals.levels:
         findings += [*_of_noise(residuals), *_of_spots(residuals, resolution, prior)]
-    findings += _of_tracks(census, prior)
+    findings += _of_tracks(census, prior, len(recording))
     return f"the model does not fit: {findings[0]}" if findings else None
 
 
@@ -110,7 +110,7 @@ def _speed(steps: np.ndarray, resolution: Resolution) -> float:
     return float(np.median(speeds.max(axis=1, initial=0)))
 
 
-def _of_tracks(census: Census, prior: float) -> Iterator[str]:
+def _of_tracks(census: Census, prior: float, scans: int) -> Iterator[str]:
     if census.speeds and (speed := float(np.median(census.speeds))) > 4 * prior:
         yield _too_fast("the tracks move", speed, prior)
     relays = census.relays - census.relays_by_chance
@@ -121,17 +121,22 @@ def _of_tracks(census: Census, prior: float) -> Iterator[str]:
     if census.rows >= 40 and census.overlapping - chance > (census.rows - chance) / 2:
         yield (
             f"{census.overlapping / census.rows:.0%} of the estimates lie on top of another, so "
-            "one body probably has several tracks; raise sensor.psf_sigma or sensor.mismatch"
+            "one body probably has several tracks; raise sensor.unrest or sensor.extent"
         )
     if broken:
         yield (
             f"{relays / census.births:.0%} of the tracks start where another has just ended, so "
-            "targets probably fade or turn; raise sensor.snr_drift_db or motion.process_noise"
+            "targets probably blink or turn; raise sensor.blinking or motion.process_noise"
         )
-    if census.births >= _LEAST_TRACKS and census.brief > census.births / 2:
+    # In a clip, only the brief tracks are seen whole.
+    if (
+        scans >= 4 * BRIEF_SCANS
+        and census.births >= _LEAST_TRACKS
+        and census.brief > census.births / 2
+    ):
         yield (
             f"{census.brief / census.births:.0%} of the tracks end within {BRIEF_SCANS} scans, so "
-            "they are probably clutter; raise the low end of sensor.snr_db, or lower birth.rate"
+            "they are probably clutter; raise sensor.clutter_density, or the low end of sensor.snr_db"
         )
 
 

@@ -20,7 +20,7 @@ from .._components.types import target_states
 _CHUNK_ROWS = 2**14
 
 
-def row_type(dimension: int) -> np.dtype:
+def row_type(dimension: int, *, has_extent: bool = False) -> np.dtype:
     """Return the type of a row. Checkpoints hold these, so a change needs a new version there."""
     return np.dtype(
         [
@@ -32,8 +32,14 @@ def row_type(dimension: int) -> np.dtype:
             ("mean", "<f8", (dimension,)),
             ("covariance", "<f8", (dimension, dimension)),
             ("snr_db", "<f8"),
+            *[("extent", "<f8")] * has_extent,
         ]
     )
+
+
+def _hidden(dtype: np.dtype) -> list[str]:
+    """Return the fields that follow the user's state, in the order of their elements."""
+    return [name for name in ("extent", "snr_db") if name in (dtype.names or ())]
 
 
 def tracker_rows(tracker: Any, scan: int, dtype: np.dtype) -> np.ndarray:
@@ -42,8 +48,9 @@ def tracker_rows(tracker: Any, scan: int, dtype: np.dtype) -> np.ndarray:
     followed, reported = tracker._book.status(summary)
     rows = summary_rows(summary, scan, dtype, np.flatnonzero(followed))
     rows["reported"] = reported[followed]
-    snrs = tracker.state.belief.hidden_estimates.get("snr_db")
-    rows["snr_db"] = np.nan if snrs is None else snrs[followed]
+    hidden = tracker.state.belief.hidden_estimates
+    for name in _hidden(dtype):
+        rows[name] = hidden[name][followed] if name in hidden else np.nan
     return rows
 
 
@@ -55,7 +62,8 @@ def summary_rows(summary: Any, scan: int, dtype: np.dtype, chosen: Any = slice(N
     rows["existence"] = summary.existences[chosen]
     rows["mean"] = means[:, :dimension]
     rows["covariance"] = summary.covariances[chosen, :dimension, :dimension]
-    rows["snr_db"] = means[:, dimension] if means.shape[1] > dimension else np.nan
+    for element, name in enumerate(_hidden(dtype), dimension):
+        rows[name] = means[:, element] if element < means.shape[1] else np.nan
     return rows
 
 
@@ -68,7 +76,8 @@ def state_rows(states: Sequence[Any], scan: int, dtype: np.dtype) -> np.ndarray:
         rows["existence"] = [state.existence for state in states]
         rows["mean"] = np.array([state.state_vector for state in states], float)[..., 0]
         rows["covariance"] = [state.covar for state in states]
-        rows["snr_db"] = [np.nan if state.snr_db is None else state.snr_db for state in states]
+        for name in _hidden(dtype):
+            rows[name] = np.array([getattr(state, name) for state in states], float)
     return rows
 
 
@@ -80,6 +89,9 @@ def states_of(rows: np.ndarray, timestamps: Sequence[datetime.datetime]) -> list
     )
     for state, timestamp, snr in zip(states, timestamps, rows["snr_db"].tolist(), strict=True):
         state.timestamp, state.snr_db = timestamp, None if np.isnan(snr) else snr
+    if "extent" in _hidden(rows.dtype):
+        for state, extent in zip(states, rows["extent"].tolist(), strict=True):
+            state.extent = extent
     return states
 
 

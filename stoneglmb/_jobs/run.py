@@ -51,7 +51,8 @@ class Run(contextlib.ExitStack):
         self.request, self.interrupted, self._beside = request, False, beside
         self.misfit: str | None = None
         self.tracker.updater._held_caps = set()  # a misfit crowds labels too, and no cap mends it
-        dtype = row_type(len(self.state_names))
+        has_extent = bool(getattr(self.model._layout, "extent", None))
+        dtype = row_type(len(self.state_names), has_extent=has_extent)
         self.filtered = RowLog(dtype, self.enter_context(scratch_beside(beside)))
         self.output, self.smoother = self.filtered, None
         if request.smoothing:
@@ -61,6 +62,7 @@ class Run(contextlib.ExitStack):
         self.columns = Columns(
             self.state_names,
             has_snr=np.size(self.config["sensor"].get("snr_db", 0)) == 2,
+            has_extent=has_extent,
             time=np.round(self.recording.time_origin + self.recording.time, 6),
         )
         self._checkpoints = None

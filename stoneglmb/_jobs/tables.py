@@ -27,12 +27,17 @@ class Columns:
     state_names: tuple[str, ...]
     has_snr: bool
     time: np.ndarray  # of each scan, on the file's clock
+    has_extent: bool = False
 
     @property
     def names(self) -> list[str]:
         deviations = [f"{name}_sd" for name in self.state_names]
         leading = ["scan", "time", "track", "existence"]
-        return leading + [*self.state_names, *deviations] + ["snr_db"] * self.has_snr
+        return [*leading, *self.state_names, *deviations, *self._hidden]
+
+    @property
+    def _hidden(self) -> list[str]:
+        return ["snr_db"] * self.has_snr + ["extent"] * self.has_extent
 
     def table(self, rows: np.ndarray) -> np.ndarray:
         """Return the reported rows, with a field for each column."""
@@ -48,7 +53,7 @@ class Columns:
     def csv_lines(self, rows: np.ndarray) -> bytes:
         """Return the reported rows as CSV. Nine digits hold a centimetre at 1,000 km."""
         count, (scans, _, *rest) = len(self.state_names), self._values(rows)
-        digits = [6] + [9] * count + [5] * (count + self.has_snr)
+        digits = [6] + [9] * count + [5] * (count + len(self._hidden))
         line = "%d," + ",".join(f"%.{n}g" for n in digits) + "\n"
         # One format for all the rows of a scan takes half as long as one for each row.
         numbers, starts = np.unique(scans, return_index=True)
@@ -60,7 +65,8 @@ class Columns:
     def _values(self, rows: np.ndarray) -> list[np.ndarray]:
         variances = np.diagonal(rows["covariance"], axis1=1, axis2=2)
         values = [rows["scan"], self.time[rows["scan"]], rows["track"], rows["existence"]]
-        values += [*rows["mean"].T, *np.sqrt(variances.clip(0)).T] + [rows["snr_db"]] * self.has_snr
+        values += [*rows["mean"].T, *np.sqrt(variances.clip(0)).T]
+        values += [rows[name] for name in self._hidden]
         return [column[rows["reported"]] for column in values]
 
 
@@ -79,7 +85,8 @@ def to_pandas(tracks: Iterable[Any], *, state_names: Sequence[str] | None = None
     -------
     pandas.DataFrame
         Sorted by time, with the columns ``time`` (timestamps), ``track`` (the id), ``existence``,
-        the state, its standard deviations as ``NAME_sd``, and ``snr_db`` if that was estimated.
+        the state, its standard deviations as ``NAME_sd``, and ``snr_db`` and ``extent`` if
+        they were estimated.
     """
     pandas = optional_import("pandas", "pandas", "a table of tracks")
     pairs = [(track.id, state) for track in tracks for state in track.states]
@@ -102,5 +109,8 @@ def to_pandas(tracks: Iterable[Any], *, state_names: Sequence[str] | None = None
         **dict(zip(names, means.T, strict=True)),
         **{f"{n}_sd": np.sqrt(v.clip(0)) for n, v in zip(names, variances.T, strict=True)},
     }
-    snrs = np.array([getattr(state, "snr_db", None) for state in states], float)
-    return pandas.DataFrame(columns if np.isnan(snrs).all() else {**columns, "snr_db": snrs})
+    for name in ("snr_db", "extent"):
+        values = np.array([getattr(state, name, None) for state in states], float)
+        if not np.isnan(values).all():
+            columns[name] = values
+    return pandas.DataFrame(columns)

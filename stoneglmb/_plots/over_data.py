@@ -11,11 +11,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse
 
 from .._diagnosis import over_noise
 from .._files import Recording
 from .projections import binned, peak_along, peak_over_time, peaks_against_time
-from .style import colour_of, draw_tracks, new_figure, save
+from .style import colour_of, draw_bands, draw_tracks, new_figure, save
 
 _RADAR_LABELS = {
     "range": "range (m)",
@@ -78,6 +79,8 @@ def _against_time(recording: Recording, model: Any, rows: np.ndarray, title: str
         if along is not None:
             jump = 180 if name == "bearing" else np.inf  # across the seam of a full circle
             draw_tracks(axes[name], rows, rows["time"], along * to_label, jump=jump)
+            if (sizes := _sizes(name, recording, model, rows)) is not None:
+                draw_bands(axes[name], rows, along * to_label, sizes * to_label)
     axes[panels[-1]].set_xlabel("time (s)")
     if len(names) > 1:
         axes[panels[0]].set_title("the strongest cell across the other axes")
@@ -106,6 +109,16 @@ def track_coordinate(
     return centres[0] + (along - first) * scale
 
 
+def _sizes(name: str, recording: Recording, model: Any, rows: np.ndarray) -> np.ndarray | None:
+    """Return each row's extent along one of the recording's axes, if it was estimated."""
+    if "extent" not in (rows.dtype.names or ()):
+        return None
+    largest, place = model._layout.echo.extent, list(recording.axes).index(name)
+    centres, own = recording.axes[name], model._layout.grid.axes[place].centres
+    scale = np.ptp(centres) / np.ptp(own) if name == "doppler_bin" else 1.0
+    return abs(rows["extent"]) * scale * largest[place] / max(largest)
+
+
 def _video(recording: Recording, model: Any, rows: np.ndarray, title: str) -> Figure:
     """One frame with its targets, beside every track over a long exposure."""
     names = list(recording.axes)
@@ -126,6 +139,11 @@ def _video(recording: Recording, model: Any, rows: np.ndarray, title: str) -> Fi
     draw_tracks(one, trails, trails["x"], trails["y"], width=0.7 * width)
     rings = [colour_of(track) for track in now["track"]] or None
     one.scatter(now["x"], now["y"], 120 * width**2, "none", edgecolors=rings, linewidths=width)
+    if "extent" in (rows.dtype.names or ()):
+        sizes = [_sizes(name, recording, model, now) for name in ("x", "y")]
+        for row, across, up in zip(now, *sizes, strict=True):  # type: ignore[arg-type]
+            body = Ellipse((row["x"], row["y"]), 4 * across, 4 * up, fill=False, linestyle="--")
+            one.add_patch(body).set(edgecolor=colour_of(row["track"]), linewidth=0.7 * width)
     draw_tracks(every, rows, rows["x"], rows["y"], width=width)
 
     one.set_title(f"scan {scan} less its background, with the last {_TRAIL_SCANS} steps")

@@ -59,6 +59,14 @@ def draw_tracks(
     )
 
 
+def draw_bands(axes: Axes, rows: np.ndarray, up: np.ndarray, sizes: np.ndarray) -> None:
+    """Shade two of its `sizes` to each side of every track, against time."""
+    for own in by_track(rows):
+        low, high = up[own] - 2 * sizes[own], up[own] + 2 * sizes[own]
+        colour = colour_of(rows["track"][own[0]])
+        axes.fill_between(rows["time"][own], low, high, color=colour, alpha=0.2, linewidth=0)
+
+
 def colour_of(track: int) -> str:
     """Return the colour of a track's number."""
     return COLOURS[int(track) % len(COLOURS)]

@@ -66,9 +66,9 @@ FAST = np.column_stack([4 + 5.0 * np.arange(SCANS) % 40, 8 + 10 * (np.arange(SCA
         (1, {}, "sensor.background"),
         (-spots(PATH), {}, "sensor.dark"),
         (spots(FAST), {"birth": {"velocity_sigma": 0.1}}, "birth.velocity_sigma"),
-        (spots(PATH, 20, 2.2), {}, "sensor.psf_sigma"),
-        (BLIPS, {}, "end within 4 scans"),
-        (spots(PATH, 12 * (np.arange(SCANS) % 4 > 0)), {}, "fade"),
+        (spots(PATH, 20, 2.2), {}, "sensor.extent"),
+        (BLIPS, {}, "sensor.clutter_density"),
+        (spots(PATH, 12 * (np.arange(SCANS) % 4 > 0)), {}, "sensor.blinking"),
     ],
     ids=["noise", "background", "sign", "speed", "width", "blips", "blinking"],
 )

@@ -169,3 +169,23 @@ def test_pyplot_is_never_imported():
     subprocess.run(
         [sys.executable, "-c", code], check=True, cwd=Path(stoneglmb.__file__).parents[1]
     )
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_a_bodys_extent_is_in_the_table_and_the_picture(tmp_path, smooth):
+    axes = {"y": np.arange(40.0), "x": np.arange(60.0)}
+    wide, rng = ImageModel(axes, np.hypot(1, [1.5, 3]), snr_db=18), np.random.default_rng(0)
+    frames = [wide.simulate([[15 + t, 1, 20, 0]], rng) for t in range(20)]
+    arrays = {"frames": frames, "time": np.arange(20), **axes}
+    sensor = {"psf_sigma": 1, "extent": {"y": 3, "x": 6}, "background": 0, "noise_sigma": 1}
+    config = {"sensor": sensor | {"haze_sigma": None, "correlation": 1, "snr_db": [6, 30]}}
+    result = stoneglmb.track(arrays, config=config, smooth=smooth, particles=300)
+    assert result.rows["extent"][-1] == pytest.approx(3, rel=0.15)
+    assert result.tracks[0].extent == result.rows["extent"][-1]
+    result.to_csv(tmp_path / "a.csv")
+    written = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    assert written["extent"] == pytest.approx(result.rows["extent"], rel=1e-4)
+
+    model = ImageModel(axes, 1, extent=[3, 6])
+    (body,) = figure_over_data(read_recording(arrays), model, result.rows).axes[0].patches
+    assert (body.width, body.height) == pytest.approx((12, 6), rel=0.15)  # two sigmas each way
