@@ -27,8 +27,9 @@ def check_cells(recording: Recording, given: Config) -> None:
         vouched = "axes" not in recording.guessed or bool({"kind", "response"} & {*given["sensor"]})
         override = "if they are pictures, name the axes, as in --axes y,x"
     else:
-        vouched = recording.units is not None or "noise_power" in given["sensor"]
-        override = "if they are power, give --units power"
+        stated = given["file"].get("units") if recording.frames.is_complex else recording.units
+        vouched = stated is not None or "noise_power" in given["sensor"]
+        override = "if they are range cells after all, give --units power"
     if vouched or len(recording) < 4:
         return
     frames = _sample(recording)
@@ -51,7 +52,7 @@ def _sample(recording: Recording) -> np.ndarray:
     side = side if len(recording.shape) < 3 or min(recording.shape) <= 16 else _LEAST_SAMPLES
     middle = tuple(slice(max(n - side, 0) // 2, (n + side) // 2) for n in recording.shape)
     scans = spread(len(recording), _SCANS if math.prod(recording.shape) > 512 else 8 * _SCANS)
-    return np.array([recording.frames[scan][middle] for scan in scans.tolist()], np.float32)
+    return np.array([recording.frames.samples(scan)[middle].real for scan in scans.tolist()], float)
 
 
 def _holds_tones(frames: np.ndarray, axis: int) -> bool:

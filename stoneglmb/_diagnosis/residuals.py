@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage, special
 from scipy.spatial import cKDTree
 
+from .._files import Recording
 from .resolution import Resolution
 
 MOST_CELLS = 2**16  # of one frame; the middle of a larger one is taken
@@ -18,16 +19,18 @@ _TRACK_WIDTHS = 2.5  # a track accounts for whatever reaches this near to it
 _STEP_WIDTHS = 8.0  # how far a spot may move from one scan to the next and still be recognised
 
 
-def over_noise(model: Any, frame: np.ndarray) -> np.ndarray:
-    """Return a frame as the filter weighs it: less its background, and with targets upwards.
+def over_noise(model: Any, recording: Recording, scan: int) -> np.ndarray:
+    """Return a scan as the filter weighs it: less its background, and with targets upwards.
 
     A radar's is power over that of the noise; any other's is in deviations of the noise.
     """
+    is_radar = hasattr(model, "noise_power")
+    frame = recording.frames.samples(scan) if is_radar else recording.frames[scan]
     if not hasattr(model._layout, "grid"):
         return (frame - np.asarray(model.background)) / np.asarray(model.noise_sigma)
     layout = model._layout
     cells = model._normalise(layout.grid.checked(frame), 1)
-    return cells / layout.echo.pulses if hasattr(model, "noise_power") else cells
+    return cells / layout.echo.pulses if is_radar else cells
 
 
 @dataclass
@@ -52,9 +55,9 @@ class Spots:
 class Residuals:
     """Statistics of a few pairs of successive scans."""
 
-    def __init__(self, model: Any, resolution: Resolution):
+    def __init__(self, model: Any, recording: Recording, resolution: Resolution):
         grid = model._layout.grid
-        self._model, self._resolution = model, resolution
+        self._model, self._recording, self._resolution = model, recording, resolution
         self.pulses = model._layout.echo.pulses if hasattr(model, "noise_power") else None
         self._widths = resolution.widths / [axis.step for axis in grid.axes]  # in cells
         self._window = _middle(grid.shape)
@@ -63,9 +66,10 @@ class Residuals:
         self.tracked = 0
         self.missed, self.opposite = Spots(), Spots()
 
-    def add(self, frames: list[np.ndarray], rows: list[np.ndarray], seconds: float) -> None:
-        """Take two successive frames, the rows of each, and the time between them."""
-        now, then = map(self._look, frames, rows)
+    def add(self, scan: int, rows: np.ndarray) -> None:
+        """Take a scan and the next, whose estimates are among `rows`."""
+        now, then = (self._look(each, rows[rows["scan"] == each]) for each in (scan, scan + 1))
+        seconds = self._recording.time[scan + 1] - self._recording.time[scan]
         size = np.array([part.stop - part.start for part in self._window]) / self._widths
         for spots, *places in zip((self.missed, self.opposite), now, then, strict=False):
             spots.add(places[0], places[1], seconds, size)
@@ -79,16 +83,17 @@ class Residuals:
         assert self.pulses is not None
         return float(np.cbrt(special.gammaincinv(self.pulses, 0.5) / self.pulses))
 
-    def _deviations(self, frame: np.ndarray) -> np.ndarray:
-        cells = self._model._layout.grid.flipped(over_noise(self._model, frame))[self._window]
+    def _deviations(self, scan: int) -> np.ndarray:
+        cells = over_noise(self._model, self._recording, scan)
+        cells = self._model._layout.grid.flipped(cells)[self._window]
         if self.pulses is None:
             return cells
         # The cube root of a gamma variate is nearly normal (Wilson and Hilferty).
         return (np.cbrt(cells) - self._median_root()) * 3 * math.sqrt(self.pulses)
 
-    def _look(self, frame: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+    def _look(self, scan: int, rows: np.ndarray) -> list[np.ndarray]:
         """Note a frame's noise, and return the places of its untracked spots of each sign."""
-        cells = self._deviations(frame)
+        cells = self._deviations(scan)
         at = self._resolution.cells(rows) - [part.start for part in self._window]
         at = at[((at >= 0) & (at < cells.shape)).all(axis=1)]
         taken = np.zeros(cells.shape, np.uint8)

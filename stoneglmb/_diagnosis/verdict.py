@@ -36,19 +36,15 @@ def diagnose(
     memory grows with the recording. Causes are tried before their effects: wrong noise makes brief
     and overlapping tracks too.
     """
-    census, residuals = Census(), Residuals(model, resolution) if resolution.grid else None
+    census = Census()
+    residuals = Residuals(model, recording, resolution) if resolution.grid else None
     # A small frame says less, and costs less.
     pairs = max(4, min(2 * MOST_CELLS // math.prod(recording.shape), len(recording) // 8, 16))
     for scans, rows in stretches:
         census.add(rows, scans, recording.time, resolution)
         if residuals is not None:
             for scan in _sampled(scans, -(-pairs // len(stretches))):
-                pair = (scan, scan + 1)
-                residuals.add(
-                    [recording.frames[each] for each in pair],
-                    [rows[rows["scan"] == each] for each in pair],
-                    recording.time[scan + 1] - recording.time[scan],
-                )
+                residuals.add(scan, rows)
     birth = config["birth"]
     prior = birth["velocity_sigma"] if birth["rate"] or birth["initial"] else math.inf
     findings = []

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import datetime
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -38,7 +38,7 @@ def row_type(dimension: int, *, has_extent: bool = False) -> np.dtype:
 
 
 def _hidden(dtype: np.dtype) -> list[str]:
-    """Return the fields that follow the user's state, in the order of their elements."""
+    """Return the fields that are estimated beside the user's state."""
     return [name for name in ("extent", "snr_db") if name in (dtype.names or ())]
 
 
@@ -46,15 +46,19 @@ def tracker_rows(tracker: Any, scan: int, dtype: np.dtype) -> np.ndarray:
     """Return the rows of the scan that the tracker has just taken."""
     summary = tracker.state.belief.summary
     followed, reported = tracker._book.status(summary)
-    rows = summary_rows(summary, scan, dtype, np.flatnonzero(followed))
-    rows["reported"] = reported[followed]
     hidden = tracker.state.belief.hidden_estimates
-    for name in _hidden(dtype):
-        rows[name] = hidden[name][followed] if name in hidden else np.nan
+    rows = summary_rows(summary, hidden, scan, dtype, np.flatnonzero(followed))
+    rows["reported"] = reported[followed]
     return rows
 
 
-def summary_rows(summary: Any, scan: int, dtype: np.dtype, chosen: Any = slice(None)) -> np.ndarray:
+def summary_rows(
+    summary: Any,
+    hidden: Mapping[str, np.ndarray],
+    scan: int,
+    dtype: np.dtype,
+    chosen: Any = slice(None),
+) -> np.ndarray:
     """Return a reported row for each of a summary's `chosen` labels."""
     means, (dimension,) = summary.means[chosen], dtype["mean"].shape
     rows = np.zeros(len(means), dtype)
@@ -62,8 +66,8 @@ def summary_rows(summary: Any, scan: int, dtype: np.dtype, chosen: Any = slice(N
     rows["existence"] = summary.existences[chosen]
     rows["mean"] = means[:, :dimension]
     rows["covariance"] = summary.covariances[chosen, :dimension, :dimension]
-    for element, name in enumerate(_hidden(dtype), dimension):
-        rows[name] = means[:, element] if element < means.shape[1] else np.nan
+    for name in _hidden(dtype):
+        rows[name] = hidden[name][chosen] if name in hidden else np.nan
     return rows
 
 

@@ -145,9 +145,7 @@ class Run(contextlib.ExitStack):
 
     def _keep_smoothed(self, finals: Iterable[Any]) -> None:
         for number, _, summary, hidden in finals:
-            rows = summary_rows(summary, number, self.output.dtype)
-            rows["snr_db"] = hidden.get("snr_db", np.nan)
-            self.output.append(rows, number)
+            self.output.append(summary_rows(summary, hidden, number, self.output.dtype), number)
 
     def result(self) -> Result:
         """Return the rows so far, in memory."""

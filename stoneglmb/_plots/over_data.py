@@ -128,7 +128,7 @@ def _video(recording: Recording, model: Any, rows: np.ndarray, title: str) -> Fi
     figure = new_figure(14, float(np.clip(1.3 + 5.7 * aspect, 3, 9)), title)
     one, every = figure.subplots(1, 2)
     scan = _busy_scan(rows, len(recording))
-    frame = peak_along(over_noise(model, recording.frames[scan]), kept)
+    frame = peak_along(over_noise(model, recording, scan), kept)
     _shade(one, x, y, frame, "noise deviations", darkest=0.1)
     _shade(every, x, y, peak_over_time(recording, model, kept), "noise deviations")
 

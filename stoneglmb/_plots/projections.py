@@ -39,7 +39,7 @@ def peaks_against_time(recording: Recording, model: Any) -> list[np.ndarray]:
     maps = [np.full((len(bin_starts(size)), len(starts)), np.nan) for size in recording.shape]
     for column, scans in enumerate(np.split(np.arange(len(recording)), starts[1:])):
         for scan in scans.tolist():
-            frame = over_noise(model, recording.frames[scan])
+            frame = over_noise(model, recording, scan)
             for axis, peaks in enumerate(maps):
                 peaks[:, column] = np.fmax(peaks[:, column], peak_along(frame, (axis,)))
     return maps
@@ -48,6 +48,6 @@ def peaks_against_time(recording: Recording, model: Any) -> list[np.ndarray]:
 def peak_over_time(recording: Recording, model: Any, kept: tuple[int, ...]) -> np.ndarray:
     """Return the most that each bin of the `kept` axes ever held."""
     peaks = np.array(np.nan)
-    for frame in recording.frames:
-        peaks = np.fmax(peaks, peak_along(over_noise(model, frame), kept))
+    for scan in range(len(recording)):
+        peaks = np.fmax(peaks, peak_along(over_noise(model, recording, scan), kept))
     return peaks

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.signal import hilbert
 
 import stoneglmb
 from stoneglmb._config import load_config
@@ -34,7 +35,14 @@ def check(frames, config=None, **options):
 
 
 @pytest.mark.parametrize(
-    "frames", [chirps(), chirps()[:, 0], chirps().transpose(0, 2, 1), chirps() - 2048.0]
+    "frames",
+    [
+        chirps(),
+        chirps()[:, 0],
+        chirps().transpose(0, 2, 1),
+        chirps() - 2048.0,
+        hilbert(chirps() - 2048.0),
+    ],
 )
 def test_raw_samples_are_named_in_any_layout(frames):
     with pytest.raises(ValueError, match=r"raw ADC samples.*FFT"):
