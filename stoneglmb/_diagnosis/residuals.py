@@ -101,7 +101,10 @@ class Residuals:
         taken = ndimage.maximum_filter(taken, 2 * np.ceil(_TRACK_WIDTHS * self._widths) + 1) > 0
         free = ~taken & np.isfinite(cells)
         if free.sum() < max(8, cells.size / 10):
-            return []
+            # A few targets may fill a small frame. Where many do, they are likelier to be noise.
+            free = np.isfinite(cells)
+            if len(at) < 6 or not free.any():
+                return []
         level, scale = _centre_and_spread(cells[free])
         self.levels.append(level)
         self.scales.append(scale)

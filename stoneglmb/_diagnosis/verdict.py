@@ -132,7 +132,7 @@ def _of_tracks(census: Census, prior: float, scans: int) -> Iterator[str]:
     ):
         yield (
             f"{census.brief / census.births:.0%} of the tracks end within {BRIEF_SCANS} scans, so "
-            "they are probably clutter; raise sensor.clutter_density, or the low end of sensor.snr_db"
+            "they are probably clutter; raise sensor.clutter_density or the least sensor.snr_db"
         )
 
 

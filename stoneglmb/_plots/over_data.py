@@ -79,7 +79,8 @@ def _against_time(recording: Recording, model: Any, rows: np.ndarray, title: str
         if along is not None:
             jump = 180 if name == "bearing" else np.inf  # across the seam of a full circle
             draw_tracks(axes[name], rows, rows["time"], along * to_label, jump=jump)
-            if (sizes := _sizes(name, recording, model, rows)) is not None:
+            if "extent" in (rows.dtype.names or ()):
+                sizes = _sizes(name, recording, model, rows)
                 draw_bands(axes[name], rows, along * to_label, sizes * to_label)
     axes[panels[-1]].set_xlabel("time (s)")
     if len(names) > 1:
@@ -109,10 +110,8 @@ def track_coordinate(
     return centres[0] + (along - first) * scale
 
 
-def _sizes(name: str, recording: Recording, model: Any, rows: np.ndarray) -> np.ndarray | None:
-    """Return each row's extent along one of the recording's axes, if it was estimated."""
-    if "extent" not in (rows.dtype.names or ()):
-        return None
+def _sizes(name: str, recording: Recording, model: Any, rows: np.ndarray) -> np.ndarray:
+    """Return each row's extent along one of the recording's axes."""
     largest, place = model._layout.echo.extent, list(recording.axes).index(name)
     centres, own = recording.axes[name], model._layout.grid.axes[place].centres
     scale = np.ptp(centres) / np.ptp(own) if name == "doppler_bin" else 1.0
@@ -141,7 +140,7 @@ def _video(recording: Recording, model: Any, rows: np.ndarray, title: str) -> Fi
     one.scatter(now["x"], now["y"], 120 * width**2, "none", edgecolors=rings, linewidths=width)
     if "extent" in (rows.dtype.names or ()):
         sizes = [_sizes(name, recording, model, now) for name in ("x", "y")]
-        for row, across, up in zip(now, *sizes, strict=True):  # type: ignore[arg-type]
+        for row, across, up in zip(now, *sizes, strict=True):
             body = Ellipse((row["x"], row["y"]), 4 * across, 4 * up, fill=False, linestyle="--")
             one.add_patch(body).set(edgecolor=colour_of(row["track"]), linewidth=0.7 * width)
     draw_tracks(every, rows, rows["x"], rows["y"], width=width)

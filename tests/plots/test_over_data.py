@@ -181,11 +181,12 @@ def test_a_bodys_extent_is_in_the_table_and_the_picture(tmp_path, smooth):
     config = {"sensor": sensor | {"haze_sigma": None, "correlation": 1, "snr_db": [6, 30]}}
     result = stoneglmb.track(arrays, config=config, smooth=smooth, particles=300)
     assert result.rows["extent"][-1] == pytest.approx(3, rel=0.15)
-    assert result.tracks[0].extent == result.rows["extent"][-1]
+    assert result.tracks[result.rows["track"][-1]].extent == result.rows["extent"][-1]
     result.to_csv(tmp_path / "a.csv")
     written = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
     assert written["extent"] == pytest.approx(result.rows["extent"], rel=1e-4)
 
     model = ImageModel(axes, 1, extent=[3, 6])
-    (body,) = figure_over_data(read_recording(arrays), model, result.rows).axes[0].patches
+    rows = result.rows[result.rows["track"] == result.rows["track"][-1]]
+    (body,) = figure_over_data(read_recording(arrays), model, rows).axes[0].patches
     assert (body.width, body.height) == pytest.approx((12, 6), rel=0.15)  # two sigmas each way
