@@ -16,6 +16,7 @@ from .terminal import INTERRUPTED, plain_warnings, say
 COMMANDS = {
     "demo": "simulate seven faint targets, track them, and save a picture",
     "track": "track the targets in a recording, and write them as CSV",
+    "sample": "write a small simulated recording to try that on",
     "study": "repeat the paper's experiments, and write their tables and figures",
 }
 

@@ -11,7 +11,7 @@ from .._config import load_config
 from .._jobs.batch import jobs_in_folders
 from .._jobs.protection import check_distinct
 from .._jobs.request import Request
-from .._jobs.to_files import FileJob, Report, track_and_report, track_to_files
+from .._jobs.to_files import ANIMATIONS, FileJob, Report, track_and_report, track_to_files
 from .terminal import INTERRUPTED, Progress, counted, say
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".eps", ".tif", ".tiff", ".webp")
@@ -32,12 +32,14 @@ def track_files(args: argparse.Namespace, file_options: dict[str, Any]) -> int:
         checkpoint_every=args.checkpoint_every,
         file_options=file_options,
     )
-    job = FileJob(args.files[0], request, args.out, args.plot, args.save_config)
+    job = FileJob(args.files[0], request, args.out, args.plot, args.save_config, args.layout)
     to_folder = args.out and (os.path.isdir(args.out) or args.out.endswith(("/", os.sep)))
     if len(args.files) > 1 or to_folder:
         return _track_many(jobs_in_folders(job, args.files), args)
-    if args.plot and not args.plot.lower().endswith(_PICTURES):
-        raise ValueError(f"--plot needs a name that ends in .png, .pdf or .svg, not {args.plot}")
+    if args.plot and not args.plot.lower().endswith(_PICTURES + ANIMATIONS):
+        raise ValueError(
+            f"--plot needs a name that ends in .png, .pdf, .svg, .gif or .mp4, not {args.plot}"
+        )
     _check_paths([job], args)
     return _track_many([job], args) if args.scheduler else _track_one(job, args.quiet)
 

@@ -173,7 +173,9 @@ def _evident_unit(values: np.ndarray, is_matlab: bool, notes: list[str]) -> str:
 
 
 def _from_text(values: np.ndarray, unit: str | None) -> np.ndarray:
-    items = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values.tolist()]
+    items: list[Any] = [
+        v.decode(errors="replace") if isinstance(v, bytes) else v for v in values.tolist()
+    ]
     if isinstance(items[0], cftime.datetime):
         items = [_counted_from(str(items[0]), 0, items[0].calendar) + (v - items[0]) for v in items]
     if isinstance(items[0], timedelta):

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from .to_files import FileJob
+from .to_files import ANIMATIONS, FileJob
 
 
 def jobs_in_folders(pattern: FileJob, sources: Sequence[str]) -> list[FileJob]:
     """Return a job for each source. Each path of `pattern` is a folder, made if need be."""
     for folder in pattern.outputs:
         if os.path.isfile(folder) or (
-            folder.endswith((".csv", ".png")) and not os.path.isdir(folder)
+            folder.endswith((".csv", ".png", *ANIMATIONS)) and not os.path.isdir(folder)
         ):
             raise ValueError(
                 f"several files need a folder for their results, and {folder} is not one"
@@ -33,6 +33,7 @@ def jobs_in_folders(pattern: FileJob, sources: Sequence[str]) -> list[FileJob]:
             within(pattern.out, ".csv"),
             within(pattern.plot, ".png"),
             within(pattern.save_config, ".yaml"),
+            pattern.layout,
         )
 
     return list(map(job, sources, _names(sources)))

@@ -13,7 +13,7 @@ from .._components.causes import label_codes
 from .archive import check_regular, in_group, read_archive, write_archive
 from .output import PathLike
 from .protection import check_output
-from .rows import row_type, state_rows, states_of
+from .rows import state_rows, states_of
 
 if TYPE_CHECKING:
     from .._components.tracker import GLMBTracker
@@ -32,7 +32,7 @@ def save_checkpoint(tracker: GLMBTracker, path: PathLike) -> None:
     book, now = tracker._book, tracker.state.timestamp
     reported = [state for track in book.tracks.values() for state in track.states]
     states = reported + [state for gap in book.waiting.values() for state in gap]
-    rows = state_rows(states, 0, row_type(tracker.predictor.transition_model.ndim))
+    rows = state_rows(states, tracker.predictor.transition_model.ndim)
     rows["reported"][len(reported) :] = False
     ages = np.array([(now - state.timestamp) // _TICK for state in states], np.int64)
     arrays = in_group("tracker", tracker._export()) | in_group("past", {"rows": rows, "ages": ages})
@@ -51,7 +51,7 @@ def load_checkpoint(tracker: GLMBTracker, path: PathLike) -> None:
             raise ValueError("this checkpoint is of a whole run; resume it with track()")
         restored._restore(archive.arrays("tracker"))
         _restore_pasts(restored, **archive.arrays("past"))
-    tracker.__dict__.update(vars(restored), _feed=tracker._feed)
+    vars(tracker).update(vars(restored), _feed=tracker._feed)
 
 
 def _restore_pasts(tracker: Any, rows: np.ndarray, ages: np.ndarray) -> None:

@@ -20,8 +20,6 @@ from .tables import Columns
 if TYPE_CHECKING:
     import pandas as pd
 
-_CHUNK_ROWS = 2**14
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
@@ -67,17 +65,23 @@ class Result:
         """
         return self._columns.table(self._rows)
 
-    def to_pandas(self) -> pd.DataFrame:
-        """Return the `rows` as a pandas table."""
-        return optional_import("pandas", "pandas", "a table of tracks").DataFrame(self.rows)
+    def to_pandas(self, *, layout: str | None = None) -> pd.DataFrame:
+        """Return the `rows` as a pandas table.
 
-    def to_csv(self, path: PathLike) -> None:
-        """Write the `rows` as ``stoneglmb track`` does."""
+        Parameters
+        ----------
+        layout : {"trackpy", "napari"}, optional
+            For trackpy, ``scan`` and ``track`` are named ``frame`` and ``particle``. For napari's
+            Tracks layer there are only ``track_id``, ``t`` and the position in cells, by track.
+        """
+        pandas = optional_import("pandas", "pandas", "a table of tracks")
+        return pandas.DataFrame(self._columns.table(self._rows, layout))
+
+    def to_csv(self, path: PathLike, *, layout: str | None = None) -> None:
+        """Write the `rows` as ``stoneglmb track`` does. `layout` is as for `to_pandas`."""
         check_output(path)
         with replacing(path) as draft, draft.open("wb") as file:
-            file.write(self._columns.csv_header())
-            for first in range(0, len(self._rows), _CHUNK_ROWS):
-                file.write(self._columns.csv_lines(self._rows[first : first + _CHUNK_ROWS]))
+            self._columns.write_csv(file, self._rows, layout)
 
     def save_config(self, path: PathLike) -> None:
         """Write every setting that was used as YAML, to edit and give back as `config`."""

@@ -18,10 +18,13 @@ from .._components.causes import label_codes
 from .._components.types import target_states
 
 _CHUNK_ROWS = 2**14
+_HIDDEN = ("snr_db", "extent", "mode_probabilities")
 
 
-def row_type(dimension: int, *, has_extent: bool = False) -> np.dtype:
+def row_type(dimension: int, *, has_extent: bool = False, modes: int = 0) -> np.dtype:
     """Return the type of a row. Checkpoints hold these, so a change needs a new version there."""
+    hidden: list[Any] = [("extent", "<f8")] * has_extent
+    hidden += [("mode_probabilities", "<f8", (modes,))] * bool(modes)
     return np.dtype(
         [
             ("scan", "<i8"),
@@ -32,22 +35,20 @@ def row_type(dimension: int, *, has_extent: bool = False) -> np.dtype:
             ("mean", "<f8", (dimension,)),
             ("covariance", "<f8", (dimension, dimension)),
             ("snr_db", "<f8"),
-            *[("extent", "<f8")] * has_extent,
+            *hidden,
         ]
     )
 
 
-def _hidden(dtype: np.dtype) -> list[str]:
-    """Return the fields that are estimated beside the user's state."""
-    return [name for name in ("extent", "snr_db") if name in (dtype.names or ())]
+def _hidden_fields(dtype: np.dtype) -> list[str]:
+    return [name for name in _HIDDEN if name in (dtype.names or ())]
 
 
 def tracker_rows(tracker: Any, scan: int, dtype: np.dtype) -> np.ndarray:
     """Return the rows of the scan that the tracker has just taken."""
-    summary = tracker.state.belief.summary
-    followed, reported = tracker._book.status(summary)
-    hidden = tracker.state.belief.hidden_estimates
-    rows = summary_rows(summary, hidden, scan, dtype, np.flatnonzero(followed))
+    belief = tracker.state.belief
+    followed, reported = tracker._book.status(belief.summary)
+    rows = summary_rows(belief.summary, belief.hidden_estimates, scan, dtype, followed)
     rows["reported"] = reported[followed]
     return rows
 
@@ -66,36 +67,36 @@ def summary_rows(
     rows["existence"] = summary.existences[chosen]
     rows["mean"] = means[:, :dimension]
     rows["covariance"] = summary.covariances[chosen, :dimension, :dimension]
-    for name in _hidden(dtype):
+    for name in _hidden_fields(dtype):
         rows[name] = hidden[name][chosen] if name in hidden else np.nan
     return rows
 
 
-def state_rows(states: Sequence[Any], scan: int, dtype: np.dtype) -> np.ndarray:
+def state_rows(states: Sequence[Any], dimension: int) -> np.ndarray:
     """Return a reported row for each `TargetState`."""
-    rows = np.zeros(len(states), dtype)
+    modes = max((len(state.mode_probabilities or ()) for state in states), default=0)
+    has_extent = any(state.extent is not None for state in states)
+    rows = np.zeros(len(states), row_type(dimension, has_extent=has_extent, modes=modes))
     if len(states):
-        rows["scan"], rows["reported"] = scan, True
-        rows["label"] = [state.label for state in states]
+        rows["reported"], rows["label"] = True, [state.label for state in states]
         rows["existence"] = [state.existence for state in states]
         rows["mean"] = np.array([state.state_vector for state in states], float)[..., 0]
         rows["covariance"] = [state.covar for state in states]
-        for name in _hidden(dtype):
-            rows[name] = np.array([getattr(state, name) for state in states], float)
+        for name in _hidden_fields(rows.dtype):
+            absent = np.full(rows.dtype[name].shape, np.nan)
+            values = (getattr(state, name) for state in states)
+            rows[name] = [absent if value is None else value for value in values]
     return rows
 
 
 def states_of(rows: np.ndarray, timestamps: Sequence[datetime.datetime]) -> list[Any]:
     """Return a `TargetState` for each row."""
-    dimension = rows["mean"].shape[1]
-    states = target_states(
-        rows["label"], rows["existence"], rows["mean"], rows["covariance"], dimension, None
-    )
-    for state, timestamp, snr in zip(states, timestamps, rows["snr_db"].tolist(), strict=True):
-        state.timestamp, state.snr_db = timestamp, None if np.isnan(snr) else snr
-    if "extent" in _hidden(rows.dtype):
-        for state, extent in zip(states, rows["extent"].tolist(), strict=True):
-            state.extent = extent
+    hidden = {name: rows[name] for name in _hidden_fields(rows.dtype)}
+    hidden = {name: values for name, values in hidden.items() if not np.isnan(values).all()}
+    moments = rows["label"], rows["existence"], rows["mean"], rows["covariance"]
+    states = target_states(*moments, rows["mean"].shape[1], None, hidden)
+    for state, timestamp in zip(states, timestamps, strict=True):
+        state.timestamp = timestamp
     return states
 
 

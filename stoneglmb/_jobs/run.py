@@ -15,7 +15,7 @@ import stoneglmb
 from .._components.types import Scan
 from .._config import Config, build
 from .._diagnosis import MisfitWarning, Resolution, check_cells, diagnose, moving_tracks
-from .._files import read_recording
+from .._files import Recording, read_recording
 from .._learning import complete
 from .archive import check_regular
 from .interrupts import GentleStop
@@ -37,6 +37,7 @@ class Run(contextlib.ExitStack):
         given = request.given_config()
         time = {"time": request.file_options["time"]} if "time" in request.file_options else {}
         self.recording = read_recording(source, **{**time, **given.file_options})
+        _warn_if_empty(self.recording)
         check_cells(self.recording, given)
         self.config, notes = self._settle(given, request)
         self.assumed, self.found = (*self.recording.notes, *notes), notes
@@ -52,7 +53,8 @@ class Run(contextlib.ExitStack):
         self.misfit: str | None = None
         self.tracker.updater._held_caps = set()  # a misfit crowds labels too, and no cap mends it
         has_extent = bool(getattr(self.model._layout, "extent", None))
-        dtype = row_type(len(self.state_names), has_extent=has_extent)
+        modes = len(getattr(self.tracker.predictor.transition_model, "initial", ()))
+        dtype = row_type(len(self.state_names), has_extent=has_extent, modes=modes)
         self.filtered = RowLog(dtype, self.enter_context(scratch_beside(beside)))
         self.output, self.smoother = self.filtered, None
         if request.smoothing:
@@ -62,8 +64,10 @@ class Run(contextlib.ExitStack):
         self.columns = Columns(
             self.state_names,
             has_snr=np.size(self.config["sensor"].get("snr_db", 0)) == 2,
-            has_extent=has_extent,
             time=np.round(self.recording.time_origin + self.recording.time, 6),
+            has_extent=has_extent,
+            modes=modes,
+            axes=self.recording.axes,
         )
         self._checkpoints = None
         if request.checkpoint is not None:
@@ -161,3 +165,8 @@ class Run(contextlib.ExitStack):
             _config=self.config,
             misfit=self.misfit,
         )
+
+
+def _warn_if_empty(recording: Recording) -> None:
+    if all(np.isnan(frame).all() for frame in recording.frames):  # it stops at the first datum
+        warnings.warn(f"no cell of {recording.name} holds data: all are missing", stacklevel=4)

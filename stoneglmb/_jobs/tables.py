@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from .._files.stored import optional_import
 
 if TYPE_CHECKING:
     import pandas as pd
 
+LAYOUTS = ("trackpy", "napari")
+_CHUNK_ROWS = 2**14
 _USUAL_NAMES = {
     2: ("range", "range_rate"),
     4: ("x", "vx", "y", "vy"),
@@ -22,52 +25,86 @@ _USUAL_NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """The layout of one run's table. No text from a user's file is in it."""
+    """The columns of one run's table, in each of `LAYOUTS`. No text from a user's file is in it."""
 
     state_names: tuple[str, ...]
     has_snr: bool
     time: np.ndarray  # of each scan, on the file's clock
     has_extent: bool = False
+    modes: int = 0
+    axes: Mapping[str, np.ndarray] | None = None  # the frames' cell centres
 
-    @property
-    def names(self) -> list[str]:
-        deviations = [f"{name}_sd" for name in self.state_names]
-        leading = ["scan", "time", "track", "existence"]
-        return [*leading, *self.state_names, *deviations, *self._hidden]
-
-    @property
-    def _hidden(self) -> list[str]:
-        return ["snr_db"] * self.has_snr + ["extent"] * self.has_extent
-
-    def table(self, rows: np.ndarray) -> np.ndarray:
+    def table(self, rows: np.ndarray, layout: str | None = None) -> np.ndarray:
         """Return the reported rows, with a field for each column."""
-        named = list(zip(self.names, self._values(rows), strict=True))
-        table = np.empty(len(named[0][1]), [(name, column.dtype) for name, column in named])
-        for name, column in named:
+        named = self._named(rows, layout)
+        fields = [(name, column.dtype) for name, column in named.items()]
+        table = np.empty(np.count_nonzero(rows["reported"]), fields)
+        for name, column in named.items():
             table[name] = column
         return table
 
-    def csv_header(self) -> bytes:
-        return (",".join(self.names) + "\n").encode()
+    def write_csv(self, file: IO[bytes], rows: np.ndarray, layout: str | None = None) -> None:
+        """Write a whole table, some thousands of rows at a time."""
+        file.write(self.csv_header(rows, layout))
+        rows = rows[np.argsort(rows["track"], kind="stable")] if layout == "napari" else rows
+        for first in range(0, len(rows), _CHUNK_ROWS):
+            file.write(self.csv_lines(rows[first : first + _CHUNK_ROWS], layout))
 
-    def csv_lines(self, rows: np.ndarray) -> bytes:
+    def csv_header(self, rows: np.ndarray, layout: str | None = None) -> bytes:
+        return (",".join(self._named(rows[:0], layout)) + "\n").encode()
+
+    def csv_lines(self, rows: np.ndarray, layout: str | None = None) -> bytes:
         """Return the reported rows as CSV. Nine digits hold a centimetre at 1,000 km."""
-        count, (scans, _, *rest) = len(self.state_names), self._values(rows)
-        digits = [6] + [9] * count + [5] * (count + len(self._hidden))
-        line = "%d," + ",".join(f"%.{n}g" for n in digits) + "\n"
-        # One format for all the rows of a scan takes half as long as one for each row.
+        named = self._named(rows, layout)
+        if layout == "napari":
+            return _formatted("%d,%d" + ",%.9g" * (len(named) - 2), [*named.values()]).encode()
+        scans, _, *rest = named.values()
+        digits = [6] + [9] * len(self.state_names)
+        digits += [5] * (len(rest) - 1 - len(digits))
+        line = "%d" + "".join(f",%.{count}g" for count in digits)
         numbers, starts = np.unique(scans, return_index=True)
+        parts = np.split(np.array(rest), starts, axis=1)[1:]
         return "".join(
-            (f"{scan},{self.time[scan]:.16g},{line}" * len(part)) % tuple(part.ravel().tolist())
-            for scan, part in zip(numbers, np.split(np.column_stack(rest), starts)[1:], strict=True)
+            _formatted(f"{scan},{self.time[scan]:.16g},{line}", part)
+            for scan, part in zip(numbers.tolist(), parts, strict=True)
         ).encode()
 
-    def _values(self, rows: np.ndarray) -> list[np.ndarray]:
-        variances = np.diagonal(rows["covariance"], axis1=1, axis2=2)
-        values = [rows["scan"], self.time[rows["scan"]], rows["track"], rows["existence"]]
-        values += [*rows["mean"].T, *np.sqrt(variances.clip(0)).T]
-        values += [rows[name] for name in self._hidden]
-        return [column[rows["reported"]] for column in values]
+    def _named(self, rows: np.ndarray, layout: str | None) -> dict[str, np.ndarray]:
+        if layout not in (None, *LAYOUTS):
+            raise ValueError(f"layout must be {' or '.join(map(repr, LAYOUTS))}, not {layout!r}")
+        rows = rows[rows["reported"]]
+        if layout == "napari":
+            rows = rows[np.argsort(rows["track"], kind="stable")]
+        state = dict(zip(self.state_names, rows["mean"].T, strict=True))
+        if layout == "napari":
+            return {"track_id": rows["track"], "t": rows["scan"], **self._in_cells(state)}
+        scan, track = ("frame", "particle") if layout == "trackpy" else ("scan", "track")
+        named = {scan: rows["scan"], "time": self.time[rows["scan"]], track: rows["track"]}
+        named |= {"existence": rows["existence"], **state}
+        deviations = np.sqrt(np.diagonal(rows["covariance"], axis1=1, axis2=2).clip(0))
+        named |= {f"{name}_sd": sd for name, sd in zip(state, deviations.T, strict=True)}
+        named |= {name: rows[name] for name in ["snr_db"] * self.has_snr}
+        named |= {name: rows[name] for name in ["extent"] * self.has_extent}
+        return named | {f"mode_{m}": rows["mode_probabilities"][:, m] for m in range(self.modes)}
+
+    def _in_cells(self, state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Return positions as indices of the frames, or as they are if they have other axes."""
+        if not self.axes or not self.axes.keys() <= state.keys():
+            names = [name for name in "zyx" if name in state] or self.state_names[:-1:2]
+            return {name: state[name] for name in names}
+        return {name: _index(state[name], centres) for name, centres in self.axes.items()}
+
+
+def _formatted(line: str, columns: Any) -> str:
+    """Format all the rows in one call, which spares a loop in Python."""
+    return (f"{line}\n" * len(columns[0])) % tuple(np.transpose(columns).ravel().tolist())
+
+
+def _index(positions: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    if len(centres) < 2:
+        return np.zeros(len(positions))
+    order = np.argsort(centres)
+    return make_interp_spline(centres[order], order.astype(float), k=1)(positions.copy())
 
 
 def to_pandas(tracks: Iterable[Any], *, state_names: Sequence[str] | None = None) -> pd.DataFrame:
@@ -85,8 +122,8 @@ def to_pandas(tracks: Iterable[Any], *, state_names: Sequence[str] | None = None
     -------
     pandas.DataFrame
         Sorted by time, with the columns ``time`` (timestamps), ``track`` (the id), ``existence``,
-        the state, its standard deviations as ``NAME_sd``, and ``snr_db`` and ``extent`` if
-        they were estimated.
+        the state, its standard deviations as ``NAME_sd``, and those of ``snr_db``, ``extent`` and
+        the probabilities ``mode_0``, ``mode_1``, ... that were estimated.
     """
     pandas = optional_import("pandas", "pandas", "a table of tracks")
     pairs = [(track.id, state) for track in tracks for state in track.states]
@@ -111,6 +148,7 @@ def to_pandas(tracks: Iterable[Any], *, state_names: Sequence[str] | None = None
     }
     for name in ("snr_db", "extent"):
         values = np.array([getattr(state, name, None) for state in states], float)
-        if not np.isnan(values).all():
-            columns[name] = values
-    return pandas.DataFrame(columns)
+        columns |= {} if np.isnan(values).all() else {name: values}
+    shares = [getattr(state, "mode_probabilities", None) or () for state in states]
+    modes = pandas.DataFrame(shares, dtype=float).add_prefix("mode_")
+    return pandas.DataFrame({**columns, **modes})

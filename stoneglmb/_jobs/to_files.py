@@ -10,15 +10,20 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import IO
+
+import numpy as np
 
 from .._config import dump_config
+from .._files.stored import optional_import
 from .errors import EXPECTED, describe
 from .output import Drafts, check_writable, naming, scratch_beside
-from .protection import check_output
+from .protection import ANIMATION_MARK, check_output
 from .request import Request
 from .rows import RowLog
 from .run import Run
 
+ANIMATIONS = (".gif", ".mp4")
 _CSV_SECONDS = 0.1  # rows are formatted in batches, but never so late that Ctrl-C has to wait
 
 
@@ -31,6 +36,7 @@ class FileJob:
     out: str | None = None
     plot: str | None = None
     save_config: str | None = None
+    layout: str | None = None
 
     @property
     def outputs(self) -> list[str]:
@@ -42,7 +48,7 @@ class FileJob:
         paths = (self.out, self.plot, self.save_config, self.request.checkpoint)
         *outputs, checkpoint = (os.path.abspath(path) if path else None for path in paths)
         request = replace(self.request, checkpoint=checkpoint)
-        return FileJob(os.path.abspath(self.source), request, *outputs)
+        return FileJob(os.path.abspath(self.source), request, *outputs, layout=self.layout)
 
 
 @dataclass
@@ -69,6 +75,8 @@ def track_to_files(
     """Do a job. No file is replaced unless all are written, or Ctrl-C leaves scans to keep."""
     for path in filter(None, (job.out, job.plot, job.save_config)):
         check_output(path)
+    if job.plot and job.plot.lower().endswith(".mp4"):
+        optional_import("av", "video", "writing MP4")
     if job.request.checkpoint:
         check_writable(job.request.checkpoint)
     # The rows wait beside the table, so a full disk may show first in writing those.
@@ -78,8 +86,9 @@ def track_to_files(
         config = dump_config(run.config) if job.save_config else ""
         # Ctrl-C before whole trajectories are smoothed falls back on the filter's rows.
         logs = {run.output, run.filtered} if job.request.lag is None else {run.output}
-        growing = job.out and not job.request.moving_only  # which tracks stay is known at the end
-        tables = {log: _GrowingCsv(log, run, job.out) for log in logs if growing}
+        # Which tracks stay, and their order for napari, is known only at the end.
+        growing = job.out and not job.request.moving_only and job.layout != "napari"
+        tables = {log: _GrowingCsv(log, run, job) for log in logs if growing}
         began = time.perf_counter()
 
         def write_rows(done: int) -> None:
@@ -92,8 +101,6 @@ def track_to_files(
         report.scans, _, report.tracks = run.kept.extent
         report.interrupted = run.interrupted
         report.unsmoothed = job.request.smoothing and run.output is run.filtered
-        if job.out and not growing:
-            tables[run.kept] = _GrowingCsv(run.kept, run, job.out)
         for table in tables.values():
             table.catch_up()
         report.seconds = time.perf_counter() - began
@@ -108,8 +115,11 @@ def track_to_files(
             with drafts.of(job.save_config) as draft:
                 draft.write_text(config, encoding="utf-8")
         if job.out and report.scans:
-            with drafts.of(job.out) as draft:
-                tables[run.kept].save(draft)
+            with drafts.of(job.out) as draft, draft.open("wb") as file:
+                if job.layout == "napari":
+                    run.columns.write_csv(file, run.kept.load(), job.layout)
+                else:
+                    (tables.get(run.kept) or _GrowingCsv(run.kept, run, job)).copy_to(file)
         drafts.commit()
     return report
 
@@ -129,10 +139,11 @@ def track_and_report(job: FileJob) -> Report:
 class _GrowingCsv:
     """The CSV of a run, written as the run goes."""
 
-    def __init__(self, log: RowLog, run: Run, path: str | None):
-        self._log, self._columns, self._due = log, run.columns, 0.0
-        self._file = run.enter_context(scratch_beside(path))
-        self._written = (0, self._file.write(run.columns.csv_header()))  # rows and bytes, as one
+    def __init__(self, log: RowLog, run: Run, job: FileJob):
+        self._log, self._columns, self._layout, self._due = log, run.columns, job.layout, 0.0
+        self._file = run.enter_context(scratch_beside(job.out))
+        header = run.columns.csv_header(np.zeros(0, log.dtype), job.layout)
+        self._written = (0, self._file.write(header))  # rows and bytes, as one
         self.catch_up()
 
     def catch_up(self, *, lazily: bool = False) -> None:
@@ -141,19 +152,22 @@ class _GrowingCsv:
         for chunk in self._log.chunks(self._written[0]):
             rows, size = self._written
             self._file.seek(size)
-            size += self._file.write(self._columns.csv_lines(chunk))
+            size += self._file.write(self._columns.csv_lines(chunk, self._layout))
             self._written = (rows + len(chunk), size)
         self._due = time.monotonic() + _CSV_SECONDS
 
-    def save(self, path: Path) -> None:
+    def copy_to(self, file: IO[bytes]) -> None:
         self._file.seek(0)
-        with path.open("wb") as file:
-            shutil.copyfileobj(self._file, file)
+        shutil.copyfileobj(self._file, file)
 
 
 def _plot(run: Run, path: Path) -> None:
     from .._plots import plot_over_data
+    from .._plots.animation import animate
 
     rows = run.columns.table(run.kept.load())
     rows["time"] = run.recording.time[rows["scan"]]
-    plot_over_data(run.recording, run.model, rows, path, run.misfit)
+    if path.suffix.lower() in ANIMATIONS:
+        animate(run.recording, run.model, rows, path, ANIMATION_MARK)
+    else:
+        plot_over_data(run.recording, run.model, rows, path, run.misfit)

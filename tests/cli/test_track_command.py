@@ -7,6 +7,7 @@ import pytest
 
 import stoneglmb
 from stoneglmb._cli import main, track
+from stoneglmb._cli.main import _parser
 from stoneglmb._config import PRESETS
 from stoneglmb._files import OPTION_NAMES
 from stoneglmb._kernels import runtime
@@ -162,3 +163,16 @@ def test_several_files_go_to_a_folder_and_one_bad_file_stops_no_other(
         == Path("by1/b.csv").read_text()
         != Path("out.csv").read_text()
     )
+
+
+def test_a_recording_with_no_data_is_warned_of(command, profiles, folder):
+    profiles.arrays["frames"][:] = np.nan
+    profiles.save(folder)
+    _, lines = command(f"{TRACK} --quiet")
+    assert lines[0] == "stoneglmb: warning: no cell of a.npz holds data: all are missing"
+
+
+def test_every_example_in_the_help_is_understood():
+    lines = re.findall(r"stoneglmb (track .*)", track.EXAMPLES.replace("\\\n", ""))
+    assert len(lines) > 4
+    assert all(_parser().parse_args(line.split()).files for line in lines)

@@ -14,7 +14,10 @@ from ..stored import Stored
 
 _DATE = r"((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)"
 _CLOCK = r"(\d\d)[-_.:h]?(\d\d)[-_.:m]?(\d\d)(?:[-_.,]?(\d{1,6}))?"
-_STAMPS = [re.compile(rf"(?<!\d){p}(?!\d)") for p in (rf"{_DATE}[-_.T ]*{_CLOCK}", _DATE)]
+_STAMPS = {
+    re.compile(rf"(?<!\d){_DATE}[-_.T ]*{_CLOCK}(?!\d)"): "%Y %m %d %H %M %S %f",
+    re.compile(rf"(?<!\d){_DATE}(?!\d)"): "%Y %m %d",
+}
 
 
 def in_order(names: list[str]) -> list[str]:
@@ -72,13 +75,11 @@ def _number(names: list[str]) -> str:
 
 
 def _dates(names: list[str]) -> list[datetime] | None:
-    for stamp in _STAMPS:
+    for stamp, form in _STAMPS.items():
+        fields = [(stamp.findall(name) or [()])[0] for name in names]
         try:
-            fields = [(stamp.findall(name) or [()])[0] for name in names]
-            dates = [
-                datetime(*map(int, f[:6]), *(int(u.ljust(6, "0")) for u in f[6:])) for f in fields
-            ]  # type: ignore[arg-type]
-        except (TypeError, ValueError):
+            dates = [datetime.strptime(" ".join(f or "0" for f in each), form) for each in fields]
+        except ValueError:
             continue
         if len(set(dates)) == len(names):
             return dates

@@ -19,7 +19,7 @@ def open_in_memory(source: Any) -> dict[str, Stored]:
     if source is None or isinstance(source, Iterator):
         raise ValueError("give a path, an array or a mapping; for a stream, use a GLMBTracker")
     library = _library(source)
-    groups = {"h5py": hdf5_arrays, "netCDF4": netcdf_arrays, "zarr": zarr_arrays}
+    groups: dict[str, Any] = {"h5py": hdf5_arrays, "netCDF4": netcdf_arrays, "zarr": zarr_arrays}
     if library in groups and not hasattr(type(source), "shape"):
         return groups[library](source)
     arrays = facts(source.attrs) if library == "xarray" else {}

@@ -50,7 +50,7 @@ def netcdf_array(variable: Any) -> Stored:
     """Wrap one variable, which the library masks and unpacks."""
     dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
     chunks = variable.chunking()
-    chunks = chunks if isinstance(chunks, list) else page_chunks(variable.shape, dtype)
+    chunks = tuple(chunks) if isinstance(chunks, list) else page_chunks(variable.shape, dtype)
     stored = Stored(variable.shape, dtype, variable.__getitem__, {}, variable.dimensions, chunks)
     if dtype.kind == "S" and stored.shape:  # text is stored a character at a time
         whole = functools.partial(_strings, variable)

@@ -126,7 +126,8 @@ def _from_ome(pixels: dict[str, Any]) -> tuple[dict[str, Stored], dict[str, Any]
     def seconds(owner: dict[str, Any], key: str) -> float:
         return owner[key] * SECONDS[unit_named(owner.get(f"{key}Unit", "s")) or "s"]
 
-    arrays, starts = {}, {}
+    arrays: dict[str, Stored] = {}
+    starts: dict[int, float] = {}
     for plane in _listed(pixels.get("Plane")):
         if "DeltaT" in plane:
             starts.setdefault(plane["TheT"], seconds(plane, "DeltaT"))
