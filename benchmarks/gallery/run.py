@@ -14,7 +14,7 @@ from peers import PEERS
 from scenes import SCENES
 from scipy.optimize import linear_sum_assignment
 
-PRACTICE = range(1000, 1004)
+PRACTICE = range(1000, 1003)
 
 
 def squared_gospa(truth, tracks, now, cutoff):

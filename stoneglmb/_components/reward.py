@@ -19,6 +19,7 @@ from stonesoup.types.state import State
 from .._base.declaring import number, public
 from .._filter.belief import Belief
 from .._filter.planning import Look, expected_gain
+from .._sensors.detections.views import View
 from .._sensors.radar.accuracy import whitened_offsets
 from .._sensors.radar.model import RadarModel
 from .state import GLMBState
@@ -90,7 +91,7 @@ def _look(sensor: Any, belief: Belief) -> Look:
         )
 
     def sees(states: np.ndarray) -> np.ndarray:
-        return np.array([np.all(sensor.is_detectable(State(x[:dimension]))) for x in states])
+        return View(sensor).contains(states[:, :dimension])
 
     def measured_offsets(points: np.ndarray) -> np.ndarray:
         states = State(StateVectors(np.concatenate(points)[:, :dimension].T))

@@ -9,7 +9,9 @@ from scipy.stats import multivariate_normal
 from stonesoup.feeder.multi import MultiDataFeeder
 from stonesoup.feeder.track import Tracks2GaussianDetectionFeeder
 from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
+from stonesoup.models.transition.linear import KnownTurnRate
 from stonesoup.types.array import StateVector
+from stonesoup.types.state import State
 
 import stoneglmb as sg
 
@@ -130,3 +132,19 @@ def test_two_trackers_tracks_are_fused(points, pooled):
     tracks = points.run(points.tracker(sg.DetectionModel(clutter_density=1e-9)), steps)
     assert len(tracks) == 2
     assert points.errors(tracks, ROW[:2]).max() < 3
+
+
+def test_a_state_goes_back_by_its_own_mode(points):
+    turns = [KnownTurnRate(np.zeros(2), rate) for rate in (0.5, -0.5, 1e-9)]
+    tracker = points.tracker()
+    tracker.predictor.transition_model = sg.MotionModes(turns)
+    end = np.array([0.0, 40, 0, 0])
+    start = turns[0].function(State(end), time_interval=datetime.timedelta(seconds=-2))
+    others = [points.detect([500, 0, 500, 0], seconds) for seconds in (0.5, 1, 2)]
+    scan = sg.Scan([points.detect(np.ravel(start), 0), *others], points.time(2))
+    (scan,) = next(tracker._in_order([(scan.timestamp, scan)])).scans
+    observation = tracker.updater.measurement_model._observe(scan.data, 4)
+    observation.locate({"mode": 4})
+    states = np.array([[[*end, mode] for mode in range(3)]])
+    expected = np.log([0.1 + 0.9e7 / (2 * np.pi), 0.1, 0.1])
+    assert observation.evaluator.conditional(states)[0] == pytest.approx(expected, abs=1e-3)

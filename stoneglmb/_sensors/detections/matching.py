@@ -41,8 +41,7 @@ def _log_densities(batch: Batch, axes: np.ndarray) -> np.ndarray:
     """Return the log density (n, k) of each detection under each Gaussian."""
     if batch.noise is None:  # the mean over points one standard deviation out
         states = both_ways(axes)
-        rows = states.reshape(-1, axes.shape[2])
-        rows = batch.move(rows) if batch.move else rows
+        rows = batch.moved(states.reshape(-1, axes.shape[2]))
         logs = np.array([batch.measurer.logpdf(point, rows) for point in batch.points])
         logs = np.logaddexp.reduce(logs.reshape(len(logs), *states.shape[:2]), axis=2)
         return logs.T - math.log(states.shape[1])

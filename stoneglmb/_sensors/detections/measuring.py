@@ -59,14 +59,17 @@ class Batch:
 
     def measure(self, states: np.ndarray) -> np.ndarray:
         """Return the noiseless measurements (..., m) of `states` (..., d) of the scan's time."""
-        rows = states.reshape(-1, states.shape[-1])
-        measured = self.measurer.measure(self.move(rows) if self.move else rows)
+        measured = self.measurer.measure(self.moved(states.reshape(-1, states.shape[-1])))
         return measured.reshape(*states.shape[:-1], -1)
+
+    def moved(self, states: np.ndarray) -> np.ndarray:
+        """Return `states` (n, d) at the detections' time, without their hidden elements."""
+        return self.move(states) if self.move else states[:, : self.model.ndim_state]
 
     def odds(self, states: np.ndarray, starts: np.ndarray, log_scales: np.ndarray) -> Odds:
         """Return ``exp(log_scale) p(detection | state) / clutter``, where that matters."""
         if self.noise is None:
-            return self._any_odds(self.move(states) if self.move else states, log_scales)
+            return self._any_odds(self.moved(states), log_scales)
         peak = np.log(np.diag(self.whitening) / math.sqrt(2 * math.pi)).sum()
         return gaussian_odds(
             self.measure(states),
@@ -91,10 +94,13 @@ class Batch:
         """Say which boxes of states, given as `spread` takes them, may hold a detection's cause."""
         if self.noise is None:
             return np.ones(len(boxes), bool)
-        centres, spreads = self.spread(boxes)
-        reach = 2 * np.abs(spreads).sum(axis=1) + GATE * np.sqrt(np.diag(self.noise))
-        gaps = np.abs(self.gaps(self.points, centres[:, None]))
-        return ~(gaps > reach[:, None]).any(axis=2).all(axis=1)
+        near, gate = np.zeros(len(boxes), bool), GATE * np.sqrt(np.diag(self.noise))
+        for each in self.move.in_each_mode(boxes) if self.move else [boxes]:
+            centres, spreads = self.spread(each)
+            reach = 2 * np.abs(spreads).sum(axis=1) + gate
+            gaps = np.abs(self.gaps(self.points, centres[:, None]))
+            near |= ~(gaps > reach[:, None]).any(axis=2).all(axis=1)
+        return near
 
     def spread(self, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Measure centres and the ends of their axes (n, 1 + d, d), as (n, m) and (n, d, m)."""
@@ -118,8 +124,7 @@ def footprints(
     noise = np.max([np.diag(batch.noise) for batch in batches], axis=0)  # type: ignore
     extents = NOISE_VARIANCES * noise + FOOTPRINT_VARIANCES * (spreads**2).sum(axis=1)
     if batches[-1].move is not first.move:  # the batches are in time order
-        moved = batches[-1].move(means) if batches[-1].move else means
-        drifts = first.gaps(first.measurer.measure(moved), centres)
+        drifts = first.gaps(first.measurer.measure(batches[-1].moved(means)), centres)
         centres, extents = centres + drifts / 2, (np.sqrt(extents) + np.abs(drifts) / 2) ** 2
     turns = centres[:, angles]  # as points on a circle, which has no seam
     return (

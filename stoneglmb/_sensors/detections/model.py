@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -140,7 +140,9 @@ class DetectionModel(Likelihood):
             if look.time and detection.timestamp:
                 lag = detection.timestamp - look.time
             groups.setdefault((lag, names[id(model)]), []).append((point, detection))
-        moves = {lag: Retrodiction(look.motion, lag) for lag, _ in groups if lag}
+        moves = {
+            lag: Retrodiction(look.motion, look.time, lag) for lag, _ in groups if lag and look.time
+        }
         batches = []
         for (lag, name), group in sorted(groups.items()):
             if self.report_interval:  # two receivers may pass on one report
@@ -177,13 +179,18 @@ class DetectionObservation(Observation):
             return missed, detected / missed
 
         def weigh(states: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, ...]:
-            states = states[:, :dimension]
-            missed, scales = chances(states)
+            missed, scales = chances(states[:, :dimension])
             return missed, *all_odds(batches, states, starts, np.log(np.maximum(scales, 1e-300)))
 
         count = sum(len(batch.points) for batch in batches)
         super().__init__(AssociationEvaluator(weigh, count), ())
         self.batches, self.dimension, self._chances = batches, dimension, chances
+
+    def locate(self, elements: Mapping[str, int]) -> None:
+        """Let each state go back to a detection's time by its own mode of motion."""
+        for batch in self.batches:
+            if batch.move:
+                batch.move.mode_element = elements.get("mode")
 
     def missed(self, states: np.ndarray) -> np.ndarray:
         """Return the probability (n,) that a target in each of `states` gives no detection."""
