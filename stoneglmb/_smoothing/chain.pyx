@@ -16,7 +16,7 @@ from libcpp.vector cimport vector
 from .._kernels.runtime cimport MAX_DIMENSION, team_size
 from .gaussians cimport (IMPOSSIBLE, MAX_FORM, MAX_SQUARE, condition, dot, log_mass, propagate,
                          pull_back)
-from .table cimport NONE, offset_of, unsettle
+from .table cimport NONE, offset_of
 
 # The log odds of a row that has been reported.
 cdef double CERTAIN = 1e4
@@ -275,4 +275,4 @@ cdef inline void note_move(Rows* r, int row, const double* offset) noexcept nogi
         if r.is_observed[a]:
             r.moved[row] |= far and r.existence[row] > 0.5
             if far or variance > LEAST_SCALING * then or then > LEAST_SCALING * variance + 1e-18:
-                unsettle(r, row)
+                r.unfit[row] = r.restless[row] = True

@@ -10,7 +10,7 @@ from libc.math cimport sqrt
 from libcpp.algorithm cimport lower_bound, partial_sort, sort
 
 from .._kernels.runtime cimport MAX_COMPANIONS
-from .table cimport NONE, unsettle
+from .table cimport NONE
 
 
 @cython.final
@@ -69,7 +69,7 @@ cdef class Crowd:
                 for sensor in range(<int>self.indexes.at(self.rows.step[row]).size()):
                     self.near(row, sensor, False, found)
                     for other in found:
-                        unsettle(self.rows, other.second)
+                        self.rows.unfit[other.second] = self.rows.restless[other.second] = True
 
     cdef int near(self, int row, int sensor, bint likely, vector[Ranked]& found) except -1 nogil:
         """Find the other rows in use that overlap a row; or only those that are `likely`."""

@@ -17,11 +17,16 @@ WIDEST = 100.0
 SETTLED = 0.2
 
 
+def unexplored(paths: Paths) -> np.ndarray:
+    """Say which rows (2, n) are first, and last, in a path that no search has followed beyond."""
+    table = paths.table
+    return np.array([table.before < 0, table.after < 0]) & ~table.explored.T
+
+
 def grow(paths: Paths, rows: np.ndarray) -> np.ndarray:
     """Add tentative rows beyond those of `rows` that are unexplored ends, and return them."""
     table, start = paths.table, len(paths.table)
-    firsts = rows[(table.before[rows] < 0) & ~table.explored[rows, 0]]
-    lasts = rows[(table.after[rows] < 0) & ~table.explored[rows, 1]]
+    firsts, lasts = (rows[each] for each in unexplored(paths)[:, rows])
     table.explored[firsts, 0] = table.explored[lasts, 1] = True
     _follow(paths, firsts, -1)
     _follow(paths, lasts, 1)
@@ -51,6 +56,7 @@ def _follow(paths: Paths, ends: np.ndarray, direction: int) -> None:
             means,
             step=step,
             existence=-1,
+            explored=(direction < 0, direction > 0),
             covariance=covariances,
             spread=table.spread[tips],
             modes=modes,

@@ -10,7 +10,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from .growth import grow
+from .growth import grow, unexplored
 from .lifetimes import cut
 from .links import relink
 from .modes import weigh_modes
@@ -31,7 +31,7 @@ def improve(paths: Paths) -> None:
         if rounds_left:
             relink(paths, rows[table.head[rows] >= 0], tried)
         paths.crowd.disturb()
-        rows = paths.whole(paths.where(table.restless))
+        rows = paths.whole(paths.where(table.restless | unexplored(paths).any(axis=0)))
         if not len(rows):
             break
         _renew(paths, rows)

@@ -37,7 +37,6 @@ cdef struct Rows:
     char* restless
     char* stale
     char* moved
-    char* explored
     double* existence
     double* lives
     double* dies
@@ -73,9 +72,3 @@ cdef inline double folded(Rows* rows, int a, double value) noexcept nogil:
     if not width > 0:
         return rows.low[a]
     return rows.high[a] - fabs(fmod(fabs(value - rows.low[a]), 2 * width) - width)
-
-
-cdef inline void unsettle(Rows* rows, int row) noexcept nogil:
-    """Have a row fitted again, and its path grown and cut again."""
-    rows.unfit[row] = rows.restless[row] = True
-    rows.explored[2 * row] = rows.explored[2 * row + 1] = False

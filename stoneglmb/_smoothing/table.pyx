@@ -86,7 +86,7 @@ cdef class Table:
         cdef Rows* r = &self.rows
         r.step, r.head = <int*>address(self.step), <int*>address(self.head)
         r.before, r.after = <int*>address(self.before), <int*>address(self.after)
-        r.regions, r.explored = <int*>address(self.regions), address(self.explored)
+        r.regions = <int*>address(self.regions)
         r.unfit, r.restless = address(self.unfit), address(self.restless)
         r.stale, r.moved = address(self.stale), address(self.moved)
         r.existence, r.onward = <double*>address(self.existence), <double*>address(self.onward)
