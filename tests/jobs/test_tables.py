@@ -16,7 +16,8 @@ from stoneglmb._plots.style import COLOURS
 
 SCANS = 12
 CONFIG = """
-sensor: {kind: image, dark: false, background: 0, noise_sigma: 1, psf_sigma: 0.6, snr_db: 15}
+sensor: {kind: image, dark: false, background: 0, noise_sigma: 1, psf_sigma: 0.6, snr_db: 15,
+  haze_sigma: none}
 motion: {process_noise: 0.001, diffusion: 0, survival: 0.99}
 birth: {rate: 0.01, initial: 1, velocity_sigma: 0.5}
 """
