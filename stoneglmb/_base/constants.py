@@ -74,3 +74,66 @@ LEG_SWITCHING = 0.25
 MOST_LEGS = 16
 # With the default 1,000 particles, more modes than this would have about 30 particles each.
 MOST_MODES = 31
+
+# --- Survival ----------------------------------------------------------------------------------
+
+# A predicted group may have twice the hypotheses that it had, within these bounds. The lower one
+# holds every way for seven sure labels to die. No label's existence depends on either.
+FEWEST_PREDICTED, MOST_PREDICTED = 128, 20_000
+# A way to live or to die that is less likely than this is not followed: the next scan would need
+# seven nats for it just to lift it to HYPOTHESIS_FLOOR.
+UNLIKELY_FATE = 1e-9
+# A view stays in the default region for this many time steps: a moving sensor's target may be out
+# of sight for a few scans, but must not coast for long.
+VIEW_STEPS = 32
+# One that comes back stays for this many of its longest absences, so one missed turn does no harm.
+VIEW_REVISITS = 2.5
+# None is forgotten within this many seconds, in which any number of sensors may report in turn.
+VIEW_SECONDS = 2.0
+# This many views are kept after they have left the region, to see whether they come back. A beam of
+# 3° needs 120 for one turn.
+FORMER_VIEWS = 128
+# Memory and time stay bounded if a sensor moves at a high frame rate.
+MOST_PASSING_VIEWS = 1024
+
+# --- Births ------------------------------------------------------------------------------------
+
+# No label is dropped while its existence is above this: it moves a count by no more than that.
+EXISTENCE_FLOOR = 1e-4
+# A label from a birth site is kept down to this share of its first existence. No later label can
+# stand in for it once it has left the site, so it may take one bad scan of 4.6 nats.
+SITE_FLOOR_SHARE = 0.01
+# After an outage a site may still be empty with this probability, as a birth would have moved on.
+LEAST_NO_BIRTH = 1e-3
+# A Poisson count with a greater mean would pass the 32 labels of a group once in 1,000 times.
+LARGEST_POISSON_MEAN = 17.5
+# Counts are followed down to this share of the probability of any birth.
+RAREST_COUNT = 1e-5
+# The share of the undetected targets in a frame's view that get no label. Bright ones are always
+# found and the faintest seldom, and the choice moves a new target's odds by 0.7 nats at most.
+MISSED_SHARE = 0.5
+# Undetected targets survive a second with at most this probability. They also wander into view,
+# which the map leaves out, so they must not pile up without end. It also stands for a function.
+UNDETECTED_SURVIVAL = 0.99
+# The map of undetected targets for detections has about this many nodes: 45 a side in a plane.
+LATTICE_NODES = 2048
+
+# --- Birth proposals ---------------------------------------------------------------------------
+
+# A scan labels this many places, and so many more for each undetected target that it expects.
+FEWEST_NEW_LABELS, LABELS_PER_TARGET = 3, 60
+# That bounds a scan's new particles at 400 MB, with the defaults.
+MOST_NEW_LABELS = 50_000
+# A likelihood that must be probed is slow, so it labels fewer.
+PROBED_PER_TARGET = 6
+# Six probes to an interaction distance are about one to a standard deviation of the response.
+PROBES_PER_DISTANCE = 6
+# Fewer probes than this cost no less than the calls do, and more take seconds in NumPy.
+FEWEST_PROBES, MOST_PROBES = 4096, 2**18
+# Probes are weighed in tiles of this many a side, each beside the known targets that are near it.
+# Those are at most as many as a group holds by default.
+PROBE_TILE, MOST_PROBE_COMPANIONS = 8, 12
+# A peak's box reaches this many nats below it, which holds 99.75 % of a Gaussian peak in a plane.
+PEAK_DEPTH = 6.0
+# A box that is mostly low ground, such as that of a ring, has up to so many times the particles.
+MOST_EXTRA_PARTICLES = 8

@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.constants import EXISTENCE_FLOOR
 from .._base.geometry import FieldOfView
 from .hidden import BoundedWalk, Hidden
-
-# No label is dropped while its existence is above this.
-EXISTENCE_FLOOR = 1e-4
 
 SnrPrior = BoundedWalk  # in dB
 
@@ -21,6 +19,7 @@ class Births:
 
     The first `uniform_columns` elements of a draw are uniform on (-1, 1), and the rest are standard
     normal. If `nested`, a label exists only when all before it do; else they are independent.
+    This is the birth density of the paper's equation (38); independent labels are its (39), (40).
     """
 
     centres: np.ndarray  # (labels, d)
@@ -30,6 +29,21 @@ class Births:
     particles: int
     uniform_columns: int = 0
     nested: bool = False
+
+    @classmethod
+    def none(cls, dimension: int) -> Births:
+        """Return no labels."""
+        empty = np.empty(0)
+        return cls(np.empty((0, dimension)), np.empty((0, dimension, dimension)), empty, empty, 1)
+
+    def scaled(self, factors: np.ndarray) -> Births:
+        """Multiply the odds of independent labels by `factors` (labels,)."""
+        if (factors == 1).all():
+            return self
+        weights = np.maximum(self.existences * factors, 1e-30)
+        existences = weights / (1 - self.existences + weights)
+        floors = np.minimum(self.floors / self.existences * existences, EXISTENCE_FLOOR)
+        return replace(self, existences=existences, floors=floors)
 
     def with_hidden(self, hidden: Hidden) -> Births:
         """Append the hidden elements to the state, each with its prior."""
@@ -77,3 +91,19 @@ class Undetected:
         # A label that falls below its first odds is worth less than a fresh one in its place.
         floors = np.minimum(existences, EXISTENCE_FLOOR)
         return Births(centres, factors, existences, floors, particles, uniform_columns)
+
+    def in_aligned_boxes(
+        self,
+        elements: list[int],
+        low: np.ndarray,
+        high: np.ndarray,
+        shares: np.ndarray,
+        particles: int,
+    ) -> Births:
+        """Do so for boxes from `low` to `high`, both (k, axes), in some state `elements`."""
+        size, axes = len(self.sigmas), len(elements)
+        centres, factors = np.zeros((len(low), size)), np.zeros((len(low), size, size))
+        centres[:, elements], factors[:, elements, range(axes)] = (low + high) / 2, (high - low) / 2
+        others = [element for element in range(size) if element not in elements]
+        factors[:, others, range(axes, size)] = np.take(self.sigmas, others)
+        return self.in_boxes(centres, factors, shares, uniform_columns=axes, particles=particles)

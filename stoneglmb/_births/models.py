@@ -11,9 +11,16 @@ import numpy as np
 from stonesoup.base import Base, Property
 from stonesoup.types.state import GaussianState
 
+from .._base.constants import (
+    EXISTENCE_FLOOR,
+    LARGEST_POISSON_MEAN,
+    LEAST_NO_BIRTH,
+    RAREST_COUNT,
+    SITE_FLOOR_SHARE,
+)
 from .._base.declaring import number, public
 from .._base.geometry import FieldOfView, Region
-from .intensity import EXISTENCE_FLOOR, Births, Undetected
+from .intensity import Births, Undetected
 
 LARGEST_CLUSTER = 32
 
@@ -54,7 +61,7 @@ class LMBBirth(SiteBirth):
             raise ValueError(
                 "LMBBirth needs at least one site, and one probability or one for each"
             )
-        existences = np.broadcast_to(1 - (1 - chances) ** seconds, len(sites))
+        existences = np.broadcast_to(1 - _none_in(seconds, 1 - chances), len(sites))
         return _at_sites(sites, existences, particles, nested=False)
 
 
@@ -76,13 +83,16 @@ class IIDClusterBirth(SiteBirth):
         if counts.ndim != 1 or not ((counts >= 0).all() and abs(counts.sum() - 1) < 1e-6):
             raise ValueError("cardinality must be a list of probabilities that sum to one")
         if counts[1:].any():
-            counts[1:] *= (1 - min(counts[0], 1) ** seconds) / counts[1:].sum()
+            counts[1:] *= (1 - _none_in(seconds, min(counts[0], 1))) / counts[1:].sum()
         return _cluster(self.site, counts[:0:-1].cumsum()[::-1], particles)
 
 
 @public(positional=2)
 class PoissonBirth(SiteBirth):
-    """Labelled Poisson birth: a Poisson number of targets, all from one density."""
+    """Labelled Poisson birth: a Poisson number of targets, all from one density.
+
+    A site holds a mean of at most 17.5 new targets, however long the interval.
+    """
 
     site: GaussianState = Property(doc="The density of each new target.")
     rate: float = Property(doc="The mean number of births in one second.")
@@ -90,22 +100,22 @@ class PoissonBirth(SiteBirth):
     def _births(self, seconds: float, particles: int) -> Births:
         from scipy.special import pdtrc
 
-        mean = number(self.rate, "rate", 0) * seconds
-        at_least = pdtrc(np.arange(LARGEST_CLUSTER + 1), mean)
-        if at_least[-1] > 1e-3:
+        if number(self.rate, "rate", 0) > LARGEST_POISSON_MEAN:
             raise ValueError(
-                f"PoissonBirth cannot label {mean:g} births in one interval; "
+                f"PoissonBirth cannot label {self.rate:g} births a second; "
                 "use BirthAnywhere, or several sites"
             )
-        return _cluster(self.site, at_least[:-1][at_least[:-1] > 1e-5 * at_least[0]], particles)
+        at_least = pdtrc(np.arange(LARGEST_CLUSTER), min(self.rate * seconds, LARGEST_POISSON_MEAN))
+        return _cluster(self.site, at_least[at_least > RAREST_COUNT * at_least[0]], particles)
 
 
 @public(positional=2)
 class BirthAnywhere(Base):
     """Poisson birth, uniform over the field of view.
 
-    The prediction only carries the expected number. The updater gives labels to the places that
-    the scan favours, each with the prior probability of a birth there.
+    The prediction only carries the intensity of undetected targets. The updater gives labels to
+    the places that the scan favours, each with the prior probability of a target there. A sensor
+    uses up that intensity only where it can see, so it grows where none has lately looked.
     """
 
     rate: float = Property(doc="The mean number of births in one second, over the whole view.")
@@ -142,6 +152,11 @@ class BirthAnywhere(Base):
         )
 
 
+def _none_in(seconds: float, in_one: Any) -> np.ndarray:
+    """Return the probability of no birth. No outage makes a birth too sure for a scan to deny."""
+    return np.maximum(in_one**seconds, np.minimum(in_one, LEAST_NO_BIRTH))
+
+
 def _cluster(site: GaussianState, at_least: np.ndarray, particles: int) -> Births:
     if np.count_nonzero(at_least) > LARGEST_CLUSTER:
         raise ValueError(f"a cluster can have at most {LARGEST_CLUSTER} births")
@@ -162,7 +177,7 @@ def _at_sites(
         raise ValueError("a birth site's mean and covariance must be finite")
     factors = _roots(covariances)
     possible = existences > 0
-    floors = np.minimum(existences / 100, EXISTENCE_FLOOR)
+    floors = np.minimum(SITE_FLOOR_SHARE * existences, EXISTENCE_FLOOR)
     return Births(
         centres[possible],
         factors[possible],

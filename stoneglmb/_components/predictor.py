@@ -12,10 +12,12 @@ from stonesoup.base import Property
 from stonesoup.predictor import Predictor
 from stonesoup.types.track import Track
 
+from .._base.constants import UNDETECTED_SURVIVAL
 from .._base.declaring import number, public, whole_number
 from .._base.geometry import FieldOfView, Region
 from .._births.hidden import Hidden
 from .._births.models import BirthAnywhere, SiteBirth
+from .._births.undetected import UndetectedMap
 from .._filter.belief import MOST_PARTICLES, Belief
 from .._filter.glmb import GroupedGLMB
 from .._filter.predict.step import advance
@@ -54,8 +56,8 @@ class GLMBPredictor(Predictor):
     region: Region | None = Property(
         default=None,
         doc="Targets die on leaving this: a (low, high) pair for each position axis, or a dict of "
-        "them by state element. By default it is what the sensors saw in their latest scans; "
-        "set it if a sensor looks away and back.",
+        "them by state element. By default it is what the sensors have lately seen: a view is "
+        "forgotten after 32 time steps, or later if it is known to come back more slowly.",
     )
     particles: int = Property(
         default=1000, doc="The most particles that a label has. An unlikely or easy one has fewer."
@@ -133,7 +135,7 @@ class GLMBPredictor(Predictor):
                 seconds,
                 legs_of(self.transition_model, interval, prior.timestamp, **kwargs),
                 self.survival,
-                views=self._region() or belief.views,
+                views=self._region() or belief.coverage.region,
                 calm=self.calm,
                 discrete=self._elements("discrete"),
                 threads=self.threads,
@@ -201,13 +203,8 @@ class GLMBPredictor(Predictor):
         carried, undetected = iter(belief.undetected), []
         for model in self._birth_models():
             if isinstance(model, BirthAnywhere):
-                before = next(carried, None)
-                expected = model.rate * seconds + (before.expected if before else 0)
-                undetected.append(
-                    model._undetected(
-                        model.initial if first else expected, belief.dimension, self.region
-                    )
-                )
+                before = None if first else next(carried, None)
+                undetected.append(self._undetected(model, before, belief, seconds, first))
             elif isinstance(model, SiteBirth):
                 belief = belief.with_births(model._births(seconds, belief.particles), self.threads)
             else:
@@ -220,3 +217,20 @@ class GLMBPredictor(Predictor):
                 add_density(belief, model, names, next_key(belief.key, 3 + belief.born))
                 belief = replace(belief, born=belief.born + len(names))
         return replace(belief, undetected=tuple(undetected))
+
+    def _undetected(
+        self,
+        model: BirthAnywhere,
+        before: UndetectedMap | None,
+        belief: Belief,
+        seconds: float,
+        first: bool,
+    ) -> UndetectedMap:
+        """Return the undetected targets after an interval, in which some of the new ones die."""
+        survival = min(1 if callable(self.survival) else self.survival, UNDETECTED_SURVIVAL)
+        lasting = (1 - survival**seconds) / (1 - survival) if seconds > 1 else seconds
+        expected = model.initial if first else model.rate * lasting
+        born = model._undetected(expected, belief.dimension, self.region)
+        if before is None:
+            return UndetectedMap.even(born, belief.coverage)
+        return before.grown(born, survival**seconds, model.initial)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.geometry import FieldOfView
+from .._births.coverage import Coverage
 from .._births.hidden import Hidden
-from .._births.intensity import Births, Undetected
+from .._births.intensity import Births
+from .._births.undetected import UndetectedMap
 from .._kernels.runtime import next_key
 from .births import add_births
 from .glmb import GroupedGLMB
@@ -48,8 +49,9 @@ class Belief:
     hidden: Hidden = field(default_factory=Hidden)
     discrete: tuple[int, ...] = ()  # the user's elements that must never be blurred
     angles: tuple[int, ...] = ()  # and those that wrap at 2π
-    undetected: tuple[Undetected, ...] = ()
-    views: tuple[FieldOfView, ...] = ()  # of the latest scans, oldest first
+    undetected: tuple[UndetectedMap, ...] = ()
+    coverage: Coverage = field(default_factory=Coverage)
+    time: float = 0.0  # the seconds since the first time step
     scan_log_evidence: float = 0.0  # of the latest scan, given those before it
     log_evidence: float = 0.0  # of all scans
 
@@ -83,6 +85,11 @@ class Belief:
             shares = mode_shares(self.density, elements["mode"], len(modes) + 1)
             found["mode_probabilities"] = shares[:, :-1] + shares[:, -1:] * modes
         return found
+
+    def undetected_at(self, states: np.ndarray) -> np.ndarray:
+        """Return how many undetected targets a view would hold, were it all as at each state."""
+        levels = (each.at(states, self.coverage) for each in self.undetected)
+        return sum(levels, np.zeros(len(states)))
 
     def working_copy(self, threads: int) -> Belief:
         """Return a belief with fresh random numbers, whose density a step may change."""

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._base.geometry import Coordinate, FieldOfView, Pose
+from .._births.coverage import Coverage
 from .._births.hidden import BoundedWalk, Hidden
 from .._births.intensity import Undetected
+from .._births.undetected import UndetectedMap, lattice_shape
 from .belief import Belief
 from .glmb import GroupedGLMB
 from .packing import add_group, unpack
@@ -40,8 +42,10 @@ def to_arrays(belief: Belief) -> dict[str, np.ndarray]:
         **asdict(belief.hidden),
         "discrete": belief.discrete,
         "angles": belief.angles,
-        "unborn": [asdict(each) for each in belief.undetected],
-        "views": [asdict(each) for each in belief.views],
+        "unborn": [_saved_map(each) for each in belief.undetected],
+        "views": [asdict(each) for each in belief.coverage.views],
+        "visits": belief.coverage.table.tolist(),
+        "time": belief.time,
     }
     return {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
@@ -64,6 +68,11 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Belief:
         header = json.loads(np.asarray(arrays["header"], np.uint8).tobytes())
         if header["version"] not in (1, VERSION):
             raise ValueError(f"it has version {header['version']}, so it needs a newer stoneglmb")
+        views = tuple(map(_view, header["views"]))
+        # Version 1 has its views in order but without ages, and one level of undetected targets.
+        steps = [
+            [header["scan"] + 1 - age, -1e9 * (age > 1), 0] for age in range(len(views), 0, -1)
+        ]
         return Belief(
             key=int(np.uint64(header["key"])),
             density=_density(arrays, header["dimension"]),
@@ -80,18 +89,31 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Belief:
             ),
             discrete=tuple(header.get("discrete", ())),
             angles=tuple(header.get("angles", ())),
-            undetected=tuple(
-                Undetected(
-                    each["expected"],
-                    tuple(each["sigmas"]),
-                    each["region"] and _view(each["region"]),
-                )
-                for each in header["unborn"]
-            ),
-            views=tuple(map(_view, header["views"])),
+            undetected=tuple(_map(each, len(views)) for each in header["unborn"]),
+            coverage=Coverage.of(views, header.get("visits", steps)),
+            time=float(header.get("time", 0)),
         )
-    except (KeyError, TypeError, ValueError, OverflowError, StopIteration) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError, StopIteration) as error:
         raise ValueError(f"the saved filter state cannot be read: {error}") from error
+
+
+def _saved_map(undetected: UndetectedMap) -> dict[str, Any]:
+    return {
+        **asdict(undetected.elsewhere),
+        "levels": [None if math.isnan(level) else level for level in undetected.levels.tolist()],
+        "lattice": None if undetected.lattice is None else undetected.lattice.tolist(),
+    }
+
+
+def _map(saved: dict[str, Any], views: int) -> UndetectedMap:
+    region, lattice = saved["region"] and _view(saved["region"]), saved.get("lattice")
+    if lattice is not None:
+        lattice = np.array(lattice, float).reshape(lattice_shape(region))
+    return UndetectedMap(
+        Undetected(saved["expected"], tuple(saved["sigmas"]), region),
+        np.array(saved.get("levels", [saved["expected"]] * views), float).reshape(views),
+        lattice,
+    )
 
 
 def _joined(arrays: list[np.ndarray]) -> np.ndarray:

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from functools import cache, cached_property
+from collections.abc import Mapping
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from stonesoup.base import Base
 
 from .._base.declaring import number
+from .._base.geometry import FieldOfView, Region
 from .._kernels.evaluator import FunctionEvaluator
 from .observation import Observation
+from .proposed import UserObservation
 
 
 class Likelihood(Base):
     """Base class for a likelihood of a whole set of targets. Subclass it for a new sensor.
 
-    Define `log_ratio`. The two attributes are optional, and may be class attributes or properties.
+    Define `log_ratio`. The other methods are optional, and so are the two attributes, which may be
+    class attributes or properties.
 
     Attributes
     ----------
@@ -55,8 +60,57 @@ class Likelihood(Base):
         """Return the mean data for the states `targets`, of shape (k, d). Optional."""
         raise NotImplementedError(f"{type(self).__name__} does not define expected()")
 
+    def visible_region(self, data: Any) -> Region | None:
+        """Return what the sensor sees in a scan, or None for no limit. Optional.
+
+        `BirthAnywhere` then searches only there and needs no region, the scan leaves the
+        undetected targets elsewhere as they were, and by default a target dies once it is outside
+        what all the sensors see. `log_ratio` should be zero for a target outside.
+
+        Returns
+        -------
+        list or dict
+            A (low, high) pair for each element of `mapping`, or a dict of them by state element.
+        """
+        return None
+
+    def propose_births(self, data: Any, known: np.ndarray) -> tuple[ArrayLike, ArrayLike] | None:
+        """Return boxes in which a scan suggests new targets, or None to have it probed. Optional.
+
+        Each box gets a label with the prior probability of a birth in it, so a needless box costs
+        only time. A target in no box is not found in this scan. Boxes may overlap.
+
+        Parameters
+        ----------
+        data
+            A scan's data.
+        known : array of shape (n, d)
+            The mean states of the likely targets, whose peaks need no box.
+
+        Returns
+        -------
+        centres : array of shape (k, len(mapping))
+            The boxes' positions.
+        half_widths : number, or array that broadcasts to `centres`
+            About three times the error of such a position.
+        """
+        return None
+
+    def _view(self, data: Any, dimension: int) -> FieldOfView | None:
+        region = self.visible_region(data)
+        if region is None:
+            return None
+        if not isinstance(region, Mapping):
+            if len(region) != len(self.mapping):
+                raise ValueError(
+                    f"visible_region must give a (low, high) pair for each of the mapping's "
+                    f"elements {self.mapping}, or a dict of them by state element"
+                )
+            region = dict(zip(self.mapping, region, strict=True))
+        return FieldOfView.of_region(region, dimension)
+
     def _observe(self, data: Any, dimension: int, threads: int = 1) -> Observation:
-        """Bind to a scan, for states of `dimension` elements and perhaps an SNR after them."""
+        """Bind to a scan, for states of `dimension` elements and perhaps hidden ones after them."""
         distance = self.interaction_distance
         if distance is not None:
             distance = number(distance, "interaction_distance", 0)
@@ -65,7 +119,13 @@ class Likelihood(Base):
                     f"mapping is {self.mapping}, but the state has {dimension} elements"
                 )
         evaluator = FunctionEvaluator(lambda sets: self.log_ratio(data, sets[:, :, :dimension]))
-        return Observation(evaluator, tuple(self.mapping), interaction_distance=distance)
+        return UserObservation(
+            evaluator,
+            tuple(self.mapping),
+            interaction_distance=distance,
+            view=self._view(data, dimension),
+            boxes=partial(self.propose_births, data),
+        )
 
     # A model may keep what it derives from its properties in any `cached_property`.
     def __setattr__(self, name: str, value: Any) -> None:

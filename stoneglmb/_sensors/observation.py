@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._base.constants import FEWEST_NEW_LABELS, LABELS_PER_TARGET, MOST_NEW_LABELS
 from .._base.geometry import Coordinate, FieldOfView
 from .._births.hidden import BoundedWalk, Hidden
 from .._births.intensity import Births, SnrPrior, Undetected
@@ -32,7 +33,9 @@ class Search:
     @property
     def wanted(self) -> int:
         """How many places are worth a label."""
-        return int(3 + min(60 * self.undetected.expected, 50_000))
+        return int(
+            FEWEST_NEW_LABELS + min(LABELS_PER_TARGET * self.undetected.expected, MOST_NEW_LABELS)
+        )
 
 
 class Observation:

@@ -11,21 +11,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.constants import (
+    FEWEST_NEW_LABELS,
+    FEWEST_PROBES,
+    MOST_EXTRA_PARTICLES,
+    MOST_PROBE_COMPANIONS,
+    MOST_PROBES,
+    PEAK_DEPTH,
+    PROBE_TILE,
+    PROBED_PER_TARGET,
+    PROBES_PER_DISTANCE,
+)
 from .._births.hidden import Hidden
 from .._births.intensity import Births
 from .._kernels.evaluator import Evaluator
 
 if TYPE_CHECKING:
     from .observation import Search
-
-FEWEST_PROBES, MOST_PROBES = 4096, 2**18
-PROBES_PER_DISTANCE = 6
-# Probes are weighed in tiles of this many a side, each beside the known targets that are near it.
-TILE = 8
-MOST_COMPANIONS = 12
-# A peak's high ground reaches this many nats below it.
-DEPTH = 6.0
-MOST_EXTRA_PARTICLES = 8
 
 
 def propose_by_probing(
@@ -41,39 +43,34 @@ def propose_by_probing(
     states, ratios = _probe(evaluator, search, elements, bounds, counts, interaction_distance)
     steps = lengths / counts
     reach = np.minimum(np.ceil((interaction_distance or math.inf) / steps), counts).clip(2)
-    wanted = min(search.wanted, 3 + math.ceil(6 * undetected.expected) + len(search.known) // 2)
+    wanted = FEWEST_NEW_LABELS + math.ceil(PROBED_PER_TARGET * undetected.expected)
+    wanted = min(search.wanted, wanted + len(search.known) // 2)
     low, high, lit, peaks = _best_boxes(ratios, reach.astype(int), wanted)
     kept = _unexplained(evaluator, states[tuple(peaks.T)], ratios[tuple(peaks.T)])
     low, high = low[kept], high[kept]
-    dimension = len(undetected.sigmas)
-    centres, factors = np.zeros((len(low), dimension)), np.zeros((len(low), dimension, dimension))
-    centres[:, elements] = bounds[:, 0] + steps * (low + high) / 2
-    factors[:, elements, range(len(elements))] = steps * (high - low) / 2
-    others = [element for element in range(dimension) if element not in elements]
-    factors[:, others, range(len(elements), dimension)] = np.take(undetected.sigmas, others)
     # A box that is mostly low ground needs more particles.
     sparseness = np.prod(high[0] - low[0]) / (4 * lit[0])
-    return undetected.in_boxes(
-        centres,
-        factors,
+    return undetected.in_aligned_boxes(
+        elements,
+        bounds[:, 0] + steps * low,
+        bounds[:, 0] + steps * high,
         np.prod(high - low, axis=1) / ratios.size,
-        uniform_columns=len(elements),
-        particles=int(search.particles * np.clip(sparseness, 1, MOST_EXTRA_PARTICLES)),
+        int(search.particles * np.clip(sparseness, 1, MOST_EXTRA_PARTICLES)),
     )
 
 
 def _probe_counts(lengths: np.ndarray, interaction_distance: float | None) -> np.ndarray:
     """Return the number of probes along each axis, in whole tiles."""
     needed = lengths * PROBES_PER_DISTANCE / (interaction_distance or lengths.max())
-    tiles = np.maximum(needed / TILE, 1)
-    probes = np.prod(tiles * TILE)
+    tiles = np.maximum(needed / PROBE_TILE, 1)
+    probes = np.prod(tiles * PROBE_TILE)
     tiles *= (np.clip(probes, FEWEST_PROBES, MOST_PROBES) / probes) ** (1 / len(lengths))
     tiles = np.round(tiles).clip(1)
-    while np.prod(tiles * TILE) > 2 * MOST_PROBES and tiles.max() > 1:
+    while np.prod(tiles * PROBE_TILE) > 2 * MOST_PROBES and tiles.max() > 1:
         tiles[tiles.argmax()] //= 2
-    if np.prod(tiles * TILE) > 2 * MOST_PROBES:
+    if np.prod(tiles * PROBE_TILE) > 2 * MOST_PROBES:
         raise ValueError("births can be searched for over at most six axes; give a smaller region")
-    return tiles.astype(int) * TILE
+    return tiles.astype(int) * PROBE_TILE
 
 
 def _probe(
@@ -90,15 +87,15 @@ def _probe(
         len(counts),
         np.ptp(bounds, axis=1) / counts,
     )
-    corners = TILE * np.indices((counts // TILE).tolist()).reshape(axes, -1).T
-    cells = corners[:, None] + np.indices((TILE,) * axes).reshape(axes, -1).T
+    corners = PROBE_TILE * np.indices((counts // PROBE_TILE).tolist()).reshape(axes, -1).T
+    cells = corners[:, None] + np.indices((PROBE_TILE,) * axes).reshape(axes, -1).T
     probes = rng.standard_normal((*cells.shape[:2], len(search.undetected.sigmas)))
     probes *= search.undetected.sigmas
     probes[..., elements] = bounds[:, 0] + steps * (cells + rng.random(cells.shape))
     hidden = search.hidden.covering(Hidden(snr=search.snr)).priors.values()
     probes = np.dstack([probes, *(rng.uniform(*limits, cells.shape[:2]) for limits in hidden)])
-    middles = bounds[:, 0] + steps * (corners + TILE / 2)
-    radius = (interaction_distance or math.inf) + np.linalg.norm(steps) * TILE / 2
+    middles = bounds[:, 0] + steps * (corners + PROBE_TILE / 2)
+    radius = (interaction_distance or math.inf) + np.linalg.norm(steps) * PROBE_TILE / 2
     companions = [search.known[near] for near in _near(middles, search.known[:, elements], radius)]
     states, ratios = np.empty((*counts, probes.shape[2])), np.empty(counts)
     states[tuple(cells.T)] = probes.swapaxes(0, 1)
@@ -109,8 +106,8 @@ def _probe(
 def _unexplained(evaluator: Evaluator, peaks: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     """Say which peaks, best first, are more than the sidelobes of a far better one."""
     kept = np.ones(len(peaks), bool)
-    for best in np.flatnonzero(ratios > DEPTH):
-        lower = kept & (ratios > 0) & (ratios < ratios[best] - DEPTH)
+    for best in np.flatnonzero(ratios > PEAK_DEPTH):
+        lower = kept & (ratios > 0) & (ratios < ratios[best] - PEAK_DEPTH)
         if kept[best] and lower.any():
             kept[lower] = evaluator.conditional(peaks[None, lower], [peaks[best, None]])[0] > 0
     return kept
@@ -122,7 +119,7 @@ def _near(places: np.ndarray, known: np.ndarray, radius: float) -> list[np.ndarr
         return [np.empty(0, int)] * len(places)
     from scipy.spatial import cKDTree
 
-    ranks = np.arange(1, min(MOST_COMPANIONS, len(known)) + 1)
+    ranks = np.arange(1, min(MOST_PROBE_COMPANIONS, len(known)) + 1)
     _, nearest = cKDTree(known).query(places, ranks, distance_upper_bound=radius)
     return [row[row < len(known)] for row in nearest]
 
@@ -143,7 +140,7 @@ def _best_boxes(ratios: np.ndarray, reach: np.ndarray, wanted: int) -> list[np.n
     while len(peaks) and len(boxes) < wanted:
         peak = peaks[0]
         top, start = ratios[tuple(peak)], np.maximum(peak - reach, 0)
-        level = min(max(top - DEPTH, (top + 2 * plain) / 3), top)
+        level = min(max(top - PEAK_DEPTH, (top + 2 * plain) / 3), top)
         window = tuple(map(slice, start, peak + reach + 1))
         parts = ndimage.label((relief[window] >= level) & free[window])[0]
         ground = start + np.argwhere(parts == parts[tuple(peak - start)])

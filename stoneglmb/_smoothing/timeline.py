@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.constants import VIEW_STEPS
 from .._base.geometry import FieldOfView
+from .._births.coverage import Coverage
 from .._filter.predict.step import Survival
-from .._filter.update.step import REMEMBERED_VIEWS
 from .._sensors.observation import Observation
 from .births import BirthPrior, BirthTerms, region_bit, share_inside
 from .chain import propagated
@@ -156,11 +157,14 @@ def _recent_views(steps: Sequence[Step]) -> list[tuple[FieldOfView, ...]]:
     """Return, for each step, the views that make up the filter's default region, newest first."""
     unlimited = FieldOfView(axes=())
     seen = [[each.view or unlimited for each in step.observations] for step in steps]
-    recent = [view for views in seen[:REMEMBERED_VIEWS] for view in views]
-    regions = []
-    for views in seen:
-        recent = list(dict.fromkeys(views + recent))[:REMEMBERED_VIEWS]
-        regions.append(tuple(recent) or (unlimited,))
+    coverage, time, regions = Coverage(), 0.0, []
+    for view in dict.fromkeys(view for views in seen[:VIEW_STEPS] for view in views):
+        coverage = coverage.visit(view, 0, time).after  # a window may start at any step
+    for number, (step, views) in enumerate(zip(steps, seen, strict=True)):
+        time += step.seconds
+        for view in views:
+            coverage = coverage.visit(view, number, time).after
+        regions.append(tuple(reversed(coverage.region)) or (unlimited,))
     return regions
 
 

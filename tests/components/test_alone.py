@@ -74,13 +74,13 @@ def test_prediction_matches_kalmans_on_the_fast_and_the_general_path(scene, comb
 
 
 def test_a_linear_model_is_asked_once_for_all_particles(scene):
-    motion = Mock(ConstantVelocity(1), wraps=ConstantVelocity(1), ndim=2)
+    motion = ConstantVelocity(1)
     birth = sg.LMBBirth([GaussianState([0, 1], np.eye(2))] * 3, 0.5)
     predictor = sg.GLMBPredictor(motion, birth=birth)
     prior = predictor.predict(sg.GLMBState(), scene.start)
-    motion.reset_mock()
+    motion.matrix, motion.covar = Mock(wraps=motion.matrix), Mock(wraps=motion.covar)
     predictor.predict(prior, scene.time(1))
-    assert sorted(name for name, _, _ in motion.method_calls) == ["covar", "matrix"]
+    assert (motion.matrix.call_count, motion.covar.call_count) == (1, 1)
 
 
 def test_nothing_is_born_or_dies_in_no_time(scene):

@@ -61,6 +61,7 @@ def examples(scene):
         sg.GLMBRewardFunction(scene.tracker(), 50),
         sg.LMBBirth(scene.sites(), (0.1, 0.2)),
         sg.PoissonBirth(site, 0.1),
+        sg.MotionModes([tracker.predictor.transition_model] * 2, switching=np.eye(2)),
         sg.IIDClusterBirth(site, [0.5, 0.3, 0.2]),
         sg.BirthAnywhere(0.1, 3, region={0: (0, 1), 2: (0, 1)}),
         scene.predictor(region=[(0, 2000), (-500, 500)]),

@@ -1,4 +1,9 @@
-"""Lets the labels of a working copy die."""
+"""Lets the labels of a working copy die: the weights that follow the paper's equation (42).
+
+Each hypothesis J branches into its subsets L, with the weight w(J) ∏_L η ∏_{J - L} (1 - η), where η
+is a label's mean probability of survival under J. The branches with one label set are then merged,
+as in the paper's equations (20) to (23).
+"""
 
 import numpy as np
 
@@ -10,8 +15,11 @@ from ..._kernels.containers cimport Turns
 from ..._kernels.particles cimport fill
 from ..._kernels.projection cimport Projection
 from ..._kernels.runtime cimport MAX_DIMENSION, Floats, loops, pool, team_size
-from ..glmb cimport (MAX_LABELS, Group, GroupedGLMB, Hypothesis, Label, bit, collapse, holds,
-                     summarise, truncate)
+from ..glmb cimport (MAX_LABELS, Group, GroupedGLMB, Hypothesis, Label, bit, holds, summarise,
+                     truncate)
+from .capping cimport Mass, capped, keep_likeliest
+
+from ..._base import constants
 
 ctypedef const float* Row
 
@@ -20,9 +28,8 @@ cdef struct Fate:
     int dimension
     vector[PyObject*] views
 
-cdef int MOST_HYPOTHESES = 20_000
-# A way to live or to die that is less likely than this is not followed.
-cdef double UNLIKELY = 1e-9
+cdef int FEWEST_HYPOTHESES = constants.FEWEST_PREDICTED, MOST_HYPOTHESES = constants.MOST_PREDICTED
+cdef double UNLIKELY = constants.UNLIKELY_FATE
 
 
 def survive(GroupedGLMB density not None, double probability, *, by_particle=None, views=(),
@@ -34,6 +41,7 @@ def survive(GroupedGLMB density not None, double probability, *, by_particle=Non
     """
     cdef Fate fate
     cdef vector[Row] rows = vector[Row](density.groups.size())
+    cdef vector[vector[Group]] others = vector[vector[Group]](density.groups.size())
     cdef Projection view
     cdef int g, count = density.groups.size()
     if not 0 <= probability <= 1:
@@ -50,7 +58,9 @@ def survive(GroupedGLMB density not None, double probability, *, by_particle=Non
     cdef int team = turns.open(count, team_size(threads, 200.0 * count)), _
     for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
         g = turns.take()
-        survive_group(&density.groups[g], &fate, rows[g])
+        survive_group(&density.groups[g], &others[g], &fate, rows[g])
+    for g in range(count):
+        density.groups.insert(density.groups.end(), others[g].begin(), others[g].end())
     count = 0
     for g in range(<int>density.groups.size()):
         if not density.groups[g].labels.empty():
@@ -104,13 +114,15 @@ cdef bint is_seen(Fate* fate, const double* state, const double* covariance) noe
     return fate.views.empty()
 
 
-cdef int survive_group(Group* group, Fate* fate, Row given) except -1 nogil:
+cdef int survive_group(Group* group, vector[Group]* others, Fate* fate, Row given) except -1 nogil:
+    """Replace a group by its prediction. If that splits, all but one part go to `others`."""
     cdef vector[Hypothesis] shares
+    cdef vector[Mass] masses
     cdef vector[double] chances
     cdef Floats by_particle[MAX_LABELS]
-    cdef int cap = min(max(2 * <int>group.hypotheses.size(), 128), MOST_HYPOTHESES), m, w
-    cdef bint reweighted = False
-    cdef Group after
+    cdef int cap = min(max(2 * <int>group.hypotheses.size(), FEWEST_HYPOTHESES), MOST_HYPOTHESES)
+    cdef int m, w, part
+    cdef bint reweighted = False, whole = True
     for m in range(<int>group.labels.size()):
         find_chances(&by_particle[m], &group.labels[m], fate, given)
         reweighted |= by_particle[m].data != NULL
@@ -123,15 +135,32 @@ cdef int survive_group(Group* group, Fate* fate, Row given) except -1 nogil:
         chances.assign(group.labels[m].weights.size(), fate.probability)
         for w in range(<int>chances.size() if by_particle[m].data != NULL else 0):
             chances[w] *= thin(&group.labels[m].weights[w], by_particle[m].data)
+        add_masses(&masses, group, m, chances.data())
         branch(&shares, m, chances.data())
-        if <int>shares.size() > 64 * cap:
-            truncate(&shares, 32 * cap, 0)
-    collapse(&after, group, &shares, 0xFFFFFFFFU, cap)
-    group.labels.swap(after.labels)
-    group.hypotheses.swap(after.hypotheses)
-    if reweighted:
-        for m in range(<int>group.labels.size()):
-            summarise(group, m, fate.dimension)
+        if <int>shares.size() > 64 * cap:  # bounds the memory
+            keep_likeliest(&shares, 32 * cap)
+            whole = False
+    capped(others, group, &shares, &masses, cap, whole)
+    for part in range(<int>others.size() if reweighted else 0):
+        for m in range(<int>others[0][part].labels.size()):
+            summarise(&others[0][part], m, fate.dimension)
+    group.labels.swap(others.back().labels)
+    group.hypotheses.swap(others.back().hypotheses)
+    others.pop_back()
+    return 0
+
+
+cdef int add_masses(vector[Mass]* masses, Group* group, int label,
+                    const double* chances) except -1 nogil:
+    """List the probability that a label survives with each of its densities."""
+    cdef size_t first = masses.size(), h
+    cdef int choice
+    for choice in range(<int>group.labels[label].weights.size()):
+        masses.push_back(Mass(label, choice, 0))
+    for h in range(group.hypotheses.size()):
+        if holds(group.hypotheses[h].mask, label):
+            choice = group.hypotheses[h].choice[label]
+            masses[0][first + choice].probability += group.hypotheses[h].weight * chances[choice]
     return 0
 
 

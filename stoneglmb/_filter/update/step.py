@@ -7,18 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.geometry import FieldOfView
 from ..._births.hidden import Hidden
 from ..._kernels.runtime import next_key
-from ..._sensors.observation import Observation, Search
+from ..._sensors.observation import Observation
 from ..belief import Belief
 from ..predict import motion
 from .bayes import posterior
-
-# How many scans' fields of view make up the default surveillance region.
-REMEMBERED_VIEWS = 32
-# The share of the targets with no label that a search is taken to miss.
-MISSED_SHARE = 0.5
+from .new_labels import with_new_labels
 
 
 @dataclass(frozen=True)
@@ -49,7 +44,7 @@ def update(prediction: Belief, observation: Observation, settings: UpdateSetting
     if belief.updates and belief.jitter:  # another sensor has just resampled the clouds
         still = np.eye(belief.density.dimension)
         motion.move(belief.density, still, 0 * still, belief.jitter, next_key(belief.key, 2**32))
-    belief, log_unlabelled = _with_new_labels(belief, observation, settings.threads)
+    belief, log_unlabelled = with_new_labels(belief, observation, settings.threads)
     options = {
         **vars(settings),
         "particles": belief.particles,
@@ -59,47 +54,12 @@ def update(prediction: Belief, observation: Observation, settings: UpdateSetting
     density, log_ratio, lost, cut = posterior(
         belief.density, observation.evaluator, observation.footprints, options
     )
-    view = observation.view or FieldOfView(axes=())  # no limits
-    views = (*(each for each in belief.views if each != view), view)[-REMEMBERED_VIEWS:]
     log_evidence = observation.log_null + log_ratio + log_unlabelled
     belief = replace(
         belief,
         density=density,
-        views=views,
         updates=belief.updates + 1,
         scan_log_evidence=log_evidence,
         log_evidence=belief.log_evidence + log_evidence,
     )
     return Outcome(belief, lost, cut)
-
-
-def _with_new_labels(
-    belief: Belief, observation: Observation, threads: int
-) -> tuple[Belief, float]:
-    """Also return the log evidence of the targets that get no label.
-
-    For a Poisson process that is the change in its expected number.
-    """
-    if not belief.undetected:
-        return belief, 0.0
-    _, existences, means, _ = belief.summary
-    left, log_evidence = [], 0.0
-    for place, undetected in enumerate(belief.undetected):
-        if undetected.expected > 1e-12:
-            births = observation.propose(
-                Search(
-                    undetected,
-                    means[existences > 0.5],
-                    belief.hidden.snr,
-                    belief.particles,
-                    next_key(belief.key, 4 + place),
-                    threads,
-                    belief.hidden,
-                )
-            )
-            belief = belief.with_births(births, threads)
-            unlabelled = max(undetected.expected - float(births.existences.sum()), 0.0)
-            undetected = replace(undetected, expected=MISSED_SHARE * unlabelled)
-            log_evidence += undetected.expected - unlabelled
-        left.append(undetected)
-    return replace(belief, undetected=tuple(left)), log_evidence

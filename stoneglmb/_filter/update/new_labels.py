@@ -1,0 +1,41 @@
+"""Measurement-driven birth: a scan chooses which undetected targets get labels."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from ..._base.constants import ANCHOR_EXISTENCE
+from ..._base.geometry import FieldOfView
+from ..._births.intensity import Births, Undetected
+from ..._kernels.runtime import next_key
+from ..._sensors.observation import Observation, Search
+from ..belief import Belief
+
+EVERYWHERE = FieldOfView(axes=())
+
+
+def with_new_labels(belief: Belief, observation: Observation, threads: int) -> tuple[Belief, float]:
+    """Note where a scan looked, and add its new labels to a working copy.
+
+    Also returns the log evidence of the targets that get no label.
+    """
+    visit = belief.coverage.visit(observation.view or EVERYWHERE, belief.scan, belief.time)
+    missed, prior = getattr(observation, "missed", None), belief
+
+    def propose(place: int, undetected: Undetected) -> Births:
+        hidden, key = prior.hidden, next_key(prior.key, 4 + place)
+        search = Search(undetected, known, hidden.snr, prior.particles, key, threads, hidden)
+        return observation.propose(search)
+
+    if prior.undetected:
+        known = prior.summary.means[prior.summary.existences > ANCHOR_EXISTENCE]
+    maps, log_evidence = [], 0.0
+    for place, before in enumerate(prior.undetected):
+        if missed is None or before.elsewhere.region is None:
+            births, after, change = before.search_view(visit, partial(propose, place))
+        else:
+            births, after, change = before.search_region(visit, partial(propose, place), missed)
+        belief, log_evidence = belief.with_births(births, threads), log_evidence + change
+        maps.append(after)
+    return replace(belief, undetected=tuple(maps), coverage=visit.after), log_evidence
