@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 from stonesoup.types.detection import Detection
 
-from .._sensors.detections.adapting import fingerprint
-from .._sensors.detections.views import POSE, pose_of
+from .._sensors.detections.adapting import POSE, fingerprint
+from .._sensors.detections.views import pose_of
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
@@ -44,6 +44,8 @@ def by_sensor(models: dict[Any, Timed]) -> dict[str, Timed]:
     """
     sensors = list(models.items())
     for varying in ((), POSE[1:], POSE):
+        if len(sensors) < 2:
+            break
         alike = grouped(sensors, lambda each: fingerprint(each[0], but=("noise_covar", *varying)))  # noqa: B023
         sensors = []
         for name in sorted(alike):
@@ -53,8 +55,6 @@ def by_sensor(models: dict[Any, Timed]) -> dict[str, Timed]:
                     (max(parts, key=lambda part: max(part[1]))[0], joined(t for _, t in parts))
                 ]
             sensors += parts
-        if len(sensors) == 1:
-            break
     return {fingerprint(model, but=["noise_covar"]): timed for model, timed in sensors}
 
 

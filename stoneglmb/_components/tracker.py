@@ -86,7 +86,7 @@ class GLMBTracker(Tracker):
     estimator: Estimator = Property(
         default="existence",
         doc='Which targets to report: "existence", by the two thresholds; "likeliest", those of '
-        "the best hypothesis with the likeliest count, as in the paper; or a function from a "
+        "the best hypothesis with the likeliest count, as is usual for a GLMB; or a function from a "
         "`GLMBState` to `TargetState` objects.",
     )
     max_delay: float | datetime.timedelta | None = Property(

@@ -114,3 +114,17 @@ def test_every_sensor_s_view_is_its_is_detectable(kind):
     assert view.contains(states).tolist() == expected
     assert any(expected)
     assert all(expected) == (kind is PassiveElevationBearing)
+
+
+def test_obstacles_block_a_view():
+    shape = pytest.importorskip("stonesoup.platform.shape", reason="it is new in Stone Soup 1.9")
+    from stonesoup.platform.base import Obstacle
+
+    square = shape.Shape(shape_data=np.array([[-20, -20, 20, 20], [-20, 20, 20, -20]]))
+    wall = Obstacle(shape=square, states=State([30, 0]), position_mapping=(0, 1))
+    options = {"position_mapping": (0, 2), "noise_covar": np.eye(2), "obstacles": {wall}}
+    sensor = radar.RadarBearingRange(**options, ndim_state=4, position=StateVector([0, 0]))
+    states = np.random.default_rng(0).normal(0, 50, (40, 4))
+    expected = [bool(sensor.is_detectable(GroundTruthState(x))) for x in states]
+    assert View(sensor).contains(states).tolist() == expected
+    assert 0 < sum(expected) < 40

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from stonesoup.types.state import State
 
 from ..._base import compat
 
+POSE = ("translation_offset", "rotation_offset", "velocity")
 # Stock models whose states are not points in a continuous space.
 REFUSED = {
     "MarkovianMeasurementModel": "its state is a distribution over categories",
@@ -51,7 +54,7 @@ class Measurer:
     ----------
     noise : array of shape (m, m), or None
         The covariance, if the model adds Gaussian noise to a function of the state.
-    kinds : list of type
+    kinds : tuple of type
         Of each measured element, such as ``Bearing`` or ``float``; only if there is `noise`.
     """
 
@@ -61,11 +64,8 @@ class Measurer:
         if self.noise is None:
             return
         self._function = _function_of(model)
-        probes = 1 + np.sqrt(np.arange(2.0 * model.ndim_state)).reshape(2, -1)
-        with np.errstate(all="ignore"):
-            singles = [np.ravel(model.function(State(probe))) for probe in probes]
-            self._batched = _agrees(lambda: self._function(probes), np.array(singles, float))
-        self.kinds = [type(each) for each in singles[0]]
+        design = fingerprint(model, but=("noise_covar", *POSE))
+        self.kinds, self._batched = _examined(_Design(type(model), design, model))
         self.angles = np.array([issubclass(kind, Angle) for kind in self.kinds])
 
     def measure(self, states: np.ndarray) -> np.ndarray:
@@ -114,6 +114,26 @@ class Measurer:
         nudge = 1e-7 * (1 + np.abs(state).max())
         measured = self.measure(state + nudge * np.eye(len(state) + 1, len(state), -1))
         return self.gaps(measured[1:], measured[:1]).T / nudge
+
+
+@dataclass(frozen=True)
+class _Design:
+    """A measurement model, which equals those that differ only in noise and pose."""
+
+    kind: type
+    settings: str
+    model: Any = field(compare=False)
+
+
+@lru_cache(64)  # a moving sensor has a new model in each scan, and this took a fifth of the time
+def _examined(design: _Design) -> tuple[tuple[type, ...], bool]:
+    """Return the types of a model's elements, and whether it is right for many states at once."""
+    model = design.model
+    probes = 1 + np.sqrt(np.arange(2.0 * model.ndim_state)).reshape(2, -1)
+    with np.errstate(all="ignore"):
+        singles = [np.ravel(model.function(State(probe))) for probe in probes]
+        batched = _agrees(lambda: _function_of(model)(probes), np.array(singles, float))
+    return tuple(map(type, singles[0])), batched
 
 
 def _gaussian_noise(model: Any) -> np.ndarray | None:

@@ -18,13 +18,13 @@ from ..._births.intensity import Births
 from ..._kernels.association import AssociationEvaluator
 from ..likelihood import Likelihood
 from ..observation import Observation, Search
-from .adapting import Measurer, fingerprint, refuse_unsuitable
+from .adapting import POSE, Measurer, fingerprint, refuse_unsuitable
 from .births import boxes_at_detections
 from .look import Look
 from .matching import both_ways, likeliest_detections
 from .measuring import Batch, all_odds, footprints, principal_axes
 from .retrodiction import Retrodiction
-from .views import POSE, sensors_in, views_of
+from .views import sensors_in, views_of
 
 # These keep the odds finite for a sensor that never misses, or has no clutter.
 LEAST_MISSED, LEAST_CLUTTER = 1e-9, 1e-30
@@ -223,6 +223,8 @@ class DetectionObservation(Observation):
         """Whether the models are Gaussian, and differ only in noise and, over time, in pose."""
         if any(batch.noise is None for batch in self.batches):
             return False
+        if len(self.batches) == 1:
+            return True
         moves = {batch.move for batch in self.batches}
         varying = ("noise_covar", *POSE * (len(moves) > 1))
         return len({fingerprint(batch.model, but=varying) for batch in self.batches}) == 1

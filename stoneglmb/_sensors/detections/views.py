@@ -15,9 +15,7 @@ from stonesoup.types.groundtruth import GroundTruthState
 from stonesoup.types.state import ParticleState
 
 from ..._base import compat
-from .adapting import Measurer, fingerprint
-
-POSE = ("translation_offset", "rotation_offset", "velocity")
+from .adapting import POSE, Measurer, fingerprint
 
 
 def sensors_in(things: Any) -> list[Any]:
