@@ -14,7 +14,7 @@ from peers import PEERS
 from scenes import SCENES
 from scipy.optimize import linear_sum_assignment
 
-PRACTICE = range(1000, 1003)
+PRACTICE_SEED, PRACTICE_RUNS = 1000, 3
 
 
 def squared_gospa(truth, tracks, now, cutoff):
@@ -46,10 +46,11 @@ def score(kind, make, seeds, /, **settings):
 
 def tune(kind, make, choices, settings):
     """Try each value of each setting in turn, and keep it if it is better."""
-    best = score(kind, make, PRACTICE, **settings)[0].mean()
+    seeds = range(PRACTICE_SEED, PRACTICE_SEED + PRACTICE_RUNS * kind.repeats)
+    best = score(kind, make, seeds, **settings)[0].mean()
     for name, values in choices.items():
         for value in [each for each in values if each != settings[name]]:
-            if (error := score(kind, make, PRACTICE, **settings | {name: value})[0].mean()) < best:
+            if (error := score(kind, make, seeds, **settings | {name: value})[0].mean()) < best:
                 best, settings = error, settings | {name: value}
     return settings
 
@@ -69,7 +70,8 @@ def main():
     print("| Scene | stoneglmb | Stone Soup | Difference | CPU s a run | The peer's settings |")
     print("|---" * 6 + "|")
     for name in arguments.scenes or SCENES:
-        kind, (make, choices, settings), seeds = SCENES[name], PEERS[name], range(arguments.runs)
+        kind, (make, choices, settings) = SCENES[name], PEERS[name]
+        seeds = range(arguments.runs * kind.repeats)
         if arguments.tune:
             settings = tune(kind, make, choices, settings)
         ours, our_cost = score(kind, kind.ours, seeds)

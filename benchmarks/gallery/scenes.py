@@ -47,7 +47,7 @@ class Scene:
     noise, speed = 0.5, 10.0  # the process noise, and the spread of a new target's velocity
     initial, births, survival = 4, 0.05, 0.99
     detected, false = 0.9, 4  # the detection probability, and the false detections in a scan
-    prior = None
+    prior, repeats = None, 1  # a scene with few targets needs more runs
 
     def __init__(self, seed):
         self.rng = np.random.RandomState(seed)
@@ -189,7 +189,7 @@ class BearingsOnly(Scene):
 
     scans, seconds, cutoff = 40, 20.0, 10_000.0
     noise, initial, births, survival, detected, false = 1e-4, 0, 0.0, 1.0, 1.0, 0
-    box = ((-np.pi, np.pi),)
+    box, repeats = ((-np.pi, np.pi),), 5
 
     def __init__(self, seed):
         super().__init__(seed)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Container, Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.types.track import Track
@@ -137,6 +137,15 @@ class TrackBook:
             self.tracks[code] = own = copy.copy(track)
             own.states, own.metadatas = list(track.states), list(map(dict, track.metadatas))
 
+    def pasts(self) -> list[TargetState]:
+        """Return the states of all the tracks. Those of a prior's tracks get their new labels."""
+        return [
+            _labelled(state, divmod(code, 2**32))
+            for code, track in self.tracks.items()
+            for state in track.states
+            if hasattr(state, "covar")
+        ]
+
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Return what decides future reports: each label, and whether it is reported."""
         rows = [(*divmod(code, 2**32), code not in self.waiting) for code in self.tracks]
@@ -160,6 +169,15 @@ class TrackBook:
 def track_id(code: int, prefix: str) -> str:
     """Return the id of a label's track."""
     return prefix + "{}-{}".format(*divmod(code, 2**32))
+
+
+def _labelled(state: Any, label: tuple[int, int]) -> TargetState:
+    if getattr(state, "label", None) == label:
+        return state
+    existence = getattr(state, "existence", 1.0)
+    return TargetState(
+        state.mean, state.covar, timestamp=state.timestamp, existence=existence, label=label
+    )
 
 
 def _are_among(codes: list[int], known: Container[int]) -> np.ndarray:

@@ -86,8 +86,8 @@ class GLMBTracker(Tracker):
     estimator: Estimator = Property(
         default="existence",
         doc='Which targets to report: "existence", by the two thresholds; "likeliest", those of '
-        "the best hypothesis with the likeliest count, as is usual for a GLMB; or a function from a "
-        "`GLMBState` to `TargetState` objects.",
+        "the best hypothesis with the likeliest count, as is usual for a GLMB; or a function from "
+        "a `GLMBState` to `TargetState` objects.",
     )
     max_delay: float | datetime.timedelta | None = Property(
         default=None,

@@ -30,11 +30,12 @@ def save_checkpoint(tracker: GLMBTracker, path: PathLike) -> None:
     check_regular(path)
     check_output(path)
     book, now = tracker._book, tracker.state.timestamp
-    reported = [state for track in book.tracks.values() for state in track.states]
+    reported = book.pasts()
     states = reported + [state for gap in book.waiting.values() for state in gap]
     rows = state_rows(states, tracker.predictor.transition_model.ndim)
     rows["reported"][len(reported) :] = False
-    ages = np.array([(now - state.timestamp) // _TICK for state in states], np.int64)
+    times = (state.timestamp or now for state in states)  # a prior may have none
+    ages = np.array([(now - time) // _TICK if now else 0 for time in times], np.int64)
     arrays = in_group("tracker", tracker._export()) | in_group("past", {"rows": rows, "ages": ages})
     write_archive(path, {"kind": "tracker"}, arrays)
 
@@ -58,7 +59,7 @@ def _restore_pasts(tracker: Any, rows: np.ndarray, ages: np.ndarray) -> None:
     book, now = tracker._book, tracker.state.timestamp
     pasts: dict[int, list[Any]] = {code: [] for code in book.tracks}
     book.waiting = {code: [] for code in book.waiting}
-    states = states_of(rows, [now - age * _TICK for age in ages.tolist()])
+    states = states_of(rows, [now and now - age * _TICK for age in ages.tolist()])
     codes = label_codes(rows["label"]).tolist()
     for code, state, reported in zip(codes, states, rows["reported"], strict=True):
         (pasts if reported else book.waiting)[code].append(state)

@@ -87,6 +87,18 @@ def test_a_prior_of_tracks_is_reported_at_once_and_carried_on(points, tmp_path):
     assert {name: len(track) for name, track in tracks.items()} == {"a": 4, "b": 4}
     assert tracks["a"].metadata == {"name": "ferry"}
     assert [len(track) for track in given] == [1, 1]
+    restored = points.tracker(prior=set(given))
+    sg.save_checkpoint(tracker, tmp_path / "saved")
+    sg.load_checkpoint(restored, tmp_path / "saved")
+    assert {track.id: len(track) for track in restored.tracks} == {"a": 4, "b": 4}
+
+
+def test_a_prior_with_no_time_gives_way_to_the_first_scan(points, tmp_path):
+    tracker = points.tracker(prior=Track([GaussianState([0, 1, 0, 0], np.eye(4))]))
+    sg.save_checkpoint(tracker, tmp_path / "saved")
+    sg.load_checkpoint(tracker, tmp_path / "saved")
+    (track,) = points.run(tracker, points.steps([[0, 1, 0, 0]], 2))
+    assert [state.timestamp for state in track] == [points.time(0), points.time(1)]
 
 
 def test_a_prior_state_is_reported_at_once(points):
