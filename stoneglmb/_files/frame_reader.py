@@ -26,6 +26,7 @@ class FrameReader(SensorDataReader):
 
     Files are streamed. Frames are floats, with NaN for a missing cell. They keep the units they
     are stored in, except that complex samples become power, as do any for which `units` is given.
+    For a model with a complex ``background`` they stay complex.
     """
 
     source: Any = Property(
@@ -101,7 +102,8 @@ class FrameReader(SensorDataReader):
         """Yield each scan's time, and the scan in a set. Its number is ``metadata["scan"]``."""
         recording = self._recording
         start = self.start_time or recording.start
-        for number, frame in enumerate(recording.frames):
+        for number in range(len(recording)):
+            frame = recording.frames.for_model(self.measurement_model, number)
             time = start + datetime.timedelta(seconds=float(recording.time[number]))
             yield time, {Scan(frame, time, self.measurement_model, metadata={"scan": number})}
 

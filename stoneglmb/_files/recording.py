@@ -54,6 +54,11 @@ class Frames:
         cells = np.asarray(self._cells(scan), complex, order="C")
         return np.where(np.isfinite(cells), cells, np.nan)
 
+    def for_model(self, model: object, scan: int) -> np.ndarray:
+        """Return a scan as a model weighs it: one with a complex background needs the phase."""
+        is_coherent = np.iscomplexobj(getattr(model, "background", None))
+        return self.samples(scan) if is_coherent else self[scan]
+
     def _cells(self, scan: int) -> np.ndarray:
         number, within = divmod(range(len(self))[scan], self._block_scans)
         if self._block_scans == 1:  # no block is kept, so a large frame needs no copy of its own

@@ -133,7 +133,8 @@ class Run(contextlib.ExitStack):
 
     def scan_at(self, number: int) -> Scan:
         """Read one scan."""
-        return Scan(self.recording.frames[number], self.recording.timestamp(number))
+        frame = self.recording.frames.for_model(self.model, number)
+        return Scan(frame, self.recording.timestamp(number))
 
     def _step(self, number: int) -> None:
         scan = self.scan_at(number)
@@ -145,7 +146,8 @@ class Run(contextlib.ExitStack):
         if self.smoother:
             self._keep_smoothed(self.smoother._push(self.tracker.state, scan))
         if self._checkpoints:
-            self._checkpoints.after_scan(scan.data)
+            is_complex = np.iscomplexobj(scan.data)  # the checksum is of the power
+            self._checkpoints.after_scan(self.recording.frames[number] if is_complex else scan.data)
 
     def _keep_smoothed(self, finals: Iterable[Any]) -> None:
         for number, _, summary, hidden in finals:

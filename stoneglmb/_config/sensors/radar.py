@@ -1,5 +1,6 @@
 """The measurement model of a radar's sensor section."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from ..arrays import per_cell, read_array
 
 SPEEDS = ("doppler", "range_rate", "doppler_bin")
 AXES = ("range", *SPEEDS, "bearing", "elevation")
-_NOT_OF_THE_MODEL = ("kind", "psf_sigma", "doppler_bin_size", "state")
+_NOT_OF_THE_MODEL = ("kind", "doppler_bin_size", "state")
+_WIDTHS = ("psf_sigma", "unrest_sigma", "extent")
 
 
 def followed(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
@@ -48,18 +50,18 @@ def build(sensor: dict[str, Any], recording: Recording) -> Any:
     options = {key: value for key, value in sensor.items() if key not in _NOT_OF_THE_MODEL}
     options["noise_power"] = per_cell("sensor.noise_power", sensor["noise_power"], recording.shape)
     options["noise_modes"] = read_modes(sensor["noise_modes"], recording.shape)
-    background = read_array("sensor.background", sensor.get("background", 0))
-    options["background"] = np.array(background) if np.any(background) else None
+    options["background"] = read_background(sensor.get("background", 0), recording.shape)
     if skirt := sensor["psf_skirt"]:
         options["psf_skirt"] = (skirt["share"], skirt["width"])
     # Bins that are tracked as they stand, and not as a speed, keep their own numbers.
     as_bins = "doppler_bin" in names
     size = 1.0 if as_bins else sensor.get("doppler_bin_size")
     renamed = {"doppler_bin": "range_rate" if as_bins else "doppler"}
-    axes, widths = (
-        {renamed.get(name, name): value for name, value in scaled.items()}
-        for scaled in in_speeds(recording, sensor["psf_sigma"], size)
-    )
+    scales = {name: (size or 1.0) if name == "doppler_bin" else 1.0 for name in recording.axes}
+    axes = {renamed.get(name, name): recording.axes[name] * scales[name] for name in scales}
+    for key in _WIDTHS:
+        if sensor.get(key) is not None:
+            options[key] = _scaled(key, sensor[key], scales)
     if "x" in places:
         options.setdefault("bearing_times", recording.extras.get("bearing_time"))
     else:
@@ -67,18 +69,24 @@ def build(sensor: dict[str, Any], recording: Recording) -> Any:
         options["velocity_mapping"] = [names.index(name) + 1 for name in places]
         if len(names) % 2:
             options["velocity_mapping"][0] = len(names) - 1
-    return RadarModel(axes, list(widths.values()), **options)
+    return RadarModel(axes, **options)
 
 
-def in_speeds(
-    recording: Recording, widths: dict[str, float], bin_size: float | None
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the axes and the point spread, with Doppler bins scaled to closing speed."""
-    scales = {name: (bin_size or 1.0) if name == "doppler_bin" else 1.0 for name in recording.axes}
-    return (
-        {name: recording.axes[name] * scale for name, scale in scales.items()},
-        {name: widths[name] * abs(scale) for name, scale in scales.items()},
-    )
+def _scaled(key: str, widths: Any, scales: dict[str, float]) -> list[float]:
+    """Return a width for each axis, in the frame's order and with Doppler bins as speeds."""
+    if isinstance(widths, Mapping):
+        widths = [widths.get(name) for name in scales]
+    listed = widths if isinstance(widths, list) else [widths] * len(scales)
+    if len(listed) != len(scales) or None in listed:
+        raise ValueError(f"sensor.{key} must give one width for each of: {', '.join(scales)}")
+    return [width * abs(scale) for width, scale in zip(listed, scales.values(), strict=True)]
+
+
+def read_background(given: Any, shape: tuple[int, ...]) -> np.ndarray | None:
+    """Return the setting ``background`` as complex numbers, or None if it is zero."""
+    values = np.array(read_array("sensor.background", given), complex)
+    per_cell("sensor.background", values.real, shape)
+    return values if values.any() else None
 
 
 def read_modes(given: Any, shape: tuple[int, ...]) -> np.ndarray | None:

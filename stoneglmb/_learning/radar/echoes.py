@@ -8,9 +8,11 @@ import numpy as np
 from .. import correlation, robust
 from ..robust import Array
 from ..spots import CellTrail, Spots
+from ..trails import link
 from . import echo_shape, noise_modes
 from .noise_floor import noise_only
 from .noise_law import NoiseLaw, fit_noise_law
+from .unrest import Unrest, fit_unrest
 
 
 class Echoes(Spots):
@@ -62,15 +64,13 @@ class Echoes(Spots):
         sigmas = self._template * np.interp(pieces.cell, np.arange(len(widths)), widths)
         return echo_shape.fit_skirt(pieces, sigmas)
 
-    def swing_db(self, trails: list[CellTrail], lag: int = 4) -> float:
-        """Return the step, in dB a scan, of a random walk as restless as the echoes' peaks."""
-        steps = [np.empty(0)]
-        for scans, cells in trails:
-            peaks = self._signal[(scans, *np.round(cells).astype(np.intp).T)]
-            decibels = 10 * np.log10(np.maximum(peaks, 0) + 1)
-            steps.append((decibels[lag:] - decibels[:-lag]) / np.sqrt(scans[lag:] - scans[:-lag]))
-        found = robust.some(np.concatenate(steps))
-        return float(np.sqrt(np.mean(found**2))) if found.size else 0.0
+    def unrest(self, scan_numbers: Array) -> Unrest | None:
+        """Return how far stray peaks spread round strong targets, if they do."""
+        peaks = self.peaks
+        powers = robust.filled(self.power[(peaks.scan, *peaks.cell.T)], 0)
+        trails = link(peaks, scan_numbers, self.psf_cells)
+        cells = self.power[0].size
+        return fit_unrest(peaks.scan, peaks.position, powers, trails, self.psf_cells, cells)
 
     def _pieces(self, trails: list[CellTrail], axis: int) -> echo_shape.Pieces:
         return echo_shape.cut_pieces(

@@ -11,7 +11,7 @@ from ..robust import Array
 from .noise_law import fit_noise_law
 
 _DB = np.log(10) / 10  # one decibel, as a natural logarithm
-_LONGEST_BURST = 6  # scans
+_LONGEST_BURST = 30  # scans; a track can coast through this many
 
 
 def estimate_noise_power(frames: ArrayLike, *, psf_cells: ArrayLike = 1.5) -> NDArray[np.float64]:
@@ -55,10 +55,15 @@ class NoiseFloor:
         flicker = robust.mean(np.abs(np.diff(self._logs, axis=0)), 0)
         self._steady = flicker < 0.7 * robust.centre_and_spread(flicker)[0]
 
-    def power(self, psf_cells: Sequence[float]) -> NDArray[np.float64]:
-        """Return the mean noise power in each cell."""
+    def power(self, psf_cells: Sequence[float], *, passive: bool = False) -> NDArray[np.float64]:
+        """Return the mean noise power in each cell.
+
+        A `passive` sensor has no clutter, so any bump is a source, even in a beam twice as wide.
+        """
         # Clutter makes low bumps too, but it flickers as noise does, and an echo is steadier.
         heights = np.where(self._steady, 3 * _DB, 8 * _DB)
+        if passive:
+            heights, psf_cells = np.full_like(heights, _DB), [2 * each for each in psf_cells]
         shape = maps.without_bumps(self._map, psf_cells, heights)
         law = fit_noise_law(noise_only(np.exp(self._logs - shape)))
         return np.exp(shape.astype(float)) * law.mean * self._scale
@@ -72,7 +77,7 @@ class NoiseFloor:
         bursts, count = ndimage.label(self._levels > limit)
         lengths = np.bincount(bursts.ravel())[1:]
         # A level that stays up is a change of gain, and the targets can still be seen.
-        brief = count and lengths.max() <= _LONGEST_BURST and lengths.sum() < len(bursts) / 10
+        brief = count and lengths.max() <= _LONGEST_BURST and lengths.sum() < len(bursts) / 6
         return limit / _DB if brief else None
 
     def normalised(self, noise_power: ArrayLike) -> Array:

@@ -6,42 +6,39 @@ from typing import Any
 
 import numpy as np
 
-from ..._config.sensors.radar import SPEEDS, followed, in_speeds
+from ..._config.sensors.radar import followed
 from ..draft import Draft
 from ..motion import Trail, fit_doppler_bin
 from ..scene import Path, Scene, describe_snr, describe_widths, paths_of
 from .echoes import Echoes
-from .mismatch import is_glimpsed, is_textbook, settle_echo_shape
 from .noise import settle_noise
+from .room import settle_bodies, settle_unrest
+from .shape import settle_echo_shape
+from .static import settle_background
+
+_DRIFT_DB = 0.7  # in a scan, until the evidence says otherwise
 
 
 def complete(draft: Draft) -> Scene:
     """Settle the sensor section."""
     draft.settle("sensor.state", lambda: _state(draft))
+    settle_background(draft)
     levelled = settle_noise(draft)
     trails = cache(lambda: levelled().trails(draft.steps))
-    glimpsed = cache(lambda: is_glimpsed(draft, levelled, trails))
-    echoes = settle_echo_shape(draft, levelled, trails, glimpsed)
+    echoes = settle_echo_shape(draft, levelled, trails)
     pulses = draft.settle("sensor.pulses", lambda: echoes().law.pulses)
     draft.settle("sensor.clutter_shape", lambda: echoes().law.clutter_shape)
-    correlation = draft.settle(
-        "sensor.correlation", lambda: echoes().correlation() * (2 if glimpsed() else 1)
-    )
+    shared = cache(lambda: echoes().correlation())
+    if not {"sensor.snr_db", "motion.process_noise"} <= set(draft.values):
+        settle_unrest(draft, levelled())
+        settle_bodies(draft, levelled(), shared)
+    correlation = draft.settle("sensor.correlation", shared)
     snr = draft.settle("sensor.snr_db", lambda: _snr_range(echoes(), pulses, correlation))
     draft.settle("sensor.swerling", 1)
     draft.settle("sensor.mismatch", 0.0)
     if isinstance(snr, list):
-        # A quick drift lets noise take a faint label; a slow one lets a flash start a second.
-        per_scan = cache(
-            lambda: np.clip(echoes().swing_db(trails()), 0.7, 1.5 if glimpsed() else 1.0)
-        )
-        draft.settle("sensor.snr_drift_db", lambda: per_scan() / np.sqrt(draft.interval))
+        draft.settle("sensor.snr_drift_db", _DRIFT_DB / np.sqrt(draft.interval))
     in_view = cache(lambda: levelled().in_view())
-    if "sensor.snr_db" in draft.assumed and not is_textbook(draft, in_view):
-        draft.settle("filter.report_above", 0.95)
-    if "sensor.correlation" in draft.assumed and glimpsed():
-        # On halved evidence, a target that has gone would be reported for twice as long.
-        draft.settle("filter.drop_below", 0.85)
 
     paths = cache(lambda: paths_of(draft, trails()))
     if "doppler_bin" in draft.recording.axes:
@@ -83,8 +80,7 @@ def _doppler_bin_size(paths: list[Path]) -> float | None:
 
 
 def _scene(draft: Draft, paths: Callable[[], list[Path]], in_view: Callable[[], float]) -> Scene:
-    sensor = draft.config()["sensor"]
-    axes, widths = in_speeds(draft.recording, sensor["psf_sigma"], sensor.get("doppler_bin_size"))
+    sensor, axes = draft.config()["sensor"], draft.recording.axes
     first = followed(sensor, draft.recording)[0]
     # Bearing is too coarse to show a speed, so motion along the range stands for x, y and z.
     along = "range" if first == "x" else first
@@ -92,16 +88,14 @@ def _scene(draft: Draft, paths: Callable[[], list[Path]], in_view: Callable[[], 
         for name in ("motion.process_noise", "birth.velocity_sigma"):
             if name not in draft.values:
                 raise ValueError(f"with no range axis, the frames do not show {name}; set it")
-    known = [name for name in axes if name in SPEEDS and along == "range"]
-    if "doppler_bin" in axes and not sensor["doppler_bin_size"]:
-        known = []
+    units = {"doppler": 1, "range_rate": 1, "doppler_bin": sensor.get("doppler_bin_size") or 0}
+    speeds = [np.abs(axes[name] * unit).max() for name, unit in units.items() if name in axes]
     return Scene(
         trails=lambda: [Trail(p["time"], p[along][:, None]) for p in paths() if along in p],
         in_view=in_view,
-        resolution=widths.get(along, 1.0),
-        fastest=float(np.abs(axes[known[0]]).max()) if known else None,
+        resolution=sensor["psf_sigma"].get(along, 1.0),
+        fastest=float(speeds[0]) if any(speeds) and along == "range" else None,
         brownian=False,
-        textbook=lambda: is_textbook(draft, in_view),
     )
 
 
@@ -109,6 +103,7 @@ def _report(draft: Draft) -> None:
     draft.report(
         "noise",
         {
+            "sensor.background": lambda _: "static clutter subtracted",
             "sensor.noise_power": _describe_floor,
             "sensor.level_tracking": lambda on: "a level that changes between scans" * on,
             "sensor.interference_db": lambda db: f"scans {db:g} dB above it skipped" if db else "",
@@ -129,6 +124,7 @@ def _report(draft: Draft) -> None:
                 "a skirt of {share:g} by {width:g}".format(**skirt) if skirt else ""
             ),
             "sensor.pedestal": lambda on: "a pedestal" * on,
+            "sensor.extent": lambda extent: "bodies with an extent" if extent else "",
             "sensor.snr_db": describe_snr,
             "sensor.doppler_bin_size": lambda size: (
                 f"Doppler bins of {size:g} m/s"
