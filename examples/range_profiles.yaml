@@ -5,7 +5,8 @@ sensor:
   kind: radar
   psf_sigma: 1.65      # m
   psf_skirt: {share: 0.02, width: 3}
-  swerling: 1
+  swerling: 0
+  mismatch: 1          # a person is many scatterers, so each cell fades by itself
   snr_drift_db: 6
 motion:
   process_noise: 0.4   # m^2/s^3

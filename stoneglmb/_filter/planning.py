@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.constants import MISSED_SHARE
+from .._births.intensity import Undetected
 from .belief import Belief
 
 POINTS = 32  # that stand for a label; twice the most elements in a state
@@ -27,13 +29,28 @@ class Look(NamedTuple):
     # one's, in standard deviations of the noise.
     deviations: Callable[[np.ndarray], np.ndarray]
     mapping: Sequence[int]  # the state elements of the position
+    # States spread over the view, and the share of a process's targets that each stands for.
+    places: Callable[[Undetected], tuple[np.ndarray, np.ndarray]]
 
 
 def expected_gain(belief: Belief, looks: Sequence[Look], cutoff: float) -> float:
     """Return the expected fall in the squared error, if all the `looks` are taken."""
     if not looks:
         return 0.0
-    return _label_gain(belief, looks, cutoff**2 / 2)
+    missed = cutoff**2 / 2
+    return _label_gain(belief, looks, missed) + missed * _undetected_in(belief, looks)
+
+
+def _undetected_in(belief: Belief, looks: Sequence[Look]) -> float:
+    """Return how many targets with no label the looks would find. Each place counts once."""
+    count = 0.0
+    for number, look in enumerate(looks):
+        for each in belief.undetected:
+            states, shares = look.places(each.elsewhere)
+            for earlier in looks[:number]:
+                shares = shares * ~earlier.sees(states)
+            count += shares @ each.at(states, belief.coverage)
+    return (1 - MISSED_SHARE) * count
 
 
 def _label_gain(belief: Belief, looks: Sequence[Look], missed: float) -> float:

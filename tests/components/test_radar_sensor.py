@@ -168,3 +168,19 @@ def test_stone_soups_own_reward_takes_our_components(scene):
     assert reward({radar: []}, tracker.tracks, scene.time(2)) > 30
     radar.dwell_centre = StateVector([0.0])
     assert reward({radar: []}, tracker.tracks, scene.time(2)) == 0
+
+
+def test_with_nothing_known_a_manager_searches_each_sector_in_turn(scene):
+    sector = scene.axes["bearing"].size * 0.01
+    radar = sg.RadarSensor(scene.model, resolution=sector, dwell_limits=(-1, 1), seed=0)
+    scene.mast(radar)
+    tracker = tracker_of(scene, birth=sg.BirthAnywhere(0.01, 1, initial=0.1))
+    manager = BruteForceSensorManager({radar}, reward_function=sg.GLMBRewardFunction(tracker, 50))
+    visited = set()
+    for time in map(scene.time, range(1, 6)):
+        (choice,) = manager.choose_actions(set(), time)
+        radar.add_actions(choice[radar])
+        radar.act(time)
+        tracker.update_tracker(time, radar.measure(set()))
+        visited.add(round(radar.measurement_model.heading / sector))
+    assert visited == {-2, -1, 0, 1, 2}

@@ -17,7 +17,11 @@ _COVERED = 0.85
 
 
 def fit_bodies(
-    power: Array, peaks: Peaks, widths: Sequence[Array], pulses: float, correlation: Callable[[], float]
+    power: Array,
+    peaks: Peaks,
+    widths: Sequence[Array],
+    pulses: float,
+    correlation: Callable[[], float],
 ) -> list[float] | None:
     """Return how many times as wide as the point spread most bodies are, along each axis.
 

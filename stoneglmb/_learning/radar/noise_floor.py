@@ -11,7 +11,8 @@ from ..robust import Array
 from .noise_law import fit_noise_law
 
 _DB = np.log(10) / 10  # one decibel, as a natural logarithm
-_LONGEST_BURST = 30  # scans; a track can coast through this many
+_BRIEF = 6  # scans; too few to tell what a burst is, and little is lost with them
+_MOST_DROWNED = 1 / 6  # of the scans
 
 
 def estimate_noise_power(frames: ArrayLike, *, psf_cells: ArrayLike = 1.5) -> NDArray[np.float64]:
@@ -69,16 +70,25 @@ class NoiseFloor:
         return np.exp(shape.astype(float)) * law.mean * self._scale
 
     def interference_db(self) -> float | None:
-        """Return the level that only brief bursts of interference pass, if there are any."""
+        """Return the level that only bursts of interference pass, if there are any."""
         if self._levels is None:
             return None
         centre, spread = robust.centre_and_spread(self._levels)
         limit = centre + max(4 * spread, 5 * _DB)
-        bursts, count = ndimage.label(self._levels > limit)
-        lengths = np.bincount(bursts.ravel())[1:]
-        # A level that stays up is a change of gain, and the targets can still be seen.
-        brief = count and lengths.max() <= _LONGEST_BURST and lengths.sum() < len(bursts) / 6
-        return limit / _DB if brief else None
+        lifted = self._levels > limit
+        bursts = [burst for (burst,) in ndimage.find_objects(ndimage.label(lifted)[0])]
+        drowning = bursts and lifted.mean() < _MOST_DROWNED and all(map(self._drowns, bursts))
+        return limit / _DB if drowning else None
+
+    def _drowns(self, burst: slice) -> bool:
+        """Tell interference from a rise in gain, which lifts the echoes too."""
+        if burst.stop - burst.start <= _BRIEF:
+            return True
+        around = slice(max(burst.start - _BRIEF, 0), burst.stop + _BRIEF)
+        over_noise = (self._logs[around] - self._map).reshape(len(self._logs[around]), -1)
+        peaks = robust.filled(np.fmax.reduce(over_noise, axis=1))
+        inside = np.isin(np.arange(len(peaks)) + around.start, np.r_[burst])
+        return bool(np.median(peaks[~inside]) - np.median(peaks[inside]) > 4 * _DB)
 
     def normalised(self, noise_power: ArrayLike) -> Array:
         """Return the frames in units of the noise, with any swings of its level taken out."""
