@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import datetime
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,19 @@ from stonesoup.types.array import StateVectors
 from stonesoup.types.state import State
 
 from .._base.declaring import number, public
+from .._births.intensity import Undetected
 from .._filter.belief import Belief
 from .._filter.planning import Look, expected_gain
+from .._sensors.boxes import birth_boxes, has_boxes
+from .._sensors.cells import Layout
 from .._sensors.detections.views import View
 from .._sensors.radar.accuracy import whitened_offsets
 from .._sensors.radar.model import RadarModel
 from .state import GLMBState
 from .tracker import GLMBTracker
+
+# Undetected targets are counted in so many boxes along an axis, or at so many places in a region.
+_BOXES, _PLACES = {"bearing": 8, "angle": 8, "doppler": 1}, 1000
 
 
 @public(positional=2)
@@ -84,7 +90,8 @@ def _look(sensor: Any, belief: Belief) -> Look:
     if isinstance(model, RadarModel):
         layout = model._layout
         deviations = functools.partial(whitened_offsets, layout, belief.hidden.snr is not None)
-        return Look(layout.grid.view.contains, deviations, layout.mapping)
+        places = functools.partial(_places_of_radar, layout)
+        return Look(layout.grid.view.contains, deviations, layout.mapping, places)
     if not hasattr(sensor, "is_detectable") or not isinstance(model, GaussianModel):
         raise TypeError(
             f"{type(sensor).__name__} needs is_detectable and a Gaussian measurement model"
@@ -100,4 +107,29 @@ def _look(sensor: Any, belief: Belief) -> Look:
         root = np.linalg.cholesky(np.asarray(model.covar(), float))
         return (values - values[:, :1]).astype(float) @ np.linalg.inv(root).T
 
-    return Look(sees, measured_offsets, model.mapping)
+    return Look(sees, measured_offsets, model.mapping, functools.partial(_places_in_region, sees))
+
+
+def _places_of_radar(layout: Layout, process: Undetected) -> tuple[np.ndarray, np.ndarray]:
+    """Cut the frame into a few boxes. A sector is too small a part of a region to hit by luck."""
+    grid = layout.grid
+    if not has_boxes(grid):
+        return _places_in_region(grid.view.contains, process)
+    counts = [_BOXES.get(axis.coordinate, 3) for axis in grid.axes]
+    sides = np.divide(grid.shape, counts)
+    cells = (np.indices(counts).reshape(len(counts), -1).T + 0.5) * sides - 0.5
+    centres, _, shares = birth_boxes(grid, list(layout.mapping), cells, sides, process)
+    return centres, shares
+
+
+def _places_in_region(
+    sees: Callable[[np.ndarray], np.ndarray], process: Undetected
+) -> tuple[np.ndarray, np.ndarray]:
+    states = np.zeros((_PLACES * (process.region is not None), len(process.sigmas)))
+    if process.region is None:
+        return states, np.zeros(0)
+    rng = np.random.default_rng(0)
+    for axis in process.region.axes:
+        states[:, axis.element] = rng.uniform(axis.low, axis.high, _PLACES)
+    states = states[sees(states)]
+    return states, np.full(len(states), 1 / _PLACES)
