@@ -1,4 +1,9 @@
+import sys
 from importlib import metadata
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent))
+from notebook_pages import write_pages
 
 project = "stoneglmb"
 author = "The stoneglmb developers"
@@ -38,5 +43,6 @@ def skip_properties(app, what, name, member, skip, options):
 
 
 def setup(app):
+    app.connect("builder-inited", write_pages)
     app.connect("autodoc-process-docstring", list_properties)
     app.connect("autodoc-skip-member", skip_properties)

@@ -7,13 +7,16 @@ import sys
 import types
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import stoneglmb
+from stoneglmb._cli import main
 
 ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
 PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 PIPELINE = ROOT / "examples" / "stone_soup_pipeline.py"
 
 
@@ -34,7 +37,9 @@ def name(path):
     return path.name
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python") and page != TUTORIAL], ids=name
+)
 def test_python_blocks_run(page, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
     module = types.ModuleType("page")
@@ -56,6 +61,30 @@ def test_the_readme_starts_with_the_pipeline_which_tracks(capsys):
     targets, tracks, ospa = re.findall(r"[\d.]+", capsys.readouterr().out)[:3]
     assert 2 <= int(targets) <= int(tracks) <= int(targets) + 2
     assert float(ospa) < 15
+
+
+def test_the_tutorial_can_be_followed():
+    names = {}
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", read(TUTORIAL), re.M | re.S):
+        if language == "sh":
+            assert main(block.split()[1:]) == 0
+        elif language == "yaml":
+            Path("mine.yaml").write_text(block)
+        elif language == "python":
+            exec(block, names)
+    assert len(set(np.genfromtxt("tracks.csv", delimiter=",", names=True)["track"])) == 4
+    assert len(names["result"].tracks) == sum(len(track) > 10 for track in names["tracks"]) == 4
+    assert np.median(names["errors"]) < 0.3
+    last = names["truth"][names["truth"][:, 0] == 59, 2:]
+    ends = [track.mean[::2, 0].tolist() for track in names["current"]]
+    np.testing.assert_allclose(sorted(ends), sorted(last.tolist()), atol=1)
+
+
+def test_the_fmcw_example_finds_its_two_walkers():
+    names = runpy.run_path(str(ROOT / "examples" / "fmcw.py"), run_name="__main__")
+    ends = sorted(track.mean.ravel().tolist() for track in names["result"].tracks)
+    truth = sorted([start + 4.9 * rate, rate] for start, rate in names["WALKERS"])
+    np.testing.assert_allclose(ends, truth, atol=0.3)
 
 
 def test_the_readme_lists_every_page():
