@@ -12,7 +12,7 @@ from .._components.updater import GLMBUpdater
 from .._files import Recording
 from .config import Config
 from .sensors import KINDS
-from .transition import Wandering
+from .transition import transition_model
 
 
 class Setup(NamedTuple):
@@ -35,7 +35,7 @@ def build(
     kind, motion, options = KINDS[config["sensor"]["kind"]], config["motion"], config["filter"]
     names = kind.state_names(config["sensor"], recording)
     free = [_free_axis(recording, name) for name in names[len(names) // 2 * 2 :]]
-    model = kind.build(config["sensor"], recording)
+    model, scales = kind.build(config["sensor"], recording), state_scales(config, recording)
     if particles is not None:
         options["particles"] = particles
 
@@ -43,13 +43,10 @@ def build(
         return {key: options[key] for key in keys if key in options}
 
     predictor = GLMBPredictor(
-        Wandering(
-            len(names) // 2,
-            motion["process_noise"],
-            motion["diffusion"],
-            walks=[a.diffusion for a in free],
+        transition_model(
+            motion, config["birth"]["velocity_sigma"], scales, [a.diffusion for a in free]
         ),
-        birth=_births(_over_the_frame(config["birth"], recording), names, free),
+        birth=_births(_over_the_frame(config["birth"], recording), names, scales, free),
         survival=motion["survival"],
         calm=motion.get("calm", 1.0),
         region=_region(motion.get("region"), names[:-1:2]),
@@ -61,6 +58,15 @@ def build(
     )
     tracker = GLMBTracker(predictor, updater, seed=seed, **among("report_above", "drop_below"))
     return Setup(tracker, model, names)
+
+
+def state_scales(config: Config, recording: Recording) -> tuple[float, ...]:
+    """Return the unit of motion of each (position, velocity) pair of the state."""
+    sensor = config["sensor"]
+    kind = KINDS[sensor["kind"]]
+    if hasattr(kind, "state_scales"):
+        return kind.state_scales(sensor, recording)
+    return (1.0,) * (len(kind.state_names(sensor, recording)) // 2)
 
 
 class _FreeAxis(NamedTuple):
@@ -82,7 +88,9 @@ def _over_the_frame(birth: dict[str, Any], recording: Recording) -> dict[str, An
     return birth | {"rate": birth["rate"] * scale, "initial": birth["initial"] * scale}
 
 
-def _births(birth: dict[str, Any], names: tuple[str, ...], free: list[_FreeAxis]) -> list[Any]:
+def _births(
+    birth: dict[str, Any], names: tuple[str, ...], scales: tuple[float, ...], free: list[_FreeAxis]
+) -> list[Any]:
     births: list[Any] = []
     if sites := birth.get("sites"):
         if any(len(site[key]) != len(names) for site in sites for key in ("mean", "sigma")):
@@ -93,7 +101,8 @@ def _births(birth: dict[str, Any], names: tuple[str, ...], free: list[_FreeAxis]
         states = [GaussianState(site["mean"], np.diag(np.square(site["sigma"]))) for site in sites]
         births.append(LMBBirth(states, [site["probability"] for site in sites]))
     if birth["rate"] or birth["initial"]:
-        sigmas = [birth["velocity_sigma"]] * (len(names) - len(free)) + [a.sigma for a in free]
+        sigmas = [birth["velocity_sigma"] * scale for scale in scales for _ in range(2)]
+        sigmas += [axis.sigma for axis in free]
         births.append(BirthAnywhere(birth["rate"], sigmas, initial=birth["initial"]))
     if not births:
         raise ValueError("no target can appear: give birth.sites, or a birth.rate above 0")

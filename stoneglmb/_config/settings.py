@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from .._files.options import CHOICES, checked_options
 from . import values
+from .transition import MODES
 from .values import choice, flag, interval, list_of, number, or_none, per_axis, per_cell, whole
 
 VERSION = 1
@@ -45,6 +46,13 @@ def _response(value: Any) -> Any:
     if isinstance(value, Mapping) and any(map(values.is_list, value.values())):
         return values.record(distance=list_of(_NOT_NEGATIVE), value=list_of(_ANY))(value)
     return values.record(peak=_ANY, half_distance=_POSITIVE, exponent=_POSITIVE)(value)
+
+
+def _modes(value: Any) -> Any:
+    shares = values.by_name(_NOT_NEGATIVE)(value) if isinstance(value, Mapping) else {}
+    if not any(shares.values()) or not set(shares) <= set(MODES):
+        raise ValueError(f"must be {{mode: share, ...}}, with modes among {', '.join(MODES)}")
+    return shares
 
 
 def _array(value: Any) -> Any:
@@ -149,6 +157,8 @@ SECTIONS = {
     "motion": {
         "process_noise": Setting(_NOT_NEGATIVE, "variance that a velocity gains in a second"),
         "diffusion": Setting(_NOT_NEGATIVE, "variance that a position gains in a second"),
+        "modes": Setting(or_none(_modes), f"share of the targets that are {', '.join(MODES)}"),
+        "switching": Setting(_NOT_NEGATIVE, "how often in a second a target draws its mode afresh"),
         "calm": Setting(_SHARE, "scale of the process noise between manoeuvres; 1 is Gaussian"),
         "survival": Setting(number(0, 1, above=True), "probability of lasting one second"),
         "region": Setting(or_none(values.by_name(interval(_ANY))), "targets end outside it"),

@@ -1,6 +1,6 @@
-"""The motion model of a config."""
+"""The motion model of a config: one model, or a mixture of modes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -10,6 +10,14 @@ from stonesoup.models.base import TimeVariantModel
 from stonesoup.models.transition.linear import LinearGaussianTransitionModel
 from stonesoup.types.array import CovarianceMatrix
 
+from .._motion.modes import MotionModes
+
+MODES = ("standing", "diffusing", "moving", "turning")
+MOVING = ("moving", "turning")
+# A turning target has this many times the process noise, and all but a diffusing one this share of
+# the diffusion, which lets them wobble.
+TURNING, STANDING = 25.0, 0.003
+
 
 class Wandering(LinearGaussianTransitionModel, TimeVariantModel):
     """Nearly constant velocity along each axis, with Brownian motion of the position on top."""
@@ -18,6 +26,15 @@ class Wandering(LinearGaussianTransitionModel, TimeVariantModel):
     process_noise: float = Property(doc="The variance that a velocity gains in a second.")
     diffusion: float = Property(doc="The variance that a position gains in a second.")
     walks: Sequence[float] = Property(default=(), doc="The same, for each further element.")
+    scales: Sequence[float] = Property(default=(), doc="Each pair's unit; by default one.")
+    idle_speed: float | None = Property(
+        default=None,
+        doc="If given, the velocity does not move the target. It is drawn afresh with this "
+        "standard deviation, ready for a mode that uses it.",
+    )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"_property_scales": (), "_property_idle_speed": None, **state})
 
     @property
     def ndim_state(self) -> int:
@@ -26,16 +43,59 @@ class Wandering(LinearGaussianTransitionModel, TimeVariantModel):
 
     def matrix(self, time_interval: timedelta, **kwargs: Any) -> np.ndarray:
         """Return the transition matrix over an interval."""
-        return self._blocks([[1, time_interval.total_seconds()], [0, 1]], [1.0] * len(self.walks))
+        moves = float(self.idle_speed is None)
+        pair = [[1, moves * time_interval.total_seconds()], [0, moves]]
+        return self._blocks(pair, [1.0] * self.axes, [1.0] * len(self.walks))
 
     def covar(self, time_interval: timedelta, **kwargs: Any) -> CovarianceMatrix:
         """Return the covariance of the noise over an interval."""
         t, q = abs(time_interval.total_seconds()), self.process_noise
         pair = [[q * t**3 / 3 + self.diffusion * t, q * t**2 / 2], [q * t**2 / 2, q * t]]
-        return CovarianceMatrix(self._blocks(pair, [walk * t for walk in self.walks]))
+        if self.idle_speed is not None:
+            pair = [[self.diffusion * t, 0], [0, self.idle_speed**2]]
+        squares = np.square(self.scales or [1.0] * self.axes).tolist()
+        return CovarianceMatrix(self._blocks(pair, squares, [walk * t for walk in self.walks]))
 
-    def _blocks(self, pair: list[list[float]], rest: list[float]) -> np.ndarray:
+    def _blocks(self, pair: Any, factors: list[float], rest: list[float]) -> np.ndarray:
         result = np.diag([0.0] * (2 * self.axes) + rest)
-        for first in range(0, 2 * self.axes, 2):
-            result[first : first + 2, first : first + 2] = pair
+        for first, factor in zip(range(0, 2 * self.axes, 2), factors, strict=True):
+            result[first : first + 2, first : first + 2] = np.multiply(pair, factor)
         return result
+
+
+def mode_names(modes: Mapping[str, float] | None) -> list[str]:
+    """Name the modes of the setting ``motion.modes`` that are in use, in the model's order."""
+    return [name for name in MODES if modes.get(name)] if modes else ["moving"]
+
+
+def transition_model(
+    motion: Mapping[str, Any], speed: float, scales: Sequence[float], walks: Sequence[float]
+) -> Any:
+    """Make the model of a motion section. `speed` is a new target's, along each axis."""
+    noise, diffusion, shares = motion["process_noise"], motion["diffusion"], motion.get("modes")
+
+    def mode(noise: float, diffusion: float, idle_speed: float | None = None) -> Wandering:
+        return Wandering(
+            len(scales), noise, diffusion, walks=walks, scales=scales, idle_speed=idle_speed
+        )
+
+    if not shares:
+        return mode(noise, diffusion)
+    names = mode_names(shares)
+    straying = STANDING * diffusion
+    models = {
+        "standing": mode(0, straying, 1e-3 * speed),
+        "diffusing": mode(0, diffusion, speed),
+        "moving": mode(noise, straying),
+        "turning": mode(TURNING * noise, straying),
+    }
+    if len(names) == 1:
+        return models[names[0]]
+    # At the rate of switching a target draws its mode afresh, so the shares stay as they are.
+    weights = np.array([shares[name] for name in names]) / sum(shares.values())
+    kept = np.exp(-min(motion.get("switching", 0.0), 30))
+    return MotionModes(
+        [models[name] for name in names],
+        switching=(kept * np.eye(len(names)) + (1 - kept) * weights).tolist(),
+        probabilities=weights.tolist(),
+    )

@@ -10,48 +10,75 @@ from numpy.typing import ArrayLike
 from .._config.config import Config
 from .._config.settings import SECTIONS
 from .._files import Recording
+from .search import rounded
 from .spots import scans_to_sample
+
+# A line, or a heading with a phrase for each setting, to be put into words when all are final.
+Note = str | tuple[str, Mapping[str, Callable[[Any], str]]]
 
 
 class Draft:
     """Settings, settled one after another.
 
-    An estimate is rounded before anything else uses it, and uses only settings that were settled
-    before it. So a saved config, in which all are given, builds the very same tracker.
+    An estimate is rounded before anything else uses it, and one with a value for each cell uses
+    only settings that were settled before it. So a saved config builds the very same tracker.
     """
 
     def __init__(self, config: Config, recording: Recording) -> None:
         self.recording = recording
-        self.notes: list[str] = []
+        self.allows_error = True  # whether the likelihood is to have room for error
+        self.fixed: set[str] = set()  # assumed, but not to be learned
+        self._config = config
+        self.notes: list[Note] = []
         self.assumed = set(config.assumed)
         self.values = {
             f"{section}.{key}": value
             for section in SECTIONS
             for key, value in config[section].items()
         }
+        self.given = dict(self.values)
+        self.revised: dict[str, Any] = {}  # by the learning loop, which then started again
+
+    @property
+    def free(self) -> set[str]:
+        """The settings that the learning loop may change."""
+        return self.assumed - self.fixed - set(self.given)
+
+    def again(self, changes: Mapping[str, Any]) -> "Draft":
+        """Return a draft in which only the given settings and those `changes` are settled."""
+        draft = Draft(self._config, self.recording)
+        draft.frames = self.frames
+        draft.revised = self.revised | {k: v for k, v in changes.items() if k not in self.given}
+        for name, value in draft.revised.items():
+            draft.settle(name, value)
+        return draft
 
     def settle(self, name: str, estimate: Any) -> Any:
         """Return the value of "section.key". If none was given, take `estimate`, or call it."""
         if name not in self.values:
-            self.values[name] = _rounded(estimate() if callable(estimate) else estimate)
+            self.values[name] = rounded(estimate() if callable(estimate) else estimate)
             self.assumed.add(name)
         return self.values[name]
 
     def report(self, heading: str, phrases: Mapping[str, Callable[[Any], str]]) -> None:
         """Say in one line which of these settings were assumed."""
-        said = [
-            phrase(self.values[name]) for name, phrase in phrases.items() if name in self.assumed
-        ]
-        if any(said):
-            self.notes.append(f"{heading}: {', '.join(filter(None, said))}")
+        self.notes.append((heading, phrases))
+
+    def lines(self) -> list[str]:
+        """Return the notes in words."""
+        lines = []
+        for note in self.notes:
+            if isinstance(note, str):
+                lines.append(note)
+                continue
+            said = [say(self.values[name]) for name, say in note[1].items() if name in self.assumed]
+            if any(said):
+                lines.append(f"{note[0]}: {', '.join(filter(None, said))}")
+        return lines
 
     def config(self) -> Config:
         """Return what is settled so far."""
-        sections: dict[str, dict[str, Any]] = {}
-        for name, value in self.values.items():
-            section, key = name.split(".")
-            sections.setdefault(section, {})[key] = value
-        return Config(sections, frozenset(self.assumed))
+        return as_config(self.values, frozenset(self.assumed))
 
     @cached_property
     def scans(self) -> np.ndarray:
@@ -68,6 +95,15 @@ class Draft:
         """The usual time from one scan to the next."""
         steps = np.diff(self.recording.time)
         return float(np.median(steps[steps > 0])) if np.any(steps > 0) else 1.0
+
+    @cached_property
+    def pace(self) -> float:
+        """The mean time from one scan to the next. Where scans come in bursts it is far longer."""
+        steps = np.diff(self.recording.time)
+        if not np.any(steps > 0):
+            return 1.0
+        steps = steps[steps > 0]
+        return float(np.minimum(steps, np.quantile(steps, 0.9)).mean())  # less a few outages
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -113,9 +149,10 @@ def _by_axis(widths: Any, axes: list[str]) -> dict[str, float]:
     return {axis: widths[axis] for axis in axes}
 
 
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _rounded(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_rounded(item) for item in value]
-    return float(f"{value:.3g}") if isinstance(value, float | np.floating) else value
+def as_config(values: Mapping[str, Any], assumed: frozenset[str] = frozenset()) -> Config:
+    """Return settings by "section.key" as a config."""
+    sections: dict[str, dict[str, Any]] = {}
+    for name, value in values.items():
+        section, key = name.split(".")
+        sections.setdefault(section, {})[key] = value
+    return Config(sections, assumed)

@@ -10,8 +10,6 @@ from . import robust
 from .robust import Array
 
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16)
-# With no other evidence, a velocity changes by about its own size over this many scans.
-SCANS_TO_TURN = 100
 
 
 class Trail(NamedTuple):

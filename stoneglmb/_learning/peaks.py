@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, special
 
+from .._kernels.peaks import find_peaks
 from . import robust
 from .robust import Array
 
@@ -24,7 +25,7 @@ class Peaks(NamedTuple):
     score: Array  # in standard deviations of the filtered noise
 
 
-def find_peaks(field: Array, template_cells: Sequence[float]) -> Peaks:
+def clear_peaks(field: Array, template_cells: Sequence[float]) -> Peaks:
     """Find what stands out of roughly Gaussian noise of mean zero."""
     smooth = ndimage.gaussian_filter(
         robust.filled(field, 0), (0, *template_cells), mode="constant", truncate=3
@@ -32,10 +33,23 @@ def find_peaks(field: Array, template_cells: Sequence[float]) -> Peaks:
     centre, spread = robust.centre_and_spread(smooth)
     smooth = (smooth - centre) / (spread or 1.0)
     halves = [max(round(1.5 * sigma + 0.3), 1) for sigma in template_cells]
-    found = np.argwhere(smooth > -special.ndtri(FALSE_PEAKS_PER_CELL))
-    for offset in sorted(offsets_within([0, *halves]), key=np.linalg.norm):
-        others = np.clip(found + offset, 0, np.array(smooth.shape) - 1)
-        found = found[smooth[tuple(found.T)] >= smooth[tuple(others.T)]]
+    threshold, axes = -special.ndtri(FALSE_PEAKS_PER_CELL), field.ndim - 1
+    rows = [np.empty((0, field.ndim))]
+    for scan in np.flatnonzero(smooth.reshape(len(smooth), -1).max(axis=1) > threshold):
+        cells, _ = find_peaks(
+            smooth[scan],
+            np.full(axes, 0.1),  # no more smoothing
+            np.empty((0, axes)),
+            np.empty(0),
+            separations=np.add(halves, 1),
+            pulses=0,
+            wanted=0,
+            threshold=threshold,
+            certain=threshold,
+            threads=1,
+        )
+        rows.append(np.column_stack([np.full(len(cells), scan), cells]))
+    found = np.concatenate(rows).astype(np.intp)
     position = found[:, 1:].astype(float)
     for axis in range(1, field.ndim):
         before, at, after = lines_through(smooth, found, axis, 1).T
@@ -46,18 +60,11 @@ def find_peaks(field: Array, template_cells: Sequence[float]) -> Peaks:
     return Peaks(found[:, 0], found[:, 1:], position, smooth[tuple(found.T)])
 
 
-def offsets_within(halves: Sequence[int]) -> NDArray[np.intp]:
-    """Return the offsets of a box's cells from its middle one, thinned out if the box is large."""
-    steps = [np.arange(-half, half + 1) for half in halves]
-    steps = [step[(np.abs(step) < 3) | (step % (len(step) // 16 + 1) == 0)] for step in steps]
-    return np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, len(halves))
-
-
 def best_scale(field: Array) -> tuple[float, float]:
     """Return the filter width, in cells, that brings out the most, and how much that is."""
     field = field[:: max(field.size // 2_000_000, 1)]
     scales = [scale for scale in (0.6, 1.2, 2.4, 4.8) if 8 * scale < max(*field.shape[1:], 8)]
-    found = [find_peaks(field, [scale] * (field.ndim - 1)).score for scale in scales]
+    found = [clear_peaks(field, [scale] * (field.ndim - 1)).score for scale in scales]
     totals = [float(np.sum(scores - 4)) for scores in found]
     return scales[int(np.argmax(totals))], max(totals)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import correlation, robust
-from .peaks import FALSE_PEAKS_PER_CELL, Peaks, best_scale, find_peaks, fit_widths
+from .peaks import FALSE_PEAKS_PER_CELL, Peaks, best_scale, clear_peaks, fit_widths
 from .robust import Array
 from .trails import link
 
@@ -43,26 +43,26 @@ class Spots(ABC):
         """The signal, bent so that its noise is roughly Gaussian."""
 
     @property
-    @abstractmethod
     def _noise(self) -> Array:
         """The signal, blank where there are targets."""
+        return self._signal
 
     @cached_property
     def peaks(self) -> Peaks:
         """The clearest targets."""
-        return find_peaks(self._field, [self._template * sigma for sigma in self.psf_cells])
+        return clear_peaks(self._field, [self._template * sigma for sigma in self.psf_cells])
 
     def trails(self, scan_numbers: Array) -> list[CellTrail]:
         """Return the scans and the cells of each clear target's path."""
         found = link(self.peaks, scan_numbers, self.psf_cells)
         return [(self.peaks.scan[trail], self.peaks.position[trail]) for trail in found]
 
-    def fit_psf_cells(self) -> list[float] | None:
+    def fit_psf_cells(self, guess: float | None = None) -> list[float] | None:
         """Return the point spread's sigma per axis, or None if too little stands out."""
-        widths = [best_scale(self._field)[0]] * len(self.psf_cells)
+        widths = [guess or best_scale(self._field)[0]] * len(self.psf_cells)
         by_chance = FALSE_PEAKS_PER_CELL * self._signal.size
         for _ in range(2):
-            peaks = find_peaks(self._field, widths)
+            peaks = clear_peaks(self._field, widths)
             if len(peaks.scan) < _FEWEST_PEAKS + by_chance + 2 * by_chance**0.5:
                 return None
             widths = fit_widths(self._signal, peaks, widths)

@@ -247,37 +247,64 @@ class CellObservation(Observation):
         depth = 2 * np.log(np.maximum(2 * self.echo.unrest * powers / self._faintest, 1))
         return depth[:, None] * (np.square(self.echo.unrest_sigma) + 4 * bodies)
 
+    def count_blips(self, targets: np.ndarray) -> int:
+        """Count the peaks that noise does not give, away from the states `targets` (k, d)."""
+        clear = 5 if self.echo.law == "gaussian" else 5 + 9 / self.echo.pulses**0.5
+        clear *= math.sqrt(self.echo.correlation)
+        peaks = self._peaks(targets[:0], np.empty(0), wanted=0, threshold=clear, certain=clear)
+        gaps = (peaks[:, None] - self._cells_of(targets)) / (4 * self._widths + 1)
+        return int(np.all(np.sum(gaps**2, axis=2) > 1, axis=1).sum())
+
+    @cached_property
+    def _widths(self) -> np.ndarray:
+        """The point spread in the middle of the frame, in cells."""
+        axes = self.grid.axes
+        return np.array([axis.sigma_at(axis.edges[0] + axis.span / 2) / axis.step for axis in axes])
+
+    @property
+    def _sides(self) -> np.ndarray:
+        """The size, in cells, of the box that a new label takes."""
+        return np.maximum(np.round(2.5 * self._widths), 2)
+
+    def _cells_of(self, states: np.ndarray) -> np.ndarray:
+        cells = self.grid.view.coordinates(states)
+        for column, axis in zip(cells.T, self.grid.axes, strict=True):
+            column[:] = np.interp(column, axis.edges, axis.edge_cells)
+        return cells
+
+    def _peaks(self, known: np.ndarray, powers: np.ndarray, **options: Any) -> np.ndarray:
+        pulses = 0 if self.echo.law == "gaussian" else self.echo.pulses
+        cells = self._cells_of(known)
+        return find_peaks(
+            self.frame,
+            self._widths,
+            cells,
+            powers,
+            separations=self._sides,
+            pulses=pulses,
+            **options,
+        )[0]
+
     def propose(self, search: Search) -> Births:
         """Label the boxes of cells round the best peaks that no known target explains."""
         grid, echo = self.grid, self.echo
         if not has_boxes(grid):
             return super().propose(search)
-        widths = np.array(
-            [axis.sigma_at(axis.edges[0] + axis.span / 2) / axis.step for axis in grid.axes]
-        )
-        sides = np.maximum(np.round(2.5 * widths), 2)
-        known = grid.view.coordinates(search.known)
-        for column, axis in zip(known.T, grid.axes, strict=True):
-            column[:] = np.interp(column, axis.edges, axis.edge_cells)
         additive = echo.law == "gaussian"
         wanted = min(
             search.wanted, int(20 + 4 * search.undetected.expected + self.frame.size / 1000)
         )
         # Noise passes this often enough to fill the quota, and it spares sorting the rest.
         rarity = math.log(max(self.frame.size / (100 * wanted), 1))
-        cells, _ = find_peaks(
-            self.frame,
-            widths,
-            known,
+        cells = self._peaks(
+            search.known,
             echo.powers(search.known),
-            separations=sides,
-            pulses=0 if additive else echo.pulses,
             wanted=wanted,
             threads=search.threads,
             threshold=1 + (math.sqrt(rarity) if additive or echo.pulses > 1 else 0.6 * rarity),
             certain=(6 if additive else 20) * math.sqrt(echo.correlation),
         )
-        return self._label_boxes(cells[: wanted + 1000], sides, search)
+        return self._label_boxes(cells[: wanted + 1000], self._sides, search)
 
     def _label_boxes(self, cells: np.ndarray, sides: np.ndarray, search: Search) -> Births:
         grid, echo = self.grid, self.echo

@@ -91,7 +91,14 @@ class Twin:
             gained = (best - gain) * (score - information * (best + gain) / 2)
             residual = y - (before - slope * best) * c - best * h
             blip = gained + self.blip(target, lit, h, residual, best, w, best * information**0.5)
-            log -= np.logaddexp(0, log + blip)
+            bounded = log - np.logaddexp(0, log + blip)
+            if c.any():
+                alike = np.clip((h @ c / np.sqrt((h @ h) * (c @ c)) - 0.1) / 0.3, 0, 1)
+                shared = alike / (1 + np.exp(-w * max(h @ y, 0) ** 2 / (h @ h) / 2) / self.clutter)
+                followed, gained = w * (1 + 2 * level * self.radar), max(log, 0)
+                tail = 2 * np.log1p(followed * gained / 2)
+                bounded = min(bounded, log + shared * (tail - gained))
+            log = bounded
         seen = (1 - self.blinking) * (1 - self.clutter * np.prod(2.5 * WIDTHS))
         log = np.logaddexp(np.log(1 - seen + 1e-300), np.log(seen) + log + occam)
         return self.masked(log, target, companions, min(gain, 1) ** (1 if self.radar else 2))

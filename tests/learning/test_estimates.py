@@ -3,7 +3,8 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from stoneglmb._learning import correlation
-from stoneglmb._learning.image.background import Background, noise_sigma
+from stoneglmb._learning.image.background import Background
+from stoneglmb._learning.image.noise import noise_sigma
 from stoneglmb._learning.motion import Trail, fit_doppler_bin, fit_motion
 from stoneglmb._learning.radar.noise_floor import NoiseFloor
 from stoneglmb._learning.radar.noise_law import fit_noise_law, looks_like_amplitude
@@ -100,9 +101,9 @@ def test_background_leaves_out_a_standing_target(rng):
 
 def test_noise_sigma_is_a_map_only_where_it_varies(rng):
     noise = rng.standard_normal((30, 96, 96))
-    assert noise_sigma(np.round(2 * noise)) == pytest.approx(2, rel=0.05)
+    assert noise_sigma(np.round(2 * noise), [1.2, 1.2]) == pytest.approx(2, rel=0.05)
     ramp = np.linspace(1, 4, 96)
-    np.testing.assert_allclose(noise_sigma(noise * ramp) / ramp, 1, atol=0.15)
+    np.testing.assert_allclose(noise_sigma(noise * ramp, [1.2, 1.2]) / ramp, 1, atol=0.15)
 
 
 @pytest.mark.parametrize(("scans", "cells"), [(10**7, 80), (10**5, 10**5), (60, 10**6)])

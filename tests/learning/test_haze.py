@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stoneglmb import ImageModel
-from stoneglmb._learning.image.background import is_hazy
+from stoneglmb._learning.image.noise import best_haze
 
 AXES = {"y": np.arange(40), "x": np.arange(40)}
 TARGET = [[[20, 0, 20, 0]]]
@@ -23,5 +23,5 @@ def test_haze_adds_nothing_to_the_evidence(missing):
 def test_flicker_of_the_lighting_is_haze_and_white_noise_is_not():
     rng = np.random.default_rng(0)
     noise = rng.standard_normal((20, 40, 40))
-    assert not is_hazy(noise, [1.5, 1.5])
-    assert is_hazy(noise + rng.standard_normal((20, 1, 1)), [1.5, 1.5])
+    assert best_haze(noise, [1.5, 1.5]) is None
+    assert best_haze(noise + rng.standard_normal((20, 1, 1)), [1.5, 1.5]) > 1.5

@@ -174,7 +174,7 @@ Vec fit_patch(const Cells& cells, const Reference& at, const Patch& patch, const
         for (int a = 0; a < 2; a++) sums.thc[a + 2] += both * patch.dot(a, moment[a], lit[met][a]) * overlap[1 - a];
         peaks[met++] = other.peak;
     }
-    for (int c = 0; c < met && cells.fluctuation > 0; c++) {
+    for (int c = 0; c < met && needs_fit(cells); c++) {
         sums.cy += peaks[c] * patch.match(lit[c][0], lit[c][1]);
         for (int b = 0; b <= c; b++)
             sums.cc += (b < c ? 2.f : 1.f) * peaks[b] * peaks[c] * patch.dot(0, lit[b][0], lit[c][0])

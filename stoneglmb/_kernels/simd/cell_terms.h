@@ -18,6 +18,7 @@ struct Sums {
 struct Fit {
     Vec gain, others, others_alone;
     Vec precision;           // of a cell
+    Vec followed;            // the share of that which is left beside a blip's misfit
     Vec score, information;  // the log ratio is near score * gain - information * gain^2 / 2
     Vec curvature;           // of the log ratio at `gain`
     Vec others_slope;        // how far the companions' gain falls as the subject's rises
@@ -67,15 +68,14 @@ ALWAYS_INLINE void refine_for_power(Fit& fit, const Cells& cells, const Sums& su
 // `height` is the subject's mean echo, weighted by its square.
 ALWAYS_INLINE Fit fit_gains(const Cells& cells, const Sums& sums, Vec height, bool alone) {
     const Vec per_gain = height / (sums.hh + TINY), level = smaller_of(larger_of(sums.hy * per_gain, 0), 1e12f);
-    const float misfit = cells.clutter > 0 ? BLIP_MISFIT : 0;
-    Fit fit = {splat(1), splat(1), splat(1)};
-    if (cells.law == GAUSSIAN) {
-        fit.precision = cells.scale / (1.f + (cells.mismatch + misfit) * level * level);
-    } else {
+    Vec variance = 1.f + cells.mismatch * level * level;
+    if (cells.law != GAUSSIAN) {
         const float speckle = cells.law == HEAVY_TAILED ? 1 : 1 - cells.steadiness * cells.steadiness;
-        fit.precision = cells.scale * cells.pulses
-                        / (1.f + level * (2.f + (speckle + cells.pulses * misfit) * level));
+        variance = (1.f + level * (2.f + speckle * level)) * cells.per_pulse;
     }
+    Fit fit = {splat(1), splat(1), splat(1)};
+    const Vec precision = 1.f / (variance + (cells.clutter > 0 ? BLIP_MISFIT : 0) * level * level);
+    fit.precision = cells.scale * precision, fit.followed = variance * precision;
     const Vec hh = sums.hh * fit.precision, hy = sums.hy * fit.precision, hc = sums.hc * fit.precision;
     fit.score = hy - hc, fit.information = hh;
     if (cells.fluctuation == 0) return fit;
@@ -143,6 +143,17 @@ ALWAYS_INLINE Vec log_blip_odds(const Cells& cells, const Sums& sums, const Fit&
            + 0.5f * (BLIP_FREEDOM + axes) * fast_log(1.f + smaller_of(shift, 1e30f) * (1 / BLIP_FREEDOM));
 }
 
+// One peak earns its bounded evidence once. Where the subject shares a peak that could be a blip with
+// its companions, it only makes up for their poor fit, which cost them no more than a Student's tail.
+ALWAYS_INLINE Vec in_a_shared_peak(const Cells& cells, const Sums& sums, const Fit& fit, Vec fitted) {
+    const Vec alike = sums.hc * inverse_root(sums.hh + TINY) * inverse_root(sums.cc + TINY);
+    const Vec seen = larger_of(sums.hy, 0), evidence = 0.5f * seen * fit.precision * (seen / (sums.hh + TINY));
+    const Vec shared = smaller_of(larger_of((alike - 0.1f) * (1 / 0.3f), 0), 1)
+                       / (1.f + fast_exp(-evidence) * (1 / cells.clutter));
+    const Vec gained = larger_of(fitted, 0), tail = splat(0.5f * BLIP_FREEDOM);
+    return fitted - gained + (1.f - shared) * gained + shared * tail * fast_log(1.f + gained * fit.followed / tail);
+}
+
 // log(L / (1 + B)), from the ratio at the fitted gains.
 ALWAYS_INLINE Vec against_clutter(const Cells& cells, const Sums& sums, const Fit& fit, const Vec* sigma,
                                   Vec fitted, bool alone) {
@@ -152,8 +163,9 @@ ALWAYS_INLINE Vec against_clutter(const Cells& cells, const Sums& sums, const Fi
         occam = log_occam_factor(k, fit);
         if (!alone) fitted += k * (fast_log(fit.others / fit.others_alone) - fit.others + fit.others_alone);
     }
-    return cells.clutter > 0 ? occam - log_of_sum(-fitted, log_blip_odds(cells, sums, fit, sigma))
-                             : occam + fitted;
+    if (cells.clutter == 0) return occam + fitted;
+    const Vec log_ratio = occam - log_of_sum(-fitted, log_blip_odds(cells, sums, fit, sigma));
+    return alone ? log_ratio : smaller(log_ratio, occam + in_a_shared_peak(cells, sums, fit, fitted));
 }
 
 // The power of a companion's unrest at the subject.

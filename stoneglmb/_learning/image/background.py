@@ -17,7 +17,7 @@ class Background:
         self._thirds = np.stack([robust.filled(robust.quantile(part, 0.5)) for part in parts])
         self._scans = len(frames)
 
-    def level(self, psf_cells: Sequence[float], sign: int, hazy: bool = False) -> Array:
+    def level(self, psf_cells: Sequence[float], sign: int) -> Array:
         """Return the background. Targets are bright for `sign` 1, dark for -1, either for 0."""
         still = self._thirds.mean(axis=0)
         surface = _smooth_surface(still, [max(round(10 * sigma), 12) for sigma in psf_cells])
@@ -28,8 +28,6 @@ class Background:
         typical = np.median(details, axis=0)
         if shared > 2 * apart:
             return surface + typical  # a textured scene, in which most pixels have their own level
-        if hazy:
-            return surface
         # Slow targets are not in one place from first to last; edges and faulty pixels are.
         fixed = np.where(np.abs(details).min(axis=0) > 4 * apart, typical, 0)
         fixed *= (first * last > 0) & (first * middle > 0)
@@ -87,37 +85,3 @@ def _enlarge(coarse: Array, shape: Sequence[int]) -> Array:
         low, high = (np.take(coarse, below + step, axis, mode="clip") for step in (0, 1))
         coarse = low + (high - low) * share
     return coarse
-
-
-def is_hazy(residuals: Array, psf_cells: Sequence[float]) -> bool:
-    """Tell whether the residuals vary far more on a scale above a target's than noise would."""
-    residuals = robust.filled(residuals[:: max(residuals.size // 1_000_000, 1)], 0)
-    wide = ndimage.gaussian_filter(residuals, (0, *(2 * np.array(psf_cells))))
-    steps = np.diff(residuals, axis=1 + int(np.argmax(residuals.shape[1:])))
-    cells = np.prod(np.minimum(4 * np.sqrt(np.pi) * np.array(psf_cells), residuals.shape[1:]))
-    from_noise = robust.centre_and_spread(steps)[1] / np.sqrt(2 * cells)
-    return bool(robust.centre_and_spread(wide)[1] > 1.8 * from_noise > 0)
-
-
-def flicker(residuals: Array) -> Array:
-    """Return what changes within a few frames, scaled to the size of the noise in one."""
-    lag = min(2, len(residuals) - 1)
-    return (residuals[lag:] - residuals[:-lag]) / 2**0.5 if lag else residuals
-
-
-def noise_sigma(residuals: Array) -> float | Array:
-    """Return the noise's standard deviation: one number, or a map if it plainly varies.
-
-    Targets in `residuals` are bright, so the map comes from the values below zero.
-    """
-    overall = robust.centre_and_spread(residuals)[1]
-    if not overall:
-        return float(np.abs(robust.filled(residuals, 0)).max()) / 100 or 1.0
-    recent = residuals[:: max(residuals.size // 4_000_000, 1)]
-    variance = robust.filled(robust.mean(np.minimum(recent / overall, 0) ** 2, 0))
-    coarse = np.sqrt(_block_statistic(variance, [16] * variance.ndim))
-    coarse = ndimage.median_filter(coarse / (np.median(coarse) or 1.0), 3, mode="nearest")
-    if np.quantile(coarse, 0.9) <= 1.7 * np.quantile(coarse, 0.1):
-        return overall
-    shape = np.maximum(_enlarge(coarse, variance.shape), max(coarse.min() / 2, 0.2))
-    return shape * robust.centre_and_spread(recent / shape)[1]

@@ -1,73 +1,76 @@
 """The sensor section for a camera: finding what is not given."""
 
-from functools import cache
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..._config.arrays import per_cell
-from ..._config.sensors.image import read_psf
-from ..._sensors.image.background import without_haze
+from ..._config.sensors.image import AXES, read_psf
+from ..._files import read_recording
 from ..draft import Draft
 from ..motion import Trail
-from ..scene import Scene, describe_snr, describe_widths, paths_of
-from .background import Background, flicker, is_hazy, noise_sigma
-from .blobs import Blobs, is_dark
+from ..scene import ROOM_FOR_ERROR, Excerpt, Scene, describe_snr, describe_widths, paths_of
+from ..search import Settings
+from ..trial import Trial
+from . import noise, shape
+from .video import Video
 
-# In haze, targets lie at many depths. A template as narrow as the clearest would split the others.
-_OUT_OF_FOCUS = 1.5
-_HAZE_WIDTHS = 1.2  # of the template
+# The faintest spot that is sought shows in one frame at this many deviations of the noise, and at
+# this many of the part of the noise that lasts, which no summing removes. A threshold finds CLEAR.
+FAINTEST, ABOVE_LASTING, CLEAR = 1.1, 4.5, 5.0
+# Learning takes a part of the frames with at most these cells, and these clear targets.
+_MOST_CELLS, _MOST_TARGETS = 30_000, 30
+# The calibration is made again for widths that differ by this factor, and are this clear.
+_NEW_WIDTH, _WELL_SEEN = 1.15, 20.0
 
 
 def complete(draft: Draft) -> Scene:
     """Settle the sensor section."""
-    frames = cache(lambda: _usable_frames(draft))
-    still = cache(lambda: Background(frames()))
-    guess = [1.5] * len(draft.recording.shape)
-    moving = cache(lambda: (frames() - still().level(guess, 0)).astype(np.float32))
-    hazy = cache(lambda: is_hazy(moving(), guess))
-    rough = cache(lambda: without_haze(moving(), [0, *[6] * len(guess)]) if hazy() else moving())
-    sign = -1 if draft.settle("sensor.dark", lambda: is_dark(rough())) else 1
+    video = Video(draft)
+    if "sensor.psf" in draft.values:
+        draft.allows_error = False  # those terms need a Gaussian
+    if draft.allows_error:
+        draft.settle("sensor.mask", video.usable)
+    sign = -1 if draft.settle("sensor.dark", video.seems_dark) else 1
 
     def fit_psf() -> list[float] | None:
         if "sensor.psf" in draft.values:
             return _widths(read_psf(draft.values["sensor.psf"]), draft)
-        widths = Blobs(sign * rough() / noise_sigma(sign * rough()), guess).fit_psf_cells()
-        return [_OUT_OF_FOCUS * width for width in widths] if widths and hazy() else widths
+        return video.first_widths(sign)
 
-    def settle_per_cell(name: str, estimate: Any) -> Any:
-        return per_cell(name, draft.settle(name, estimate), draft.recording.shape)
-
-    psf_cells = draft.settle_psf(fit_psf, lambda: 1.2)
-    resolution = min(draft.values["sensor.psf_sigma"].values())
-    haze = draft.settle("sensor.haze_sigma", lambda: _HAZE_WIDTHS * resolution if hazy() else None)
-    level = settle_per_cell("sensor.background", lambda: still().level(psf_cells, sign, bool(haze)))
-
-    @cache
-    def residuals() -> np.ndarray:
-        found = sign * (frames() - level)
-        sizes = draft.cell_sizes.values()
-        return without_haze(found, [0, *(haze / size for size in sizes)]) if haze else found
-
-    # Haze is made of faint targets, out of focus. Among so many, only what flickers is noise.
-    noise = cache(lambda: flicker(residuals()) if haze else residuals())
-    sigma = settle_per_cell("sensor.noise_sigma", lambda: noise_sigma(noise()))
-    blobs = cache(lambda: Blobs(residuals() / sigma, psf_cells, noise() if haze else None))
-    correlation = draft.settle("sensor.correlation", lambda: blobs().correlation())
-    snr = draft.settle("sensor.snr_db", lambda: _snr_range(blobs(), correlation, bool(haze)))
-    if isinstance(snr, list):
-        # In haze, a spot brightens and fades quickly as it moves through the focus.
-        draft.settle("sensor.snr_drift_db", (1.4 if haze else 0.7) / np.sqrt(draft.interval))
+    cells = video.psf_cells = draft.settle_psf(fit_psf, lambda: 1.2)
+    draft.settle("sensor.background", lambda: video.background(sign))
+    draft.settle("sensor.haze_sigma", lambda: _haze(draft, video))
+    draft.settle("sensor.noise_sigma", lambda: noise.noise_sigma(video.whitened, cells))
+    draft.settle("sensor.correlation", lambda: _correlation(video))
+    if draft.allows_error:
+        draft.settle("sensor.level_tracking", video.is_unsteady)
+        # Where every target is faint, the noise is far greater than any error of the model.
+        faint = len(draft.scans) == len(draft.recording) and _strongest(video) < CLEAR
+        for name, value in {**ROOM_FOR_ERROR, "fluctuation": 0.15}.items():
+            draft.settle(f"sensor.{name}", 0.0 if faint else value)
+    if isinstance(draft.settle("sensor.snr_db", lambda: _snr_range(draft, video)), list):
+        draft.settle("sensor.snr_drift_db", 0.7 / np.sqrt(draft.pace))
     draft.settle("sensor.mismatch", 0.0)
     _report(draft)
 
     def trails() -> list[Trail]:
         return [
             Trail(path["time"], np.column_stack([path[axis] for axis in draft.recording.axes]))
-            for path in paths_of(draft, blobs().trails(draft.steps))
+            for path in paths_of(draft, video.blobs.trails(draft.steps))
         ]
 
-    return Scene(trails, lambda: blobs().in_view(), resolution, fastest=None, brownian=True)
+    return Scene(
+        trails,
+        lambda: video.blobs.in_view(),
+        resolution=min(draft.values["sensor.psf_sigma"].values()),
+        fastest=None,
+        brownian=True,
+        lasting=lambda: _lasting(video) > 2 * FAINTEST,
+        excerpt=lambda: _excerpt(draft, video),
+        doubts=[{"sensor.dark": sign > 0}] if "sensor.dark" in draft.free else [],
+        reshape=lambda trial, places: _reshape(draft, video, trial, places),
+    )
 
 
 def _widths(psf: np.ndarray, draft: Draft) -> list[float]:
@@ -79,21 +82,99 @@ def _widths(psf: np.ndarray, draft: Draft) -> list[float]:
     return [max(float(width), 0.5)] * psf.ndim
 
 
-def _usable_frames(draft: Draft) -> np.ndarray:
-    """Blank the masked pixels, and the frames that a camera left black."""
-    frames = draft.frames
-    usable = frames.any(axis=tuple(range(1, frames.ndim)), keepdims=True)
-    if (mask := draft.values.get("sensor.mask")) is not None:
-        usable = usable & (per_cell("sensor.mask", mask, draft.recording.shape) != 0)
-    return frames if usable.all() else np.where(usable, frames, np.nan)
+def _haze(draft: Draft, video: Video) -> float | None:
+    cells = noise.best_haze(video.residuals, video.psf_cells)
+    return cells and cells * min(draft.cell_sizes.values())
 
 
-def _snr_range(blobs: Blobs, correlation: float, hazy: bool) -> list[float]:
-    """Reach from a spot that one frame shows at 2.5 sigma to well above the strongest."""
-    energy = np.prod(np.sqrt(np.pi) * np.array(blobs.psf_cells)) / correlation
-    # Taking the haze away takes some of the noise under a spot as well.
-    lowest = round(20 * np.log10((1.75 if hazy else 2.5) / np.sqrt(energy)))
-    return [lowest, round(max(20 * np.log10(1 + blobs.strongest()) + 2, lowest + 12))]
+def _correlation(video: Video) -> float:
+    """Return the variance of the matched filter's output, where that is plainly above one."""
+    variance = noise.spread(video.filtered) ** 2
+    return variance if variance > 1.15 else 1.0
+
+
+def _strongest(video: Video) -> float:
+    """Return the strongest spot in deviations of the noise, less the luck of the best of many."""
+    scores = video.blobs.peaks.score
+    return float(scores.max(initial=0) - np.sqrt(2 * np.log(len(scores) + 1)))
+
+
+def _lasting(video: Video) -> float:
+    return ABOVE_LASTING * float(np.sqrt(max(noise.memory(video.filtered) - 0.05, 0)))
+
+
+def _snr_range(draft: Draft, video: Video) -> list[float]:
+    """Reach from the faintest spot that the frames could show, to well above the strongest."""
+    energy = (
+        np.prod(np.sqrt(np.pi) * np.array(video.psf_cells)) / draft.values["sensor.correlation"]
+    )
+    summed = 2 * np.sqrt((np.log(video.signal[0].size) + 3) / len(draft.recording))
+    lowest = round(
+        20 * np.log10(max(FAINTEST, min(summed, CLEAR), _lasting(video)) / np.sqrt(energy))
+    )
+    whole = len(draft.scans) == len(draft.recording)
+    highest = round(20 * np.log10(max(_strongest(video), 1) / np.sqrt(energy)) + 3)
+    return [lowest, min(max(highest, lowest + (12 if whole else 24)), 100)]
+
+
+def _excerpt(draft: Draft, video: Video) -> Excerpt:
+    """Take the frames as the filter weighs them, cropped round a typical one of the clear spots."""
+    sizes = np.array(draft.recording.shape)
+    share = min(_MOST_CELLS / sizes.prod(), _MOST_TARGETS / max(video.blobs.in_view(), 1e-9), 1)
+    sides = np.minimum(sizes, np.maximum(np.ceil(sizes * share ** (1 / len(sizes))), 48)).astype(
+        int
+    )
+    middle = sizes // 2
+    if share < 1 and (trails := video.blobs.trails(draft.steps)):
+        longest = max(trails, key=lambda trail: len(trail[0]))
+        middle = np.median(longest[1], axis=0).astype(int)
+    starts = np.clip(middle - sides // 2, 0, sizes - sides)
+    box = tuple(map(slice, starts, starts + sides))
+    axes = {
+        name: each[part]
+        for (name, each), part in zip(draft.recording.axes.items(), box, strict=True)
+    }
+    empty = read_recording(
+        {"frames": np.zeros((2, *sides), np.float32), **axes},
+        axes=list(axes),
+        time_axis=0,
+        interval=1,
+    )
+    plain = {"dark": False, "background": 0.0, "noise_sigma": 1.0, "level_tracking": False}
+    plain |= dict.fromkeys(("haze_sigma", "mask"))
+    return Excerpt(
+        replace(draft.recording, frames=empty.frames, axes=axes),
+        lambda place: np.ascontiguousarray(video.signal[place][box]),
+        {f"sensor.{key}": value for key, value in plain.items()},
+    )
+
+
+def _reshape(draft: Draft, video: Video, trial: Trial, places: np.ndarray) -> Settings:
+    """Fit the point spread to the tracks, which leave out noise and clutter."""
+    if "sensor.psf_sigma" not in draft.free or "sensor.psf" in draft.values or not trial.paths:
+        return {}
+    steps = np.concatenate([path.steps for path in trial.paths])
+    means = np.concatenate([path.means for path in trial.paths])
+    order = [axis for axis in AXES if axis in draft.recording.axes]
+    cells = np.empty((len(steps), len(order)))
+    for place, (name, centres) in enumerate(draft.recording.axes.items()):
+        rising = np.argsort(centres)
+        cells[:, place] = np.interp(means[:, 2 * order.index(name)], centres[rising], rising)
+    signal = video.residuals / video.setting("noise_sigma")
+    snr_db = np.nan_to_num(np.concatenate([path.snr_db for path in trial.paths]))
+    weights = 10 ** (np.minimum(snr_db, 20) / 20)
+    widths, clarity = shape.fit_widths(signal, places[steps], cells, weights, video.psf_cells)
+    if clarity < _WELL_SEEN:
+        return {}
+    draft.notes[:] = [note for note in draft.notes if "psf_sigma" not in note]
+    if np.abs(np.log(widths / video.psf_cells)).max() < np.log(_NEW_WIDTH):
+        return {}
+    sizes = draft.cell_sizes
+    return {
+        "sensor.psf_sigma": {
+            name: float(w * sizes[name]) for name, w in zip(sizes, widths, strict=True)
+        }
+    }
 
 
 def _report(draft: Draft) -> None:
@@ -101,8 +182,10 @@ def _report(draft: Draft) -> None:
         "noise",
         {
             "sensor.background": lambda level: f"background {_span(level)}",
+            "sensor.mask": lambda mask: "" if mask is None else f"{np.sum(~mask):,} dead pixels",
             "sensor.haze_sigma": lambda width: f"haze wider than {width:g}" if width else "",
             "sensor.noise_sigma": lambda sigma: f"sigma {_span(sigma)}",
+            "sensor.level_tracking": lambda on: "a level that changes between frames" * on,
             "sensor.correlation": lambda factor: f"correlation {factor:g}",
         },
     )

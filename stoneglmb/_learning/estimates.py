@@ -1,0 +1,116 @@
+"""Settings read from the tracks of a trial: the M step of expectation-maximisation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._sensors.cells import CellModel
+from .search import Settings
+from .trial import Sample, Trial
+
+# A sample with no birth, or no death, is counted as having this many.
+UNSEEN_EVENTS = 0.3
+# For each target that the filter becomes sure of, about this many are born.
+BORN_PER_FOUND = 1.3
+# A track's SNR and velocity owe little to their priors after this many scans.
+MATURE = 4
+# Raised this far, the faintest SNR is one that a threshold would find.
+MOST_RAISED_DB = 12.0
+BELOW_TYPICAL_DB = 7.0
+
+
+def duration(sample: Sample) -> float:
+    """Return the seconds that a sample covers."""
+    return max(sum((run[-1][0] - run[0][0]).total_seconds() for run in sample), 1e-9)
+
+
+def lives(trial: Trial, sample: Sample) -> Settings:
+    """Count the births and the deaths."""
+    born, seconds = sum(path.born for path in trial.paths), duration(sample)
+    present = (len(trial.paths) - born) / len(sample)
+    lived = (trial.support + 30) * seconds / sum(map(len, sample))
+    deaths = sum(path.died for path in trial.paths) + UNSEEN_EVENTS
+    return {
+        "birth.rate": (BORN_PER_FOUND * born + UNSEEN_EVENTS) / seconds,
+        "birth.initial": max(BORN_PER_FOUND * present, UNSEEN_EVENTS),
+        "motion.survival": math.exp(-min(deaths / lived, 700)),
+    }
+
+
+def blinking(trial: Trial, sample: Sample, settings: Settings) -> Settings:
+    """Count the scans in which a target's odds fell as they do with no echo, and it came back."""
+    if not (unseen := settings.get("sensor.blinking")) or callable(settings["motion.survival"]):
+        return {}
+    times = np.array([(time - run[0][0]).total_seconds() for run in sample for time, _ in run])
+    blinks, scans = 0, 0
+    for path in trial.paths:
+        before = path.existences[:-1] * settings["motion.survival"] ** np.diff(times[path.steps])
+        missed = path.existences[1:] < before * 1.5 * unseen / (before * 1.5 * unseen + 1 - before)
+        last = np.flatnonzero(~missed).max(initial=0)
+        gaps = np.diff(path.steps)[: last + 1] - 1
+        blinks += missed[:last].sum() + gaps[1:] @ missed[:last]
+        scans += last
+    return {"sensor.blinking": float(np.clip((blinks + 1) / (scans + 25), 0.01, 0.5))}
+
+
+def strengths(trial: Trial, bold: Sequence[float], lasting: bool) -> Settings:
+    """Narrow the `bold` range of SNR to the targets'.
+
+    Noise that is `lasting` gives faint tracks too, so those far below the typical one are ignored.
+    """
+    seen = [path.snr_db[MATURE:] for path in trial.paths if len(path.steps) > MATURE]
+    if not seen or np.isnan(seen[0]).any():
+        return {}
+    levels = np.sort(np.concatenate(seen))
+    low = levels[len(levels) // 10] - 2.5
+    if lasting:
+        power = np.cumsum(10 ** (levels / 10))
+        low = max(low, levels[np.searchsorted(power, power[-1] / 4)] - BELOW_TYPICAL_DB)
+    low = round(float(np.clip(low, bold[0], bold[0] + MOST_RAISED_DB)), 1)
+    return {"sensor.snr_db": [low, float(max(bold[1], round(levels[-1] + 2), low + 6))]}
+
+
+def speed(trial: Trial, moving: Sequence[int], scales: Sequence[float]) -> Settings:
+    """Measure the velocities in the `moving` modes, of the targets that are seen to move.
+
+    The state is pairs of a position and its velocity, whose units are `scales`.
+    """
+    squares, weights = [], []
+    places, rates = (slice(first, 2 * len(scales), 2) for first in (0, 1))
+    for path in trial.paths:
+        weight = path.modes[MATURE:, moving].sum(axis=1)
+        if weight.sum() < 2:
+            continue
+        square, variance = (
+            weight @ np.mean(each[MATURE:, rates] / np.square(scales), axis=1) / weight.sum()
+            for each in (path.means**2, path.variances)
+        )
+        travelled = np.ptp(path.means[:, places], axis=0) ** 2 / path.variances[:, places].mean(0)
+        if square > variance and travelled.max() > 100:
+            squares.append(square + variance)
+            weights.append(min(weight.sum(), 20))
+    if not squares:
+        return {}
+    caution = 1 + 0.5 / math.sqrt(len(squares))
+    return {"birth.velocity_sigma": caution * math.sqrt(np.average(squares, weights=weights))}
+
+
+def clutter(trial: Trial, sample: Sample, model: Any, dimension: int) -> Settings:
+    """Count the clear peaks that are no target's. Half of all blips are that strong."""
+    if not isinstance(model, CellModel):
+        return {}
+    targets: dict[int, list[np.ndarray]] = {}
+    for path in trial.paths:
+        for step, mean in zip(path.steps.tolist(), path.means, strict=True):
+            targets.setdefault(step, []).append(mean)
+    blips = cells = 0
+    for step, (_, scans) in enumerate(step for run in sample for step in run):
+        for scan in scans:
+            observation = (scan.measurement_model or model)._observe(scan.data, dimension)
+            blips += observation.count_blips(np.reshape(targets.get(step, []), (-1, dimension)))
+            cells += observation.frame.size
+    return {"sensor.clutter_density": min(2 * (blips + 1) / max(cells, 1), 0.01)}

@@ -1,0 +1,113 @@
+"""The noise of a video as a target's matched filter sees it: its spectrum, scale and memory.
+
+Each function takes frames less their background, with the targets bright. Targets only add, so the
+side below the median speaks of the noise.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from ..._sensors.image.background import matched, without_haze
+from .. import robust
+from ..robust import Array
+
+# The blurs that are tried, in widths of the point spread, and what one must gain to be taken.
+_HAZES, _WORTHWHILE = (5.0, 2.5, 1.2), 1.15
+_ENOUGH_CELLS = 300_000
+_FEWEST_FRAMES = 12  # for a pixel to have a noise of its own
+
+
+def few(frames: Array) -> Array:
+    """Return enough of the frames for a statistic."""
+    return frames[:: max(min(frames.size // _ENOUGH_CELLS, len(frames) // 3), 1)]
+
+
+def whitened(frames: Array, haze_cells: Sequence[float] | None) -> Array:
+    """Take the haze from each frame, if there is any."""
+    return frames if haze_cells is None else without_haze(frames, [0, *haze_cells])
+
+
+def best_haze(residuals: Array, psf_cells: Sequence[float]) -> float | None:
+    """Return the blur, in cells, whose removal makes a target stand out most; None for none."""
+    # What lasts for some frames harms more than what does not.
+    residuals = few(robust.block_means(residuals, min(4, len(residuals))))
+    widths = np.array(psf_cells)
+
+    def deflection(haze: float | None) -> float:
+        cells = None if haze is None else [haze] * len(widths)
+        low, high = _quantiles(matched(whitened(residuals, cells), psf_cells), [0.05, 0.8])
+        lost = 0 if haze is None else np.prod(widths / np.sqrt(widths**2 + haze**2 / 2))
+        return (1 - lost) / max(high - low, 1e-30)
+
+    best, most = None, deflection(None)
+    for haze in np.multiply(_HAZES, widths.min()).tolist():
+        if (found := deflection(haze)) > _WORTHWHILE * most:
+            best, most = haze, found
+    return best
+
+
+def offset(residuals: Array, psf_cells: Sequence[float]) -> float:
+    """Return the noise's mean. The background is a median, which skewed noise sets apart."""
+    return robust.centre_and_spread(
+        matched(few(residuals), psf_cells) / matched(np.ones_like(residuals[:1]), psf_cells)
+    )[0]
+
+
+def noise_sigma(residuals: Array, psf_cells: Sequence[float]) -> float | Array:
+    """Return the noise's standard deviation: one number, or a map if it plainly varies."""
+    filtered = matched(residuals[:: max(residuals.size // 4_000_000, 1)], psf_cells)
+    shape = _shape(filtered, psf_cells)
+    pixels = robust.centre_and_spread(few(residuals) / shape)[1]
+    if not pixels:
+        return float(np.abs(robust.filled(residuals, 0)).max()) / 100 or 1.0
+    # Taking the haze away takes some of the noise under a spot as well.
+    return min(pixels, 1.05 * spread(filtered / shape) or pixels) * shape
+
+
+def spread(values: Array) -> float:
+    """Return the standard deviation of the noise among some values."""
+    low, middle = _quantiles(values, [0.05, 0.5])
+    return (middle - low) / 1.645
+
+
+def memory(filtered: Array) -> float:
+    """Return the correlation of the noise between successive frames."""
+    if len(filtered) < 2 or not (single := spread(filtered)):
+        return 0.0
+    return float(np.clip(spread(filtered[1:] + filtered[:-1]) ** 2 / (2 * single**2) - 1, 0, 1))
+
+
+def is_unsteady(filtered: Array) -> bool:
+    """Tell whether the noise is at times far above its level: ten times as often as by chance."""
+    values = robust.some(filtered)
+    return bool(values.size and np.mean(values < np.median(values) - 3.5 * spread(values)) > 2.5e-3)
+
+
+def _shape(filtered: Array, psf_cells: Sequence[float]) -> float | Array:
+    """Return each pixel's noise over the usual: a smooth trend, and the restless places."""
+    if len(filtered) < _FEWEST_FRAMES:
+        return 1.0
+    spreads = robust.quantile(filtered, 0.45) - robust.quantile(filtered, 0.1)
+    usual = _quantiles(spreads, [0.5])[0]
+    if not usual:
+        return 1.0
+    # Where targets linger the values spread upwards only; noise takes them below zero too.
+    spreads = np.minimum(spreads, np.maximum(-robust.quantile(filtered, 0.1), usual))
+    logs = np.log(np.maximum(robust.filled(spreads) / usual, 0.05))
+    fine = ndimage.gaussian_filter(logs, psf_cells)
+    trend = ndimage.gaussian_filter(logs, [max(8 * width, 8) for width in psf_cells])
+    if np.ptp(np.quantile(trend, [0.1, 0.9])) < np.log(1.4):
+        trend = np.full_like(trend, np.median(fine))
+    error = 1.05 / np.sqrt(len(filtered))  # of `fine`, in white noise
+    restless = fine - trend > 3 * error
+    if restless.mean() < 0.01:
+        return np.exp(trend) if np.ptp(trend) else 1.0
+    excess = ndimage.maximum_filter(np.where(fine - trend > 2 * error, fine - trend, 0), 3)
+    return np.exp(trend + ndimage.gaussian_filter(excess, psf_cells))
+
+
+def _quantiles(values: Array, shares: Sequence[float]) -> list[float]:
+    present = robust.some(values)
+    return np.quantile(present, shares).tolist() if present.size else [0.0] * len(shares)

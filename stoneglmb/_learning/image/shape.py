@@ -1,0 +1,61 @@
+"""The widths of the spots, from the pixels round their tracks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..robust import Array
+
+_MOST_SPOTS, _MOST_HALF = 600, 40
+_FACTORS = np.geomspace(1 / 2, 2, 25)
+NARROWEST = 0.5  # cells
+
+
+def fit_widths(
+    signal: Array, scans: np.ndarray, places: Array, weights: Array, guess: Sequence[float]
+) -> tuple[Array, float]:
+    """Return the Gaussian's sigmas, in cells, that best match spots at `places` (n, axes).
+
+    Each spot stands on a level of its own. Also returns how clearly they show, in deviations of
+    the noise in `signal`. The spots need not be visible one by one.
+    """
+    every = len(scans) // _MOST_SPOTS + 1
+    scans, places, widths = scans[::every], places[::every], np.array(guess, float)
+    weights = weights[::every] / np.sqrt(np.mean(weights[::every] ** 2))
+    for _ in range(6):
+        patches, offsets = _patches(signal, scans, places, widths)
+        patches *= weights.reshape(-1, *[1] * len(widths))
+        before = widths.copy()
+        for axis in range(len(widths)):
+            tried = np.tile(widths, (len(_FACTORS), 1))
+            tried[:, axis] = np.maximum(widths[axis] * _FACTORS, NARROWEST)
+            scores = [_deflection(patches, offsets, each) for each in tried]
+            widths = tried[np.argmax(scores)]
+        if np.abs(np.log(widths / before)).max() < 0.1:
+            break
+    return widths, max(scores)
+
+
+def _patches(
+    signal: Array, scans: np.ndarray, places: Array, widths: Array
+) -> tuple[Array, list[Array]]:
+    """Cut out each spot. Past the frame's edge, its last pixels are repeated."""
+    index, offsets, count = [scans.reshape(-1, *[1] * len(widths))], [], len(widths)
+    for axis, width in enumerate(widths):
+        half = min(round(2.2 * width + 1), _MOST_HALF)
+        cells = np.round(places[:, axis, None]).astype(int) + np.arange(-half, half + 1)
+        offsets.append(cells - places[:, axis, None])
+        shape = [len(scans), *(-1 if other == axis else 1 for other in range(count))]
+        index.append(cells.clip(0, signal.shape[axis + 1] - 1).reshape(shape))
+    patches = np.nan_to_num(signal[tuple(index)])
+    return patches - patches.mean(axis=tuple(range(1, count + 1)), keepdims=True), offsets
+
+
+def _deflection(patches: Array, offsets: list[Array], widths: Array) -> float:
+    total, energy, level = patches, 1.0, 1.0
+    for offset, width in zip(offsets, widths, strict=True):
+        profile = np.exp(-0.5 * (offset / width) ** 2)
+        total = np.einsum("nk...,nk->n...", total, profile)
+        energy = energy * (profile**2).sum(axis=1)
+        level = level * profile.sum(axis=1) ** 2 / profile.shape[1]
+    return float(np.sum(total / np.sqrt(energy - level + 1e-30)) / np.sqrt(len(total)))

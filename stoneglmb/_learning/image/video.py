@@ -1,0 +1,151 @@
+"""A sample of a video, at each stage from the stored frames to those that the filter weighs."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._config.arrays import per_cell
+from ..._sensors.image.background import is_blank, local_level, matched
+from ..draft import Draft
+from ..robust import Array
+from ..spots import Spots
+from . import noise
+from .background import Background
+
+_GUESS = 1.5  # cells: a point spread, before any is known
+_WIDTHS, _LOOKED_AT = (0.7, 1.4, 2.8, 5.6), 600_000  # cells
+
+
+class Blobs(Spots):
+    """An image less its background, over its noise, with the targets made bright."""
+
+    _template = 1.0
+
+    @property
+    def _field(self) -> Array:
+        return self._signal
+
+
+class Video:
+    """Each stage is made on first use, from settings that the draft must hold by then."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
+        self.psf_cells: Sequence[float] = [_GUESS] * len(draft.recording.shape)
+
+    def setting(self, key: str) -> Any:
+        """Return a setting that may have a value for each pixel."""
+        return per_cell(
+            f"sensor.{key}", self._draft.values[f"sensor.{key}"], self._draft.recording.shape
+        )
+
+    def usable(self) -> np.ndarray | None:
+        """Return the pixels that ever change, if some never do although the others are noisy."""
+        frames = self._draft.frames
+        frames = frames[[not is_blank(frame) for frame in frames]]
+        if len(frames) < 6:
+            return None
+        changes = np.mean(frames[1:] != frames[:-1], axis=0)
+        live = changes > 0
+        return live if 0.05 < live.mean() < 0.998 and np.median(changes[live]) > 0.6 else None
+
+    @cached_property
+    def frames(self) -> Array:
+        """The stored frames, with the masked pixels and the blank frames missing."""
+        frames = self._draft.frames
+        if self._draft.values.get("sensor.mask") is not None:
+            frames = np.where(self.setting("mask") != 0, frames, np.nan)
+        blank = np.array([is_blank(frame[~np.isnan(frame)]) for frame in frames])
+        self.has_blanks = bool(blank.any() and not blank.all())
+        if self.has_blanks:
+            frames = np.where(blank.reshape(-1, *[1] * (frames.ndim - 1)), np.nan, frames)
+        return frames
+
+    @cached_property
+    def still(self) -> Background:
+        """What does not change."""
+        return Background(self.frames)
+
+    @cached_property
+    def _looks(self) -> list[tuple[float, Array]]:
+        """What changes, whitened and levelled for spots of each of several widths."""
+        axes = len(self.psf_cells)
+        moving = (self.frames - self.still.level([_GUESS] * axes, 0)).astype(np.float32)
+        hazy, looks = noise.best_haze(moving, [_GUESS] * axes), []
+        moving = moving[:: max(min(moving.size // _LOOKED_AT, len(moving) // 6), 1)]
+        for width in (each for each in _WIDTHS if 8 * each < max(*moving.shape[1:], 8)):
+            signal = noise.whitened(moving, [2 * width] * axes if hazy else None)
+            signal = signal / (noise.spread(matched(signal, [width] * axes)) or 1.0)
+            looks.append((width, levelled(signal, [width] * axes, 1.0)))
+        return looks
+
+    def _clearest(self, sign: int) -> tuple[float, Blobs]:
+        """Sum each frame's best peak on one side of the background, at the width that suits it."""
+        found = [Blobs(sign * look, [width] * len(self.psf_cells)) for width, look in self._looks]
+        totals = []
+        for peaks in (each.peaks for each in found):
+            tops = np.zeros(len(self._looks[0][1]))
+            np.maximum.at(tops, peaks.scan, peaks.score - 4)
+            totals.append(float(tops.sum()))
+        return max(totals), found[int(np.argmax(totals))]
+
+    def seems_dark(self) -> bool:
+        """Tell whether the clearest spots lie below the background."""
+        return self._clearest(-1)[0] > self._clearest(1)[0] + 3
+
+    def first_widths(self, sign: int) -> list[float] | None:
+        """Return the widths of the clear spots, in cells, or None if there are too few."""
+        blobs = self._clearest(sign)[1]
+        return blobs.fit_psf_cells(blobs.psf_cells[0])
+
+    def background(self, sign: int) -> Array:
+        """Estimate the mean of each pixel with no target."""
+        level = self.still.level(self.psf_cells, sign)
+        residuals = (self.frames - level).astype(np.float32)
+        return level + np.float32(noise.offset(residuals, self.psf_cells))
+
+    @cached_property
+    def residuals(self) -> Array:
+        """The frames less the background, with the targets bright."""
+        sign = -1 if self._draft.values["sensor.dark"] else 1
+        return (sign * (self.frames - self.setting("background"))).astype(np.float32)
+
+    @cached_property
+    def whitened(self) -> Array:
+        """Those, less the haze."""
+        haze, sizes = self._draft.values["sensor.haze_sigma"], self._draft.cell_sizes.values()
+        return noise.whitened(self.residuals, [haze / size for size in sizes] if haze else None)
+
+    @cached_property
+    def scaled(self) -> Array:
+        """Those, in units of the noise."""
+        return (self.whitened / self.setting("noise_sigma")).astype(np.float32)
+
+    @cached_property
+    def filtered(self) -> Array:
+        """The matched filter's output for some successive ones."""
+        return matched(self.scaled[: max(3_000_000 // self.scaled[0].size, 4)], self.psf_cells)
+
+    def is_unsteady(self) -> bool:
+        """Tell whether some frames are blank, or the noise is in places far above its level."""
+        filtered = matched(noise.few(self.whitened), self.psf_cells)
+        return self.has_blanks or noise.is_unsteady(filtered) or noise.is_unsteady(self.filtered)
+
+    @cached_property
+    def signal(self) -> Array:
+        """The frames as the filter weighs them."""
+        if not self._draft.values.get("sensor.level_tracking"):
+            return self.scaled
+        return levelled(self.scaled, self.psf_cells, self._draft.values["sensor.correlation"])
+
+    @cached_property
+    def blobs(self) -> Blobs:
+        """The clear spots in those."""
+        return Blobs(self.signal, self.psf_cells)
+
+
+def levelled(frames: Array, psf_cells: Sequence[float], variance: float) -> Array:
+    """Divide each frame by its local level."""
+    return np.stack([frame / local_level(frame, psf_cells, variance) for frame in frames])

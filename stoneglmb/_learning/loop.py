@@ -1,0 +1,115 @@
+"""The learning loop, for any sensor: run the filter, revise the settings, and run it again.
+
+What the tracks show plainly is read from them. What they would only echo from the prior is chosen
+by the evidence. The steps come in the order of their worth, since the budget may end at any.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._config.transition import MOVING, STANDING, mode_names
+from . import estimates
+from .search import Search, Settings
+
+_MANY_BIRTHS = 8
+MOTION = {"birth.velocity_sigma"} | {
+    f"motion.{key}" for key in ("process_noise", "diffusion", "modes", "switching")
+}
+LEARNED = MOTION | {
+    "birth.rate",
+    "birth.initial",
+    "motion.survival",
+    *(f"sensor.{key}" for key in ("snr_db", "snr_drift_db", "blinking", "clutter_density")),
+}
+
+
+class Terms(NamedTuple):
+    """What the loop must know of a problem, beside its settings."""
+
+    scales: Sequence[float]  # the unit of each (position, velocity) pair; empty if there are none
+    bold_snr_db: Sequence[float] | None = None
+    lasting: bool = False  # whether the noise has target-like parts that last
+    rivals: Sequence[Sequence[Settings]] = ()  # each inner list is compared by the evidence
+    share: float = 1.0  # of the sample's births, that which the settings count
+
+
+def refine(search: Search, terms: Terms) -> None:
+    """Improve the settings of a search that has found the scale of the motion."""
+    _reestimate(search, terms)
+    if search.trial.paths:
+        _choose_modes(search)
+        pace = estimates.duration(search.sample) / sum(map(len, search.sample))
+        for rivals in terms.rivals:
+            search.prefer(rivals)
+        search.climb("sensor.snr_drift_db", 1 / 3, 0.1 / pace**0.5, 3 / pace**0.5)
+        _reestimate(search, terms)
+        names = mode_names(search.settings.get("motion.modes"))
+        if set(names) & set(MOVING):
+            search.climb("motion.process_noise", 4)
+        if "diffusing" in names:
+            search.climb("motion.diffusion", 2)
+        search.climb("sensor.fluctuation", 2.5, 0.05, 0.4)
+        if len(search.settings.get("motion.modes") or ()) > 1:
+            search.climb("motion.switching", 4, 0.002 / pace, 0.3 / pace)
+        _reestimate(search, terms)
+        if sum(path.born for path in search.latest.paths) >= _MANY_BIRTHS:
+            search.climb("birth.rate", 2)  # faint ones may die before they are found
+    if "sensor.clutter_density" in search.free and search.settings["sensor.clutter_density"]:
+        tracker = search.make(search.settings)
+        model, dimension = (
+            tracker.updater.measurement_model,
+            tracker.predictor.transition_model.ndim,
+        )
+        search.adopt(estimates.clutter(search.latest, search.sample, model, dimension))
+
+
+def _reestimate(search: Search, terms: Terms) -> None:
+    trial, names = search.trial, mode_names(search.settings.get("motion.modes"))
+    found = dict(estimates.lives(trial, search.sample))
+    found["birth.rate"] *= terms.share
+    found["birth.initial"] *= terms.share
+    if not trial.paths:
+        del found["motion.survival"]
+    found |= estimates.blinking(trial, search.sample, search.settings)
+    if terms.bold_snr_db:
+        found |= estimates.strengths(trial, terms.bold_snr_db, terms.lasting)
+    if terms.scales and trial.paths:
+        modes = range(trial.paths[0].modes.shape[1])
+        moving = [mode for mode in modes if len(names) != len(modes) or names[mode] in MOVING]
+        found |= estimates.speed(trial, moving, terms.scales)
+    search.adopt(found)
+
+
+def _choose_modes(search: Search) -> None:
+    """Drop each mode that the evidence does not miss, the least used first, and weigh the rest."""
+    if "motion.modes" not in search.free:
+        return
+    names = mode_names(search.settings["motion.modes"])
+    shares = dict(zip(names, _use(search).tolist(), strict=True))
+    for name in sorted(names, key=shares.__getitem__):
+        kept = {
+            each: shares[each] for each in search.settings["motion.modes"] or () if each != name
+        }
+        if kept and shares[name] < 0.5:
+            search.prefer([{"motion.modes": _normalised(kept)}], doubt=-1)
+    names = mode_names(search.settings["motion.modes"])
+    if names == ["moving"] and search.settings["motion.modes"]:
+        diffusion = search.settings["motion.diffusion"]
+        search.adopt({"motion.modes": None, "motion.diffusion": STANDING * diffusion})
+        search.prefer([{"motion.diffusion": diffusion / 8}])
+    elif len(names) > 1 and search.trial.paths:
+        search.adopt({"motion.modes": _normalised(dict(zip(names, _use(search), strict=True)))})
+
+
+def _use(search: Search) -> np.ndarray:
+    return np.concatenate([path.modes for path in search.trial.paths]).mean(axis=0)
+
+
+def _normalised(shares: dict[str, float]) -> dict[str, float]:
+    """No mode is left so rare that a new target would have too few particles in it."""
+    raised = {name: max(share / sum(shares.values()), 0.15) for name, share in shares.items()}
+    return {name: round(float(share / sum(raised.values())), 2) for name, share in raised.items()}

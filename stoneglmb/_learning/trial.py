@@ -1,0 +1,109 @@
+"""One run of the filter on a sample of the scans: its evidence, its tracks and its cost."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._components.updater import CapWarning
+
+Step = tuple[datetime.datetime, set]
+# Runs of successive steps. The filter starts afresh on each.
+Sample = Sequence[Sequence[Step]]
+
+# A label that has been this likely is taken for a target. Noise gives one for 20 expected births.
+SURE = 0.95
+# The cost of a scan, a cell, a label and a likely one, in about seconds. Work is counted and never
+# timed, so that what is learned does not depend on the machine.
+SCAN_COST, CELL_COST, LABEL_COST, TARGET_COST = 1.8e-3, 1e-8, 5e-5, 3e-4
+
+
+class Path(NamedTuple):
+    """One target, in the scans in which it was likely."""
+
+    existences: np.ndarray  # (n,)
+    steps: np.ndarray  # (n,): counted through the whole sample
+    means: np.ndarray  # (n, d)
+    variances: np.ndarray  # (n, d)
+    snr_db: np.ndarray  # (n,), NaN unless it is estimated
+    modes: np.ndarray  # (n, modes)
+    born: bool  # it appeared after the first scans of its run
+    died: bool  # it ended before the last one
+
+
+class Trial(NamedTuple):
+    """What a run found. If it was cut short for its cost, `steps` is less than the sample's."""
+
+    evidence: np.ndarray  # (steps,): the logarithm, of each step
+    paths: list[Path]
+    cost: float
+
+    @property
+    def steps(self) -> int:
+        """How many steps were taken."""
+        return len(self.evidence)
+
+    @property
+    def support(self) -> int:
+        """How many sightings of targets there are."""
+        return sum(len(path.steps) for path in self.paths)
+
+    @property
+    def brightness(self) -> float:
+        """The sum of their amplitudes, which the ringing round a filtered spot does not reach."""
+        return sum(float(np.sum(10 ** np.nan_to_num(path.snr_db / 20))) for path in self.paths)
+
+
+def run_trial(make: Callable[[], Any], sample: Sample, most_cost: float = math.inf) -> Trial:
+    """Run a new tracker from `make` over each run of the sample."""
+    evidence: list[float] = []
+    cost, paths = 0.0, []
+    for run in sample:
+        if cost > most_cost:
+            break
+        tracker, rows = make(), {}
+        tracker.history = 0
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CapWarning)
+            for time, scans in run:
+                if cost > most_cost:
+                    break
+                before = tracker.state.log_evidence
+                tracker.update_tracker(time, scans)
+                belief = tracker.state.belief
+                _note(rows, belief, len(evidence))
+                existences = belief.summary.existences
+                cells = sum(np.size(getattr(scan, "data", 0)) for scan in scans)
+                cost += SCAN_COST + CELL_COST * cells + LABEL_COST * len(existences)
+                cost += TARGET_COST * np.count_nonzero(existences > 0.5)
+                evidence.append(belief.log_evidence - before)
+        paths += _paths(rows, len(evidence) - 1)
+    return Trial(np.array(evidence), paths, cost)
+
+
+def _note(rows: dict[tuple[int, int], list], belief: Any, step: int) -> None:
+    (labels, existences, means, covariances), size = belief.summary, belief.dimension
+    likely = np.flatnonzero(existences > 0.5)
+    if not likely.size:
+        return
+    snrs = belief.hidden_estimates.get("snr_db", np.full(len(labels), np.nan))
+    modes = belief.hidden_estimates.get("mode_probabilities", np.ones((len(labels), 1)))
+    for row in likely:
+        state = (means[row, :size], covariances[row].diagonal()[:size], snrs[row], modes[row])
+        rows.setdefault(tuple(labels[row].tolist()), []).append((existences[row], step, *state))
+
+
+def _paths(rows: dict[tuple[int, int], list], last: int) -> list[Path]:
+    paths = []
+    for (first_scan, _), seen in rows.items():
+        existences, *columns = map(np.array, zip(*seen, strict=True))
+        if existences.max() > SURE:
+            paths.append(
+                Path(existences, *columns, born=first_scan > 3, died=columns[0][-1] < last)
+            )
+    return paths
