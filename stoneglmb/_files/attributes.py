@@ -28,7 +28,7 @@ _NETCDF_FILLS = {
 def facts(attributes: Mapping[str, Any], owner: str = "") -> dict[str, Stored]:
     """Return the attributes that describe a recording, such as ``fps``, as arrays under `owner`."""
     keys = [key for key in attributes if meaning(str(key)).role in _FACTS]
-    return {f"{owner}/{key}".lstrip("/"): Stored.of(attributes[key]) for key in keys}
+    return {f"{owner}/{key}".lstrip("/"): Stored.of(_plain(attributes[key])) for key in keys}
 
 
 def labelled(stored: Stored, attributes: Mapping[str, Any]) -> Stored:
@@ -86,6 +86,11 @@ def paired(stored: Stored) -> Stored:
         return box[parts[0]] + 1j * box[parts[1]]
 
     return replace(stored, read=read, dtype=np.dtype(complex))
+
+
+def _plain(value: Any) -> Any:
+    is_number = isinstance(value, (str, bytes)) and re.fullmatch(r"\d+\.?\d*", _text(value))
+    return float(value) if is_number else value
 
 
 def _text(value: Any) -> str:

@@ -23,16 +23,40 @@ def choose_frames(
     else:
         name = find(option, list(arrays)) if option is not None else _likeliest(arrays, candidates)
         parts, frames = [name], arrays[name]
-    # What lies in the group of other frames, as another camera's clock does, is not ours.
-    rivals = [n for n in candidates if n not in parts and len(arrays[n].shape) >= len(frames.shape)]
+    others = {other: arrays[other] for other in arrays if other not in parts}
+    return name, frames, _own(others, name, frames)
+
+
+def _own(arrays: dict[str, Stored], name: str, frames: Stored) -> dict[str, Stored]:
+    """Leave out what belongs to other frames, or is said again nearer to these."""
+    leaf = name.rpartition("/")[2]
+    rivals = [
+        other
+        for other in _candidates(arrays)
+        if len(arrays[other].shape) >= max(3, len(frames.shape))
+        or meaning(other).role == "frames"
+        or other.endswith(f"/{leaf}")
+    ]
     groups = {group + "/" for rival in rivals for group in (rival, rival.rpartition("/")[0])}
     foreign = tuple(group for group in groups if not name.startswith(group))
-    own = [other for other in arrays if other not in parts and not other.startswith(foreign)]
-    own.sort(key=lambda other: -nearness(other, name))
-    return name, frames, {other: arrays[other] for other in own}
+    own: dict[str, Stored] = {}
+    said: dict[str | None, int] = {}  # the nearness of the first array of each role
+    for other in sorted(arrays, key=lambda other: -_nearness(other, name)):
+        stored, role, near = arrays[other], meaning(other).role, _nearness(other, name)
+        fits, is_aside = stored.size in frames.shape, near < other.count("/")
+        topic = "clock" if role in ("time", "rate", "interval") else role
+        if other.startswith(foreign) or (role == "time" and is_aside and not fits):
+            continue
+        # Times above the frames' group still beat a mere frame rate within it.
+        is_beaten = said.get(role, 0) > near or (is_aside and said.get(topic, 0) > near)
+        if role and (fits or role in ("rate", "interval")):
+            said = {role: near, topic: near, **said}
+        if not is_beaten:
+            own[other] = stored
+    return own
 
 
-def nearness(name: str, frames: str) -> int:
+def _nearness(name: str, frames: str) -> int:
     """Count the groups that enclose both an array and the frames."""
     groups = name.split("/")[:-1]
     return sum(groups[:n] == frames.split("/")[:n] for n in range(1, len(groups) + 1))
@@ -54,6 +78,7 @@ def _likeliest(arrays: Mapping[str, Stored], candidates: list[str]) -> str:
     named = [name for name in arrays if meaning(name).role == "frames"]
     exact = [name for name in candidates if name.lower().rpartition("/")[2] == "frames"]
     found = exact or [name for name in candidates if name in named] or candidates or named
+    found = found or [name for name in arrays if arrays[name].rank >= 3]
     # An array over only some of another's named axes, such as a dark frame, describes that one.
     spans = {name: set(arrays[name].dimensions) for name in found}
     widest = max(spans.values(), key=len, default=set())
@@ -78,10 +103,8 @@ def holds_times(stored: Stored) -> bool:
     return marked or stored.dtype.kind in "Mm" or unit in TIME_UNITS
 
 
-def choose_time(
-    arrays: Mapping[str, Stored], name: str, frames: Stored, option: str | None
-) -> str | None:
-    """Return the name of the array of times for the frames called `name`, if there is one."""
+def choose_time(arrays: Mapping[str, Stored], frames: Stored, option: str | None) -> str | None:
+    """Return the name of the array of times, if there is one."""
     if option is not None:
         return find(option, list(arrays))
     named = [other for other in arrays if meaning(other).role == "time"]
@@ -92,7 +115,6 @@ def choose_time(
     # A lone date is not the scans' times, but something unreadable may well be.
     fitting = fitting or [n for n in named if arrays[n].size > 1 or arrays[n].dtype.hasobject]
     fitting = fitting or [n for n in along if arrays[n].attributes.get("is_clock")]
-    fitting = [other for other in fitting if nearness(other, name) == nearness(fitting[0], name)]
     fitting = [other for other in fitting if other.lower().rpartition("/")[2] == "time"] or fitting
     if len(fitting) > 1:
         raise ValueError(f"the times could be any of {listed(fitting)}; give --time NAME")

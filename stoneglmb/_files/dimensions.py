@@ -113,11 +113,17 @@ def in_time_and_space(
     for dimension, role in zip(frames.dimensions, roles, strict=True):
         for name, stored in _along(dimension, arrays).items():
             marks = dict(stored.attributes)
-            if role == "time" and name.rpartition("/")[2] == dimension:
-                marks["is_clock" if holds_times(stored) else "is_counter"] = True
-            marks["is_clock"] = marks.get("is_clock") or stored.dtype.kind == "M"
+            if role == "time":
+                is_own, is_timed = name.rpartition("/")[2] == dimension, holds_times(stored)
+                marks["is_clock"] = is_timed and (is_own or _rises(stored))  # an exposure does not
+                marks["is_counter"] = is_own and not is_timed
             arrays[name] = replace(stored, dimensions=(role,), attributes=marks)
     return replace(frames, dimensions=tuple(roles))
+
+
+def _rises(vector: Stored) -> bool:
+    values = vector.load()
+    return bool(np.all(values[1:] > values[:-1]))
 
 
 def _roles(frames: Stored, arrays: dict[str, Stored]) -> list[str]:

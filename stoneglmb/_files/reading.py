@@ -54,12 +54,12 @@ def _interpret(
     frames_name, stored, arrays = choose_frames(everything, options.frames)
     _check_numbers(frames_name, stored)
     others = [] if "*" in frames_name else sorted(everything.keys() - {frames_name, *arrays})
-    if isinstance(options.time, str):  # which may lie in any group
-        arrays = {**arrays, **{key: everything[key] for key in others if key == options.time}}
-    elif options.time is not None:
+    asked = f"{options.time if isinstance(options.time, str) else ''} {options.axes}"
+    arrays |= {key: everything[key] for key in others if key in asked}  # from any group
+    if not isinstance(options.time, (str, type(None))):
         arrays["time"], options = Stored.of(options.time), replace(options, time="time")
     stored = in_time_and_space(selected(stored, arrays, options, notes), arrays, options, notes)
-    time_name, times = _take_times(arrays, frames_name, stored, options)
+    time_name, times = _take_times(arrays, stored, options)
     scans = None if times is None else times.size
     stored = without_spare_axes(stored, scans, arrays, options, notes)
     _check_numbers(frames_name, stored)
@@ -102,7 +102,7 @@ def _interpret(
     unread = [key for key, each in arrays.items() if each.size > 1 or each.dtype.hasobject]
     unread = [key for key in unread if meaning(key).role not in ("bearing_time", "counter")]
     unread = [key for key in unread if not arrays[key].attributes.get("is_counter")]
-    if unread := unread + [key for key in others if everything[key].size > 1]:
+    if unread := unread + [key for key in others if everything[key].size > 1 and key not in asked]:
         notes.append(f"left unread: {listed(unread)}")
     return Recording(
         name=name,
@@ -137,9 +137,9 @@ def _check_limits(frames: Frames) -> None:
 
 
 def _take_times(
-    arrays: dict[str, Stored], frames_name: str, frames: Stored, options: Options
+    arrays: dict[str, Stored], frames: Stored, options: Options
 ) -> tuple[str, Stored | None]:
-    name = choose_time(arrays, frames_name, frames, options.time)
+    name = choose_time(arrays, frames, options.time)
     if name is None or (options.interval is not None and arrays[name].size not in frames.shape):
         return "time", None
     if arrays[name].dtype.hasobject and options.interval is None:

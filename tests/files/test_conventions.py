@@ -95,6 +95,50 @@ def test_each_camera_has_its_own_clock_and_the_rest_is_mentioned(video, tmp_path
     assert "left unread: 'a/frames', 'b/frames', 'c/frames', 'c/time_ms'" in recording.notes
 
 
+def test_the_nearest_axis_and_clock_win_and_other_groups_may_lend_theirs(video):
+    frames, steps = video[:, 0], np.arange(11.0)
+    arrays = {"a/frames": frames, "a/range": steps[:8] * 2, "range": steps[:8], "imu/t": steps[:5]}
+    arrays |= {"log/time": steps * 3, "log/gps": np.ones((11, 3))}
+    recording = read_recording(arrays, as_stored=True)
+    assert (recording.axes["range"][1], recording.time[1]) == (2, 3)
+    arrays["a/fps"] = 10
+    assert read_recording(arrays, as_stored=True).time[1] == 0.1
+    assert read_recording(arrays, as_stored=True, time="log/time").time[1] == 3
+
+
+def test_times_of_any_name_along_the_frames_but_not_exposures(video, tmp_path):
+    along = {"exposure": np.ones(11), "when": np.arange(11.0) * 2}
+    along = {name: ("frame", values, {"units": "s"}) for name, values in along.items()}
+    assert read_recording(xr.DataArray(video, along, ("frame", "y", "x"), "v")).time[1] == 2
+    array = xr.DataArray(video, {"t": np.arange(11.0) * 3}, list("tyx"), "v")
+    array.to_dataset().to_zarr(tmp_path / "z", consolidated=False)
+    for path in (tmp_path / "z", tmp_path / "z" / "v"):
+        assert read_recording(path).time[1] == 3
+
+
+def test_a_fits_table_of_frames_and_a_lone_picture(video, tmp_path):
+    columns = [fits.Column("TIME", "D", "BJD - 2457000, days", array=1500 + np.arange(11) / 720)]
+    columns += [fits.Column(name, "48E", dim="(8,6)", array=video) for name in ("FLUX", "ERR")]
+    extensions = [fits.BinTableHDU.from_columns(columns, name="PIXELS"), fits.ImageHDU(video[0])]
+    fits.HDUList([fits.PrimaryHDU(), *extensions]).writeto(tmp_path / "a.fits")
+    recording = read_recording(tmp_path / "a.fits")
+    np.testing.assert_array_equal(recording.frames[:], video)
+    assert recording.time[1] == pytest.approx(120)
+    fits.writeto(tmp_path / "b.fits", video[0])
+    with pytest.raises(ValueError, match="6 y x 8 x, with no time"):
+        read_recording(tmp_path / "b.fits")
+
+
+def test_a_table_with_uneven_unnamed_times_or_a_first_scan_of_no_data(tmp_path):
+    rng = np.random.default_rng(0)
+    cells, times = rng.exponential(size=(20, 9)), np.cumsum(rng.exponential(size=20))
+    pd.DataFrame(cells, times).to_csv(tmp_path / "a.csv", header=False)
+    np.testing.assert_allclose(read_recording(tmp_path / "a.csv").time, times - times[0])
+    cells[0] = np.nan
+    pd.DataFrame(cells, pd.Index(times, name="time")).to_csv(tmp_path / "a.csv")
+    np.testing.assert_array_equal(read_recording(tmp_path / "a.csv").frames[:], cells)
+
+
 def test_an_array_for_each_scan(video):
     arrays = {f"shot{scan}": frame for scan, frame in enumerate(video)}
     with pytest.raises(ValueError, match=r"--frames 'shot\*' if each is one scan"):
@@ -166,6 +210,10 @@ NAMES = {
     "epoch": (lambda i: f"{i}_{1709294400000 + 40 * i}", 0.04),
     "unit": (lambda i: f"t_{i / 4:g}min", 15),
     "count": (lambda i: f"run2_{i * 100:06}", 1),
+    "minutes": (lambda i: f"{NOON + timedelta(minutes=5 * i):%Y%m%d_%H%M}", 300),
+    "day first": (lambda i: f"{NOON + timedelta(25 + i):%d-%m-%Y}", 86400),
+    "month first": (lambda i: f"{NOON + timedelta(i):%m-%d-%Y}", 86400),
+    "a padded count": (lambda i: f"20240101_{i:04}", 1),
     "a date and a count": (lambda i: f"20240101_{i}", 1),
 }
 

@@ -200,6 +200,9 @@ STACKS = {
     "one header": lambda path, video: tifffile.imwrite(path, video, imagej=True, truncate=True),
     "colour": lambda path, video: tifffile.imwrite(path, np.stack([video] * 3, -1)),
     "no description": lambda path, video: tifffile.imwrite(path, video, metadata=None),
+    "spare axes": lambda path, video: tifffile.imwrite(
+        path, video[:, None, ..., None], compression="zlib"
+    ),
     "appended": write_appending,
     "Pillow": write_by_pillow,
     "LZW": lambda path, video: write_by_pillow(path, video, compression="tiff_lzw"),

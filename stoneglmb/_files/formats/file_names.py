@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -14,10 +14,14 @@ from ..stored import Stored
 
 _DATE = r"((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)"
 _CLOCK = r"(\d\d)[-_.:h]?(\d\d)[-_.:m]?(\d\d)(?:[-_.,]?(\d{1,6}))?"
-_STAMPS = {
-    re.compile(rf"(?<!\d){_DATE}[-_.T ]*{_CLOCK}(?!\d)"): "%Y %m %d %H %M %S %f",
-    re.compile(rf"(?<!\d){_DATE}(?!\d)"): "%Y %m %d",
-}
+_LOCAL_DATE = r"(\d\d?)[-_.](\d\d?)[-_.]((?:19|20)\d\d)"
+_STAMPS = (
+    (rf"{_DATE}[-_.T ]*{_CLOCK}", "%Y %m %d %H %M %S %f"),
+    (rf"{_DATE}[-_.T ]*(\d\d)[-_.:h]?(\d\d)", "%Y %m %d %H %M"),
+    (_DATE, "%Y %m %d"),
+    *((rf"{_LOCAL_DATE}[-_.T ]+{_CLOCK}", f"{day} %Y %H %M %S %f") for day in ("%d %m", "%m %d")),
+    *((_LOCAL_DATE, f"{day} %Y") for day in ("%d %m", "%m %d")),
+)
 
 
 def in_order(names: list[str]) -> list[str]:
@@ -61,7 +65,7 @@ def times_in(names: list[str]) -> dict[str, Stored]:
             return {f"time_{unit}" if unit in TIME_UNITS else "time": Stored.of(numbers)}
     if len(varying) == 1:
         steps = np.diff(numbers)
-        if np.mean(steps == 1) > 0.5 and steps.min() == 1 < steps.max() and numbers[0] < 1e5:
+        if np.mean(steps == 1) > 0.5 and steps.min() == 1 < steps.max():
             return {"scan_number": Stored.of(numbers)}
     return {}
 
@@ -75,15 +79,19 @@ def _number(names: list[str]) -> str:
 
 
 def _dates(names: list[str]) -> list[datetime] | None:
-    for stamp, form in _STAMPS.items():
-        fields = [(stamp.findall(name) or [()])[0] for name in names]
+    """Of the readings that tell the names apart, take the finest; of two such, the briefer."""
+    readings = []
+    for stamp, form in _STAMPS:
+        fields = ((re.findall(rf"(?<!\d){stamp}(?!\d)", name) or [()])[0] for name in names)
         try:
             dates = [datetime.strptime(" ".join(f or "0" for f in each), form) for each in fields]
         except ValueError:
             continue
-        if len(set(dates)) == len(names):
-            return dates
-    return None
+        is_count = form.endswith("%M") and min(dates).time() <= time(0, 1) and len(dates) > 1
+        is_count = is_count and sorted(dates)[1] - min(dates) == timedelta(minutes=1)
+        if len(set(dates)) == len(names) and not is_count:  # as 20240101_0001 would be
+            readings.append((-len(form), max(dates) - min(dates), dates))
+    return min(readings)[2] if readings else None
 
 
 def _clock(names: list[str]) -> np.ndarray | None:

@@ -6,7 +6,6 @@ import contextlib
 import warnings
 import weakref
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from ..attributes import facts
 from ..names import TIME_UNITS, unit_named
+from ..signatures import kind_of
 from ..stored import Index, Stored, optional_import, stacked
 
 _NOT_SPACE = ("FREQ", "WAVE", "AWAV", "VELO", "VRAD", "VOPT", "ENER", "STOKES")
@@ -35,7 +35,8 @@ def open_fits(path: Path) -> dict[str, Stored]:
         arrays |= {"time": Stored.of(dates)} if all(dates) and len(set(dates)) > 1 else {}
         images = [hdu for hdu in images if hdu not in alike]
     for hdu in images:
-        main = hdu.name in ("PRIMARY", "SCI") or len(images) == 1
+        is_cube = len(hdu.shape) > 2
+        main = hdu.name in ("PRIMARY", "SCI") or (len(images) == 1 and is_cube)
         name = "frames" if main and "frames" not in arrays else f"{hdu.name}{hdus.index(hdu)}"
         arrays |= {name: file.image(hdu), **facts(hdu.header, name)}
         arrays |= _times(hdu, primary, "" if name == "frames" else f"{name}/")
@@ -76,11 +77,14 @@ class _File:
     def __init__(self, path: Path):
         fits = optional_import("astropy.io.fits", "fits", "reading FITS")
         with _quietly():
-            self.hdus = fits.open(path.open("rb"), do_not_scale_image_data=True)
+            self.hdus = fits.open(path.resolve(), do_not_scale_image_data=True)
             weakref.finalize(self, self.hdus.close)
             self.hdus.readall()
         last = self.hdus.fileinfo(len(self.hdus) - 1)
-        if last["datLoc"] + last["datSpan"] - 2880 >= path.stat().st_size:
+        if (
+            kind_of(path) == "fits"
+            and last["datLoc"] + last["datSpan"] - 2880 >= path.stat().st_size
+        ):
             raise ValueError("the file is cut short")
 
     def image(self, hdu: Any) -> Stored:
@@ -95,13 +99,14 @@ class _File:
             return np.ma.masked_array(box.astype(wide) * scale + zero, missing)
 
         kinds = [_kind(header, count - axis) for axis in range(count)]
+        kinds = ["y", "x"] if kinds == ["", ""] else kinds
         spacing = {
             name: (abs(header[f"CDELT{n}"]), header.get(f"CUNIT{n}", ""))
             for n, name in enumerate("xy", 1)
             if header.get(f"CDELT{n}", 1) != 1
         }
         marks = {"units": header.get("BUNIT", ""), "spacing": spacing}
-        return replace(Stored(hdu.shape, dtype, read, marks), dimensions=tuple(kinds))
+        return Stored(hdu.shape, dtype, read, marks, tuple(kinds))
 
 
 def _kind(header: Any, number: int) -> str:

@@ -86,6 +86,8 @@ def _frame_files(folder: Path, pattern: str | None, notes: list[str]) -> dict[st
 
 
 def _suffix(file: Path) -> str:
+    if file.name.lower().endswith((".fits.gz", ".fit.gz")):
+        return ".fits"
     return _ALIASES.get(file.suffix.lower(), file.suffix.lower())
 
 

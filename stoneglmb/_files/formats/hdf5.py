@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -48,11 +49,12 @@ def _holds_data(dataset: Any) -> bool:
 
 def hdf5_array(dataset: Any) -> Stored:
     """Wrap one dataset."""
+    load_filters = functools.cache(lambda: _load_filters(dataset))
 
     def read(index: Index) -> np.ndarray:
         if dataset.external or dataset.is_virtual:
             raise ValueError(f"{dataset.name} lies in other files, which are not followed")
-        _load_filters(dataset)
+        load_filters()
         return np.asarray(dataset[index])
 
     names = [d.label or (d[0].name.rpartition("/")[2] if len(d) else "") for d in dataset.dims]

@@ -25,7 +25,7 @@ def is_ruler(cells: list[str], mark: str, *, evenly: bool = True) -> bool:
         return False
     if len(steps) < RUN - 1 or not np.isfinite(steps).all():
         return False
-    if not evenly and np.all(steps > 0):
+    if not evenly and (np.all(steps > 0) or np.all(steps < 0)):
         return True
     typical = np.median(steps)
     return bool(typical and np.mean(np.abs(steps / typical - 1) < 0.5) >= 0.75)
@@ -59,8 +59,9 @@ def margin_arrays(
         arrays[name] = Stored.of(_column([(line, cells[index]) for line, cells in labels], mark))
         leading += [name] * (position == index and meaning(name).role is None)
     if leading and not any(meaning(name).role in ("time", *AXES) for name in arrays):
-        notes.append(f"{leading[-1]!r} is read as the time (--time)")
         marks = {"units": time_unit_ending(leading[-1]) or ""}
+        unit = marks["units"] or "seconds unless it holds dates"
+        notes.append(f"{leading[-1]!r} is read as the time, in {unit} (--time, --time-unit)")
         arrays["time"] = replace(arrays.pop(leading[-1]), attributes=marks)
     return arrays
 
@@ -94,8 +95,11 @@ def _is_label(name: str) -> bool:
 
 
 def _counts_up(sample: list[Row], position: int, mark: str) -> bool:
-    column = [cells[position] for _, cells in sample if len(cells) > position]
-    return is_ruler(column, mark) or any(":" in cell for cell in column)
+    column, following = ([c[p] for _, c in sample if len(c) > p] for p in (position, position + 1))
+    if is_ruler(column, mark) or any(":" in cell for cell in column):
+        return True
+    steady = [is_ruler(each, mark, evenly=False) for each in (column, following)]
+    return len(column) >= 2 * RUN and steady == [True, False]
 
 
 def _column(cells: list[tuple[int, str]], mark: str) -> np.ndarray:

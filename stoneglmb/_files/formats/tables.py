@@ -39,8 +39,11 @@ def open_table(path: Path, options: Options, notes: list[str]) -> dict[str, Stor
         delimiter = find_delimiter(head)
         header, sample = _split_header(list(split_rows(head, delimiter)))
         mark = find_decimal_mark(sample, options.decimal)
-        rulers = [is_ruler(cells[1:], mark, evenly=len(cells) < 2 * RUN) for _, cells in sample[:2]]
-        if header is None and rulers == [True, False]:
+        rulers = (
+            [is_ruler(cells[1:], mark, evenly=evenly) for _, cells in sample[:2]]
+            for evenly in (True, False)
+        )
+        if header is None and [True, False] in rulers:
             header = sample.pop(0)
         names = _column_names(header, sample)
         margins = find_margins(names, sample, mark, options.time)
@@ -73,6 +76,9 @@ def _split_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     wide = [row for row in numeric if _filled(row[1]) > typical / 2]
     first = next((row for row in wide if _is_data(row[1])), wide[0])
     above = [row for row in rows if row < first and _filled(row[1]) >= max(2, typical - 1)]
+    if above:  # the first scans may have a time and no data
+        bare = (row for row in rows if above[-1] < row and _filled(row[1]) == 1 < len(row[1]))
+        first = min([first, *(row for row in bare if row[1][0][0].isdigit())])
     return (above[-1] if above else None), [row for row in rows if row >= first]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import re
+import warnings
 import weakref
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from ..names import SECONDS, unit_named
 from ..stored import Index, Stored, optional_import, stacked
 from .raw import RawArray
 
-_DAMAGE = re.compile("page offset|offset to page|corrupted|ImageJ series")
+_DAMAGE = re.compile("page offset|offset to page|corrupted|circular reference|ImageJ series")
 _NAMES = {"T": "time", "I": "time", "S": "rgb", "Q": "", "X": "x", "Y": "y", "Z": "z"}
 _NAMES |= {"C": "channel", "P": "position", "R": "position", "M": "tile", "A": "view"}
 _NAMES |= {"E": "wavelength", "H": "lifetime", "L": "exposure", "V": "event"}
@@ -33,7 +34,7 @@ def open_tiff(path: Path, notes: list[str]) -> dict[str, Stored]:
             notes.append(f"the {len(every)} series are read as one, in the order of their pages")
         page = every[0].keyframe
         names = ["time", *("rgb" * (code == "S") for code in page.axes)]
-        return {"frames": tiff.pages(tiff.file.pages, page, (len(tiff.file.pages),), names)}
+        return {"frames": tiff.pages(tiff.file.pages, (len(tiff.file.pages), *page.shape), names)}
     parts = [tiff.arrays(number, notes) for number in range(len(every))]
     if len(parts) == 1:
         return parts[0]
@@ -70,14 +71,13 @@ class _Tiff:
 
     def arrays(self, number: int, notes: list[str]) -> dict[str, Stored]:
         series = self.series[number]
-        leading = series.shape[: len(series.shape) - len(series.keyframe.shape)]
         names = self._names(series, notes)
         if series.dataoffset is not None:  # one run of bytes; past 4 GB ImageJ has no other index
             dtype = series.dtype.newbyteorder(self.file.byteorder)
             raw = RawArray(series.shape, dtype, lambda: (self._path.open("rb"), series.dataoffset))
             frames = replace(raw.stored(), dimensions=tuple(names))
         else:
-            frames = self.pages(series, series.keyframe, leading, names)
+            frames = self.pages(series, series.shape, names)
         if series.kind.lower() == "ome" and number < len(self._ome):
             arrays, spacing = _from_ome(self._ome[number])
         elif self.file.is_imagej:
@@ -91,24 +91,30 @@ class _Tiff:
         axes, metadata = series.axes, self.file.imagej_metadata or {}
         if axes == "SYX" and self.file.is_shaped:  # how tifffile stores three or four frames
             return ["", "", ""]
-        plain = metadata.get("mode", "grayscale") == "grayscale" and self.file.is_imagej
-        if axes.removesuffix("S") == "CYX" and plain and series.shape[0] > _MOST_CHANNELS:
-            notes.append(f"the {series.shape[0]} channels are read as scans (--time-axis)")
-            axes = "T" + axes[1:]  # tifffile calls them so unless it is told otherwise
+        # Unless it is told otherwise, tifffile calls the frames of a video channels.
+        if axes.removesuffix("S") == "CYX" and series.shape[0] > _MOST_CHANNELS:
+            guess = f"the {series.shape[0]} channels are read as scans, since there is no time"
+            if self.file.is_imagej and metadata.get("mode", "grayscale") == "grayscale":
+                notes.append(guess)
+                axes = "T" + axes[1:]
+            elif self.file.is_ome and not re.search("<Channel[^>]* Name=", self.file.ome_metadata):
+                warnings.warn(guess, stacklevel=2)
+                axes = "T" + axes[1:]
         # Pages always have a Y and an X, so those mean something only beside other names.
         meant = "Q" not in axes and "I" not in axes and len(axes.replace("S", "")) > 2
         return [_NAMES.get(code, code.lower()) * (meant or code not in "YX") for code in axes]
 
-    def pages(self, pages: Any, like: Any, leading: tuple[int, ...], names: list[str]) -> Stored:
-        numbers = np.arange(math.prod(leading)).reshape(leading)
+    def pages(self, pages: Any, shape: tuple[int, ...], names: list[str]) -> Stored:
+        like = next(page for page in pages if page is not None).keyframe
+        split = max(n for n in range(len(shape)) if math.prod(shape[n:]) == like.size)
+        numbers = np.arange(math.prod(shape[:split])).reshape(shape[:split])
 
         def read(index: Index) -> np.ndarray:
-            chosen, within = np.asarray(numbers[index[: len(leading)]]), index[len(leading) :]
-            boxes = [self._pixels(pages[n], like.shape)[within] for n in chosen.ravel().tolist()]
+            chosen, within = np.asarray(numbers[index[:split]]), index[split:]
+            boxes = [self._pixels(pages[n], shape[split:])[within] for n in chosen.ravel().tolist()]
             return np.reshape(boxes, chosen.shape + boxes[0].shape)
 
-        chunks = (1,) * len(leading) + like.shape
-        return Stored(leading + like.shape, like.dtype, read, {}, tuple(names), chunks)
+        return Stored(shape, like.dtype, read, {}, tuple(names), (1,) * split + shape[split:])
 
     def _pixels(self, page: Any, shape: tuple[int, ...]) -> np.ndarray:
         if page is None:

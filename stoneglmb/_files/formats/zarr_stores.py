@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..attributes import decoded, facts
+from ..signatures import kind_of
 from ..stored import Stored, optional_import
 
 
@@ -19,7 +20,11 @@ def open_zarr(path: Path) -> dict[str, Stored]:
     if (path / "zarr.json").exists() and zarr.__version__.startswith("2."):
         raise ValueError("Zarr's format 3 needs zarr 3, and so Python 3.11 or later")
     store = str(path.resolve()) if path.is_dir() else zarr.storage.ZipStore(path, mode="r")
-    return zarr_arrays(zarr.open(store, mode="r"))
+    arrays, parent = zarr_arrays(zarr.open(store, mode="r")), path.resolve().parent
+    for name in getattr(arrays.get("frames"), "dimensions", ()):  # a group's array, given alone
+        if name.isidentifier() and kind_of(parent) == "zarr" and (parent / name).is_dir():
+            arrays |= zarr_arrays(zarr.open(str(parent / name), mode="r"), name)
+    return arrays
 
 
 def zarr_arrays(node: Any, name: str = "") -> dict[str, Stored]:
