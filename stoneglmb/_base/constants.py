@@ -124,6 +124,15 @@ LATTICE_NODES = 2048
 FEWEST_NEW_LABELS, LABELS_PER_TARGET = 3, 60
 # That bounds a scan's new particles at 400 MB, with the defaults.
 MOST_NEW_LABELS = 50_000
+# A frame labels no more peaks than this many, one for so many cells, and so many for each expected
+# target. A label costs about as much as searching those cells, so neither outweighs the other.
+FRAME_LABELS, CELLS_PER_LABEL, PEAKS_PER_TARGET = 20, 1000, 4
+# A peak that noise gives once in 10^9 cells is labelled even beyond that quota: this many standard
+# deviations in an image, or times the noise power in a radar. A flash cannot add more than so many.
+SURE_AMPLITUDE, SURE_POWER, MOST_SURE_PEAKS = 6.0, 20.0, 1000
+# A new label's box is this many point spreads wide. At its sides the matched filter has fallen to
+# two thirds, so the target is most likely inside.
+BOX_WIDTH = 2.5
 # A likelihood that must be probed is slow, so it labels fewer.
 PROBED_PER_TARGET = 6
 # Six probes to an interaction distance are about one to a standard deviation of the response.

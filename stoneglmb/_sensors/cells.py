@@ -13,6 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from stonesoup.base import Property
 
+from .._base.constants import (
+    CELLS_PER_LABEL,
+    FRAME_LABELS,
+    MOST_SURE_PEAKS,
+    PEAKS_PER_TARGET,
+    SURE_AMPLITUDE,
+    SURE_POWER,
+)
 from .._base.declaring import number
 from .._births.hidden import BoundedWalk
 from .._births.intensity import Births, SnrPrior
@@ -291,9 +299,7 @@ class CellObservation(Observation):
         if not has_boxes(grid):
             return super().propose(search)
         additive = echo.law == "gaussian"
-        wanted = min(
-            search.wanted, int(20 + 4 * search.undetected.expected + self.frame.size / 1000)
-        )
+        wanted = self._quota(search)
         # Noise passes this often enough to fill the quota, and it spares sorting the rest.
         rarity = math.log(max(self.frame.size / (100 * wanted), 1))
         cells = self._peaks(
@@ -302,9 +308,14 @@ class CellObservation(Observation):
             wanted=wanted,
             threads=search.threads,
             threshold=1 + (math.sqrt(rarity) if additive or echo.pulses > 1 else 0.6 * rarity),
-            certain=(6 if additive else 20) * math.sqrt(echo.correlation),
+            certain=(SURE_AMPLITUDE if additive else SURE_POWER) * math.sqrt(echo.correlation),
         )
-        return self._label_boxes(cells[: wanted + 1000], self._sides, search)
+        return self._label_boxes(cells[: wanted + MOST_SURE_PEAKS], self._sides, search)
+
+    def _quota(self, search: Search) -> int:
+        """Return how many of the best peaks get a label, be they only noise."""
+        affordable = FRAME_LABELS + self.frame.size / CELLS_PER_LABEL
+        return min(search.wanted, int(affordable + PEAKS_PER_TARGET * search.undetected.expected))
 
     def _label_boxes(self, cells: np.ndarray, sides: np.ndarray, search: Search) -> Births:
         grid, echo = self.grid, self.echo

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.constants import BOX_WIDTH, MOST_SURE_PEAKS, SURE_AMPLITUDE
 from ..._base.declaring import whole_number
 from ..._births.intensity import Births
 from ..._kernels.pattern import PatternEvaluator
@@ -134,7 +135,8 @@ class PatternObservation(CellObservation):
             residual[cells] -= math.sqrt(power) * response
         matched = grid.centred[(slice(-1),) * residual.ndim] / np.linalg.norm(grid.centred)
         scores = ndimage.correlate(np.nan_to_num(residual), matched, mode="constant")
-        sides = np.maximum(np.round([2.5 * axis.sigma / axis.step for axis in grid.axes]), 2)
+        sides = np.maximum(np.round([BOX_WIDTH * axis.sigma / axis.step for axis in grid.axes]), 2)
+        wanted = self._quota(search)
         peaks, _ = find_peaks(
             scores,
             np.full(scores.ndim, 0.1),  # no more smoothing
@@ -142,9 +144,9 @@ class PatternObservation(CellObservation):
             np.empty(0),
             separations=sides,
             pulses=0,
-            wanted=search.wanted,
+            wanted=wanted,
             threads=search.threads,
             threshold=1,
-            certain=6 * math.sqrt(self.echo.correlation),
+            certain=SURE_AMPLITUDE * math.sqrt(self.echo.correlation),
         )
-        return self._label_boxes(peaks[: search.wanted + 1000], sides, search)
+        return self._label_boxes(peaks[: wanted + MOST_SURE_PEAKS], sides, search)
