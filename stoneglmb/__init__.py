@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ._jobs.result import Result as Result
     from ._jobs.tables import to_pandas as to_pandas
     from ._learning import estimate_noise_power as estimate_noise_power
+    from ._learning import learn as learn
     from ._motion.modes import MotionModes as MotionModes
     from ._sensors.detections.model import DetectionModel as DetectionModel
     from ._sensors.image.model import ImageModel as ImageModel
@@ -69,6 +70,7 @@ _HOMES = {
     "TargetState": "_components.types",
     "TargetUpdate": "_components.types",
     "estimate_noise_power": "_learning",
+    "learn": "_learning",
     "load_checkpoint": "_jobs.checkpoints",
     "save_checkpoint": "_jobs.checkpoints",
     "to_pandas": "_jobs.tables",

@@ -152,7 +152,10 @@ def _learn(attempt: _Attempt, budget: Budget) -> Draft:
     )
     loop.refine(search, terms)
     if not search.latest.paths:
-        draft.notes.append("no target stood out in the scans that the settings were learned on")
+        draft.notes.append(
+            "no target was found to learn from: if there is one, set birth.velocity_sigma and "
+            "motion.process_noise"
+        )
     draft.values.update(search.settings)
     return draft
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._sensors.cells import CellModel
+from .._sensors.detections.model import DetectionModel
 from .search import Settings
 from .trial import Sample, Trial
 
@@ -41,14 +42,12 @@ def lives(trial: Trial, sample: Sample) -> Settings:
     }
 
 
-def blinking(trial: Trial, sample: Sample, settings: Settings) -> Settings:
+def blinking(trial: Trial, sample: Sample, unseen: float, survival: float) -> Settings:
     """Count the scans in which a target's odds fell as they do with no echo, and it came back."""
-    if not (unseen := settings.get("sensor.blinking")) or callable(settings["motion.survival"]):
-        return {}
     times = np.array([(time - run[0][0]).total_seconds() for run in sample for time, _ in run])
     blinks, scans = 0, 0
     for path in trial.paths:
-        before = path.existences[:-1] * settings["motion.survival"] ** np.diff(times[path.steps])
+        before = path.existences[:-1] * survival ** np.diff(times[path.steps])
         missed = path.existences[1:] < before * 1.5 * unseen / (before * 1.5 * unseen + 1 - before)
         last = np.flatnonzero(~missed).max(initial=0)
         gaps = np.diff(path.steps)[: last + 1] - 1
@@ -70,7 +69,7 @@ def strengths(trial: Trial, bold: Sequence[float], lasting: bool) -> Settings:
     if lasting:
         power = np.cumsum(10 ** (levels / 10))
         low = max(low, levels[np.searchsorted(power, power[-1] / 4)] - BELOW_TYPICAL_DB)
-    low = round(float(np.clip(low, bold[0], bold[0] + MOST_RAISED_DB)), 1)
+    low = round(float(np.clip(low, bold[0], bold[0] + MOST_RAISED_DB * (1 + lasting))), 1)
     return {"sensor.snr_db": [low, float(max(bold[1], round(levels[-1] + 2), low + 6))]}
 
 
@@ -101,6 +100,8 @@ def speed(trial: Trial, moving: Sequence[int], scales: Sequence[float]) -> Setti
 
 def clutter(trial: Trial, sample: Sample, model: Any, dimension: int) -> Settings:
     """Count the clear peaks that are no target's. Half of all blips are that strong."""
+    if isinstance(model, DetectionModel):
+        return _false_detections(trial, sample, model)
     if not isinstance(model, CellModel):
         return {}
     targets: dict[int, list[np.ndarray]] = {}
@@ -114,3 +115,15 @@ def clutter(trial: Trial, sample: Sample, model: Any, dimension: int) -> Setting
             blips += observation.count_blips(np.reshape(targets.get(step, []), (-1, dimension)))
             cells += observation.frame.size
     return {"sensor.clutter_density": min(2 * (blips + 1) / max(cells, 1), 0.01)}
+
+
+def _false_detections(trial: Trial, sample: Sample, model: DetectionModel) -> Settings:
+    """Spread the detections that the targets do not account for over the box that all lie in."""
+    items = (item for run in sample for _, step in run for item in step)
+    detections = [each for item in items for each in getattr(item, "data", [item])]
+    points = np.array([np.ravel(each.state_vector) for each in detections], float)
+    if len(points) < 2 or not (volume := np.ptp(points, axis=0).prod()):
+        return {}
+    seen = model.detection_probability
+    true = trial.support * (1 if callable(seen) else seen)
+    return {"sensor.clutter_density": max(len(points) - true, 1) / (trial.steps * volume)}

@@ -14,6 +14,7 @@ import numpy as np
 from .._config.transition import MOVING, STANDING, mode_names
 from . import estimates
 from .search import Search, Settings
+from .trial import Trial
 
 _MANY_BIRTHS = 8
 MOTION = {"birth.velocity_sigma"} | {
@@ -39,7 +40,12 @@ class Terms(NamedTuple):
 
 def refine(search: Search, terms: Terms) -> None:
     """Improve the settings of a search that has found the scale of the motion."""
-    _reestimate(search, terms)
+    bold = search.settings.get("sensor.clutter_density")
+    first = search.trial
+    count_clutter(search, at_least=bold)
+    if not bold or search.settings["sensor.clutter_density"] > 3 * bold:
+        first = search.trial  # the blips may have passed for targets
+    _reestimate(search, terms, first)
     if search.trial.paths:
         _choose_modes(search)
         pace = estimates.duration(search.sample) / sum(map(len, search.sample))
@@ -58,23 +64,30 @@ def refine(search: Search, terms: Terms) -> None:
         _reestimate(search, terms)
         if sum(path.born for path in search.latest.paths) >= _MANY_BIRTHS:
             search.climb("birth.rate", 2)  # faint ones may die before they are found
+    count_clutter(search)
+
+
+def count_clutter(search: Search, at_least: float | None = None) -> None:
+    """Estimate the density of clutter, which the evidence cannot compare."""
     if "sensor.clutter_density" in search.free and search.settings["sensor.clutter_density"]:
         tracker = search.make(search.settings)
-        model, dimension = (
-            tracker.updater.measurement_model,
-            tracker.predictor.transition_model.ndim,
-        )
-        search.adopt(estimates.clutter(search.latest, search.sample, model, dimension))
+        model, size = tracker.updater.measurement_model, tracker.predictor.transition_model.ndim
+        found = estimates.clutter(search.latest, search.sample, model, size)
+        search.adopt({name: max(density, at_least or 0) for name, density in found.items()})
 
 
-def _reestimate(search: Search, terms: Terms) -> None:
-    trial, names = search.trial, mode_names(search.settings.get("motion.modes"))
+def _reestimate(search: Search, terms: Terms, trial: Trial | None = None) -> None:
+    trial, names = trial or search.trial, mode_names(search.settings.get("motion.modes"))
     found = dict(estimates.lives(trial, search.sample))
     found["birth.rate"] *= terms.share
     found["birth.initial"] *= terms.share
     if not trial.paths:
         del found["motion.survival"]
-    found |= estimates.blinking(trial, search.sample, search.settings)
+    if unseen := search.settings.get("sensor.blinking"):
+        survival = search.make(search.settings).predictor.survival
+        found |= estimates.blinking(
+            trial, search.sample, unseen, 1 if callable(survival) else survival
+        )
     if terms.bold_snr_db:
         found |= estimates.strengths(trial, terms.bold_snr_db, terms.lasting)
     if terms.scales and trial.paths:

@@ -97,31 +97,24 @@ def _motions(draft: Draft, scene: Scene) -> list[Settings]:
         speeds.append(scene.resolution / draft.pace)
     if "birth.velocity_sigma" in draft.given:
         speeds = [draft.given["birth.velocity_sigma"]]
-    step = 0.7 * scene.resolution
-    motions = [Motion(speed, step**2 / draft.pace) for speed in speeds]
+    diffusion = (0.7 * scene.resolution) ** 2 / draft.pace
+    motions = [Motion(speed, diffusion) for speed in speeds]
     trails = scene.trails()
     movers = [each for each in trails if np.ptp(each.position, axis=0).max() > 2 * scene.resolution]
     if seen := fit_motion(movers or trails, brownian=scene.brownian):
         speed = 1.5 * max(seen.speed, 0.02 * crossing)
         motions = [each for each in motions if not 0.7 < each.speed / speed < 1.4]
-        motions.insert(
-            0,
-            Motion(
-                speed,
-                seen.diffusion or motions[0].diffusion if motions else 0,
-                2 * seen.process_noise,
-            ),
-        )
+        motions.insert(0, Motion(speed, seen.diffusion, 2 * seen.process_noise))
     modes = {"standing": 0.2, "diffusing": 0.3, "moving": 0.5} if scene.brownian else None
     return [
         {
             "birth.velocity_sigma": speed,
             "motion.process_noise": max(speed**2 / (_SCANS_TO_TURN * draft.pace), turning),
-            "motion.diffusion": (diffusion or step**2 / draft.pace) * scene.brownian,
+            "motion.diffusion": (spreading or diffusion) * scene.brownian,
             "motion.modes": modes,
             "motion.switching": 0.03 / draft.pace,
         }
-        for speed, diffusion, turning in motions
+        for speed, spreading, turning in motions
     ]
 
 

@@ -38,7 +38,7 @@ def test_a_radar_is_found(scale):
     np.testing.assert_allclose(sensor["noise_power"] / scale, 1, atol=0.15)
     assert sensor["correlation"] == 1
     assert 2 < config["birth"]["velocity_sigma"] < 4
-    assert 3 <= len(notes) <= 5
+    assert 3 <= len(notes) <= 6
 
 
 @pytest.mark.parametrize("peak", [12, -12])

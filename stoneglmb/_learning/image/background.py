@@ -17,7 +17,7 @@ class Background:
         self._thirds = np.stack([robust.filled(robust.quantile(part, 0.5)) for part in parts])
         self._scans = len(frames)
 
-    def level(self, psf_cells: Sequence[float], sign: int) -> Array:
+    def level(self, psf_cells: Sequence[float], sign: int, hazy: bool = False) -> Array:
         """Return the background. Targets are bright for `sign` 1, dark for -1, either for 0."""
         still = self._thirds.mean(axis=0)
         surface = _smooth_surface(still, [max(round(10 * sigma), 12) for sigma in psf_cells])
@@ -28,6 +28,8 @@ class Background:
         typical = np.median(details, axis=0)
         if shared > 2 * apart:
             return surface + typical  # a textured scene, in which most pixels have their own level
+        if hazy:
+            return surface
         # Slow targets are not in one place from first to last; edges and faulty pixels are.
         fixed = np.where(np.abs(details).min(axis=0) > 4 * apart, typical, 0)
         fixed *= (first * last > 0) & (first * middle > 0)

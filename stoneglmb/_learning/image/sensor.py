@@ -39,8 +39,8 @@ def complete(draft: Draft) -> Scene:
         return video.first_widths(sign)
 
     cells = video.psf_cells = draft.settle_psf(fit_psf, lambda: 1.2)
+    draft.settle("sensor.haze_sigma", lambda: video.haze(sign))
     draft.settle("sensor.background", lambda: video.background(sign))
-    draft.settle("sensor.haze_sigma", lambda: _haze(draft, video))
     draft.settle("sensor.noise_sigma", lambda: noise.noise_sigma(video.whitened, cells))
     draft.settle("sensor.correlation", lambda: _correlation(video))
     if draft.allows_error:
@@ -66,7 +66,7 @@ def complete(draft: Draft) -> Scene:
         resolution=min(draft.values["sensor.psf_sigma"].values()),
         fastest=None,
         brownian=True,
-        lasting=lambda: _lasting(video) > 2 * FAINTEST,
+        lasting=lambda: draft.values.get("sensor.level_tracking") or _lasting(video) > 2 * FAINTEST,
         excerpt=lambda: _excerpt(draft, video),
         doubts=[{"sensor.dark": sign > 0}] if "sensor.dark" in draft.free else [],
         reshape=lambda trial, places: _reshape(draft, video, trial, places),
@@ -80,11 +80,6 @@ def _widths(psf: np.ndarray, draft: Draft) -> list[float]:
     side = ((psf / np.abs(psf).max()) ** 2).sum() ** (1 / psf.ndim)
     width = side / np.sqrt(np.pi) / draft.values.get("sensor.psf_oversampling", 1)
     return [max(float(width), 0.5)] * psf.ndim
-
-
-def _haze(draft: Draft, video: Video) -> float | None:
-    cells = noise.best_haze(video.residuals, video.psf_cells)
-    return cells and cells * min(draft.cell_sizes.values())
 
 
 def _correlation(video: Video) -> float:
@@ -161,8 +156,9 @@ def _reshape(draft: Draft, video: Video, trial: Trial, places: np.ndarray) -> Se
         rising = np.argsort(centres)
         cells[:, place] = np.interp(means[:, 2 * order.index(name)], centres[rising], rising)
     signal = video.residuals / video.setting("noise_sigma")
-    snr_db = np.nan_to_num(np.concatenate([path.snr_db for path in trial.paths]))
-    weights = 10 ** (np.minimum(snr_db, 20) / 20)
+    # Clear tracks count for more, but a long one for no more than a few short ones.
+    amplitudes = [10 ** (np.nan_to_num(path.snr_db).clip(max=20) / 20) for path in trial.paths]
+    weights = np.concatenate([each / max(len(each), 10) for each in amplitudes])
     widths, clarity = shape.fit_widths(signal, places[steps], cells, weights, video.psf_cells)
     if clarity < _WELL_SEEN:
         return {}

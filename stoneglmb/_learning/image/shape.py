@@ -9,6 +9,7 @@ from ..robust import Array
 _MOST_SPOTS, _MOST_HALF = 600, 40
 _FACTORS = np.geomspace(1 / 2, 2, 25)
 NARROWEST = 0.5  # cells
+_LONGEST = 10  # times its width; what is longer is an edge
 
 
 def fit_widths(
@@ -28,7 +29,7 @@ def fit_widths(
         before = widths.copy()
         for axis in range(len(widths)):
             tried = np.tile(widths, (len(_FACTORS), 1))
-            tried[:, axis] = np.maximum(widths[axis] * _FACTORS, NARROWEST)
+            tried[:, axis] = np.clip(widths[axis] * _FACTORS, NARROWEST, _LONGEST * widths.min())
             scores = [_deflection(patches, offsets, each) for each in tried]
             widths = tried[np.argmax(scores)]
         if np.abs(np.log(widths / before)).max() < 0.1:

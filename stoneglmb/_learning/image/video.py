@@ -100,9 +100,18 @@ class Video:
         blobs = self._clearest(sign)[1]
         return blobs.fit_psf_cells(blobs.psf_cells[0])
 
+    def haze(self, sign: int) -> float | None:
+        """Estimate the blur to subtract, in the axes' unit."""
+        given = "sensor.background" in self._draft.values
+        level = self.setting("background") if given else self.still.level(self.psf_cells, sign)
+        cells = noise.best_haze((sign * (self.frames - level)).astype(np.float32), self.psf_cells)
+        return cells and cells * min(self._draft.cell_sizes.values())
+
     def background(self, sign: int) -> Array:
         """Estimate the mean of each pixel with no target."""
-        level = self.still.level(self.psf_cells, sign)
+        level = self.still.level(
+            self.psf_cells, sign, bool(self._draft.values["sensor.haze_sigma"])
+        )
         residuals = (self.frames - level).astype(np.float32)
         return level + np.float32(noise.offset(residuals, self.psf_cells))
 
