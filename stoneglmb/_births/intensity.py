@@ -19,7 +19,7 @@ class Births:
 
     The first `uniform_columns` elements of a draw are uniform on (-1, 1), and the rest are standard
     normal. If `nested`, a label exists only when all before it do; else they are independent.
-    This is the birth density of the paper's equation (38); independent labels are its (39), (40).
+    This is the birth density of the paper's equation (45); independent labels are its (46), (47).
     """
 
     centres: np.ndarray  # (labels, d)

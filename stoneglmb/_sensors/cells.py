@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from stonesoup.base import Property
 
 from .._base.constants import (
+    BOX_WIDTH,
     CELLS_PER_LABEL,
     FRAME_LABELS,
     MOST_SURE_PEAKS,
@@ -272,7 +273,7 @@ class CellObservation(Observation):
     @property
     def _sides(self) -> np.ndarray:
         """The size, in cells, of the box that a new label takes."""
-        return np.maximum(np.round(2.5 * self._widths), 2)
+        return np.maximum(np.round(BOX_WIDTH * self._widths), 2)
 
     def _cells_of(self, states: np.ndarray) -> np.ndarray:
         cells = self.grid.view.coordinates(states)

@@ -1,6 +1,6 @@
 """The prediction of the targets that exist: they survive, move, and stay in the region or die.
 
-This is the paper's equation (42) without its births. For a parent label set J, a surviving set
+This is the paper's equation (49) without its births. For a parent label set J, a surviving set
 L ⊆ J has the weight and densities that follow that equation,
 
     w(L | J) = w(J) ∏_{l ∈ L} η(l) ∏_{l ∈ J - L} (1 - η(l)),     η(l) = ∫ p_S(x) p(x, l) dx,

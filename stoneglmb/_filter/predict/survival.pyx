@@ -1,4 +1,4 @@
-"""Lets the labels of a working copy die: the weights that follow the paper's equation (42).
+"""Lets the labels of a working copy die: the weights that follow the paper's equation (49).
 
 Each hypothesis J branches into its subsets L, with the weight w(J) ∏_L η ∏_{J - L} (1 - η), where η
 is a label's mean probability of survival under J. The branches with one label set are then merged,
