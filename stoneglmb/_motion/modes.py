@@ -124,7 +124,7 @@ class MotionModes(TransitionModel, TimeVariantModel):
         vectors, rng = np.asarray(state.state_vector, float).T, self._rng(kwargs)
         interval, start = kwargs.pop("time_interval"), state.timestamp
         modes = getattr(state.state_vector, "_modes", None)
-        if np.shape(modes) != (len(vectors),):
+        if modes is None or len(modes) != len(vectors):
             modes = np.full(len(vectors), len(self.models))
         drawn, chances = noise is True, np.eye(len(self.models) + 1)[modes]
         count = self._leg_count(interval)
@@ -158,7 +158,7 @@ class MotionModes(TransitionModel, TimeVariantModel):
         for mode in np.unique(modes):
             own = np.flatnonzero(modes == mode)
             drawn = self.models[mode].rvs(num_samples=len(own), **kwargs)
-            noise[np.ix_(self._mappings()[mode], own)] = drawn
+            noise[np.ix_(np.array(self._mappings()[mode]), own)] = drawn
         return (StateVector if num_samples == 1 else StateVectors)(noise)
 
     def pdf(self, state1: State, state2: State, **kwargs: Any) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -130,20 +130,14 @@ class Likelihood(Base):
     # A model may keep what it derives from its properties in any `cached_property`.
     def __setattr__(self, name: str, value: Any) -> None:
         if name in type(self).properties or name in ("interaction_distance", "mapping"):
-            for cached in _cached_names(type(self)):
+            for cached in self._cached_names():
                 self.__dict__.pop(cached, None)
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        cached = _cached_names(type(self))
+        cached = self._cached_names()
         return {name: value for name, value in self.__dict__.items() if name not in cached}
 
-
-@cache
-def _cached_names(model: type) -> frozenset[str]:
-    return frozenset(
-        name
-        for parent in model.__mro__
-        for name, member in vars(parent).items()
-        if isinstance(member, cached_property)
-    )
+    def _cached_names(self) -> list[str]:
+        model = type(self)
+        return [name for name in vars(self) if isinstance(getattr(model, name, 0), cached_property)]
