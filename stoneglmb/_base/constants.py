@@ -112,6 +112,9 @@ RAREST_COUNT = 1e-5
 # The share of the undetected targets in a frame's view that get no label. Bright ones are always
 # found and the faintest seldom, and the choice moves a new target's odds by 0.7 nats at most.
 MISSED_SHARE = 0.5
+# The points at which earlier scans of the same time weigh a new label. In a box 2.5 point spreads
+# wide they lie about a third of one apart.
+EARLIER_SAMPLES = 64
 # Undetected targets survive a second with at most this probability. They also wander into view,
 # which the map leaves out, so they must not pile up without end. It also stands for a function.
 UNDETECTED_SURVIVAL = 0.99

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from .._births.hidden import Hidden
 from .._births.intensity import Births
 from .._births.undetected import UndetectedMap
 from .._kernels.runtime import next_key
+from .._sensors.observation import Observation
 from .births import add_births
 from .glmb import GroupedGLMB
 from .hidden_elements import mode_shares, widened
@@ -51,6 +53,8 @@ class Belief:
     angles: tuple[int, ...] = ()  # and those that wrap at 2π
     undetected: tuple[UndetectedMap, ...] = ()
     coverage: Coverage = field(default_factory=Coverage)
+    # The scans of this time step so far, for the births of the next. They are never stored.
+    scans: tuple[Observation, ...] = ()
     time: float = 0.0  # the seconds since the first time step
     scan_log_evidence: float = 0.0  # of the latest scan, given those before it
     log_evidence: float = 0.0  # of all scans
@@ -90,6 +94,12 @@ class Belief:
         """Return how many undetected targets a view would hold, were it all as at each state."""
         levels = (each.at(states, self.coverage) for each in self.undetected)
         return sum(levels, np.zeros(len(states)))
+
+    def without_scans(self) -> Belief:
+        """Return the belief without the frames that it holds, once a time step is over."""
+        lighter = copy.copy(self)  # which keeps the summary
+        vars(lighter)["scans"] = ()
+        return lighter
 
     def working_copy(self, threads: int) -> Belief:
         """Return a belief with fresh random numbers, whose density a step may change."""

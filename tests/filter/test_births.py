@@ -65,6 +65,23 @@ def test_a_birth_does_not_depend_on_the_order_or_number_of_sensors(region):
     np.testing.assert_allclose(found, found[0], rtol=0.2)  # each errs by about 3 %
 
 
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_every_sensor_that_shares_a_view_weighs_a_birth_in_any_order(order):
+    """One sees a spot, one a trace of it and one nothing. The odds are u ∫ Π ratios."""
+    model, spot = camera(0, snr_db=3), [[10.2, 0, 9.7, 0]]
+    frames = [model.expected(spot, snr_db=snr_db) for snr_db in (10, -6, -30)]
+    grid = np.stack(np.meshgrid(*[np.arange(7, 13, 0.1), [0]] * 2), axis=-1).reshape(-1, 1, 4)
+    ratios = np.exp(sum(model.log_ratio(frame, grid).astype(float) for frame in frames))
+    birth = sg.BirthAnywhere(0, 0.1, initial=0.1)
+    state = sg.GLMBPredictor(SLOW, birth=birth, particles=4000).predict(sg.GLMBState(), START)
+    for place in order:
+        state = look(state, model, frames[place])
+    # If the trace has a label when the spot comes, the place has two, and the odds are doubled.
+    twice = order.index(0) == order.index(1) + 1
+    exact = 0.1 / 400 * ratios.sum() * 0.1**2
+    assert 0.75 < odds_at(state, 10) / exact < 1.25 * (1 + twice)
+
+
 def test_undetected_targets_pile_up_where_no_sensor_looks():
     rate, initial, survival = 0.002, 0.01, 0.9
     birth, region = sg.BirthAnywhere(rate, 0.1, initial=initial), [(-1, 200), (-1, 20)]

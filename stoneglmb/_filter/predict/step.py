@@ -44,7 +44,9 @@ def advance(
     `survival` is per second. If there are `views`, a target outside them all dies. The elements
     in `discrete` are so, whatever the motion shows.
     """
-    belief = replace(belief, scan=belief.scan + 1, time=belief.time + seconds, born=0, updates=0)
+    belief = replace(
+        belief, scan=belief.scan + 1, time=belief.time + seconds, born=0, updates=0, scans=()
+    )
     density = belief.density
     if len(density) and callable(survival):
         states = _states(belief)[:, : belief.dimension]

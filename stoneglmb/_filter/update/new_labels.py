@@ -11,6 +11,7 @@ from ..._births.intensity import Births, Undetected
 from ..._kernels.runtime import next_key
 from ..._sensors.observation import Observation, Search
 from ..belief import Belief
+from .earlier import after_earlier_scans
 
 EVERYWHERE = FieldOfView(axes=())
 
@@ -26,7 +27,7 @@ def with_new_labels(belief: Belief, observation: Observation, threads: int) -> t
     def propose(place: int, undetected: Undetected) -> Births:
         hidden, key = prior.hidden, next_key(prior.key, 4 + place)
         search = Search(undetected, known, hidden.snr, prior.particles, key, threads, hidden)
-        return observation.propose(search)
+        return after_earlier_scans(observation.propose(search), observation, prior, key, threads)
 
     if prior.undetected:
         known = prior.summary.means[prior.summary.existences > ANCHOR_EXISTENCE]
@@ -38,4 +39,6 @@ def with_new_labels(belief: Belief, observation: Observation, threads: int) -> t
             births, after, change = before.search_region(visit, partial(propose, place), missed)
         belief, log_evidence = belief.with_births(births, threads), log_evidence + change
         maps.append(after)
+    if maps and missed is None:  # with `missed`, the map is right as it is
+        belief = replace(belief, scans=(*belief.scans, observation))
     return replace(belief, undetected=tuple(maps), coverage=visit.after), log_evidence
