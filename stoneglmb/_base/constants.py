@@ -149,3 +149,66 @@ PROBE_TILE, MOST_PROBE_COMPANIONS = 8, 12
 PEAK_DEPTH = 6.0
 # A box that is mostly low ground, such as that of a ring, has up to so many times the particles.
 MOST_EXTRA_PARTICLES = 8
+
+# --- Gaussian labels ---------------------------------------------------------------------------
+
+# By the number of observed elements: the order of the Gauss-Hermite rule, and how many of its
+# heaviest nodes are kept. Beyond four elements particles are cheaper.
+QUADRATURE_RULES = {1: (8, 8), 2: (6, 32), 3: (5, 81), 4: (5, 297)}
+# Nodes lie 1.25 standard deviations apart. If a label is wider than this many point spreads, an
+# echo can hide between them, so it is given particles.
+QUADRATURE_WIDEST = 1.5
+# The nodes resolve a posterior down to this share of their own spread, and out to this many standard
+# deviations. Otherwise they are laid again, round it. A sharp peak midway between nodes seems 0.62
+# wide, so the share must be more.
+QUADRATURE_NARROWEST, QUADRATURE_FURTHEST = 0.66, 2.0
+# A new label's nodes start at this share of its spread, which just covers its box.
+BOX_NODES = 0.5
+# The variance within the cell of one node (Sheppard's correction). No fit is narrower, so one zoom
+# narrows the nodes 2.8 times at most, and this many take them to a peak 4,000 times as sharp.
+NODE_VARIANCE, MOST_ZOOMS = 0.126, 8
+# A Gaussian label gets particles if a Gaussian would lose this many nats of its posterior.
+GAUSSIAN_LOSS = 0.05
+# A likely label's particles become a Gaussian if they are within this many nats of one,
+GAUSSIAN_MISFIT = 0.04
+# unless its neighbours' anchors move its posterior by this many standard deviations.
+UNRESOLVED_SHIFT = 1.0
+# A Gaussian label stays one while its mean is this many standard deviations from the bounds of a
+# hidden element, beyond which it has 0.6 % of its mass.
+CLEAR_OF_BOUNDS = 2.5
+# The joint samples of a group in which every linked label is weighed by quadrature. They only weigh
+# its hypotheses.
+QUADRATURE_SAMPLES = 64
+
+# --- The guided update -------------------------------------------------------------------------
+
+# Particles are drawn again if the update would leave this share of their effective sample size,
+GUIDE_BELOW = 0.1
+# or if a mode that the sensor points to holds this share of the evidence that they found.
+MISSED_MODE = 0.05
+# If less than this share is left even then, the posterior is covered with this many pieces, each
+# this share of the prior's width.
+RIDGE_BELOW, RIDGE_PIECES, RIDGE_PIECE_WIDTH = 0.25, 16, 0.3
+# A sensor points a label to at most this many narrow peaks, within this squared Mahalanobis
+# distance. With little clutter a detection seven standard deviations away can still be its own.
+MOST_PEAKS, PEAK_GATE = 24, 50.0
+# The most steps of a search for a mode. A flank of a point spread takes five to eight.
+NEWTON_STEPS = 14
+# The longest of them, in the prior's standard deviations.
+LONGEST_STEP = 8.0
+# The relative error of a log ratio, which is a sum in single precision.
+RATIO_ROUNDING = 1e-6
+# A proposal is this much wider than its mode, for the sake of heavier tails. That costs 2 % of the
+# effective sample size in each observed element.
+MODE_WIDENING = 1.12
+# The least importance weight, near the least that single precision can hold. It makes a prior flat
+# beyond about 11 standard deviations.
+LEAST_WEIGHT = 1e-30
+# Particles are smoothed until this many times the root of their number lie under a mode, so that
+# both the blur and the noise vanish as they grow. The bandwidth stays within these shares of their
+# spread.
+KERNELS_PER_ROOT, BANDWIDTHS = 3.0, (0.01, 0.9)
+# With this much evidence, in nats, an anchor that is off by a tenth of the point spread leaves
+# enough of an echo to move its neighbours, so it is taken to its mode. That may take this many
+# rounds, where two strong echoes overlap.
+STRONG_EVIDENCE, ANCHOR_ROUNDS = 100.0, 40

@@ -29,6 +29,7 @@ class Births:
     particles: int
     uniform_columns: int = 0
     nested: bool = False
+    boxed: bool = False  # Gaussians stand for boxes; see `as_gaussians`
 
     @classmethod
     def none(cls, dimension: int) -> Births:
@@ -44,6 +45,12 @@ class Births:
         existences = weights / (1 - self.existences + weights)
         floors = np.minimum(self.floors / self.existences * existences, EXISTENCE_FLOOR)
         return replace(self, existences=existences, floors=floors)
+
+    def as_gaussians(self) -> Births:
+        """Give each box the Gaussian of its mass and height. Quadrature flattens its top again."""
+        factors = self.factors.copy()
+        factors[:, :, : self.uniform_columns] *= np.sqrt(2 / np.pi)
+        return replace(self, factors=factors, uniform_columns=0, boxed=True)
 
     def with_hidden(self, hidden: Hidden) -> Births:
         """Append the hidden elements to the state, each with its prior."""

@@ -73,7 +73,7 @@ class GLMBState(Type):
         """Make a state from one of `stoneglmb.densities`.
 
         Labels that are all (scan, index) pairs are kept. Any others become (0, 0), (0, 1), … in
-        their order. A Gaussian is sampled with `particles` draws.
+        their order. A Gaussian label stays one, and has `particles` draws when it needs them.
         """
         from .._filter.exchange import add_density
 

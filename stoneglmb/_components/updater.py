@@ -66,10 +66,14 @@ class GLMBUpdater(Updater):
     )
     safeguards: bool = Property(
         default=True,
-        doc="Three departures from Bayes' rule that tracks need. An echo too sharp for the "
-        "particles is softened, so that a cloud never collapses. A label that exists only in place "
-        "of a like one is merged into it. And two sure labels that have met take one target each, "
-        "not a mixture of both.",
+        doc="Two changes of labels that tracks need, and that leave the set of targets as it is. A "
+        "label that exists only in place of a like one is merged into it. And two sure labels that "
+        "have met take one target each, not a mixture of both.",
+    )
+    gaussians: bool = Property(
+        default=True,
+        doc="A label is a Gaussian while one fits it, which is several times quicker and free of "
+        "sampling noise. False keeps particles for every label, as in the paper.",
     )
     threads: int = Property(default=0, doc="The most threads to use; 0 follows OpenMP's setting.")
 
@@ -167,4 +171,5 @@ class GLMBUpdater(Updater):
             split_tolerance=number(self.split_tolerance, "split_tolerance", 0, 1),
             threads=whole_number(self.threads, "threads", 0, 4096),
             safeguards=bool(self.safeguards),
+            gaussians=bool(self.gaussians),
         )

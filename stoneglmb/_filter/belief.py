@@ -16,6 +16,7 @@ from .._births.undetected import UndetectedMap
 from .._kernels.runtime import next_key
 from .._sensors.observation import Observation
 from .births import add_births
+from .gaussian import sample_gaussians
 from .glmb import GroupedGLMB
 from .hidden_elements import mode_shares, widened
 
@@ -117,6 +118,7 @@ class Belief:
         hidden, density = self.hidden.covering(wanted), self.density
         if hidden == self.hidden:
             return self
+        sample_gaussians(density, self.particles, next_key(self.key, 7))
         for name, element in hidden.elements(self.dimension).items():
             if name not in self.hidden.priors:
                 key = next_key(next_key(self.key, 3), element)

@@ -26,7 +26,7 @@ def add_births(GroupedGLMB density not None, births, *, int scan, int first_inde
     cdef const double[::1] existences = checked(births.existences, (count,), "a birth's existence")
     cdef const double[::1] floors = checked(births.floors, (count,), "a birth's floor")
     cdef int uniform_columns = births.uniform_columns
-    cdef bint nested = births.nested
+    cdef bint nested = births.nested, boxed = births.boxed
     if count == 0:
         return
     cdef int most = <int>MAX_LABELS if nested else 10_000_000
@@ -49,6 +49,7 @@ def add_births(GroupedGLMB density not None, births, *, int scan, int first_inde
             nest(group, &existences[b], 1)
         label = &group.labels[b if nested else 0]
         name_label(label, scan, first_index + b, floors[b])
+        label.boxed = boxed
         draw_label(label, size, d, &centres[b, 0], &factors[b, 0, 0], uniform_columns, key)
 
 
@@ -94,10 +95,7 @@ cdef int nest(Group* group, const double* existences, int count) except -1 nogil
 cdef int draw_label(Label* label, int size, int d, const double* centre, const double* factor,
                     int uniform_columns, uint64_t key) except -1 nogil:
     cdef int a, b, c
-    label.cloud.size = size
-    fill(&label.marginal, size, 1.0 / size)
-    label.weights.push_back(label.marginal)
-    fill(&label.cloud.rows, size * d, 0)
+    label.weights.reset(1)
     label.mean.assign(centre, centre + d)
     label.covariance.reset(d * d)
     for a in range(d):
@@ -106,4 +104,10 @@ cdef int draw_label(Label* label, int size, int d, const double* centre, const d
             for c in range(d):
                 label.covariance[a * d + b] += (factor[a * d + c] * factor[b * d + c]
                                                 / (3 if c < uniform_columns else 1))
+    if not uniform_columns:  # it is Gaussian
+        return 0
+    label.cloud.size = size
+    fill(&label.marginal, size, 1.0 / size)
+    label.weights[0] = label.marginal
+    fill(&label.cloud.rows, size * d, 0)
     return add_noise(&label.cloud, d, factor, uniform_columns, NULL, label_key(label, key))

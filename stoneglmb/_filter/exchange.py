@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..densities import LMB, DeltaGLMB, Hypothesis, Particles, marginal_product
+from ..densities import LMB, DeltaGLMB, Gaussian, Hypothesis, Particles, marginal_product
 from .belief import Belief
+from .gaussian import sample_gaussians
 from .packing import add_group, unpack
 
 MOST_EXPORTED = 100_000
@@ -20,9 +21,11 @@ Name = tuple[int, int]
 
 def to_groups(belief: Belief) -> list[DeltaGLMB]:
     """Return the independent factors of the labelled density."""
+    density = belief.density.copy()
+    sample_gaussians(density, belief.particles, belief.key)
     return [
         DeltaGLMB(_hypotheses(labels, weights, choices, belief.dimension))
-        for labels, weights, choices in unpack(belief.density)
+        for labels, weights, choices in unpack(density)
     ]
 
 
@@ -99,6 +102,18 @@ def _pack(
 ) -> tuple[dict[str, np.ndarray], list[int]]:
     """Put one label's densities, None where it is absent, on a single cloud."""
     distinct = list({id(each): each for each in densities if each is not None}.values())
+    first = distinct[0]
+    if len(distinct) == 1 and isinstance(first, Gaussian) and not belief.hidden.priors:
+        _check_size(len(first.mean), belief)
+        arrays = {
+            "centre": first.mean,
+            "mean": first.mean,
+            "covariance": first.covariance,
+            "offsets": np.empty((belief.dimension, 0)),
+            "weights": np.empty((1, 0)),
+            "marginal": np.empty(0),
+        }
+        return arrays, [-1 if each is None else 0 for each in densities]
     clouds = [
         each if isinstance(each, Particles) else each.to_particles(belief.particles, seed=rng)
         for each in distinct
@@ -106,10 +121,7 @@ def _pack(
     states, places = np.unique(
         np.concatenate([cloud.states for cloud in clouds]), axis=0, return_inverse=True
     )
-    if states.shape[1] != belief.dimension:
-        raise ValueError(
-            f"the density's states have {states.shape[1]} elements, not {belief.dimension}"
-        )
+    _check_size(states.shape[1], belief)
     owned = np.split(places.ravel(), np.cumsum([len(cloud.states) for cloud in clouds])[:-1])
     weights = np.array(
         [
@@ -120,8 +132,14 @@ def _pack(
     hidden = [rng.uniform(low, high, len(states)) for low, high in belief.hidden.priors.values()]
     states = np.column_stack([states, *hidden])
     centre = (states.min(axis=0) + states.max(axis=0)) / 2
+    exact = not hidden and all(isinstance(each, Particles) for each in distinct)
     number = {id(each): place for place, each in enumerate(distinct)}
     return (
-        {"centre": centre, "offsets": (states - centre).T, "weights": weights},
+        {"centre": centre, "offsets": (states - centre).T, "weights": weights, "exact": [exact]},
         [number.get(id(each), -1) for each in densities],
     )
+
+
+def _check_size(size: int, belief: Belief) -> None:
+    if size != belief.dimension:
+        raise ValueError(f"the density's states have {size} elements, not {belief.dimension}")

@@ -11,7 +11,7 @@ cdef enum:
 
 cdef struct Label:
     int scan, index
-    Cloud cloud
+    Cloud cloud             # empty if the label is the Gaussian of its mean and covariance
     Few[Floats] weights     # the label's distinct densities; each hypothesis picks one
     Floats marginal
     Few[double] mean
@@ -20,7 +20,10 @@ cdef struct Label:
     double floor            # the existence below which the label is dropped
     double ancestors        # how many particles its copies stem from; 0 if it holds no copies
     double effective_share  # of its effective particles, that recent updates have left
+    bint exact              # its particles are the density itself, as given, and no sample of it
+    bint boxed              # it is new, and its Gaussian stands for a box in what is observed
     uint32_t links          # during an update: the labels that it is weighed with
+    bint unresolved         # and whether a neighbour moves its posterior
 
 
 cdef struct Hypothesis:
@@ -51,6 +54,10 @@ cdef inline uint32_t bit(int label) noexcept nogil:
 
 cdef inline bint holds(uint32_t mask, int label) noexcept nogil:
     return (mask >> label) & 1
+
+
+cdef inline bint is_gaussian(Label* label) noexcept nogil:
+    return label.cloud.size == 0
 
 
 cdef void release_group(Group* group) noexcept nogil

@@ -1,7 +1,7 @@
 """The multi-target density: a product of independent groups, each a δ-GLMB.
 
 A label has one cloud of particles. A hypothesis holds a label set and, for each of its labels, a
-choice among that label's weight vectors.
+choice among that label's weight vectors. A Gaussian label has no particles, and one empty vector.
 """
 
 import numpy as np
@@ -100,6 +100,8 @@ cdef class GroupedGLMB:
         cdef double[:, ::1] states = array
         row = 0
         for m in numbers:
+            if is_gaussian(labels[m]):
+                raise ValueError(f"label {m} is Gaussian, and has no particles")
             write_states(&states[row, 0], &labels[m].cloud, self.dimension)
             row += labels[m].cloud.size
         return array
@@ -309,6 +311,8 @@ cdef double together(Group* group, int first, int second) noexcept nogil:
 cdef int summarise(Group* group, int label, int dimension) except -1 nogil:
     """Set a label's marginal weights, mean and covariance."""
     cdef Label* chosen = &group.labels[label]
+    if is_gaussian(chosen):
+        return 0
     mixture(&chosen.marginal, group, label, 1)
     chosen.mean.reset(dimension)
     chosen.covariance.reset(dimension * dimension)

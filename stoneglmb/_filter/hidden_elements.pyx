@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
 from .._kernels.runtime cimport Cloud, Floats, loops, pool
-from .glmb cimport GroupedGLMB, Label, label_key, summarise
+from .glmb cimport GroupedGLMB, Label, is_gaussian, label_key, summarise
 
 
 def widened(GroupedGLMB density not None, int element, double low, double high, uint64_t key):
@@ -22,6 +22,8 @@ def widened(GroupedGLMB density not None, int element, double low, double high, 
     for g in range(wider.groups.size()):
         for m in range(<int>wider.groups[g].labels.size()):
             label = &wider.groups[g].labels[m]
+            if is_gaussian(label):
+                raise ValueError("a Gaussian label needs particles to hold a uniform element")
             insert_row(&label.cloud, d, element, low, high, label_key(label, key))
             summarise(&wider.groups[g], m, d + 1)
     return wider

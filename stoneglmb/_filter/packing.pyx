@@ -13,7 +13,7 @@ def unpack(GroupedGLMB density not None):
     """Return each group as (labels, weights (h,), choices (h, labels)); -1 is "absent".
 
     A label is a dict: its particles are ``centre + offsets``, with `offsets` of shape (d, n), and
-    `weights` has one row for each choice.
+    `weights` has one row for each choice. A Gaussian label has n = 0.
     """
     cdef Group* group
     cdef Hypothesis* hypothesis
@@ -39,8 +39,9 @@ cdef dict unpack_label(Label* label, int dimension):
         "name": np.array([label.scan, label.index]),
         "levels": np.array([label.peak_existence, label.floor, label.ancestors]),
         "ease": np.array([label.effective_share]),
+        "exact": np.array([label.exact]),
         "centre": np.array([label.cloud.centre[a] for a in range(dimension)]),
-        "offsets": as_array(&label.cloud.rows).reshape(dimension, -1),
+        "offsets": as_array(&label.cloud.rows).reshape(dimension, label.cloud.size),
         "weights": np.array([as_array(&label.weights[w]) for w in range(label.weights.size())]),
         "marginal": as_array(&label.marginal),
         "mean": np.array(<double[:dimension]>label.mean.data()),
@@ -85,10 +86,11 @@ cdef int pack_label(Label* label, given, int dimension) except -1:
               "weights": (len(given["weights"]), size)}
     if "marginal" in given:
         shapes.update(marginal=(size,), mean=(dimension,), covariance=(dimension, dimension))
-    if "ease" in given:
-        shapes.update(ease=(1,))
-    if not 0 < size * dimension <= 100_000_000:
-        raise ValueError("a label needs at least one particle, and at most 10^8 numbers")
+    shapes.update({name: (1,) for name in ("ease", "exact") if name in given})
+    if size == 0 and ("marginal" not in given or len(given["weights"]) != 1):
+        raise ValueError("a label needs particles, or else one density with a mean and covariance")
+    if not 0 < dimension or size * dimension > 100_000_000:
+        raise ValueError("a label needs a state, and at most 10^8 numbers")
     for name, shape in shapes.items():
         if np.shape(given[name]) != shape or not (np.abs(given[name]) < 1e32).all():
             raise ValueError(f"a label's {name} must be finite and of shape {shape}")
@@ -96,6 +98,7 @@ cdef int pack_label(Label* label, given, int dimension) except -1:
     label.peak_existence, label.floor, label.ancestors = given["levels"]
     if "ease" in given:
         (label.effective_share,) = np.clip(np.nan_to_num(given["ease"]), 0, 1)
+    label.exact = size and "exact" in given and given["exact"][0]
     for a in range(dimension):
         label.cloud.centre[a] = given["centre"][a]
     label.cloud.size = size
@@ -113,17 +116,18 @@ cdef int pack_label(Label* label, given, int dimension) except -1:
 
 
 cdef object as_array(Floats* values):
-    return np.array(<float[:values.size]>values.data)
+    return np.array(<float[:values.size]>values.data) if values.size else np.empty(0, np.float32)
 
 
 cdef int from_array(Floats* out, array) except -1:
     cdef const float[::1] flat = np.ascontiguousarray(array, np.float32).reshape(-1)
-    out[0] = pool().floats(flat.shape[0])
-    memcpy(out.data, &flat[0], sizeof(float) * flat.shape[0])
+    if flat.shape[0]:
+        out[0] = pool().floats(flat.shape[0])
+        memcpy(out.data, &flat[0], sizeof(float) * flat.shape[0])
     return 0
 
 
 cdef int from_weights(Floats* out, weights) except -1:
-    if not (np.min(weights) >= 0 and abs(np.sum(weights, dtype=float) - 1) < 1e-2):
+    if len(weights) and not (np.min(weights) >= 0 and abs(np.sum(weights, dtype=float) - 1) < 1e-2):
         raise ValueError("a label's particle weights must be non-negative and sum to one")
     return from_array(out, weights)

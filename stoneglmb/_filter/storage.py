@@ -20,7 +20,7 @@ from .glmb import GroupedGLMB
 from .packing import add_group, unpack
 
 VERSION = 2
-LABEL_FIELDS = ("name", "levels", "ease", "centre", "mean", "covariance")
+LABEL_FIELDS = ("name", "levels", "ease", "exact", "centre", "mean", "covariance")
 PARTICLE_FIELDS = ("offsets", "weights", "marginal")
 
 
@@ -121,7 +121,8 @@ def _joined(arrays: list[np.ndarray]) -> np.ndarray:
 
 
 def _density(arrays: Mapping[str, np.ndarray], dimension: int) -> GroupedGLMB:
-    arrays = {"ease": np.zeros(len(arrays["label_shapes"])), **arrays}  # a file may leave it out
+    optional = dict.fromkeys(("ease", "exact"), np.zeros(len(arrays["label_shapes"])))
+    arrays = {**optional, **arrays}
     rest = {
         name: np.asarray(arrays[name])
         for name in ("hypothesis_weights", "choices", *LABEL_FIELDS, *PARTICLE_FIELDS)
@@ -143,6 +144,7 @@ def _density(arrays: Mapping[str, np.ndarray], dimension: int) -> GroupedGLMB:
                 "name": (2,),
                 "levels": (3,),
                 "ease": (1,),
+                "exact": (1,),
                 "centre": (dimension,),
                 "mean": (dimension,),
                 "covariance": (dimension, dimension),

@@ -22,5 +22,5 @@ cdef int list_parts(Part* parts, const double* factors, double scale, Floats* ro
 cdef int draw_indices(vector[int]* index, int count, const float* weights, int size, bint shuffle,
                       uint64_t key) except -1 nogil
 cdef int take_particles(Cloud* cloud, int dimension, const int* index, int count) except -1 nogil
-cdef double weigh(Floats* weights, double* evidence, const float* prior, const float* log_ratios,
-                  int size, double least_effective) except -1 nogil
+cdef double weigh(Floats* weights, const float* prior, const float* log_ratios,
+                  int size) except? -1 nogil

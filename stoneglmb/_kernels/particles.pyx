@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport exp, sqrt
+from libc.math cimport sqrt
 
 from .runtime cimport MAX_DIMENSION, derive_key, loops, pool
 
@@ -156,41 +156,16 @@ cdef int take_particles(Cloud* cloud, int dimension, const int* index, int count
     return 0
 
 
-cdef double weigh(Floats* weights, double* evidence, const float* prior, const float* log_ratios,
-                  int size, double least_effective) except -1 nogil:
-    """Bayes' rule on particles: the new weights, and the log of the weighted sum of the ratios.
+cdef double weigh(Floats* weights, const float* prior, const float* log_ratios,
+                  int size) except? -1 nogil:
+    """Bayes' rule on particles: set the new weights, and return log Σ prior × ratio.
 
-    Without a `prior` every particle counts one. If less than the share `least_effective` of the
-    particles would be left, the weights (not the evidence) take the ratios to a power below one.
-    Returns that power.
+    Without a `prior` every particle counts one.
     """
-    cdef double wanted = least_effective * size, low = -16, high = 0, power
-    cdef int _
     weights[0] = pool().floats(size)
-    evidence[0] = temper(weights.data, prior, log_ratios, 1, size)
-    if wanted <= 1 or effective_size(weights.data, size) >= wanted:
-        return 1
-    if prior != NULL:
-        wanted = min(wanted, 0.25 * effective_size(prior, size))
-        if effective_size(weights.data, size) >= wanted:
-            return 1
-    for _ in range(8):  # bisects the logarithm of the power, trying mild ones first
-        power = high - 0.2 * (high - low) if high == 0 else 0.5 * (low + high)
-        temper(weights.data, prior, log_ratios, <float>exp(power), size)
-        if effective_size(weights.data, size) >= wanted:
-            low = power
-        else:
-            high = power
-        if high - low < 0.3:
-            break
-    return exp(power)
-
-
-cdef double temper(float* weights, const float* prior, const float* log_ratios, float power,
-                   int size) noexcept nogil:
     if prior == NULL:
-        return loops().exp_normalise(weights, log_ratios, power, size)
-    return loops().exp_weigh(weights, prior, log_ratios, power, size)
+        return loops().exp_normalise(weights.data, log_ratios, 1, size)
+    return loops().exp_weigh(weights.data, prior, log_ratios, 1, size)
 
 
 cdef int checked_size(Py_ssize_t size, str what) except -1:

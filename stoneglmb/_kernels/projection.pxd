@@ -14,6 +14,7 @@ cdef class Projection:
     cdef vector[Limits] axes
     cdef Pose pose
     cdef vector[double] bearings, delays  # what `pose` points into
+    cdef readonly tuple elements  # of the state, that it reads
     cdef int dimension
 
     cdef int set_pose(self, pose, bint moving) except -1

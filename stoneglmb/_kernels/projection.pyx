@@ -20,7 +20,7 @@ cdef class Projection:
 
     def __init__(self, axes, pose):
         kinds = [KINDS[axis.coordinate] for axis in axes]
-        used = [axis.element for axis in axes]
+        used = [axis.element for axis, kind in zip(axes, kinds) if kind <= ANGLE]
         self.pose.position[0] = -1
         if max(kinds, default=LINEAR) > ANGLE:
             if pose is None:
@@ -30,7 +30,7 @@ cdef class Projection:
             self.set_pose(pose, moving)
         if min(used, default=0) < 0:
             raise ValueError("state elements are counted from 0")
-        self.dimension = max(used, default=0) + 1
+        self.dimension, self.elements = max(used, default=0) + 1, tuple(used)
         for kind, axis in zip(kinds, axes):
             self.axes.push_back(Limits(kind, axis.element, axis.sign, axis.shift, axis.low,
                                        axis.high, cos(axis.shift), sin(axis.shift)))

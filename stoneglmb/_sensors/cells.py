@@ -224,6 +224,19 @@ class CellObservation(Observation):
             self.echo = replace(echo, strength_element=strength, extent_element=extent)
             self.evaluator = self._evaluator()
 
+    @property
+    def observed(self) -> set[int]:
+        """The elements that place an echo, and those of its strength and extent."""
+        echo, found = self.echo, set(self.grid.view.projection.elements)
+        if echo.strength != "known":
+            found.add(echo.strength_element)
+        return found | {echo.extent_element} if self.extent else found
+
+    def widths(self, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+        """Return the labels' spreads along their widest axes, in point spreads."""
+        variances = self.grid.view.variances(means, covariances)
+        return np.sqrt((variances / [axis.sigma**2 for axis in self.grid.axes]).max(axis=1))
+
     def footprints(
         self, means: np.ndarray, covariances: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._base.geometry import Coordinate, FieldOfView
 from .._births.hidden import BoundedWalk, Hidden
 from .._births.intensity import Births, SnrPrior, Undetected
 from .._kernels.evaluator import Evaluator
+from .linearising import Peaks
 from .probing import propose_by_probing
 
 # A footprint reaches this many variances from a label's mean.
@@ -80,6 +81,22 @@ class Observation:
 
     def locate(self, elements: Mapping[str, int]) -> None:
         """Learn the places of "extent" and "snr" in a state, which other models may have moved."""
+
+    @property
+    def observed(self) -> Collection[int] | None:
+        """The state elements that the evaluator reads; None if it may read any."""
+        return None
+
+    def widths(self, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+        """Return the labels' spreads (n,), in units of the finest detail that the ratio can have.
+
+        Where that is not known they are infinite, and quadrature is not trusted.
+        """
+        return np.full(len(means), np.inf)
+
+    def peaks(self, means: np.ndarray, covariances: np.ndarray) -> Peaks | None:
+        """Return the peaks of the ratio that are too narrow for a label's particles to find."""
+        return None
 
     def footprints(
         self, means: np.ndarray, covariances: np.ndarray

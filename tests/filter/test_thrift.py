@@ -28,7 +28,8 @@ def steps(*, snr_db, noise, scans, particles=1000):
     motion = CombinedLinearGaussianTransitionModel([ConstantVelocity(noise)] * 2)
     birth = sg.BirthAnywhere(0.05, 0.2, initial=1)
     predictor = sg.GLMBPredictor(motion, birth=birth, particles=particles)
-    tracker, rng = sg.GLMBTracker(predictor, sg.GLMBUpdater(model)), np.random.default_rng(0)
+    tracker = sg.GLMBTracker(predictor, sg.GLMBUpdater(model, gaussians=False))
+    rng = np.random.default_rng(0)
     for scan in range(scans):
         time = START + datetime.timedelta(seconds=scan)
         tracker.update_tracker(time, {sg.Scan(model.simulate([[20, 0, 20, 0]], rng), time)})

@@ -1,7 +1,6 @@
 """Odd shapes, strides and values at every compiled entry point: an answer or an error, no crash."""
 
 import contextlib
-import dataclasses
 
 import numpy as np
 from hypothesis import given, settings
@@ -10,7 +9,9 @@ from hypothesis import strategies as st
 from stoneglmb._base.geometry import Coordinate, Pose
 from stoneglmb._births.intensity import Births
 from stoneglmb._filter import packing
+from stoneglmb._filter.belief import Summary
 from stoneglmb._filter.births import add_births
+from stoneglmb._filter.gaussian import sample_gaussians
 from stoneglmb._filter.glmb import GroupedGLMB
 from stoneglmb._filter.hidden_elements import mode_shares, widened
 from stoneglmb._filter.predict import motion
@@ -25,6 +26,7 @@ from stoneglmb._kernels.peaks import find_peaks
 from stoneglmb._kernels.projection import KINDS, Projection
 from stoneglmb._sensors.echo import Echo
 from stoneglmb._sensors.grid import GridAxis
+from stoneglmb._sensors.observation import Observation
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 seeds = st.integers(0, 2**32)
@@ -183,12 +185,12 @@ def test_searches(seed):
 def test_the_recursion(seed):
     odd, density = Meddler(seed), GroupedGLMB(2)
     count, size = odd.pick([0, 1, 2, 5, 40]), odd.size()
-    options = dataclasses.asdict(
-        UpdateSettings(odd.pick([1, 2, 50]), odd.pick([1, 4, 32]), True, 0.01, 1)
-    )
-    options |= {"particles": odd.size(), "key": seed, "least_effective": 0.02}
+    options = UpdateSettings(odd.pick([1, 2, 50]), odd.pick([1, 4, 32]), True, 0.01, 1)
     levels = [-np.inf, -50, 0, 0, 3, 1e6]
     evaluator = FunctionEvaluator(lambda sets: odd.rng.choice(levels, len(sets)))
+    observation = Observation(evaluator, (0, 1), interaction_distance=1.0)
+    if odd.pick([False, True]):
+        observation.widths = lambda means, _: np.zeros(len(means))  # allows quadrature
     for scan in range(3):
         with answer_or_error():
             births = Births(
@@ -205,7 +207,10 @@ def test_the_recursion(seed):
             motion.move(
                 density, odd.array(2, 2), odd.array(2, 2), odd.number(0.3), seed, 1, odd.number(0.5)
             )
-            motion.reflect(density, odd.pick([1, 2]), odd.number(0), odd.number(1))
+            motion.reflect(density, odd.pick([1, 2]), odd.number(0), odd.number(1), size, seed)
+        if odd.pick([False, True]):
+            with answer_or_error():
+                sample_gaussians(density, odd.size(), seed)
         with answer_or_error():
             density.discrete, density.angles = odd.pick([0, 2, 255]), odd.pick([0, 1, 255])
             motion.unwrap(density)
@@ -221,9 +226,8 @@ def test_the_recursion(seed):
             motion.replace_states(density, odd.array(len(density.states(range(len(density)))), 2))
             assert widened(density, odd.pick([0, 2, 3]), odd.number(0), 1, seed).dimension == 3
         with answer_or_error():
-            density, *_ = posterior(
-                density.copy(), evaluator, lambda means, _: (means, means * 0 + 1), options
-            )
+            summary = Summary(*density.summary())
+            density, *_ = posterior(density.copy(), observation, options, summary, odd.size(), seed)
         existences = density.summary()[1]
         assert ((existences >= 0) & (existences <= 1)).all()
     for labels, weights, choices in packing.unpack(density)[:3]:

@@ -12,7 +12,8 @@ from ..._kernels.particles cimport (add_noise, cholesky, cloud_from_states, clou
                                     draw_noise, fill, list_parts)
 from ..._kernels.runtime cimport (MAX_DIMENSION, Cloud, Floats, Part, derive_key, loops, pool,
                                   team_size)
-from ..glmb cimport GroupedGLMB, Label, checked, holds, label_key
+from ..gaussian cimport sample_label
+from ..glmb cimport GroupedGLMB, Label, checked, holds, is_gaussian, label_key
 
 from ..._base import constants
 
@@ -22,7 +23,7 @@ cdef enum:
 
 cdef double FEW_ANCESTORS = constants.FEW_ANCESTORS, MOST_BLUR = constants.MOST_BLUR
 cdef double BLUR_EXISTENCE_POWER = constants.BLUR_EXISTENCE_POWER
-cdef double MANOEUVRES = constants.MANOEUVRES
+cdef double MANOEUVRES = constants.MANOEUVRES, CLEAR_OF_BOUNDS = constants.CLEAR_OF_BOUNDS
 
 # The shares of a cloud's covariance that jitter draws afresh, and that it adds.
 cdef struct Jitter:
@@ -45,7 +46,8 @@ def move(GroupedGLMB density not None, matrix, noise, double jitter, uint64_t ke
 
         x ← √(1 - b) x + (1 - √(1 - b)) mean + √(b + g) covariance^½ ε.
 
-    With `calm` below one, the noise is scaled as `noise_scales` says.
+    With `calm` below one, the noise is scaled as `noise_scales` says. A Gaussian label only has its
+    mean and covariance moved, as in a Kalman filter.
     """
     cdef int d = density.dimension, _
     cdef const double[:, ::1] transition = checked(matrix, (d, d), "the transition matrix")
@@ -70,7 +72,9 @@ cdef int check_shares(double jitter, double calm) except -1:
 
 
 cdef void summarise_cloud(Label* label, int d) noexcept nogil:
-    cloud_moments(label.mean.data(), label.covariance.data(), &label.cloud, d, label.marginal.data)
+    if not is_gaussian(label):
+        cloud_moments(label.mean.data(), label.covariance.data(), &label.cloud, d,
+                      label.marginal.data)
 
 
 cdef Jitter jitter_of(Label* label, double jitter) noexcept nogil:
@@ -110,6 +114,9 @@ cdef int move_label(Label* label, int d, const double* matrix, const double* pro
                 spread += half[a * d + c] * matrix[b * d + c]
             noise[a * d + b] = (calm == 1) * process_noise[a * d + b] + (blur + growth) * spread
             label.covariance[a * d + b] = process_noise[a * d + b] + (1 + growth) * spread
+            label.exact &= process_noise[a * d + b] == 0 and growth == 0
+    if is_gaussian(label):
+        return 0
     cdef Floats rows = pool().floats(size * d), draws
     cholesky(factor, noise, d)
     key = label_key(label, key)
@@ -251,6 +258,9 @@ def move_by_mode(GroupedGLMB density not None, int element, switching, matrices,
     cdef int team = turns.open(labels.size(), team_size(threads, 500.0 * count * labels.size()))
     for _ in prange(<int>labels.size(), nogil=True, num_threads=team, schedule="dynamic"):
         label = labels[turns.take()]
+        if is_gaussian(label):
+            with gil:
+                raise ValueError("a Gaussian label needs particles before it can switch modes")
         jitter_by_class(label, d, discrete, jitter, key)
         switch_and_move(label, d, &modes, calm, label_key(label, key))
 
@@ -283,7 +293,7 @@ cdef int switch_and_move(Label* label, int d, Modes* modes, double calm,
     loops().scale(rows.data + modes.element * size, drawn.data, 1, size)
     for a in range(d):
         cloud.centre[a] = 0 if a == modes.element else centre[a]
-    cloud.rows, label.ancestors = rows, 0
+    cloud.rows, label.ancestors, label.exact = rows, 0, False
     summarise_cloud(label, d)
     return 0
 
@@ -353,23 +363,37 @@ def replace_states(GroupedGLMB density not None, states):
     cdef Label* label
     for label in labels:
         row += label.cloud.size
+        if is_gaussian(label):
+            raise ValueError("a Gaussian label has no particles to replace")
     cdef const double[:, ::1] moved = checked(states, (row, d), "the transition model's result")
     row = 0
     for label in labels:
         cloud_from_states(&label.cloud, &moved[row, 0], label.cloud.size, d)
         summarise_cloud(label, d)
+        label.exact = False
         row += label.cloud.size
 
 
-def reflect(GroupedGLMB density not None, int element, double low, double high, int threads=0):
-    """Fold an element into (low, high), which keeps a uniform density uniform."""
-    if not (0 <= element < density.dimension and low < high):
+def reflect(GroupedGLMB density not None, int element, double low, double high, int particles,
+            uint64_t key, int threads=0):
+    """Fold an element into (low, high), which keeps a uniform density uniform.
+
+    A Gaussian label that reaches a bound is first given `particles`.
+    """
+    cdef int d = density.dimension, m
+    if not (0 <= element < d and low < high and 0 < particles <= 10_000_000):
         raise ValueError(f"cannot keep element {element} between {low} and {high}")
     cdef vector[Label*] labels = density.labels()
-    cdef int m
+    cdef Label* label
     for m in prange(<int>labels.size(), nogil=True,
                     num_threads=team_size(threads, 100.0 * labels.size())):
-        fold(&labels[m].cloud, element, low, high - low)
+        label = labels[m]
+        if is_gaussian(label):
+            if (min(label.mean[element] - low, high - label.mean[element])
+                    > CLEAR_OF_BOUNDS * sqrt(label.covariance[element * (d + 1)])):
+                continue
+            sample_label(label, d, particles, key)
+        fold(&label.cloud, element, low, high - low)
 
 
 cdef void fold(Cloud* cloud, int element, double low, float width) noexcept nogil:

@@ -21,6 +21,7 @@ from ..._kernels.runtime import next_key
 from ..._motion.modes import Leg
 from ..._motion.single import LinearMotion, Motion
 from ..belief import Belief
+from ..gaussian import sample_gaussians
 from . import motion
 from .elements import restore_whole_numbers, whole_numbers, wrapped_angles
 from .survival import survive
@@ -48,6 +49,14 @@ def advance(
         belief, scan=belief.scan + 1, time=belief.time + seconds, born=0, updates=0, scans=()
     )
     density = belief.density
+    if (
+        callable(survival)
+        or calm < 1
+        or discrete
+        or belief.angles
+        or not all(map(_is_linear, legs))
+    ):
+        sample_gaussians(density, belief.particles, next_key(belief.key, 5), threads)
     if len(density) and callable(survival):
         states = _states(belief)[:, : belief.dimension]
         chances = np.asarray(survival(states), float)
@@ -62,8 +71,13 @@ def advance(
         belief, found = _move(belief, seconds / len(legs), leg, calm, key, threads)
         belief = replace(belief, discrete=tuple(sorted({*discrete, *found}))).marked()
     alike = 1.0 if callable(survival) else survival**seconds
-    survive(density, alike, views=[view.projection for view in reversed(views)], threads=threads)
+    bounds = [view.projection for view in reversed(views)]
+    survive(density, alike, views=bounds, particles=belief.particles, key=key, threads=threads)
     return belief
+
+
+def _is_linear(leg: Leg) -> bool:
+    return leg.switching is None and isinstance(leg.motions[0], LinearMotion)
 
 
 def _states(belief: Belief) -> np.ndarray:
@@ -93,7 +107,8 @@ def _move(
         )
     for name, walk in belief.hidden.walks.items():
         if walk.low < walk.high:
-            motion.reflect(density, elements[name], walk.low, walk.high, threads)
+            bounds = (elements[name], walk.low, walk.high)
+            motion.reflect(density, *bounds, belief.particles, key, threads)
     discrete: set[int] = set()
     if not all(isinstance(move, LinearMotion) for move in leg.motions):
         belief, discrete = _call_functions(belief, leg.motions, calm, key)

@@ -11,5 +11,7 @@ def survive(
     *,
     by_particle: ArrayLike | None = None,
     views: Iterable[Projection] = (),
+    particles: int = 1,
+    key: int = 0,
     threads: int = 0,
 ) -> None: ...

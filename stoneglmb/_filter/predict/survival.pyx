@@ -9,14 +9,16 @@ import numpy as np
 
 from cpython.ref cimport PyObject
 from cython.parallel cimport prange
+from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
 from ..._kernels.containers cimport Turns
 from ..._kernels.particles cimport fill
 from ..._kernels.projection cimport Projection
-from ..._kernels.runtime cimport MAX_DIMENSION, Floats, loops, pool, team_size
-from ..glmb cimport (MAX_LABELS, Group, GroupedGLMB, Hypothesis, Label, bit, holds, summarise,
-                     truncate)
+from ..._kernels.runtime cimport MAX_DIMENSION, Floats, derive_key, loops, pool, team_size
+from ..gaussian cimport particles_for, sample_label
+from ..glmb cimport (MAX_LABELS, Group, GroupedGLMB, Hypothesis, Label, bit, holds, is_gaussian,
+                     summarise, truncate)
 from .capping cimport Mass, capped, keep_likeliest
 
 from ..._base import constants
@@ -25,7 +27,8 @@ ctypedef const float* Row
 
 cdef struct Fate:
     double probability
-    int dimension
+    int dimension, particles
+    uint64_t key
     vector[PyObject*] views
 
 cdef int FEWEST_HYPOTHESES = constants.FEWEST_PREDICTED, MOST_HYPOTHESES = constants.MOST_PREDICTED
@@ -33,11 +36,12 @@ cdef double UNLIKELY = constants.UNLIKELY_FATE
 
 
 def survive(GroupedGLMB density not None, double probability, *, by_particle=None, views=(),
-            int threads=0):
+            int particles=1, uint64_t key=0, int threads=0):
     """Let each label live with `probability`.
 
     That is multiplied by `by_particle`, which is laid out like all of ``density.states``. If there
-    are `views`, which are `Projection` objects, a particle outside them all dies.
+    are `views`, which are `Projection` objects, a particle outside them all dies; a Gaussian label
+    that is not surely inside one is first given `particles`.
     """
     cdef Fate fate
     cdef vector[Row] rows = vector[Row](density.groups.size())
@@ -50,6 +54,9 @@ def survive(GroupedGLMB density not None, double probability, *, by_particle=Non
         by_particle = np.ascontiguousarray(by_particle, np.float32)
         find_rows(&rows, density, by_particle)
     fate.probability, fate.dimension, views = probability, density.dimension, tuple(views)
+    if not 0 < particles <= 10_000_000:
+        raise ValueError(f"a label may have 1 to 10^7 particles, not {particles}")
+    fate.particles, fate.key = particles, derive_key(key, 6)
     for view in views:
         if view is None or view.dimension > density.dimension:
             raise ValueError(f"a field of view needs more than {density.dimension} state elements")
@@ -81,6 +88,8 @@ cdef int find_rows(vector[Row]* rows, GroupedGLMB density, const float[::1] give
             rows[0][g] = &given[row]
         for m in range(<Py_ssize_t>density.groups[g].labels.size()):
             row += density.groups[g].labels[m].cloud.size
+            if is_gaussian(&density.groups[g].labels[m]):
+                raise ValueError("a Gaussian label has no particles to survive")
     if row != given.shape[0]:
         raise ValueError(f"need one survival probability for each of {row} states")
     return 0
@@ -89,8 +98,12 @@ cdef int find_rows(vector[Row]* rows, GroupedGLMB density, const float[::1] give
 cdef int find_chances(Floats* chances, Label* label, Fate* fate, Row given) except -1 nogil:
     """Give each particle its own chance to live, unless all have the same."""
     cdef double state[MAX_DIMENSION]
-    cdef int size = label.cloud.size, unseen = 0, i, a
     cdef bint doubtful = not is_seen(fate, label.mean.data(), label.covariance.data())
+    if is_gaussian(label):
+        if not doubtful:
+            return 0
+        sample_label(label, fate.dimension, particles_for(label, fate.particles), fate.key)
+    cdef int size = label.cloud.size, unseen = 0, i, a
     cdef Floats own
     if doubtful or given != NULL:
         fill(&own, size, 1)

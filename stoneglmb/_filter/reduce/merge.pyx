@@ -7,8 +7,9 @@ from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
 from ..._kernels.particles cimport cholesky, fill, whiten
-from ..._kernels.runtime cimport MAX_DIMENSION, Cloud, Floats, pool
-from ..glmb cimport Hypothesis, Label, bit, count_existence, holds, summarise, together
+from ..._kernels.runtime cimport MAX_DIMENSION, Cloud, Floats, derive_key, pool
+from ..gaussian cimport sample_label
+from ..glmb cimport Hypothesis, Label, bit, count_existence, holds, is_gaussian, summarise, together
 
 cdef double DUPLICATE_MASS = constants.DUPLICATE_MASS
 cdef double DUPLICATE_DISTANCE = constants.DUPLICATE_DISTANCE
@@ -29,7 +30,10 @@ cdef int merge_duplicates(Group* group, uint32_t live, Settings* settings) excep
             if (holds(live & first.links, other) and outranks(first, second) and
                     second.existence - together(group, keeper, other) > DUPLICATE_MASS and
                     separation(first, second, settings.dimension) < DUPLICATE_DISTANCE):
-                hand_over(group, keeper, other, settings.dimension)
+                if is_gaussian(first):
+                    absorb(group, keeper, other, settings.dimension)
+                else:
+                    hand_over(group, keeper, other, settings)
     return 0
 
 
@@ -55,10 +59,37 @@ cdef double separation(Label* first, Label* second, int d) noexcept nogil:
     return whiten(gap, factor, d) / d
 
 
-cdef int hand_over(Group* group, int keeper, int other, int dimension) except -1 nogil:
+cdef int absorb(Group* group, int keeper, int other, int d) except -1 nogil:
+    """A Gaussian label takes the other's share by matching their moments."""
     cdef Label* own = &group.labels[keeper]
     cdef Label* given = &group.labels[other]
-    cdef int size = own.cloud.size, total = size + given.cloud.size, w
+    cdef double taken = given.existence - together(group, keeper, other)
+    cdef double share = taken / (taken + own.existence)
+    cdef int a, b
+    cdef size_t h
+    for a in range(d):
+        for b in range(d):
+            own.covariance[a * d + b] = own.covariance[a * d + b] + share * (
+                given.covariance[a * d + b] - own.covariance[a * d + b]
+                + (1 - share) * (given.mean[a] - own.mean[a]) * (given.mean[b] - own.mean[b]))
+    for a in range(d):
+        own.mean[a] = own.mean[a] + share * (given.mean[a] - own.mean[a])
+    for h in range(group.hypotheses.size()):
+        if holds(group.hypotheses[h].mask, other) and not holds(group.hypotheses[h].mask, keeper):
+            group.hypotheses[h].mask ^= bit(keeper) | bit(other)
+            group.hypotheses[h].choice[keeper] = 0
+    count_existence(group)
+    return summarise(group, other, d)
+
+
+cdef int hand_over(Group* group, int keeper, int other, Settings* settings) except -1 nogil:
+    """A label of particles takes the other's share by joining their clouds."""
+    cdef Label* own = &group.labels[keeper]
+    cdef Label* given = &group.labels[other]
+    cdef int dimension = settings.dimension, size = own.cloud.size, w
+    if is_gaussian(given):
+        sample_label(given, dimension, (settings.particles + 3) // 4, derive_key(settings.key, 1))
+    cdef int total = size + given.cloud.size
     cdef vector[int] adopted
     cdef Hypothesis* hypothesis
     cdef size_t h

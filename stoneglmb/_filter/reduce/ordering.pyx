@@ -8,7 +8,7 @@ from ..._base import constants
 
 from ..._kernels.particles cimport cholesky, cloud_moments, whiten
 from ..._kernels.runtime cimport MAX_DIMENSION, Cloud
-from ..glmb cimport Hypothesis, Label, holds, together
+from ..glmb cimport Hypothesis, Label, holds, is_gaussian, together
 
 cdef enum:
     SQUARE = MAX_DIMENSION * MAX_DIMENSION
@@ -24,6 +24,7 @@ cdef void order_labels(Group* group, Settings* settings) noexcept nogil:
     for second in range(<int>group.labels.size()):
         for first in range(second):
             if (holds(labels[second].links & best.mask, first) and holds(best.mask, second)
+                    and not (is_gaussian(&labels[first]) or is_gaussian(&labels[second]))
                     and together(group, first, second) > ORDER_ABOVE):
                 put_in_order(&labels[first].cloud, &labels[second].cloud,
                              labels[first].weights[best.choice[first]].data, settings.dimension)

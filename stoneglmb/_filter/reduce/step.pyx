@@ -1,12 +1,18 @@
 """After an update: merge duplicate labels, prune hopeless ones, split the group and resample."""
 
+from ..._base import constants
+
 from libc.stdint cimport uint32_t
 
-from ..glmb cimport Label, bit, count_existence, holds, summarise
+from ..gaussian cimport drop_particles, misfit
+from ..glmb cimport Label, bit, count_existence, holds, is_gaussian, summarise
 from .merge cimport merge_duplicates
 from .ordering cimport order_labels
 from .resample cimport resample
 from .split cimport split
+
+cdef double ANCHOR_EXISTENCE = constants.ANCHOR_EXISTENCE
+cdef double GAUSSIAN_MISFIT = constants.GAUSSIAN_MISFIT
 
 
 cdef int reduce(vector[Group]* parts, Group* group, Settings* settings) except -1 nogil:
@@ -27,8 +33,21 @@ cdef int reduce(vector[Group]* parts, Group* group, Settings* settings) except -
         for m in range(<int>parts[0][p].labels.size()):
             label = &parts[0][p].labels[m]
             label.links, label.peak_existence = 0, max(label.peak_existence, label.existence)
-            resample(&parts[0][p], m, settings)
+            if not is_gaussian(label):
+                if settings.gaussians and suits_a_gaussian(&parts[0][p], m, settings):
+                    drop_particles(&parts[0][p], m)
+                else:
+                    resample(&parts[0][p], m, settings)
+            label.unresolved = False
     return 0
+
+
+cdef bint suits_a_gaussian(Group* group, int place, Settings* settings) except -1 nogil:
+    """Say whether a label is likely and resolved, and its particles have a Gaussian's shape."""
+    cdef Label* label = &group.labels[place]
+    return (label.existence > ANCHOR_EXISTENCE and not settings.discrete
+            and not (label.unresolved or label.exact)
+            and misfit(label, settings.dimension) < GAUSSIAN_MISFIT)
 
 
 cdef uint32_t unpruned(Group* group) noexcept nogil:

@@ -1,12 +1,13 @@
-from collections.abc import Callable
-from typing import Any
-
-from ..._kernels.evaluator import Evaluator
+from ..._sensors.observation import Observation
+from ..belief import Summary
 from ..glmb import GroupedGLMB
+from .step import UpdateSettings
 
 def posterior(
     prior: GroupedGLMB,
-    evaluator: Evaluator,
-    footprints: Callable[..., Any],
-    options: dict[str, Any],
+    observation: Observation,
+    options: UpdateSettings,
+    summary: Summary,
+    particles: int,
+    key: int,
 ) -> tuple[GroupedGLMB, float, float, int]: ...

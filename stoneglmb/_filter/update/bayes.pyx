@@ -1,9 +1,13 @@
 """The update of a whole density: each label alone, then the groups that interact, jointly."""
 
+import numpy as np
+
 from ..._base import constants
+from .nodes import normal_rule
 
 from cython.parallel cimport prange
 from libc.math cimport exp, log
+from libc.stdint cimport uint64_t
 from libc.string cimport memset
 from libcpp.algorithm cimport sort, swap
 from libcpp.pair cimport pair
@@ -14,33 +18,37 @@ from ..._kernels.evaluator cimport Evaluator
 from ..._kernels.runtime cimport Term, team_size
 from ..glmb cimport (MAX_LABELS, Group, GroupedGLMB, Hypothesis, Label, bit, holds, release_group,
                      truncate)
-from .joint cimport Plan, ask_joint, weigh_hypotheses
-from ..settings cimport Settings
-from .single cimport Overlap, Single, label_of, update_singly, weigh_beside_outsiders
 from ..reduce.step cimport reduce
+from ..settings cimport Settings
+from .anchors cimport find_overlaps, weigh_beside_anchors, weigh_beside_outsiders
+from .guided cimport guide_labels, take_hints
+from .joint cimport Plan, ask_joint, weigh_hypotheses
+from .quadrature cimport MOST_OBSERVED
+from .records cimport Overlap, Single, label_of
+from .single cimport open_singles
 
 cdef double RANK_PUSH = constants.RANK_PUSH, HYPOTHESIS_FLOOR = constants.HYPOTHESIS_FLOOR
 
 
-def posterior(GroupedGLMB prior not None, Evaluator evaluator not None, footprints, dict options):
+def posterior(GroupedGLMB prior not None, observation, options, summary, int particles,
+              uint64_t key):
     """Return the posterior, its log evidence, and what the caps cost, as `Outcome` has it.
 
-    It uses up `prior`, which must be a working copy. `footprints` maps means (n, d) and covariances
-    (n, d, d) to the arguments of `overlapping_pairs`. `options` holds the fields of `Settings` that
-    the arguments do not give.
+    It uses up `prior`, a working copy whose `Summary` is `summary`. `observation` is an
+    `Observation`, and `options` are `UpdateSettings`.
     """
-    cdef Settings settings = {**options, "dimension": prior.dimension, "local": evaluator.local,
-                              "at_once": False,
-                              "link_stake": constants.LINK_SHARE * options["split_tolerance"]}
-    if not (0 < settings.particles <= 10_000_000 and 0 < settings.hypotheses <= 10_000
-            and 0 < settings.group_size <= MAX_LABELS):
-        raise ValueError("particles, hypotheses or group_size is outside its limits")
+    cdef Evaluator evaluator = <Evaluator?>observation.evaluator
+    cdef Settings settings
     cdef GroupedGLMB result = GroupedGLMB(prior.dimension)
     cdef Slots[Single] singles
     cdef vector[Overlap] overlaps
+    cdef vector[int] everyone = range(len(prior))
     cdef Slots[Plan] plans
     cdef int team, cut, p
     cdef double lost = 0, log_evidence = 0
+    read_settings(&settings, options, particles, key)
+    read_elements(&settings, prior, observation.observed)
+    settings.local = evaluator.local
     if prior.groups.empty():
         return result, log_evidence, lost, 0
     result.threads = settings.threads
@@ -49,7 +57,14 @@ def posterior(GroupedGLMB prior not None, Evaluator evaluator not None, footprin
     if evaluator.termwise and <int>prior.groups.size() > 8 * (team - 1):
         evaluator.check(prior.dimension)
         settings.at_once = True
-    update_singly(&singles, &overlaps, prior, evaluator, footprints, &settings)
+    widths = observation.widths(summary.means, summary.covariances)
+    open_singles(&singles, prior, np.ascontiguousarray(widths, float), evaluator, &settings)
+    if (hints := observation.peaks(summary.means, summary.covariances)) is not None:
+        take_hints(&singles, hints, &settings)
+    guide_labels(singles.data(), everyone, evaluator, &settings)
+    if settings.joint and singles.size() > 1:
+        find_overlaps(&singles, &overlaps, observation.footprints, settings.dimension)
+        weigh_beside_anchors(&singles, evaluator, &settings)
     cut = join_groups(&plans, &singles, &overlaps, prior, &settings)
     weigh_beside_outsiders(&singles, evaluator, &settings)
     update_plans(&plans, singles.data(), evaluator, &settings, team)
@@ -58,6 +73,38 @@ def posterior(GroupedGLMB prior not None, Evaluator evaluator not None, footprin
         lost = max(lost, plans[p].lost)
         log_evidence += plans[p].log_evidence
     return result, log_evidence, lost, cut
+
+
+cdef int read_settings(Settings* settings, options, int particles, uint64_t key) except -1:
+    memset(settings, 0, sizeof(Settings))
+    settings.particles, settings.key, settings.threads = particles, key, options.threads
+    settings.hypotheses, settings.group_size = options.hypotheses, options.group_size
+    settings.joint, settings.safeguards = options.joint, options.safeguards
+    settings.gaussians, settings.split_tolerance = options.gaussians, options.split_tolerance
+    settings.link_stake = constants.LINK_SHARE * settings.split_tolerance
+    if not (0 < particles <= 10_000_000 and 0 < settings.hypotheses <= 10_000
+            and 0 < settings.group_size <= MAX_LABELS):
+        raise ValueError("particles, hypotheses or group_size is outside its limits")
+    return 0
+
+
+cdef int read_elements(Settings* settings, GroupedGLMB prior, observed) except -1:
+    """Order the state elements, the `observed` first, and choose a quadrature rule for those."""
+    cdef int place
+    settings.dimension, settings.discrete = prior.dimension, prior.discrete
+    elements = range(prior.dimension)
+    first = [each for each in elements
+             if (observed is None or each in observed) and not holds(prior.discrete, each)]
+    for place, element in enumerate(first + [each for each in elements if each not in first]):
+        settings.order[place] = element
+    settings.observed = len(first)
+    cdef const float[:, ::1] points
+    cdef const float[::1] weights
+    points, weights = normal_rule(settings.observed)  # its cache keeps them alive
+    if settings.gaussians and weights.shape[0] and settings.observed <= MOST_OBSERVED:
+        settings.nodes = weights.shape[0]
+        settings.node_points, settings.node_weights = &points[0, 0], &weights[0]
+    return 0
 
 
 cdef int collect(GroupedGLMB result, Slots[Plan]* plans, int team) except -1:
@@ -109,6 +156,7 @@ cdef int finish(Plan* plan, Settings* settings) except -1 nogil:
     for single in plan.singles:
         single.alone, single.beside = spent.alone, spent.beside
         single.prior = single.log_ratios = spent.prior
+        single.guide.clear()
         release_group(single.group)
     done.lost, done.log_evidence = plan.lost, plan.log_evidence
     swap[Plan](plan[0], done)

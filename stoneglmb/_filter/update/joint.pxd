@@ -5,7 +5,7 @@ from ..._kernels.containers cimport Few
 from ..._kernels.runtime cimport Floats, Term
 from ..glmb cimport Group
 from ..settings cimport Settings
-from .single cimport Single
+from .records cimport Single
 
 
 # Labels of one hypothesis that links join. They share one vector of joint weights.
@@ -29,7 +29,7 @@ cdef struct Plan:
     Few[Single*] singles  # in the order of the group's labels
     Group group
     Few[double] log_lifts  # by how much each label's hypotheses were favoured in the ranking
-    double power  # of the joint ratios
+    int samples  # of the linked labels, jointly
     vector[Draw] draws
     vector[Cluster] clusters
     vector[vector[int]] clusters_of  # each hypothesis

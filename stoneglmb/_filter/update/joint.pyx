@@ -16,16 +16,15 @@ from libcpp.unordered_map cimport unordered_map
 from ..._kernels.containers cimport Few
 from ..._kernels.particles cimport draw_indices, fill, take_particles, weigh
 from ..._kernels.runtime cimport MAX_COMPANIONS, Part, derive_key, loops, pool
+from ..gaussian cimport drop_particles
 from ..glmb cimport (MAX_LABELS, Hypothesis, Label, bit, connected, holds, label_key,
                      note_ancestors, truncate)
+from .records cimport QUADRATURE
 
 cdef float BESIDE = constants.PROPOSAL_BESIDE, ALONE = constants.PROPOSAL_ALONE
 cdef float PRIOR = constants.PROPOSAL_PRIOR
 cdef double UNLIKELY = constants.UNLIKELY, HYPOTHESIS_FLOOR = constants.HYPOTHESIS_FLOOR
-# When an echo is too sharp for the particles, hypotheses would be ranked by their luckiest sample,
-# and a new label would take the target. So they are compared at a power that the particles can
-# resolve, which is this many times the one that keeps a cloud healthy.
-cdef double RESOLVABLE = 3
+cdef int QUADRATURE_SAMPLES = constants.QUADRATURE_SAMPLES
 
 
 cdef int ask_joint(Plan* plan, Settings* settings) except -1 nogil:
@@ -40,11 +39,13 @@ cdef int ask_joint(Plan* plan, Settings* settings) except -1 nogil:
     if not linked:
         return 0
     plan.draws.resize(count)
-    plan.power = 1
+    plan.samples = QUADRATURE_SAMPLES
+    for m in range(count):
+        if holds(linked, m) and plan.singles[m].form != QUADRATURE:
+            plan.samples = settings.particles
     for m in range(count):
         if holds(linked, m):
-            draw(&plan.draws[m], &plan.group.labels[m], plan.singles[m], settings)
-            plan.power = min(plan.power, RESOLVABLE * plan.singles[m].beside.power)
+            draw(&plan.draws[m], &plan.group.labels[m], plan.singles[m], plan.samples, settings)
     plan.clusters_of.resize(plan.group.hypotheses.size())
     for h in range(<int>plan.group.hypotheses.size()):
         rest = plan.group.hypotheses[h].mask & linked
@@ -55,11 +56,14 @@ cdef int ask_joint(Plan* plan, Settings* settings) except -1 nogil:
     return 0
 
 
-cdef int draw(Draw* drawn, Label* label, Single* single, Settings* settings) except -1 nogil:
-    cdef int size = label.cloud.size, count = settings.particles
+cdef int draw(Draw* drawn, Label* label, Single* single, int count,
+              Settings* settings) except -1 nogil:
+    cdef int size = label.cloud.size
+    # Importance weights need not sum to one.
+    cdef float prior = PRIOR / max(loops().sum(single.prior.data, size), 1e-30)
     cdef Floats proposal = pool().floats(size)
     cdef Part[3] parts = [Part(single.beside.weights.data, BESIDE),
-                          Part(single.alone.weights.data, ALONE), Part(single.prior.data, PRIOR)]
+                          Part(single.alone.weights.data, ALONE), Part(single.prior.data, prior)]
     loops().combine(proposal.data, 0, parts, 3, size)
     draw_indices(&drawn.index, count, proposal.data, size, True,
                  derive_key(label_key(label, settings.key), 1))
@@ -87,9 +91,9 @@ cdef int find_cluster(Plan* plan, unordered_map[uint64_t, int]* clusters,
             key = derive_key(key, hypothesis.choice[m])
     if clusters.count(key):
         return clusters[0][key]
-    cluster.mask, cluster.hypothesis, cluster.samples = mask, h, settings.particles
+    cluster.mask, cluster.hypothesis, cluster.samples = mask, h, plan.samples
     if hypothesis.weight < UNLIKELY:
-        cluster.samples = (settings.particles + 3) // 4
+        cluster.samples = min(max((plan.samples + 3) // 4, QUADRATURE_SAMPLES // 2), plan.samples)
     for m in range(<int>plan.group.labels.size()):
         if holds(mask, m):
             before = mask & (bit(m) - 1)
@@ -137,15 +141,19 @@ cdef int weigh_hypotheses(Plan* plan, Settings* settings) except -1 nogil:
     for h in range(<int>hypotheses.size()):
         logs[h] = log(hypotheses[0][h].weight)
     for c in range(<int>plan.clusters.size()):
-        weigh_cluster(&plan.clusters[c], plan, settings)
+        weigh_cluster(&plan.clusters[c], plan)
     for h in range(<int>plan.clusters_of.size()):
         for c in plan.clusters_of[h]:
             logs[h] += plan.clusters[c].evidence
     for m in range(<int>plan.group.labels.size()):
-        if plan.group.labels[m].links:
+        if not plan.group.labels[m].links:
+            weigh_separately(plan, m, logs.data())
+        elif plan.singles[m].form != QUADRATURE:
             adopt_clusters(plan, m)
-        else:
-            weigh_separately(plan, m, logs.data(), settings)
+        if plan.singles[m].form == QUADRATURE:
+            plan.group.labels[m].mean = plan.singles[m].mean
+            plan.group.labels[m].covariance = plan.singles[m].covariance
+            drop_particles(&plan.group, m)
         for h in range(<int>hypotheses.size()):
             logs[h] -= plan.log_lifts[m] * holds(hypotheses[0][h].mask, m)
     top = logs[0]
@@ -159,7 +167,16 @@ cdef int weigh_hypotheses(Plan* plan, Settings* settings) except -1 nogil:
     return 0
 
 
-cdef int weigh_cluster(Cluster* cluster, Plan* plan, Settings* settings) except -1 nogil:
+cdef int weigh_cluster(Cluster* cluster, Plan* plan) except -1 nogil:
+    """The particle weight update of one cluster: the paper's equations (37) and (38).
+
+    Joint sample i holds one state x_l of each member l, drawn from its proposal q_l. Its weight is
+
+        W_i = Π_l  p_l(x_l) g(x_l | the members before l) / q_l(x_l),
+
+    where p_l is the density that the hypothesis chose. The mean of W is the evidence η. Normalised,
+    W is also each member's marginal, equation (23): to integrate the others out is to ignore them.
+    """
     cdef Hypothesis* hypothesis = &plan.group.hypotheses[cluster.hypothesis]
     cdef int count = cluster.samples, member = 0, m, term
     cdef Floats logs, prior = pool().floats(count), short
@@ -177,15 +194,14 @@ cdef int weigh_cluster(Cluster* cluster, Plan* plan, Settings* settings) except 
         loops().log_weights(prior.data, prior.data, count)
         ratios = &plan.answers[term] if term >= 0 else &drawn.log_ratios
         parts = [Part(logs.data, 1), Part(prior.data, 1), Part(drawn.log_proposal.data, -1),
-                 Part(ratios.data, <float>plan.power)]
+                 Part(ratios.data, 1)]
         loops().combine(logs.data, 0, parts, 4, count)
         member += 1
-    weigh(&cluster.weights, &cluster.evidence, NULL, logs.data, count, settings.least_effective)
-    cluster.evidence -= log(count)
-    if count < settings.particles:
-        short, cluster.weights = cluster.weights, pool().floats(settings.particles)
+    cluster.evidence = weigh(&cluster.weights, NULL, logs.data, count) - log(count)
+    if count < plan.samples:
+        short, cluster.weights = cluster.weights, pool().floats(plan.samples)
         loops().scale(cluster.weights.data, short.data, 1, count)
-        memset(cluster.weights.data + count, 0, sizeof(float) * (settings.particles - count))
+        memset(cluster.weights.data + count, 0, sizeof(float) * (plan.samples - count))
     return 0
 
 
@@ -205,7 +221,8 @@ cdef int adopt_clusters(Plan* plan, int label) except -1 nogil:
     return 0
 
 
-cdef int weigh_separately(Plan* plan, int label, double* logs, Settings* settings) except -1 nogil:
+cdef int weigh_separately(Plan* plan, int label, double* logs) except -1 nogil:
+    """Add the log evidence of a label with no links to its hypotheses': equation (11)."""
     cdef Label* own = &plan.group.labels[label]
     cdef Few[Floats]* weights = &own.weights
     cdef Single* single = plan.singles[label]
@@ -220,8 +237,7 @@ cdef int weigh_separately(Plan* plan, int label, double* logs, Settings* setting
     else:
         for w in range(<int>weights.size()):
             prior = weights[0][w]
-            weigh(&weights[0][w], &evidence[w], prior.data, single.log_ratios.data, prior.size,
-                  settings.least_effective)
+            evidence[w] = weigh(&weights[0][w], prior.data, single.log_ratios.data, prior.size)
     for h in range(<int>plan.group.hypotheses.size()):
         if holds(plan.group.hypotheses[h].mask, label):
             logs[h] += evidence[plan.group.hypotheses[h].choice[label]]

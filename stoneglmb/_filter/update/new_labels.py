@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from ..._base.constants import ANCHOR_EXISTENCE
+from ..._base.constants import ANCHOR_EXISTENCE, QUADRATURE_WIDEST
 from ..._base.geometry import FieldOfView
 from ..._births.intensity import Births, Undetected
 from ..._kernels.runtime import next_key
@@ -16,7 +16,9 @@ from .earlier import after_earlier_scans
 EVERYWHERE = FieldOfView(axes=())
 
 
-def with_new_labels(belief: Belief, observation: Observation, threads: int) -> tuple[Belief, float]:
+def with_new_labels(
+    belief: Belief, observation: Observation, threads: int, gaussians: bool
+) -> tuple[Belief, float]:
     """Note where a scan looked, and add its new labels to a working copy.
 
     Also returns the log evidence of the targets that get no label.
@@ -37,8 +39,20 @@ def with_new_labels(belief: Belief, observation: Observation, threads: int) -> t
             births, after, change = before.search_view(visit, partial(propose, place))
         else:
             births, after, change = before.search_region(visit, partial(propose, place), missed)
+        if gaussians and not belief.hidden.priors:
+            births = _as_gaussians_if_narrow(births, observation)
         belief, log_evidence = belief.with_births(births, threads), log_evidence + change
         maps.append(after)
     if maps and missed is None:  # with `missed`, the map is right as it is
         belief = replace(belief, scans=(*belief.scans, observation))
     return replace(belief, undetected=tuple(maps), coverage=visit.after), log_evidence
+
+
+def _as_gaussians_if_narrow(births: Births, observation: Observation) -> Births:
+    """Trade boxes for Gaussians, if quadrature can weigh those. A scan's boxes are all alike."""
+    if births.uniform_columns != len(observation.observed or ()):
+        return births
+    gaussians = births.as_gaussians()
+    first = gaussians.factors[:1]
+    widths = observation.widths(gaussians.centres[:1], first @ first.swapaxes(1, 2))
+    return gaussians if (widths <= QUADRATURE_WIDEST).all() else births

@@ -1,56 +1,78 @@
-"""The first look at a scan: each label alone, whom it overlaps, and each beside its neighbours.
+"""The single-target update: each label alone, or beside the anchors of its neighbours.
 
-A likely label stands in for itself by one point, its anchor. Anchors shape proposals and show which
-labels are worth weighing jointly.
+For the likelihood ratio γ(x) = g(x | companions), this is the paper's equations (12) and (13):
+
+    p(x | z) = p(x) γ(x) / η,    η = ∫ p(x) γ(x) dx.
+
+A Gaussian label is weighed by quadrature. If that shows that its posterior is not Gaussian, it is
+weighed again on particles.
 """
 
-import numpy as np
+from ..._base import constants
 
 from cython.parallel cimport prange
 from libc.math cimport exp
 
-from ..._base import constants
-from ..._kernels.neighbours import overlapping_pairs
-
 from ..._kernels.containers cimport Turns
 from ..._kernels.particles cimport cloud_moments, effective_size, weigh
-from ..._kernels.runtime cimport MAX_COMPANIONS, Term, loops, pool, team_size
-from ..glmb cimport mixture
+from ..._kernels.runtime cimport MAX_COMPANIONS, Member, loops, pool, team_size
+from ..gaussian cimport particles_for, sample_label
+from ..glmb cimport Label, is_gaussian, mixture
+from .quadrature cimport Fit, adopt_fit, fit_posterior, start_quadrature, zoom
+from .records cimport PARTICLES, QUADRATURE, SAMPLED, Finding, label_of
 
-# Echoes with this much evidence, in nats, are sharp enough that anchors need several rounds.
-cdef double STRONG = 100
-cdef double ANCHOR_EXISTENCE = constants.ANCHOR_EXISTENCE, ANCHOR_STEP = constants.ANCHOR_STEP
-cdef double EFFECTIVE_RATE = constants.EFFECTIVE_RATE
+cdef double ANCHOR_EXISTENCE = constants.ANCHOR_EXISTENCE, EFFECTIVE_RATE = constants.EFFECTIVE_RATE
+cdef double DOUBTFUL = constants.DOUBTFUL, WIDEST = constants.QUADRATURE_WIDEST
+cdef double NARROWEST = constants.QUADRATURE_NARROWEST, FURTHEST = constants.QUADRATURE_FURTHEST
+cdef double GAUSSIAN_LOSS = constants.GAUSSIAN_LOSS, UNLIKELY = constants.UNLIKELY
+cdef int MOST_ZOOMS = constants.MOST_ZOOMS
 
 
-cdef int update_singly(Slots[Single]* singles, vector[Overlap]* overlaps, GroupedGLMB density,
-                       Evaluator evaluator, footprints, Settings* settings) except -1:
-    cdef int count = len(density), d = density.dimension, g, m, s = 0
-    cdef vector[Term] terms = vector[Term](0 if settings.at_once else count)
-    cdef Single* single
+cdef int open_singles(Slots[Single]* singles, GroupedGLMB density, const double[::1] widths,
+                      Evaluator evaluator, Settings* settings) except -1:
+    """Weigh every label alone. `widths` are their spreads, in units of the sensor's resolution."""
+    cdef int count = len(density), g, m, s = 0, _
+    cdef vector[int] everyone
+    if widths.shape[0] != count:
+        raise ValueError("need one width for each label")
     singles.open(count, team_size(settings.threads, 100.0 * count))
     for g in range(<int>density.groups.size()):
         for m in range(<int>density.groups[g].labels.size()):
-            single = &singles[0][s]
-            single.group, single.place = &density.groups[g], m
+            singles[0][s].group, singles[0][s].place = &density.groups[g], m
+            everyone.push_back(s)
             s += 1
-    if not settings.at_once:
-        for s in range(count):
-            ask(&terms[s], &singles[0][s], &singles[0][s].alone.log_ratios)
-        evaluator.evaluate(terms, d, settings.threads)
-    means, covariances = np.empty((count, d)), np.empty((count, d, d))
-    cdef double[:, ::1] mean = means
-    cdef double[:, :, ::1] covariance = covariances
     cdef Turns turns
-    cdef int team = turns.open(count, team_size(settings.threads, 500.0 * count)), _
+    cdef int team = turns.open(count, team_size(settings.threads, 500.0 * count))
     for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
         s = turns.take()
+        choose_form(&singles[0][s], widths[s], settings)
         if settings.at_once:
-            answer_alone(&singles[0][s], evaluator)
-        weigh_alone(&singles[0][s], &mean[s, 0], &covariance[s, 0, 0], settings)
-    if settings.joint and count > 1:
-        find_overlaps(singles, overlaps, footprints(means, covariances))
-        weigh_beside_anchors(singles, evaluator, settings)
+            answer_alone(&singles[0][s], evaluator, settings)
+    return 0 if settings.at_once else weigh_alone(singles.data(), everyone, evaluator, settings)
+
+
+cdef int choose_form(Single* single, double width, Settings* settings) except -1 nogil:
+    cdef Label* label = label_of(single)
+    single.anchored = label.existence > ANCHOR_EXISTENCE
+    if single.anchored:
+        single.anchor.assign(label.mean.begin(), label.mean.end())
+    if not is_gaussian(label):
+        single.form = PARTICLES
+        return mixture(&single.prior, single.group, single.place, 0.5)
+    if settings.nodes and width <= WIDEST:
+        single.form = QUADRATURE
+        return start_quadrature(single, settings)
+    return fall_back(single, settings)
+
+
+cdef int fall_back(Single* single, Settings* settings) except -1 nogil:
+    """Draw particles from a Gaussian label. They are yet to be weighed."""
+    cdef Label* label = label_of(single)
+    cdef int count = settings.particles
+    if single.form == QUADRATURE:  # it is narrow
+        count = particles_for(label, count)
+    sample_label(label, settings.dimension, count, settings.key)
+    single.form, single.prior = SAMPLED, label.marginal
     return 0
 
 
@@ -60,144 +82,134 @@ cdef int ask(Term* term, Single* single, Floats* answer) except -1 nogil:
     return 0
 
 
-cdef int answer_alone(Single* single, Evaluator evaluator) except -1 nogil:
+cdef int add_anchors(Term* term, Single* singles, Single* single) except -1 nogil:
+    cdef int other
+    for other in single.neighbours:
+        if singles[other].anchored and term.companions.size() < MAX_COMPANIONS:
+            term.companions.push_back(Member(singles[other].anchor.data(), NULL, 0))
+    return 0
+
+
+cdef bint has_anchors(Single* singles, Single* single) noexcept nogil:
+    cdef int other
+    for other in single.neighbours:
+        if singles[other].anchored:
+            return True
+    return False
+
+
+cdef int answer_alone(Single* single, Evaluator evaluator, Settings* settings) except -1 nogil:
     cdef Term term
-    ask(&term, single, &single.alone.log_ratios)
-    return evaluator.answer(&term)
+    while True:
+        ask(&term, single, &single.alone.log_ratios)
+        evaluator.answer(&term)
+        if conclude_alone(single, settings):
+            return 0
 
 
-cdef int conclude(Finding* finding, Single* single, Settings* settings) except -1 nogil:
-    finding.power = weigh(&finding.weights, &finding.evidence, single.prior.data,
-                          finding.log_ratios.data, single.prior.size, settings.least_effective)
-    cdef double existence = label_of(single).existence
-    cdef double odds = existence * exp(min(finding.evidence, 100.0))
-    single.rough_existence = 1 if single.anchored else odds / (odds + 1 - existence + 1e-300)
-    return 0
-
-
-cdef int weigh_alone(Single* single, double* mean, double* covariance,
-                     Settings* settings) except -1 nogil:
-    """Also gives the moments of where the label is and of where the scan draws it, together."""
-    cdef Label* label = label_of(single)
-    cdef int d = settings.dimension, a, b
-    cdef double kept
-    single.anchored = label.existence > ANCHOR_EXISTENCE
-    mixture(&single.prior, single.group, single.place, 0.5)
-    conclude(&single.alone, single, settings)
-    single.beside, single.log_ratios = single.alone, single.alone.log_ratios
-    single.mean.reset(d)
-    single.covariance.reset(d * d)
-    cloud_moments(single.mean.data(), single.covariance.data(), &label.cloud, d,
-                  single.alone.weights.data)
-    for a in range(d):
-        mean[a] = 0.5 * (label.mean[a] + single.mean[a])
-        for b in range(d):
-            covariance[a * d + b] = (
-                0.5 * (label.covariance[a * d + b] + single.covariance[a * d + b])
-                + 0.25 * (label.mean[a] - single.mean[a]) * (label.mean[b] - single.mean[b]))
-    kept = (effective_size(single.alone.weights.data, label.cloud.size)
-            / effective_size(single.prior.data, label.cloud.size))
-    label.effective_share += EFFECTIVE_RATE * (min(kept, 1.0) - label.effective_share)
-    if single.anchored:
-        single.anchor.assign(label.mean.begin(), label.mean.end())
-    return 0
-
-
-cdef int find_overlaps(Slots[Single]* singles, vector[Overlap]* overlaps, footprints) except -1:
-    cdef const int[:, ::1] pairs
-    cdef const double[::1] distances
-    cdef int p, side, own, other
-    if len(footprints[0]) != <Py_ssize_t>singles.size():
-        raise ValueError("need one footprint for each label")
-    pairs, distances = overlapping_pairs(*footprints)
-    for p in range(pairs.shape[0]):
-        overlaps.push_back(Overlap(pairs[p, 0], pairs[p, 1], distances[p]))
-        for side in range(2):
-            own, other = pairs[p, side], pairs[p, 1 - side]
-            singles[0][own].has_neighbours = True
-            if singles[0][other].anchored and singles[0][own].anchors.size() < MAX_COMPANIONS:
-                singles[0][own].anchors.push_back(other)
-    return 0
-
-
-cdef void move_anchors(Slots[Single]* singles, vector[int]* chosen, double step,
-                       Settings* settings) noexcept:
-    cdef int c
-    for c in prange(<int>chosen.size(), nogil=True,
-                    num_threads=team_size(settings.threads, 1000.0 * chosen.size())):
-        move_anchor(&singles[0][chosen[0][c]], step)
-
-
-cdef void move_anchor(Single* single, double step) noexcept nogil:
-    cdef Label* label = label_of(single)
-    cdef int size = label.cloud.size, a
-    for a in range(<int>single.anchor.size()):
-        single.anchor[a] += step * (label.cloud.centre[a] - single.anchor[a] + loops().dot(
-            label.cloud.rows.data + a * size, single.beside.weights.data, size))
-
-
-cdef int weigh_beside_anchors(Slots[Single]* singles, Evaluator evaluator,
-                              Settings* settings) except -1:
-    cdef vector[int] lone, anchored, strong, others
-    cdef Single* single
-    cdef int s
-    for s in range(<int>singles.size()):
-        single = &singles[0][s]
-        if single.anchored:
-            if not single.anchors.empty():
-                anchored.push_back(s)
-                if single.alone.evidence > STRONG:
-                    strong.push_back(s)
-            elif single.has_neighbours:
-                lone.push_back(s)
-        elif not single.anchors.empty():
-            others.push_back(s)
-    move_anchors(singles, &lone, 1, settings)
-    weigh_beside(singles, &strong, evaluator, settings)
-    weigh_beside(singles, &strong, evaluator, settings)
-    weigh_beside(singles, &anchored, evaluator, settings)
-    return weigh_beside(singles, &others, evaluator, settings)
-
-
-cdef int weigh_beside(Slots[Single]* singles, vector[int]* chosen, Evaluator evaluator,
-                      Settings* settings) except -1:
+cdef int weigh_alone(Single* singles, vector[int] chosen, Evaluator evaluator,
+                     Settings* settings) except -1:
     cdef vector[Term] terms
+    cdef vector[int] done
+    cdef int c, left
+    while not chosen.empty():
+        terms.resize(chosen.size())
+        done.resize(chosen.size())
+        for c in range(<int>chosen.size()):
+            ask(&terms[c], &singles[chosen[c]], &singles[chosen[c]].alone.log_ratios)
+        evaluator.evaluate(terms, settings.dimension, settings.threads)
+        for c in prange(<int>chosen.size(), nogil=True,
+                        num_threads=team_size(settings.threads, 500.0 * chosen.size())):
+            done[c] = conclude_alone(&singles[chosen[c]], settings)
+        left = 0
+        for c in range(<int>chosen.size()):
+            chosen[left] = chosen[c]
+            left += not done[c]
+        chosen.resize(left)
+    return 0
+
+
+cdef int weigh_beside(Single* singles, vector[int]* chosen, Evaluator evaluator,
+                      Settings* settings) except -1:
+    cdef vector[Term] terms = vector[Term](chosen.size())
     cdef Single* single
-    cdef int s, other, c
+    cdef int c
     if chosen.empty():
         return 0
-    for s in chosen[0]:
-        single = &singles[0][s]
-        terms.resize(terms.size() + 1)
-        ask(&terms.back(), single, &single.beside.log_ratios)
-        for other in single.anchors:
-            terms.back().companions.push_back(Member(singles[0][other].anchor.data(), NULL, 0))
+    for c in range(<int>chosen.size()):
+        single = &singles[chosen[0][c]]
+        ask(&terms[c], single, &single.beside.log_ratios)
+        add_anchors(&terms[c], singles, single)
     evaluator.evaluate(terms, settings.dimension, settings.threads)
     for c in prange(<int>chosen.size(), nogil=True,
-                    num_threads=team_size(settings.threads, 1000.0 * chosen.size())):
-        conclude(&singles[0][chosen[0][c]].beside, &singles[0][chosen[0][c]], settings)
-    move_anchors(singles, chosen, ANCHOR_STEP, settings)
+                    num_threads=team_size(settings.threads, 200.0 * chosen.size())):
+        conclude(&singles[chosen[0][c]].beside, &singles[chosen[0][c]])
     return 0
 
 
-cdef int weigh_beside_outsiders(Slots[Single]* singles, Evaluator evaluator,
-                                Settings* settings) except -1:
-    """Anchors that a label overlaps but is not linked to are its fixed companions."""
-    cdef vector[Term] terms
-    cdef Single* single
-    cdef int s, other, linked
-    for s in range(<int>singles.size()):
-        single = &singles[0][s]
-        for other in single.anchors:
-            for linked in single.links:
-                if linked == other:
-                    break
-            else:
-                single.outsiders.push_back(Member(singles[0][other].anchor.data(), NULL, 0))
-        if single.outsiders.size() == single.anchors.size():
-            single.log_ratios = single.beside.log_ratios
-        elif not single.outsiders.empty():
-            terms.resize(terms.size() + 1)
-            ask(&terms.back(), single, &single.log_ratios)
-            terms.back().companions.assign(single.outsiders.begin(), single.outsiders.end())
-    return evaluator.evaluate(terms, settings.dimension, settings.threads)
+cdef double existence_given(Single* single, double evidence) noexcept nogil:
+    cdef double existence = label_of(single).existence
+    cdef double odds = existence * exp(min(evidence, 100.0))
+    return odds / (odds + 1 - existence + 1e-300)
+
+
+cdef int conclude(Finding* finding, Single* single) except -1 nogil:
+    finding.evidence = weigh(&finding.weights, single.prior.data, finding.log_ratios.data,
+                             single.prior.size)
+    single.rough_existence = (1 if label_of(single).existence > ANCHOR_EXISTENCE
+                              else existence_given(single, finding.evidence))
+    return 0
+
+
+cdef bint conclude_alone(Single* single, Settings* settings) except -1 nogil:
+    """Returns false if the label has new points, which must be weighed in turn."""
+    cdef Label* label = label_of(single)
+    cdef int d = settings.dimension, size = label.cloud.size
+    cdef double kept
+    cdef Fit fit
+    conclude(&single.alone, single)
+    if single.form == QUADRATURE:
+        fit_posterior(&fit, &single.alone, settings)
+        if not is_resolved(&fit) and single.zooms < MOST_ZOOMS:
+            zoom(single, &fit, settings)
+            return False
+        if not is_good(&fit, single):
+            fall_back(single, settings)
+            return False
+        adopt_fit(single, &fit, settings)
+    else:
+        single.mean.reset(d)
+        single.covariance.reset(d * d)
+        cloud_moments(single.mean.data(), single.covariance.data(), &label.cloud, d,
+                      single.alone.weights.data)
+        if single.guide.empty():  # else it has been counted
+            kept = (effective_size(single.alone.weights.data, size)
+                    / effective_size(single.prior.data, size))
+            label.effective_share += EFFECTIVE_RATE * (min(kept, 1.0) - label.effective_share)
+    single.beside, single.log_ratios = single.alone, single.alone.log_ratios
+    return True
+
+
+cdef bint is_resolved(Fit* fit) noexcept nogil:
+    return fit.narrowest >= NARROWEST and fit.distance <= FURTHEST * FURTHEST
+
+
+cdef bint is_good(Fit* fit, Single* single) noexcept nogil:
+    """A label's loss counts in the divergence of the whole density by its existence."""
+    return is_resolved(fit) and fit.loss * single.rough_existence <= GAUSSIAN_LOSS
+
+
+cdef bint quadrature_holds(Single* single, Settings* settings) except -1 nogil:
+    """Say whether the nodes, and a Gaussian, suit a label beside its anchors too. If so, fit it."""
+    cdef Fit fit
+    fit_posterior(&fit, &single.beside, settings)
+    if not (is_good(&fit, single) or (single.rough_existence < UNLIKELY and single.zooms < 2)):
+        return False
+    adopt_fit(single, &fit, settings)
+    return True
+
+
+cdef double posterior_mean(Single* single, Floats* weights, int element) noexcept nogil:
+    cdef Label* label = label_of(single)
+    return label.cloud.centre[element] + loops().dot(
+        label.cloud.rows.data + element * weights.size, weights.data, weights.size)

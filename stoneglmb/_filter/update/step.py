@@ -26,6 +26,7 @@ class UpdateSettings:
     split_tolerance: float
     threads: int
     safeguards: bool = True
+    gaussians: bool = True
 
 
 class Outcome(NamedTuple):
@@ -44,15 +45,16 @@ def update(prediction: Belief, observation: Observation, settings: UpdateSetting
     if belief.updates and belief.jitter:  # another sensor has just resampled the clouds
         still = np.eye(belief.density.dimension)
         motion.move(belief.density, still, 0 * still, belief.jitter, next_key(belief.key, 2**32))
-    belief, log_unlabelled = with_new_labels(belief, observation, settings.threads)
-    options = {
-        **vars(settings),
-        "particles": belief.particles,
-        "key": next_key(belief.key, 2),
-        "least_effective": 0.02 * settings.safeguards,
-    }
+    belief, log_unlabelled = with_new_labels(
+        belief, observation, settings.threads, settings.gaussians
+    )
     density, log_ratio, lost, cut = posterior(
-        belief.density, observation.evaluator, observation.footprints, options
+        belief.density,
+        observation,
+        settings,
+        belief.summary,
+        belief.particles,
+        next_key(belief.key, 2),
     )
     log_evidence = observation.log_null + log_ratio + log_unlabelled
     belief = replace(

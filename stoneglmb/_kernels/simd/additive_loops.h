@@ -188,6 +188,7 @@ Vec fit_patch(const Cells& cells, const Reference& at, const Patch& patch, const
 // Does the work of `cell_log_ratios` and returns true, if the frame and the cloud suit it.
 bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, const Member& subject,
                          const Member* companions, int companion_count, int n, float* scratch) {
+    if (companion_count > 1 && cells.fluctuation > 0) return false;  // each needs a gain of its own
     if (!is_plain_image(cells) || !subject.rows || cells.strength == AMPLITUDE) return false;
     const Axis* axes = cells.axes + 2;
     Placement own, other;

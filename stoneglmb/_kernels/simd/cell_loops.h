@@ -108,6 +108,26 @@ struct LeastSquares {
     ALWAYS_INLINE Sums result(const Cells&) const { return sums; }
 };
 
+// The normal equations of the companions' own gains, on the cells that the subject lights.
+constexpr int OWN_GAINS = 6;  // further companions keep their mean echoes
+struct CompanionSquares : RowBlind {
+    Vec gram[OWN_GAINS][OWN_GAINS], scores[OWN_GAINS], lit, seen;
+
+    ALWAYS_INLINE int members(const Block& block) const { return block.members; }
+    ALWAYS_INLINE void add(const Cells& cells, const Block& block, const Vec* rows, int k, Vec z,
+                           Vec own) {
+        Vec y = z * cells.per_pulse - cells.noise_mean, echoes[OWN_GAINS];
+        lit += own, seen += own * y;
+        for (int m = OWN_GAINS + 1; m < block.members; m++) y -= rows[m] * block.factors(m, 3)[k];
+        for (int m = 0; m < OWN_GAINS && m + 1 < block.members; m++) {
+            echoes[m] = own > 0.f ? rows[m + 1] * block.factors(m + 1, 3)[k] : splat(0);
+            scores[m] += echoes[m] * y;
+            for (int other = 0; other <= m; other++) gram[m][other] += echoes[m] * echoes[other];
+        }
+    }
+    ALWAYS_INLINE CompanionSquares result(const Cells&) const { return *this; }
+};
+
 template <class Sum>
 NEVER_INLINE auto sum_cells(const Cells& __restrict cells, const Block& __restrict block) {
     const Window* windows = block.windows;
@@ -190,6 +210,26 @@ void add_member(Block& block, const Cells& cells, const Placement& target) {
     scale_member(block, block.members++, target.peak);
 }
 
+// Each companion fluctuates on its own, but the fit has one gain for them all. So first give each
+// the gain that suits it. Else what one common gain leaves of an echo would count for the subject.
+void fit_companions(const Cells& cells, Block& block) {
+    const CompanionSquares sums = sum_cells<CompanionSquares>(cells, block);
+    const int count = block.members - 1 < OWN_GAINS ? block.members - 1 : OWN_GAINS;
+    const Vec level = smaller_of(larger_of(sums.seen / (sums.lit + TINY), 0), 1e12f);
+    const Vec precision = cells.law == GAUSSIAN ? splat(cells.scale)
+                                                : cells.scale * cells.pulses / (1.f + 2.f * level);
+    Vec gains[OWN_GAINS];
+    for (int m = 0; m < count; m++) gains[m] = splat(1);
+    for (int sweep = 0; sweep < 8; sweep++)
+        for (int m = 0; m < count; m++) {
+            Vec score = sums.scores[m];
+            for (int other = 0; other < count; other++)
+                if (other != m) score -= gains[other] * (other < m ? sums.gram[m][other] : sums.gram[other][m]);
+            gains[m] = likeliest_gain(1 / cells.fluctuation, score * precision, sums.gram[m][m] * precision);
+        }
+    for (int m = 0; m < count; m++) scale_member(block, m + 1, gains[m]);
+}
+
 // log(L / (1 + B)): one pass over the cells fits the gains, and a second weighs the fitted echoes.
 Vec fit_block(const Cells& cells, Block& block, const Placement& own) {
     Vec mean_height = own.peak, total = own.peak;
@@ -205,6 +245,7 @@ Vec fit_block(const Cells& cells, Block& block, const Placement& own) {
         mean_height *= cubes / squares, total *= heights;
     }
     const bool alone = block.members == 1;
+    if (block.members > 2 && cells.fluctuation > 0) fit_companions(cells, block);
     Sums sums = alone ? least_squares<true>(cells, block) : least_squares<false>(cells, block);
     sums.h = total;
     block.fit = fit_gains(cells, sums, mean_height, alone);

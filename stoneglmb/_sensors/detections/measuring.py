@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.association import gaussian_odds
+from ..linearising import Peaks, peaks_at_points
 from ..observation import FOOTPRINT_VARIANCES
 from .adapting import Measurer
 from .retrodiction import Retrodiction
@@ -89,6 +90,16 @@ class Batch:
             odds.append(np.exp(np.minimum(logs[rows[-1]], 70)))
         columns = np.repeat(np.arange(len(rows)), [len(each) for each in rows])
         return _by_row(np.concatenate(rows), columns, np.concatenate(odds), len(states))
+
+    def peaks(self, means: np.ndarray, roots: np.ndarray, dimension: int) -> Peaks | None:
+        """Return where the detections put some labels, whose first `dimension` elements count."""
+        return peaks_at_points(
+            self.points,
+            lambda states: self.measure(states[..., :dimension]),
+            lambda first, second: self.gaps(first, second) @ self.whitening.T,
+            means,
+            roots,
+        )
 
     def near(self, boxes: np.ndarray) -> np.ndarray:
         """Say which boxes of states, given as `spread` takes them, may hold a detection's cause."""

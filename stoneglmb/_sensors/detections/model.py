@@ -17,6 +17,7 @@ from ..._base.declaring import number, public
 from ..._births.intensity import Births
 from ..._kernels.association import AssociationEvaluator
 from ..likelihood import Likelihood
+from ..linearising import Peaks, square_roots
 from ..observation import Observation, Search
 from .adapting import POSE, Measurer, fingerprint, refuse_unsuitable
 from .births import boxes_at_detections
@@ -206,6 +207,23 @@ class DetectionObservation(Observation):
         seen, unseen = existences * (missed * scales).mean(axis=1), existences * missed.mean(axis=1)
         log_scales = np.log(np.maximum(seen / (1 - existences + unseen), 1e-300))
         return likeliest_detections(self.batches, log_scales, means, covariances)
+
+    @property
+    def observed(self) -> set[int] | None:
+        """The elements that move a measurement. Only proposals rest on this, not weights."""
+        if not self.batches or any(batch.noise is None for batch in self.batches):
+            return None
+        size, found = self.dimension, set()
+        states = 1 + np.sqrt(np.arange(size)) + np.eye(size + 1, size, -1)
+        for batch in {(id(each.model), not each.move): each for each in self.batches}.values():
+            found.update(np.flatnonzero(batch.spread(states[None])[1][0].any(axis=1)).tolist())
+        return found
+
+    def peaks(self, means: np.ndarray, covariances: np.ndarray) -> Peaks | None:
+        """Each detection is a peak, on the flat ground of a miss."""
+        batches = [batch for batch in self.batches if batch.noise is not None]
+        roots = square_roots(covariances) if batches else covariances
+        return Peaks.joined([batch.peaks(means, roots, self.dimension) for batch in batches])
 
     def footprints(
         self, means: np.ndarray, covariances: np.ndarray

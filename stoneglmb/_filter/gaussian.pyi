@@ -1,0 +1,3 @@
+from .glmb import GroupedGLMB
+
+def sample_gaussians(density: GroupedGLMB, particles: int, key: int, threads: int = 1) -> None: ...
