@@ -158,9 +158,9 @@ QUADRATURE_RULES = {1: (8, 8), 2: (6, 32), 3: (5, 81), 4: (5, 297)}
 # Nodes lie 1.25 standard deviations apart. If a label is wider than this many point spreads, an
 # echo can hide between them, so it is given particles.
 QUADRATURE_WIDEST = 1.5
-# The nodes resolve a posterior down to this share of their own spread, and out to this many standard
-# deviations. Otherwise they are laid again, round it. A sharp peak midway between nodes seems 0.62
-# wide, so the share must be more.
+# The nodes resolve a posterior down to this share of their own spread, and out to this many
+# standard deviations. Otherwise they are laid again, round it. A sharp peak midway between nodes
+# seems 0.62 wide, so the share must be more.
 QUADRATURE_NARROWEST, QUADRATURE_FURTHEST = 0.66, 2.0
 # A new label's nodes start at this share of its spread, which just covers its box.
 BOX_NODES = 0.5

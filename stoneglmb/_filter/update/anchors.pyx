@@ -211,8 +211,9 @@ cdef bint place_anchor(Single* single, Mode* mode, Settings* settings) except -1
     single.anchored = (mode.log_mass > -INFINITY
                        and existence_given(single, mode.log_mass) > ANCHOR_EXISTENCE)
     single.settled, guide.anchor = True, mode[0]
-    single.anchor.reset(settings.dimension)
-    mode_state(single.anchor.data(), guide, mode.centre.data(), settings)
+    if single.anchored:
+        single.anchor.reset(settings.dimension)
+        mode_state(single.anchor.data(), guide, mode.centre.data(), settings)
     return single.anchored != was_anchored or (single.anchored and moved)
 
 

@@ -87,7 +87,8 @@ cdef int guide_labels(Single* singles, vector[int] chosen, Evaluator evaluator,
     for ridges in (False, True):
         climbs.clear()
         for s in chosen:
-            if singles[s].form != QUADRATURE and settings.observed and not label_of(&singles[s]).exact:
+            if settings.observed and not (singles[s].form == QUADRATURE
+                                          or label_of(&singles[s]).exact):
                 start_climbs(&climbs, singles, s, False, ridges, settings)
                 if singles[s].beside.weights.data != singles[s].alone.weights.data:
                     start_climbs(&climbs, singles, s, True, ridges, settings)

@@ -49,6 +49,18 @@ cdef double separation(Mode* mode, Mode* other) noexcept nogil:
     return total
 
 
+cdef bint is_sound(Mode* mode) noexcept nogil:
+    """Say whether single precision can place particles in a mode. It fails for any NaN."""
+    cdef size_t a
+    for a in range(mode.scale.size()):
+        if not (fabs(mode.scale[a]) < 100 and fabs(mode.whitening[a]) < 1e9):
+            return False
+    for a in range(mode.centre.size()):
+        if not fabs(mode.centre[a]) < 1000:
+            return False
+    return True
+
+
 cdef void mode_state(double* state, Guide* guide, const double* centre,
                      Settings* settings) noexcept nogil:
     """The mean state, given the observed part of u."""
@@ -67,6 +79,7 @@ cdef int add_climb(vector[Climb]* climbs, int owner, Mode* start, bint beside,
     made.owner, made.mode, made.pull, made.last = owner, start[0], pull, start.centre
     made.mode.beside, made.mode.log_mass, made.height = beside, -INFINITY, -INFINITY
     made.home = start.centre
+    made.done = not is_sound(start)
     if pull == 1:
         made.home.reset(start.centre.size())
     return 0
@@ -155,6 +168,9 @@ cdef int advance(Climb* search, int r) except -1 nogil:
         mode.log_mass = search.log_ratios.data[0] + mode.log_volume + (gain if search.done else 0)
         for a in range(r):
             mode.log_mass -= 0.5 * search.last[a] ** 2
+        if not is_sound(mode):
+            mode.centre, mode.log_mass, search.done = search.last, -INFINITY, True
+            return 0
     else:  # the step overshot, or the start is impossible
         search.done = search.height == -INFINITY
         for a in range(r):

@@ -14,7 +14,7 @@ modes are.
 
 from ..._base import constants
 
-from libc.math cimport INFINITY, exp, expf, log, pow, sqrt
+from libc.math cimport INFINITY, exp, expf, fabs, log, pow, sqrt
 from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
@@ -89,6 +89,9 @@ cdef int whiten_source(Guide* guide, int d) except -1 nogil:
     guide.white = pool().floats(d * size)
     transform(guide.white.data, size, guide.whitening.data(), shift, d, d,
               guide.source.cloud.rows.data, size)
+    cdef float* white = guide.white.data
+    for a in range(d * size):  # a particle of no weight may lie anywhere, but must not overflow
+        white[a] = white[a] if fabs(white[a]) < 1e4 else <float>1e4
     return 0
 
 

@@ -140,8 +140,8 @@ cdef int weigh_nodes(Single* single, Settings* settings) except -1 nogil:
     add_products(lengths.data, 1, white.data, white.data, r, count)
     if label_of(single).boxed:
         slope = BOX_SLOPES[r]
-        for a in range(2):
-            loops().multiply(lengths.data, lengths.data, lengths.data, count)
+        loops().multiply(lengths.data, lengths.data, lengths.data, count)
+        loops().multiply(lengths.data, lengths.data, lengths.data, count)
     logs, single.prior = pool().floats(count), pool().floats(count)
     loops().scale(logs.data, lengths.data, slope, count)
     add_products(logs.data, 0.5, settings.node_points, settings.node_points, r, count)
