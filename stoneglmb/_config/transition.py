@@ -10,6 +10,7 @@ from stonesoup.models.base import TimeVariantModel
 from stonesoup.models.transition.linear import LinearGaussianTransitionModel
 from stonesoup.types.array import CovarianceMatrix
 
+from .._base.compat import fall_back_on_defaults
 from .._motion.modes import MotionModes
 
 MODES = ("standing", "diffusing", "moving", "turning")
@@ -32,9 +33,6 @@ class Wandering(LinearGaussianTransitionModel, TimeVariantModel):
         doc="If given, the velocity does not move the target. It is drawn afresh with this "
         "standard deviation, ready for a mode that uses it.",
     )
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"_property_scales": (), "_property_idle_speed": None, **state})
 
     @property
     def ndim_state(self) -> int:
@@ -61,6 +59,9 @@ class Wandering(LinearGaussianTransitionModel, TimeVariantModel):
         for first, factor in zip(range(0, 2 * self.axes, 2), factors, strict=True):
             result[first : first + 2, first : first + 2] = np.multiply(pair, factor)
         return result
+
+
+fall_back_on_defaults(Wandering)  # pickled trackers hold one
 
 
 def mode_names(modes: Mapping[str, float] | None) -> list[str]:
