@@ -19,7 +19,7 @@ from .search import Budget, Progress, Search, Settings
 
 _COMPLETE = {"radar": radar.complete, "image": image.complete, "network": network.complete}
 # Trials have fewer particles than a run, and at most these scans and cells.
-_PARTICLES, _SCANS, _CELLS, _SCANS_IN_A_RUN = 300, 120, 3_000_000, 40
+_PARTICLES, _SCANS, _CELLS, _SCANS_IN_A_RUN = 300, 120, 4_000_000, 40
 _MOST_RESHAPINGS = 2
 
 
@@ -148,6 +148,8 @@ def _learn(attempt: _Attempt, budget: Budget) -> Draft:
         bold_snr_db=draft.values["sensor.snr_db"] if "sensor.snr_db" in draft.free else None,
         lasting=attempt.scene.lasting(),
         rivals=attempt.scene.rivals,
+        manoeuvres=not attempt.scene.brownian,
+        seconds=float(np.ptp(draft.recording.time)),
         share=(draft.values.get("birth.per_cells") or cells) / cells / attempt.share,
     )
     loop.refine(search, terms)

@@ -29,14 +29,17 @@ def duration(sample: Sample) -> float:
     return max(sum((run[-1][0] - run[0][0]).total_seconds() for run in sample), 1e-9)
 
 
-def lives(trial: Trial, sample: Sample) -> Settings:
-    """Count the births and the deaths."""
+def lives(trial: Trial, sample: Sample, whole: float = 0.0) -> Settings:
+    """Count the births and the deaths, in a sample of a recording that lasts `whole` seconds."""
     born, seconds = sum(path.born for path in trial.paths), duration(sample)
     present = (len(trial.paths) - born) / len(sample)
     lived = (trial.support + 30) * seconds / sum(map(len, sample))
     deaths = sum(path.died for path in trial.paths) + UNSEEN_EVENTS
+    # Those that a run finds in view may have been born in the scans that the sample leaves out.
+    unsampled = present * (1 - seconds / whole) / whole if whole > seconds else 0.0
     return {
-        "birth.rate": (BORN_PER_FOUND * born + UNSEEN_EVENTS) / seconds,
+        "birth.rate": (BORN_PER_FOUND * born + UNSEEN_EVENTS) / seconds
+        + BORN_PER_FOUND * unsampled,
         "birth.initial": max(BORN_PER_FOUND * present, UNSEEN_EVENTS),
         "motion.survival": math.exp(-min(deaths / lived, 700)),
     }

@@ -17,6 +17,8 @@ from .search import Search, Settings
 from .trial import Trial
 
 _MANY_BIRTHS = 8
+# A manoeuvre then starts once in twenty scans, and lasts five.
+_MANOEUVRES, _SWITCHES_PER_SCAN = {"moving": 0.8, "turning": 0.2}, 0.25
 MOTION = {"birth.velocity_sigma"} | {
     f"motion.{key}" for key in ("process_noise", "diffusion", "modes", "switching")
 }
@@ -36,6 +38,8 @@ class Terms(NamedTuple):
     lasting: bool = False  # whether the noise has target-like parts that last
     rivals: Sequence[Sequence[Settings]] = ()  # each inner list is compared by the evidence
     share: float = 1.0  # of the sample's births, that which the settings count
+    manoeuvres: bool = False  # whether targets may hold a course, and turn now and then
+    seconds: float = 0.0  # that the whole recording lasts
 
 
 def refine(search: Search, terms: Terms) -> None:
@@ -56,6 +60,10 @@ def refine(search: Search, terms: Terms) -> None:
         names = mode_names(search.settings.get("motion.modes"))
         if set(names) & set(MOVING):
             search.climb("motion.process_noise", 4)
+        if terms.manoeuvres and "motion.modes" in search.free and names == ["moving"]:
+            calmer = {"motion.process_noise": search.settings["motion.process_noise"] / 4}
+            turns = {"motion.modes": _MANOEUVRES, "motion.switching": _SWITCHES_PER_SCAN / pace}
+            search.prefer([calmer | turns], doubt=0)
         if "diffusing" in names:
             search.climb("motion.diffusion", 2)
         search.climb("sensor.fluctuation", 2.5, 0.05, 0.4)
@@ -78,7 +86,7 @@ def count_clutter(search: Search, at_least: float | None = None) -> None:
 
 def _reestimate(search: Search, terms: Terms, trial: Trial | None = None) -> None:
     trial, names = trial or search.trial, mode_names(search.settings.get("motion.modes"))
-    found = dict(estimates.lives(trial, search.sample))
+    found = dict(estimates.lives(trial, search.sample, terms.seconds))
     found["birth.rate"] *= terms.share
     found["birth.initial"] *= terms.share
     if not trial.paths:

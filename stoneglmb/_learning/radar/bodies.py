@@ -13,6 +13,7 @@ _FEWEST, _MOST = 3, 300
 _SCALES = np.geomspace(0.5, 3, 37)  # of the point spread's width
 # Points leave a residual of about 0.7, in variances of the noise.
 _MISFIT = 1.2
+_SLACK = 3e-4  # of the peak power, for the coarseness of the fit
 _COVERED = 0.85
 
 
@@ -33,13 +34,15 @@ def fit_bodies(
     if len(clear) < _FEWEST:
         return None
     clear = clear[heights[clear] >= np.median(heights[clear])]
-    found = np.column_stack([peaks.scan, peaks.cell])[clear[:: len(clear) // _MOST + 1]]
+    clear = clear[:: len(clear) // _MOST + 1]
+    found, heights = np.column_stack([peaks.scan, peaks.cell])[clear], heights[clear]
     misfits, spreads = [], []
     for axis, along in enumerate(widths, start=1):
         sigmas = along[found[:, axis]]
         lines = lines_through(power, found, axis, round(3 * np.median(sigmas) + 1))
         # Noise that neighbours share is partly fitted too.
-        residuals = _residuals(lines, sigmas) * pulses * np.sqrt(correlation())
+        variances = 0.5 / (pulses * np.sqrt(correlation())) + _SLACK * heights
+        residuals = _residuals(lines, sigmas) / variances[:, None]
         misfits.append(np.median(residuals, axis=0).min())
         spreads.append(max(float(np.quantile(_SCALES[residuals.argmin(axis=1)], _COVERED)), 1.0))
     return spreads if max(misfits) > _MISFIT else None
@@ -48,7 +51,7 @@ def fit_bodies(
 def _residuals(lines: Array, sigmas: Array) -> Array:
     """Fit each profile at each scale, with its own height and centre; return (profiles, scales).
 
-    The amplitude of one pulse has a variance near a half, whatever the echo's strength.
+    These are mean squares in amplitude, whose noise is the same under any echo.
     """
     half, present = lines.shape[1] // 2, ~np.isnan(lines)
     amplitudes = np.sqrt(robust.filled(lines, 0))[:, None]
@@ -60,4 +63,4 @@ def _residuals(lines: Array, sigmas: Array) -> Array:
         heights = np.sum(shapes * excess, 2) / (np.sum(shapes**2, 2) + 1e-30)
         fitted = np.sqrt(1 + (heights[..., None] * shapes) ** 2) * present[:, None]
         errors.append(np.sum((amplitudes - fitted) ** 2, 2).min(axis=1))
-    return 2 * np.transpose(errors) / np.maximum(present.sum(axis=1, keepdims=True) - 2, 1)
+    return np.transpose(errors) / np.maximum(present.sum(axis=1, keepdims=True) - 2, 1)

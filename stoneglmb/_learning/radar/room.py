@@ -32,6 +32,7 @@ def settle_unrest(draft: Draft, echoes: Echoes) -> None:
         draft.settle("sensor.unrest", UNREST_MARGIN * max(found.share, 1.0))
         draft.settle("sensor.unrest_sigma", dict(zip(sizes, reach.tolist(), strict=True)))
         draft.settle("sensor.clutter_density", UNREST_BLIPS)
+        draft.fixed.add("sensor.clutter_density")
 
 
 def settle_bodies(draft: Draft, echoes: Echoes, correlation: Callable[[], float]) -> None:
@@ -58,5 +59,7 @@ def settle_bodies(draft: Draft, echoes: Echoes, correlation: Callable[[], float]
     draft.settle("sensor.swerling", 0)
     draft.settle("sensor.correlation", max(correlation(), BODY_CORRELATION * pulses**0.5))
     draft.settle("sensor.unrest", BODY_UNREST)
+    # A body fades as it turns and recedes, so the faintest seen in a sample is no limit.
+    draft.fixed.add("sensor.snr_db")
     # Blips bound each label's evidence, so a body's misfit would be worth as much as the body.
     draft.settle("sensor.clutter_density", 0.0)

@@ -17,6 +17,8 @@ from .shape import settle_echo_shape
 from .static import settle_background
 
 _DRIFT_DB = 0.7  # in a scan, until the evidence says otherwise
+# Of the labels that reach an existence p, the share 1 - p is false. A fading echo needs patience.
+_REPORT_ABOVE, _DROP_BELOW = 0.9, 0.3
 
 
 def complete(draft: Draft) -> Scene:
@@ -29,15 +31,20 @@ def complete(draft: Draft) -> Scene:
     pulses = draft.settle("sensor.pulses", lambda: echoes().law.pulses)
     draft.settle("sensor.clutter_shape", lambda: echoes().law.clutter_shape)
     shared = cache(lambda: echoes().correlation())
-    if not {"sensor.snr_db", "motion.process_noise"} <= set(draft.values):
+    if draft.allows_error:
         settle_unrest(draft, levelled())
         settle_bodies(draft, levelled(), shared)
     correlation = draft.settle("sensor.correlation", shared)
     snr = draft.settle("sensor.snr_db", lambda: _snr_range(echoes(), pulses, correlation))
+    # Bodies have settled this. For points the evidence tells steady echoes from flashing ones.
+    rivals = [] if "sensor.swerling" in draft.values else [[{"sensor.swerling": 0}]]
     draft.settle("sensor.swerling", 1)
     draft.settle("sensor.mismatch", 0.0)
     if isinstance(snr, list):
         draft.settle("sensor.snr_drift_db", _DRIFT_DB / np.sqrt(draft.interval))
+    if draft.allows_error:
+        draft.settle("filter.report_above", _REPORT_ABOVE)
+        draft.settle("filter.drop_below", _DROP_BELOW)
     in_view = cache(lambda: levelled().in_view())
 
     paths = cache(lambda: paths_of(draft, trails()))
@@ -49,7 +56,7 @@ def complete(draft: Draft) -> Scene:
                 "set sensor.doppler_bin_size (m/s, positive if higher bins approach)"
             )
     _report(draft)
-    return _scene(draft, paths, in_view)
+    return _scene(draft, paths, in_view)._replace(rivals=rivals)
 
 
 def _state(draft: Draft) -> str:
@@ -125,6 +132,7 @@ def _report(draft: Draft) -> None:
             ),
             "sensor.pedestal": lambda on: "a pedestal" * on,
             "sensor.extent": lambda extent: "bodies with an extent" if extent else "",
+            "sensor.swerling": lambda case: f"Swerling {case}",
             "sensor.snr_db": describe_snr,
             "sensor.doppler_bin_size": lambda size: (
                 f"Doppler bins of {size:g} m/s"
