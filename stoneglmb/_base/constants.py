@@ -182,9 +182,10 @@ QUADRATURE_SAMPLES = 64
 
 # --- The guided update -------------------------------------------------------------------------
 
-# Particles are drawn again if the update would leave this share of their effective sample size,
+# Particles are drawn again if the update would leave this share of their effective sample size. The
+# share is less for a doubtful label, in proportion to its existence.
 GUIDE_BELOW = 0.1
-# or if a mode that the sensor points to holds this share of the evidence that they found.
+# They are also drawn again if a mode that the sensor points to holds this share of their evidence.
 MISSED_MODE = 0.05
 # If less than this share is left even then, the posterior is covered with this many pieces, each
 # this share of the prior's width.
@@ -196,6 +197,9 @@ MOST_PEAKS, PEAK_GATE = 24, 50.0
 NEWTON_STEPS = 14
 # The longest of them, in the prior's standard deviations.
 LONGEST_STEP = 8.0
+# A doubtful label's mode must be within this squared Mahalanobis distance, beyond the number of
+# observed elements. That holds all but 1e-5 of a Gaussian in a plane, and all of a box.
+MODE_REACH = 22.0
 # The relative error of a log ratio, which is a sum in single precision.
 RATIO_ROUNDING = 1e-6
 # A proposal is this much wider than its mode, for the sake of heavier tails. That costs 2 % of the

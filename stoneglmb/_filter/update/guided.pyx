@@ -17,7 +17,7 @@ from ..._kernels.gaussians cimport invert_lower, positive_root, product, transpo
 from ..._kernels.particles cimport draw_noise, effective_size
 from ..._kernels.runtime cimport MAX_DIMENSION, Cloud, Floats, derive_key, pool, team_size
 from ..glmb cimport checked, label_key
-from .modes cimport Climb, add_climb, climb, round_mode, separation
+from .modes cimport Climb, add_climb, climb, round_mode, separation, squared_length
 from .proposal cimport open_guide, redraw
 from .records cimport QUADRATURE, Finding, Guide, label_of
 from .single cimport existence_given, has_anchors, weigh_alone, weigh_beside
@@ -27,7 +27,7 @@ cdef enum:
 
 cdef double GUIDE_BELOW = constants.GUIDE_BELOW, RIDGE_BELOW = constants.RIDGE_BELOW
 cdef double RIDGE_PULL = constants.RIDGE_PIECE_WIDTH ** -2, MISSED_MODE = constants.MISSED_MODE
-cdef double UNLIKELY = constants.UNLIKELY
+cdef double UNLIKELY = constants.UNLIKELY, DOUBTFUL = constants.DOUBTFUL
 cdef int RIDGE_PIECES = constants.RIDGE_PIECES
 
 
@@ -116,7 +116,9 @@ cdef int start_climbs(vector[Climb]* climbs, Single* singles, int s, bint beside
     cdef Finding* finding = &single.beside if beside else &single.alone
     cdef Mode start
     cdef int k
-    cdef bint starved = is_starved(single, finding, RIDGE_BELOW if ridges else GUIDE_BELOW)
+    cdef double existence = existence_given(single, finding.evidence)
+    cdef double share = RIDGE_BELOW if ridges else GUIDE_BELOW
+    cdef bint starved = is_starved(single, finding, share * min(existence / DOUBTFUL, 1.0))
     if ridges:
         return start_on_ridge(climbs, single, s, beside, settings) if starved else 0
     if starved:
@@ -138,7 +140,10 @@ cdef int start_climbs(vector[Climb]* climbs, Single* singles, int s, bint beside
 
 
 cdef bint is_starved(Single* single, Finding* finding, double share) noexcept:
-    """Say whether the update leaves less than a `share` of the effective sample size."""
+    """Say whether the update leaves less than a `share` of the effective sample size.
+
+    With fewer than four particles left, nothing that they say can be trusted.
+    """
     cdef int size = finding.weights.size
     cdef bint redrawn = not single.guide.empty() and single.guide[0].redrawn
     return effective_size(finding.weights.data, size) < max(
@@ -186,13 +191,11 @@ cdef bint adopt(Single* single, Mode* mode) except -1:
     cdef vector[Mode]* modes = &single.guide[0].modes
     cdef double found = single.beside.evidence if mode.beside else single.alone.evidence
     cdef size_t k
-    cdef Mode prior
-    round_mode(&prior, NULL, mode.centre.size(), 1)
     if not (mode.log_mass > max(found + log(MISSED_MODE), -INFINITY)
             or is_starved(single, &single.beside if mode.beside else &single.alone, 0)
             and mode.log_mass > -INFINITY):
         return False
-    if mode.log_volume > log(0.5) and separation(&prior, mode) < 2:  # it is much like the prior
+    if mode.log_volume > log(0.5) and squared_length(mode) < 2:  # it is much like the prior
         return False
     if existence_given(single, mode.log_mass) < UNLIKELY * label_of(single).existence:
         return False

@@ -28,5 +28,6 @@ cdef int climb(vector[Climb]* climbs, Single* singles, Evaluator evaluator,
                Settings* settings) except -1
 cdef int round_mode(Mode* mode, const double* centre, int size, double width) except -1 nogil
 cdef double separation(Mode* mode, Mode* other) noexcept nogil
+cdef double squared_length(Mode* mode) noexcept nogil
 cdef void mode_state(double* state, Guide* guide, const double* centre,
                      Settings* settings) noexcept nogil

@@ -18,6 +18,7 @@ cdef enum:
     SQUARE = MAX_DIMENSION * MAX_DIMENSION
     MOST_POINTS = SQUARE + MAX_DIMENSION + 1
 
+cdef double MODE_REACH = constants.MODE_REACH
 cdef int NEWTON_STEPS = constants.NEWTON_STEPS
 cdef double LONGEST_STEP = constants.LONGEST_STEP, ROUNDING = constants.RATIO_ROUNDING
 
@@ -47,6 +48,31 @@ cdef double separation(Mode* mode, Mode* other) noexcept nogil:
     for a in range(r):
         total += white[a] * white[a]
     return total
+
+
+cdef double squared_length(Mode* mode) noexcept nogil:
+    """The squared distance of a mode from the prior's mean, in the prior's deviations."""
+    cdef double total = 0, element
+    for element in mode.centre:
+        total += element * element
+    return total
+
+
+cdef double leash(Single* single, Settings* settings) noexcept nogil:
+    """How far a search may go, as a `squared_length`.
+
+    A strong echo draws every label alone, from any distance. A likely label may follow it. But once
+    the neighbours are known, a label must stay in its footprint, or it would take an echo without
+    meeting the label that has it.
+    """
+    cdef vector[Mode]* modes = &single.guide[0].modes
+    cdef double furthest = settings.observed + MODE_REACH
+    cdef size_t k
+    if single.anchored and single.neighbours.empty():
+        return INFINITY
+    for k in range(modes.size()):
+        furthest = max(furthest, 1.5 * squared_length(&modes[0][k]))
+    return furthest
 
 
 cdef bint is_sound(Mode* mode) noexcept nogil:
@@ -106,6 +132,8 @@ cdef int climb(vector[Climb]* climbs, Single* singles, Evaluator evaluator,
         evaluator.evaluate(terms, settings.dimension, settings.threads)
         for c in prange(<int>active.size(), nogil=True, num_threads=team):
             advance(active[c], settings.observed)
+            if squared_length(&active[c].mode) > leash(&singles[active[c].owner], settings):
+                active[c].mode.log_mass, active[c].done = -INFINITY, True
     for c in range(<int>active.size()):
         if not active[c].done:
             active[c].mode.centre = active[c].last
