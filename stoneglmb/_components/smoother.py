@@ -18,10 +18,10 @@ from .._filter.belief import Summary
 from .._smoothing.moments import smoothed_moments
 from .._smoothing.window import SHOWN_AS
 from .delay import Delay, Final
+from .intervals import Intervals
 from .reporting import _extend
 from .scans import scans_in_order
 from .state import GLMBState
-from .steps import motion_over
 from .tracker import GLMBTracker, Step
 from .types import Scan, TargetState, target_states
 
@@ -109,15 +109,19 @@ class GLMBSmoother(Smoother):
         model = self.tracker.predictor.transition_model
         labels, existences, means, covariances = self._summary(states, [(0, 0)] * len(states))[0]
         means, covariances = means[:, : model.ndim], covariances[:, : model.ndim, : model.ndim]
+        intervals = Intervals(self.tracker, means[0])
         motions = [
-            motion_over(model, state.timestamp - before.timestamp, mean)
-            for before, state, mean in zip([states[0], *states], states, means, strict=False)
+            intervals.between(before.timestamp, state.timestamp)
+            for before, state in zip([states[0], *states], states, strict=False)
         ]
-        moments = smoothed_moments(motions, means, covariances)
+        modes = [getattr(state, "mode_probabilities", None) or () for state in states]
+        modes = [each if len(each) == len(intervals.shares) else intervals.shares for each in modes]
+        moments = smoothed_moments(motions, means, covariances, np.array(modes))
         smoothed = target_states(labels, existences, *moments, model.ndim, None)
         for new, old in zip(smoothed, states, strict=True):
             new.timestamp = old.timestamp
-            new.label, new.snr_db = getattr(old, "label", None), getattr(old, "snr_db", None)
+            for name in ("label", "snr_db", "extent", "mode_probabilities"):
+                setattr(new, name, getattr(old, name, None))
         return smoothed
 
     def _tracked(self, detector: Iterable) -> Iterator[Final]:

@@ -7,51 +7,27 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from stonesoup.models.base import GaussianModel, LinearModel
-from stonesoup.types.array import StateVectors
-from stonesoup.types.state import State
 
 from .._births.models import BirthAnywhere, SiteBirth
 from .._sensors.observation import Observation
 from .._smoothing.births import Anywhere, BirthPrior, Site
-from .._smoothing.motion import Motion
 from .._smoothing.space import Space
 from .._smoothing.timeline import Step
+from .intervals import Intervals
 from .tracker import GLMBTracker
 from .types import Scan
 
-NOISE_DRAWS = 4000
 REMEMBERED_INTERVALS = 64
 
 
-def motion_over(model: Any, interval: datetime.timedelta, near: np.ndarray | None) -> Motion:
-    """Describe a transition model. Noise that is not Gaussian is measured at the state `near`."""
-    size = model.ndim
-    if not interval:
-        return Motion(np.eye(size), np.zeros((size, size)))
-
-    def move(states: np.ndarray, **options: Any) -> np.ndarray:
-        state = State(StateVectors(states.T))
-        return np.asarray(model.function(state, time_interval=interval, **options), float).T
-
-    if not isinstance(model, GaussianModel):
-        states = np.tile(np.zeros(size) if near is None else near[:size], (NOISE_DRAWS, 1))
-        moved = move(states, noise=True, random_state=np.random.default_rng(0))
-        return Motion(move, np.atleast_2d(np.cov(moved.T)))
-    noise = np.asarray(model.covar(time_interval=interval), float)
-    if isinstance(model, LinearModel):
-        return Motion(np.asarray(model.matrix(time_interval=interval), float), noise)
-    return Motion(move, noise)
-
-
 class StepMaker:
-    """Makes the smoother's steps. Those with equal intervals share their motion and births."""
+    """Makes the smoother's steps. Those with equal intervals and views share their births."""
 
     def __init__(self, tracker: GLMBTracker) -> None:
         self._tracker, self._predictor = tracker, tracker.predictor
         self.size = tracker.predictor.transition_model.ndim
-        self.space = Space(self.size)
-        self._motions: dict[datetime.timedelta, Motion] = {}
+        self._intervals = Intervals(tracker)
+        self.space = Space(self.size, modes=tuple(self._intervals.shares.tolist()))
         self._births: dict[tuple, BirthPrior] = {}
 
     def step(
@@ -66,17 +42,13 @@ class StepMaker:
             self._tracker.updater._model(scan.measurement_model)._observe(scan.data, self.size)
             for scan in scans
         )
-        for remembered in (self._motions, self._births):
-            if len(remembered) > REMEMBERED_INTERVALS:
-                remembered.clear()
-        if interval not in self._motions:
-            self._motions[interval] = motion_over(self._predictor.transition_model, interval, None)
+        if len(self._births) > REMEMBERED_INTERVALS:
+            self._births.clear()
         key = (None if before is None else seconds, *(each.view for each in observations))
         if key not in self._births:
             self._births[key] = self._birth_prior(time, key[0], observations)
-        return Step(
-            observations, seconds, (self._motions[interval],), np.ones((1, 1)), self._births[key]
-        )
+        motion = self._intervals.between(before or time, time)
+        return Step(observations, seconds, motion, self._births[key])
 
     def _birth_prior(
         self, time: datetime.datetime, seconds: Any, observations: Sequence[Observation]

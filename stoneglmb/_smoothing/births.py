@@ -73,6 +73,7 @@ class BirthTerms(NamedTuple):
     covariances: np.ndarray  # (terms, d, d)
     uniform: np.ndarray  # (terms, d): the elements in which it is centred on the path
     regions: np.ndarray  # (terms,): the bit of a row's `regions` that excludes it, or 0
+    anywhere: np.ndarray  # (terms,): whether it is uniform in position
 
     @classmethod
     def of(cls, priors: Sequence[BirthPrior], chosen: np.ndarray, space: Space) -> BirthTerms:
@@ -97,6 +98,7 @@ class BirthTerms(NamedTuple):
             np.tile(covariance, (count, 1, 1)),
             np.tile(np.arange(space.dimension) >= space.size, (count, 1)),
             np.array([term[4] for term in terms], np.intc),
+            np.array([len(term[3]) > 0 for term in terms], bool),
         )
         for place, (_, mean, covariance, uniform, _) in enumerate(terms):
             result.means[place, own], result.covariances[place, own, own] = mean, covariance

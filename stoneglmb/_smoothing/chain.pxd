@@ -10,7 +10,7 @@ cdef class Chain:
     cdef int first, threads
     cdef const int[:, ::1] terms_of
     cdef const int[::1] regions
-    cdef const double[::1] log_odds
+    cdef const double[::1] log_odds, expected
     cdef const double[:, ::1] means
     cdef const double[:, :, ::1] covariances
     cdef const unsigned char[:, ::1] uniform
@@ -18,4 +18,4 @@ cdef class Chain:
     cdef void solve_path(self, int head) noexcept nogil
     cdef double birth(self, int row, double* offset, double* covariance) noexcept nogil
     cdef double log_link(self, int head, int tail) noexcept nogil
-    cdef int check_steps(self) except -1
+    cdef double vagueness(self, int term, int row) noexcept nogil

@@ -9,7 +9,7 @@ import numpy as np
 
 cimport cython
 from cython.parallel cimport prange
-from libc.math cimport exp, log, log1p
+from libc.math cimport exp, log, log1p, sqrt
 from libc.string cimport memcpy, memset
 from libcpp.vector cimport vector
 
@@ -18,12 +18,12 @@ from .gaussians cimport (IMPOSSIBLE, MAX_FORM, MAX_SQUARE, condition, dot, log_m
                          pull_back)
 from .table cimport NONE, offset_of
 
-# The log odds of a row that has been reported.
-cdef double CERTAIN = 1e4
 # A target that no birth model explains may still start, at these log odds.
 cdef double UNEXPLAINED = -20
 # A birth site is ignored beyond this squared distance, in the variances of site and row.
 cdef double SITE_GATE = 100
+# A row is vague if more births than this are expected within its own uncertainty, in one step.
+cdef double VAGUE = 0.01
 # A site is out of date once the mean has moved by this many standard deviations since its fit, or
 # a variance has changed by this factor.
 cdef double LEAST_MOVE = 0.5, LEAST_SCALING = 2.5
@@ -38,7 +38,8 @@ cdef class Chain:
     table : Table
     births : BirthTerms
     first : int
-        Rows before this step have been reported. They exist, and their filtered moments are given.
+        A row before this step is an anchor. Its filtered moments are given, and the scale of its
+        site is the log odds that it exists.
     threads : int
     """
 
@@ -46,10 +47,11 @@ cdef class Chain:
         self.table, self.rows, self.first, self.threads = table, &table.rows, first, threads
         self.terms_of, self.log_odds, self.means, self.covariances = births[:4]
         self.uniform, self.regions = births.uniform.view(np.uint8), births.regions
+        self.expected = np.exp(births.log_odds) * births.anywhere
         count, d = len(births.log_odds), self.rows.d
         shapes = [each.shape for each in births[2:]]
-        if (shapes != [(count, d), (count, d, d), (count, d), (count,)]
-                or self.terms_of.shape[1] != 2
+        if (shapes != [(count, d), (count, d, d), (count, d), (count,), (count,)]
+                or births.terms_of.shape != (table.steps, 2)
                 or not ((births.terms_of >= 0) & (births.terms_of <= count)).all()):
             raise ValueError("the birth terms do not fit the table")
 
@@ -57,7 +59,6 @@ cdef class Chain:
         """Find the moments of the paths that hold `rows`, and mark the rows that have moved."""
         cdef vector[int] heads = self.table.heads_of(rows)
         cdef int i, team = team_size(self.threads, 500.0 * heads.size())
-        self.check_steps()
         for i in prange(<int>heads.size(), nogil=True, num_threads=team, schedule="guided"):
             self.solve_path(heads[i])
 
@@ -76,6 +77,18 @@ cdef class Chain:
             add(r.d, r.centre[row], offset, r.mean[row])
         return logs
 
+    def are_vague(self, rows):
+        """Say which rows are too wide to tell their target from new ones."""
+        cdef vector[int] chosen = self.table.checked(rows)
+        cdef int i, term, step
+        vague = np.zeros(chosen.size(), np.uint8)
+        cdef unsigned char[::1] out = vague
+        for i in range(<int>chosen.size()):
+            step = self.rows.step[chosen[i]]
+            for term in range(self.terms_of[step, 0], self.terms_of[step, 1]):
+                out[i] |= self.vagueness(term, chosen[i]) > 1
+        return vague.view(bool)
+
     def log_links(self, heads, tails):
         """Return the log evidence of `tails` in the step after their `heads`, and of all beyond.
 
@@ -88,7 +101,6 @@ cdef class Chain:
         logs = np.empty(these.size())
         cdef double[::1] out = logs
         cdef int i, team = team_size(self.threads, 20.0 * these.size())
-        self.check_steps()
         for i in prange(<int>these.size(), nogil=True, num_threads=team):
             out[i] = self.log_link(these[i], those[i])
         return logs
@@ -110,13 +122,6 @@ cdef class Chain:
             future_of(self.rows, chosen[i], future)
             out[i] = log_mass(d, future, offset, &covariances[i, 0, 0])
         return logs
-
-    cdef int check_steps(self) except -1:
-        cdef int row
-        for row in range(self.rows.count):
-            if not 0 <= self.rows.step[row] < self.terms_of.shape[0]:
-                raise ValueError("a row lies outside the timeline")
-        return 0
 
     cdef void solve_path(self, int head) noexcept nogil:
         cdef Rows* r = self.rows
@@ -155,19 +160,18 @@ cdef class Chain:
 
         Unless they are null, `offset` and `covariance` get the prior of the likeliest term.
 
-        To one path, a uniform prior looks like a Gaussian centred on it with the same density. That
-        is no wider than the row's `spread`. Else a path that the scans say nothing about would
-        stand for all the targets that are expected anywhere, and be likely.
+        A path that the scans say little about would stand for all the targets that are expected
+        anywhere, and be likely. So a uniform term gives a vague row no more than `VAGUE` births.
         """
         cdef Rows* r = self.rows
         cdef int d = r.d, step = r.step[row], term, a
         cdef double[MAX_DIMENSION] own, centre
         cdef double[MAX_SQUARE] prior
         cdef double[MAX_FORM] future
-        cdef double total = IMPOSSIBLE, best = IMPOSSIBLE, value, distance, share
+        cdef double total = IMPOSSIBLE, best = IMPOSSIBLE, value, distance, vagueness
         cdef bint explained = False
         if step < self.first:
-            return CERTAIN + r.onward[row]
+            return r.site[row][d * d + d] + r.onward[row]
         future_of(r, row, future)
         offset_of(r, row, r.mean[row], own)
         for term in range(self.terms_of[step, 0], self.terms_of[step, 1] + 1):
@@ -175,7 +179,7 @@ cdef class Chain:
                 if r.regions[row] & self.regions[term]:
                     continue
                 offset_of(r, row, &self.means[term, 0], centre)
-                distance, share = 0, 1
+                distance = 0
                 for a in range(d):
                     if self.uniform[term, a]:
                         centre[a] = own[a]
@@ -184,11 +188,9 @@ cdef class Chain:
                 if distance > SITE_GATE:
                     continue
                 memcpy(prior, &self.covariances[term, 0, 0], d * d * sizeof(double))
-                for a in range(d):
-                    if self.uniform[term, a] and prior[a * d + a] > r.spread[row][a]:
-                        share *= r.spread[row][a] / prior[a * d + a]
-                        prior[a * d + a] = r.spread[row][a]
-                value = self.log_odds[term] + log(share) / 2
+                value, vagueness = self.log_odds[term], self.vagueness(term, row)
+                if vagueness > 1:
+                    value -= log(vagueness)
                 explained |= distance < SITE_GATE / 4
             elif explained:
                 break
@@ -207,6 +209,17 @@ cdef class Chain:
             else:
                 total = max(total, value) + log1p(exp(-abs(total - value)))
         return total
+
+    cdef double vagueness(self, int term, int row) noexcept nogil:
+        """Return the births of a uniform term within a row's uncertainty, over `VAGUE`."""
+        cdef int d = self.rows.d, a
+        cdef double share = 1
+        if not self.expected[term]:
+            return 0
+        for a in range(d):
+            if self.uniform[term, a] and self.rows.high[a] - self.rows.low[a] > 1e300:
+                share *= min(self.rows.covariance[row][a * d + a] / self.covariances[term, a, a], 1)
+        return self.expected[term] * sqrt(max(share, 0)) / VAGUE
 
     cdef double log_link(self, int head, int tail) noexcept nogil:
         cdef Rows* r = self.rows

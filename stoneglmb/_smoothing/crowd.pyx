@@ -41,8 +41,11 @@ cdef class Crowd:
         for sensor, (centres, extents) in enumerate(footprints):
             fill(&self.indexes[step][sensor], chosen, slots, count, centres, extents)
 
-    def pairs(self, rows):
-        """Return pairs (m, 2) of one of `rows` and a row of another path that is near it."""
+    def pairs(self, rows, double least=0, double most=1):
+        """Return pairs (m, 2) of one of `rows` and a row near it.
+
+        Their squared distance is from `least` to `most`, where 1 is that of footprints that touch.
+        """
         cdef vector[int] chosen = self.table.checked(rows), pairs
         cdef vector[char] asked = vector[char](self.rows.count)
         cdef vector[Ranked] found
@@ -53,7 +56,7 @@ cdef class Crowd:
             for sensor in range(<int>self.indexes.at(self.rows.step[row]).size()):
                 self.near(row, sensor, False, found)
                 for other in found:
-                    if not asked[other.second]:
+                    if not asked[other.second] and least <= other.first <= most:
                         pairs.push_back(row)
                         pairs.push_back(other.second)
         return as_pairs(pairs)

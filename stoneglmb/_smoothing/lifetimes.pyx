@@ -24,7 +24,6 @@ def cut(Chain chain not None, rows):
     """
     cdef vector[int] heads = chain.table.heads_of(rows)
     cdef int i, team = team_size(chain.threads, 500.0 * heads.size())
-    chain.check_steps()
     for i in prange(<int>heads.size(), nogil=True, num_threads=team, schedule="guided"):
         cut_path(chain, heads[i])
 

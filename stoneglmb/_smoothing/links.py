@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from .crowd import nearest_pairs
-from .growth import PATIENCE
 from .motion import variances
 from .paths import Paths
 from .timeline import grouped
@@ -19,6 +18,9 @@ NONE = -1
 LEAST_GAIN = 0.5
 # A head is compared with this many tails of a step, within this squared Mahalanobis distance.
 MOST_TAILS, GATE = 4, 40.0
+# A longer gap is tried only if the searches from its two ends have met. Else the scans in it speak
+# against a target, and trying every such gap would double the rows.
+SHORT_GAP = 4
 
 
 def relink(paths: Paths, rows: np.ndarray, tried: set[tuple]) -> None:
@@ -74,9 +76,11 @@ def _joins(paths: Paths) -> tuple[np.ndarray, np.ndarray]:
     means, covariances = table.filtered_mean[ends], table.filtered_covariance[ends]
     modes, lives = table.modes[ends], np.zeros(len(ends))
     flat = [each for each in range(means.shape[1]) if each not in timeline.space.angles]
+    reach = table.searched[ends, 1] + table.searched[starts, 0].max(initial=0)
+    latest = table.step[ends] + 1 + np.maximum(reach, SHORT_GAP)
     active, found = np.zeros(0, int), [(ends[:0], ends[:0], lives[:0])]
     for step in range(min(dying, default=0), max(born, default=-1) + 1):
-        active = active[table.step[ends[active]] + PATIENCE >= step]
+        active = active[latest[active] >= step]
         if step in dying:
             active = np.concatenate([active, dying[step]])
         if not len(active):
@@ -98,6 +102,8 @@ def _joins(paths: Paths) -> tuple[np.ndarray, np.ndarray]:
             logs = paths.chain.log_futures(tails[other], mean[own], covariance[own])
             found.append((ends[active[own]], tails[other], lives[active[own]] + logs))
     heads, tails, joined = map(np.concatenate, zip(*found, strict=True))
+    reach = np.maximum(table.searched[heads, 1] + table.searched[tails, 0], SHORT_GAP)
+    joined[table.step[tails] - table.step[heads] - 1 > reach] = -np.inf
     nothing = np.full(len(heads), NONE)
     apart = table.dies[heads] + paths.chain.log_links(nothing, tails)
     return np.column_stack([heads, nothing, nothing, tails]), joined - apart

@@ -13,9 +13,27 @@ from .motion import times
 from .paths import Paths
 from .timeline import grouped
 
+# A path is weighed again while one of its probabilities changes by this much.
+LEAST_CHANGE = 0.1
+MOST_PASSES = 5
+# All steps change at once. With full steps, each would take on the same turn, and they would swing.
+STEP = 0.5
 
-def weigh_modes(paths: Paths, rows: np.ndarray) -> None:
-    """Find the modes' probabilities in `rows`, which make up whole paths."""
+
+def settle_modes(paths: Paths, rows: np.ndarray) -> None:
+    """Find the modes' probabilities in `rows`, which make up whole paths, and solve those."""
+    for _ in range(MOST_PASSES):
+        before = paths.table.modes[rows]
+        _weigh(paths, rows)
+        changes = paths.table.modes[rows] - before
+        paths.table.modes[rows] = before + STEP * changes
+        paths.refresh(rows, placed=True)
+        paths.chain.solve(rows)
+        if not len(rows := paths.whole(rows[np.abs(changes).max(axis=1) > LEAST_CHANGE])):
+            break
+
+
+def _weigh(paths: Paths, rows: np.ndarray) -> None:
     table, timeline = paths.table, paths.timeline
     evidence = np.ones_like(table.modes)
     inner = rows[table.after[rows] >= 0]

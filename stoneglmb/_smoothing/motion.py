@@ -25,6 +25,41 @@ class Linearised(NamedTuple):
     noise: np.ndarray
 
 
+class Interval(NamedTuple):
+    """The motion from one step to the next, in legs. A target can switch modes before each."""
+
+    legs: Sequence[Sequence[Motion]]  # for each leg, the motion in each mode
+    switching: np.ndarray = np.ones((1, 1))  # in one leg, from each mode (row) to each mode
+    shares: np.ndarray = np.ones(1)  # of the modes, among all targets
+    angles: tuple[int, ...] = ()  # the elements that wrap at a full turn
+
+    def ending_in(self, mode: int, means: np.ndarray, covariances: np.ndarray) -> Linearised:
+        """Return the motion of Gaussians that are in a `mode` in the last leg."""
+        whole = self._in(self.legs[-1][mode], means, covariances) if len(self.legs) == 1 else None
+        for number, leg in enumerate(self.legs if whole is None else ()):
+            ahead = np.linalg.matrix_power(self.switching, len(self.legs) - 1 - number)
+            shares = (self.shares + 1e-12) * (ahead[:, mode] + 1e-12)
+            shares = np.tile(shares / shares.sum(), (len(means), 1))
+            each = [self._in(motion, means, covariances) for motion in leg]
+            means, matrices, noises = blended(each, shares, covariances, self.angles)
+            covariances = propagated(matrices, covariances, noises)
+            if whole is not None:
+                matrices, noises = (
+                    matrices @ whole.matrix,
+                    propagated(matrices, whole.noise, noises),
+                )
+            whole = Linearised(means, matrices, noises)
+        assert whole is not None
+        return whole
+
+    def _in(self, motion: Motion, means: np.ndarray, covariances: np.ndarray) -> Linearised:
+        if callable(motion.move):
+            fit = regressed(motion.move, means, covariances, self.angles)
+            return fit._replace(noise=fit.noise + motion.noise)
+        matrices, noises = (np.tile(each, (len(means), 1, 1)) for each in motion)  # type: ignore[call-overload]
+        return Linearised(times(matrices, means), matrices, noises)
+
+
 def regressed(
     move: Callable[[np.ndarray], np.ndarray],
     means: np.ndarray,
@@ -42,7 +77,7 @@ def regressed(
     centres = moved.mean(axis=1)
     slopes = points.T @ moved / len(points)
     errors = moved - centres[:, None] - points @ slopes
-    matrices = np.linalg.solve(factors.swapaxes(1, 2), slopes).swapaxes(1, 2)
+    matrices = np.linalg.solve(factors.swapaxes(1, 2), slopes).swapaxes(1, 2).copy()
     return Linearised(centres, matrices, errors.swapaxes(1, 2) @ errors / len(points))
 
 

@@ -12,7 +12,9 @@ from .sites import Fitter
 from .table import Table
 from .timeline import Timeline, grouped
 
-POINTS_PER_ELEMENT = 16
+# The points of one fit, for 1, 2, ... observed elements; then 32 for each. Half as many leave the
+# covariances a tenth too small.
+POINTS = 16, 32, 64
 
 
 class Paths:
@@ -21,7 +23,9 @@ class Paths:
     def __init__(self, timeline: Timeline, threads: int = 1) -> None:
         space, sensors = timeline.space, [step.observations for step in timeline.steps]
         self.timeline = timeline
-        self.table = Table(space.limits, space.observed, space.angles, len(space.modes))
+        self.table = Table(
+            len(timeline), space.limits, space.observed, space.angles, len(space.modes)
+        )
         self.chain = Chain(self.table, timeline.births, timeline.first, threads)
         self.crowd = Crowd(self.table, map(len, sensors))
         evaluators = [[each.evaluator for each in step] for step in sensors]
@@ -56,19 +60,26 @@ class Paths:
         lives *= timeline.survives(following, means)
         dies = np.where(following > steps, 1 - lives, 1)  # the last step cannot show a death
         table.lives[rows], table.dies[rows] = np.log(np.maximum([lives, dies], 1e-12))
-        table.regions[rows], table.stale[rows] = timeline.excluded(steps, means, covariances), False
+        table.regions[rows] = timeline.excluded(steps, means, covariances)
         for step, chosen in () if placed else grouped(steps):
             self.place(step, rows[chosen])
 
     def place(self, step: int, rows: np.ndarray) -> None:
         """Tell the crowd where some rows of one step are."""
+        self.table.stale[rows] = False
         if step >= self.timeline.first:
             moments = self.table.states(rows), self.table.covariance.take(rows, 0)
             observations = self.timeline.steps[step].observations
             self.crowd.place(rows, [each.footprints(*moments) for each in observations])
 
+    def refit(self, rows: np.ndarray) -> None:
+        """Fit those of `rows` whose sites are out of date, and solve their paths."""
+        if len(rows := rows[self.table.unfit[rows]]):
+            self.fit(rows)
+            self.chain.solve(rows)
+
     def fit(self, rows: np.ndarray, *, density: int = 1, enough: float = 0) -> None:
         """Give the rows new sites. See `Fitter.fit`."""
         size = len(self.table.observed)
-        points = normal_points(density * POINTS_PER_ELEMENT * size, size)
+        points = normal_points(density * (POINTS[size - 1] if size <= 3 else 32 * size), size)
         self._fitter.fit(rows[self.table.step[rows].argsort(kind="stable")], points, enough)

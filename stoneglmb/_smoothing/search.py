@@ -10,56 +10,55 @@ from collections import defaultdict
 
 import numpy as np
 
+from .duplicates import challenge
 from .growth import grow, unexplored
 from .lifetimes import cut
 from .links import relink
-from .modes import weigh_modes
+from .modes import settle_modes
 from .paths import Paths
 from .timeline import grouped
 
 MOST_ROUNDS = 6
 MOST_BATCHES = 8
+# Paths stop growing once the rows outnumber the first ones, and the steps, by this factor.
+MOST_GROWTH = 6
 
 
 def improve(paths: Paths) -> None:
     """Change the paths into the likeliest trajectories that can be reached from them."""
     table, tried = paths.table, set[tuple]()
+    most_rows = MOST_GROWTH * (len(table) + len(paths.timeline))
     rows = paths.where()
     paths.refresh(rows)
     paths.chain.solve(rows)
     for rounds_left in reversed(range(MOST_ROUNDS)):
+        if rounds_left == MOST_ROUNDS - 2:  # once, after the first cut
+            challenge(paths, paths.where())
         if rounds_left:
-            relink(paths, rows[table.head[rows] >= 0], tried)
+            relink(paths, rows, tried)
         paths.crowd.disturb()
         rows = paths.whole(paths.where(table.restless | unexplored(paths).any(axis=0)))
         if not len(rows):
             break
-        _renew(paths, rows)
         done = []
         for batch in _batches(paths, rows):
-            _refit(paths, batch)
-            added = grow(paths, batch) if rounds_left else batch[:0]
-            _refit(paths, batch)
+            paths.refit(batch)
+            added = grow(paths, batch) if rounds_left and len(table) < most_rows else batch[:0]
+            paths.refit(batch)
             cut(paths.chain, batch)
             paths.crowd.disturb()
             done += [batch, added]
         rows = np.concatenate(done)
+        _renew(paths, rows := rows[table.head[rows] >= 0])
 
 
 def _renew(paths: Paths, rows: np.ndarray) -> None:
     """Bring the motion of whole paths up to date."""
+    table = paths.table
     if len(paths.timeline.space.modes) > 1:
-        weigh_modes(paths, rows)
-        paths.table.stale[rows] = True
-    rows = rows[paths.table.stale[rows]]
-    paths.refresh(rows)
+        settle_modes(paths, rows)
+    paths.refresh(rows := rows[table.stale[rows]])
     if not paths.timeline.is_linear:
-        paths.chain.solve(rows)
-
-
-def _refit(paths: Paths, rows: np.ndarray) -> None:
-    if len(rows := rows[paths.table.unfit[rows]]):
-        paths.fit(rows)
         paths.chain.solve(rows)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._filter.belief import Summary
+from .crowd import nearest_pairs
 from .motion import inverted, variances
 from .paths import Paths
 from .space import Columns
@@ -15,6 +16,10 @@ LEAST_EXISTENCE = 0.1
 SHARING = 4.0
 # A variance is wide for a target if it is this many times that of the filter's prediction.
 SPREAD = 100.0
+# The filter's word for an anchor is never taken as surer than this.
+LEAST_DOUBT = 1e-3
+# A path explains a sighting within this squared distance, in their variances.
+GATE = 16.0
 
 
 def sightings(summary: Summary, step: int) -> Columns:
@@ -29,11 +34,17 @@ def sightings(summary: Summary, step: int) -> Columns:
     }
 
 
-def sow(paths: Paths, seen: Columns) -> None:
-    """Make a path of each label's sightings, from where it was nearly at its likeliest."""
+def sow(paths: Paths, seen: Columns, examined: int) -> None:
+    """Make a path of each label's sightings, from where it was nearly at its likeliest.
+
+    A label needs a sighting after the steps that have been `examined` before. One in a step that
+    is final becomes a doubtful anchor, through which evidence from before the lag still counts.
+    """
     table, timeline, space = paths.table, paths.timeline, paths.timeline.space
     codes = (seen["label"][:, 0] << 32) + seen["label"][:, 1]
     order = np.lexsort((seen["step"], codes))
+    if not len(order := order[np.isin(codes[order], codes[seen["step"] >= examined])]):
+        return
     is_first = np.diff(codes[order], prepend=-1) != 0
     starts, owners = np.flatnonzero(is_first), np.cumsum(is_first) - 1
     existences = seen["existence"][order]
@@ -51,10 +62,16 @@ def sow(paths: Paths, seen: Columns) -> None:
     sites = np.zeros((len(owners), table.site.shape[1]))
     precisions = inverted(SHARING * covariances[:, observed[:, None], observed])
     sites[:, observed[:, None] * space.dimension + observed] = precisions
+    existences = existences[kept]
+    is_anchor = steps[kept] < timeline.first
+    sites[:, -1] = is_anchor * np.log(existences / np.maximum(1 - existences, LEAST_DOUBT))
     rows = table.add(
         means[kept],
         step=steps[kept],
-        existence=existences[kept],
+        existence=existences,
+        unfit=~is_anchor,
+        filtered_mean=means[kept],
+        filtered_covariance=covariances,
         covariance=covariances,
         site=sites,
         spread=spreads[owners],
@@ -63,3 +80,23 @@ def sow(paths: Paths, seen: Columns) -> None:
     )
     same = owners[1:] == owners[:-1]
     table.link(rows[:-1][same], rows[1:][same])
+
+
+def unexplained(paths: Paths, seen: Columns, rows: np.ndarray, start: int) -> Columns:
+    """Return the sightings near none of `rows` from step `start` on, which becomes step 0."""
+    table, space = paths.table, paths.timeline.space
+    elements = [each for each in space.observed if each < space.size and each not in space.angles]
+
+    def footprints(steps: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> list:
+        extents = GATE * variances(covariances)[:, elements] + 1e-30
+        return [np.c_[steps, means[:, elements]], np.c_[np.full(len(steps), 1e-3), extents]]
+
+    chosen = np.flatnonzero(seen["step"] >= start)
+    own = footprints(*(seen[name].take(chosen, 0) for name in ("step", "mean", "covariance")))
+    others = footprints(
+        *(each.take(rows, 0) for each in (table.step, table.mean, table.covariance))
+    )
+    chosen = np.delete(chosen, nearest_pairs(*own, *others, 1)[:, 0])
+    return {name: column[chosen] for name, column in seen.items()} | {
+        "step": seen["step"][chosen] - start
+    }

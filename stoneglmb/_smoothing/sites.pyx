@@ -26,6 +26,9 @@ cdef double LEAST_EFFECTIVE = 0.2
 cdef double LOST = 0.02
 # Along no direction may a site rise by more than this many nats beyond the posterior mean.
 cdef double HIGHEST_RISE = 4
+# A fit is made at most this many standard deviations from the last. The sites of a path add up, and
+# can throw it clean over a narrow peak, on to ground that is flat.
+cdef double TRUSTED = 3
 cdef int MOST_FITS = 12, ROWS_AT_ONCE = 512
 
 
@@ -33,7 +36,7 @@ cdef cppclass Fit:
     """One row's fit. `mean`, `covariance` and `root` are of the observed elements."""
     int row
     bint done
-    vector[double] mean, covariance, root, site, states, errors, weights
+    vector[double] mean, covariance, root, site, excess, states, errors, weights
     vector[float] points, logs
     vector[Term] terms  # one for each sensor
     vector[vector[double]] companions
@@ -44,6 +47,7 @@ cdef cppclass Fit:
         covariance.resize(k * k)
         root.resize(k * k)
         site.resize(k * k + k + 1)
+        excess.resize(k * k + k + 1)
         states.resize(d)
         errors.resize(n)
         weights.resize(n)
@@ -128,14 +132,22 @@ cdef class Fitter:
         cdef int row = fit.row, d = r.d, k = self.k, a, b, s, c
         cdef int sensors = self.evaluators[r.step[row]].size()
         cdef double[MAX_DIMENSION] offset, slope
+        cdef double reach = 1, variance
         cdef double* state
         fit.resize(d, k, self.n, sensors)
         for a in range(d):
             offset[a] = r.mean[row][a] - r.centre[row][a]
-            r.centre[row][a] = fit.states[a] = r.mean[row][a]
+            if r.fitted[row][a] > 0:
+                variance = max(r.fitted[row][a], r.covariance[row][a * d + a])
+                reach = max(reach, offset[a] ** 2 / (TRUSTED ** 2 * variance))
+        if value_at(d, r.site[row], offset, slope) < r.site[row][d * d + d]:
+            reach = 1  # it was moved against its own site
+        for a in range(d):
+            offset[a] /= sqrt(reach)
+            r.centre[row][a] = fit.states[a] = r.centre[row][a] + offset[a]
         value_at(d, r.site[row], offset, slope)
         for a in range(k):
-            fit.mean[a] = r.mean[row][self.observed[a]]
+            fit.mean[a] = fit.states[self.observed[a]]
             fit.site[k * k + a] = slope[self.observed[a]]
             for b in range(k):
                 c = self.observed[a] * d + self.observed[b]
@@ -206,13 +218,13 @@ cdef class Fitter:
     cdef void match(self, Fit* fit) noexcept nogil:
         """Find the new site, in the coordinates in which the posterior is standard normal."""
         cdef int k = self.k, n = self.n, size = k * k + k, a, b, i
-        cdef double[MAX_FORM] old, new, change
+        cdef double[MAX_FORM] old, new, change, excess
         cdef double[MAX_SQUARE] moments, inverse
         cdef double[MAX_DIMENSION] mean
         cdef double* errors = fit.errors.data()
         cdef double* weights = fit.weights.data()
         cdef double effective, evidence, total, ignored
-        cdef bint lost
+        cdef bint lost, tempered
         transform(k, fit.site.data(), fit.root.data(), old)
         self.values(old, errors)
         for i in range(n):
@@ -221,7 +233,7 @@ cdef class Fitter:
                 total += fit.logs[a * n + i]
             errors[i] = max(total, IMPOSSIBLE) - errors[i]
         evidence = normalise(errors, n, weights, &effective)
-        lost = effective < max(LOST, 1.3 / n)
+        lost, tempered = effective < max(LOST, 1.3 / n), effective < LEAST_EFFECTIVE
         fit.done = not lost and effective >= self.enough
         while effective < LEAST_EFFECTIVE:
             for i in range(n):
@@ -235,7 +247,9 @@ cdef class Fitter:
                 # A lost row stays wide along its move, or it would shrink short of the target.
                 total = dot(n, errors, &self.rule[b, 0]) - (0 if lost else mean[a] * mean[b])
                 moments[a * k + b] = moments[b * k + a] = total
-        matched_site(k, old, mean, moments, new)
+        matched_site(k, old, mean, moments, new, excess)
+        if fit.terms.empty() or tempered:
+            memset(excess, 0, size * sizeof(double))
         if fit.terms.empty():
             memset(new, 0, size * sizeof(double))
         for a in range(size):
@@ -245,6 +259,7 @@ cdef class Fitter:
         new[size] = evidence - normalise(errors, n, weights, &ignored)
         invert_lower(k, fit.root.data(), inverse)
         transform(k, new, inverse, fit.site.data())
+        transform(k, excess, inverse, fit.excess.data())
         fit.site[size] = new[size]
         self.store(fit)
         if not fit.done:
@@ -277,6 +292,7 @@ cdef class Fitter:
             site[d * d + element] = fit.site[k * k + a]
             for b in range(k):
                 site[element * d + self.observed[b]] = fit.site[a * k + b]
+                r.excess[row][element * d + self.observed[b]] = fit.excess[a * k + b]
         site[d * d + d], r.unfit[row] = fit.site[k * k + k], False
 
     cdef void move(self, Fit* fit, double* change) noexcept nogil:
@@ -292,10 +308,15 @@ cdef class Fitter:
 
 
 cdef void matched_site(int k, const double* old, const double* mean, double* covariance,
-                       double* new) noexcept nogil:
-    """Find the site that gives the posterior these moments, as nearly as a bounded one can."""
+                       double* new, double* excess) noexcept nogil:
+    """Find the site that gives the posterior these moments, as nearly as a bounded one can.
+
+    A site must curve down, so that every past and future of a path has finite evidence. Noise often
+    curves the ratio itself the other way. The difference in curvature is the `excess`.
+    """
     cdef double[MAX_SQUARE] root, inverse, precision, directions
     cdef double[MAX_DIMENSION] gradient, curvatures
+    cdef double share
     cdef int a, b, c
     for a in range(k):
         covariance[a * k + a] += 1e-3
@@ -314,9 +335,12 @@ cdef void matched_site(int k, const double* old, const double* mean, double* cov
                             dot(k, directions + c * k, gradient) ** 2 / (2 * HIGHEST_RISE))
     for a in range(k):
         for b in range(k):
-            new[a * k + b] = 0
+            new[a * k + b] = excess[a * k + b] = 0
             for c in range(k):
-                new[a * k + b] += directions[c * k + a] * curvatures[c] * directions[c * k + b]
+                share = directions[c * k + a] * directions[c * k + b]
+                new[a * k + b] += share * curvatures[c]
+                excess[a * k + b] += share * (curvatures[c] - precision[c * k + c])
+        excess[k * k + a] = 0
         new[k * k + a] = gradient[a] + dot(k, new + a * k, mean)
 
 

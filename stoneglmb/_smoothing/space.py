@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -49,14 +49,16 @@ class Space:
         """Each element's bounds (d, 2)."""
         return np.array([*[(-np.inf, np.inf)] * self.size, *self.hidden.priors.values()])
 
-    def covering(self, observation: Observation) -> Space:
-        """Return the space that also holds what one more sensor reads."""
-        read = getattr(observation, "observed", None)
-        if read is None and observation.view and not observation.view.pose:
-            read = observation.mapping
-        seen = self.seen.union(each for each in range(self.size) if read is None or each in read)
-        wanted = Hidden(extent=observation.extent, snr=observation.snr)
-        return replace(self, hidden=self.hidden.covering(wanted), seen=seen)
+    def covering(self, observations: Iterable[Observation], angles: Iterable[int]) -> Space:
+        """Return the space that also holds what these sensors read, and knows of these angles."""
+        hidden, seen = self.hidden, self.seen
+        for observation in observations:
+            read = observation.observed
+            seen = seen.union(each for each in range(self.size) if read is None or each in read)
+            hidden = hidden.covering(Hidden(extent=observation.extent, snr=observation.snr))
+        return replace(
+            self, hidden=hidden, seen=seen, angles=tuple(sorted({*self.angles, *angles}))
+        )
 
     def adopted(self, rows: Columns, elements: Mapping[str, int]) -> Columns:
         """Lay out rows whose hidden `elements` lie elsewhere. Any that they lack get the prior."""
@@ -78,6 +80,8 @@ class Space:
         for name in rows.keys() & {"covariance", "filtered_covariance"}:
             result[name] = moved(rows[name])
             result[name][:, lacking, lacking] = (high - low) ** 2 / 12
+        if "excess" in rows:
+            result["excess"] = moved(rows["excess"])
         for name in rows.keys() & {"spread", "fitted"}:
             result[name] = moved(rows[name])
             result[name][:, lacking] = (high - low) ** 2

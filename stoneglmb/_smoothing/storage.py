@@ -10,8 +10,9 @@ import numpy as np
 from .._births.hidden import BoundedWalk, Hidden
 from .motion import inverted, times, variances
 from .space import Columns
+from .table import UNNAMED
 from .timeline import Step
-from .window import CARRIED, Window, gathered
+from .window import CARRIED, CERTAIN, Window, gathered
 
 SIGHTED = ("step", "label", "existence", "mean", "covariance")
 
@@ -21,6 +22,7 @@ def to_arrays(window: Window) -> Columns:
     tables = {"carried": window.carried, "sightings": gathered(window.sightings)}
     return {
         "released": np.array(window.released),
+        "examined": np.array(window.examined),
         "seen": np.array(sorted(window.space.seen), np.int64),
         **{name: np.array(astuple(walk), float) for name, walk in window.space.walks.items()},
         **{f"{table}_{name}": rows[name] for table, rows in tables.items() for name in rows},
@@ -37,8 +39,9 @@ def restore(window: Window, arrays: Mapping[str, np.ndarray], steps: list[Step])
     seen = frozenset(np.asarray(arrays.get("seen", ())).tolist())
     space = window.space = replace(window.space, hidden=Hidden(**walks), seen=seen)
     window.steps, window.released = steps, int(arrays["released"])
-    for observation in (each for step in steps for each in step.observations):
-        window.space = window.space.covering(observation)
+    window.examined = int(arrays.get("examined", 0))
+    for step in steps:
+        window.space = window.space.covering(step.observations, step.motion.angles)
     if len(arrays.get("sightings_step", ())):
         rows = {name: np.asarray(arrays[f"sightings_{name}"]) for name in SIGHTED}
         window.sightings = [window.space.adopted(rows, space.elements)]
@@ -61,19 +64,21 @@ def _migrated(arrays: Mapping[str, np.ndarray], modes: tuple[float, ...]) -> Col
     sites, owners = np.asarray(arrays["paths_site"]), np.asarray(arrays["paths_owner"])
     curvatures, slopes, numbers = sites[:, :-1, :-1], -sites[:, :-1, -1], np.arange(len(owners))
     filtered, shares = inverted(curvatures), np.tile(modes, (len(owners), 1))
+    is_anchor = rows["step"] == 0
+    scales = np.where(is_anchor, CERTAIN, -sites[:, -1, -1] / 2)
     return rows | {
+        "label": np.where(is_anchor[:, None], rows["label"], UNNAMED),
         "before": np.where(np.diff(owners, prepend=-1) == 0, numbers - 1, -1),
         "after": np.where(np.diff(owners, append=-1) == 0, numbers + 1, -1),
         "modes": shares,
         "prior_modes": shares,
         "filtered_mean": rows["mean"] + times(filtered, slopes),
         "filtered_covariance": filtered,
-        "site": np.column_stack(
-            [curvatures.reshape(len(sites), -1), slopes, -sites[:, -1, -1] / 2]
-        ),
+        "site": np.column_stack([curvatures.reshape(len(sites), -1), slopes, scales]),
+        "excess": np.zeros_like(filtered),
         "centre": rows["mean"],
         "fitted": variances(rows["covariance"]),
-        "unfit": rows["step"] > 0,
+        "unfit": ~is_anchor,
     }
 
 

@@ -42,12 +42,13 @@ cdef struct Rows:
     double* dies
     double* onward
     Column centre, fitted, spread, mean, covariance, filtered_mean, filtered_covariance
-    Column site, later, matrix, shift, noise
+    Column site, excess, later, matrix, shift, noise
 
 
 @cython.final
 cdef class Table:
     cdef Rows rows
+    cdef readonly int steps
     cdef dict __dict__
 
     cdef int bridge(self, int head, int tail) except -1

@@ -3,10 +3,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+UNNAMED: int
+
 class Table:
     observed: list[int]
     def __init__(
-        self, limits: ArrayLike, observed: Sequence[int], angles: Sequence[int] = (), modes: int = 1
+        self,
+        steps: int,
+        limits: ArrayLike,
+        observed: Sequence[int],
+        angles: Sequence[int] = (),
+        modes: int = 1,
     ) -> None: ...
     def __len__(self) -> int: ...
     def __getattr__(self, column: str) -> np.ndarray: ...

@@ -24,6 +24,7 @@ COLUMNS = {
     "filtered_covariance": (float, "dd"),
     "spread": (float, "d"),  # variances that are wide for this target
     "site": (float, "f"),  # the step's likelihood ratio, as a form
+    "excess": (float, "dd"),  # how much more the site is curved than the ratio; see sites.pyx
     "centre": (float, "d"),  # the mean and the variances with which the site was fitted
     "fitted": (float, "d"),
     "later": (float, "f"),  # the likelihood ratio of the rest of the path, as a form
@@ -38,8 +39,9 @@ COLUMNS = {
     "stale": (bool, ""),  # so are its motion, survival and footprints
     "moved": (bool, ""),  # so are its neighbours' sites
     "restless": (bool, ""),  # so is the existence of its path
-    "explored": (bool, "2"),  # the path has been followed backwards, and forwards, from here
+    "searched": (np.intc, "2"),  # 1 + the steps that a search went on from it: back, and forward
 }
+UNNAMED = -1
 INHERITED = ("covariance", "spread", "modes", "prior_modes")
 
 
@@ -49,6 +51,8 @@ cdef class Table:
 
     Parameters
     ----------
+    steps : int
+        The length of the timeline.
     limits : array of shape (d, 2)
         Each element is reflected into its limits, which may be infinite.
     observed, angles : sequences of int
@@ -57,11 +61,11 @@ cdef class Table:
         The number of modes of motion.
     """
 
-    def __init__(self, limits, observed, angles=(), int modes=1):
+    def __init__(self, int steps, limits, observed, angles=(), int modes=1):
         cdef int d = len(limits), a
         if not 0 < d <= MAX_DIMENSION:
             raise ValueError(f"a state needs 1 to {MAX_DIMENSION} elements, not {d}")
-        self.rows.d = d
+        self.rows.d, self.steps = d, steps
         for a in range(d):
             self.rows.low[a], self.rows.high[a] = limits[a]
             self.rows.is_observed[a], self.rows.is_angle[a] = a in observed, a in angles
@@ -96,6 +100,7 @@ cdef class Table:
         r.filtered_mean = column(self.filtered_mean)
         r.filtered_covariance = column(self.filtered_covariance)
         r.site, r.later, r.spread = column(self.site), column(self.later), column(self.spread)
+        r.excess = column(self.excess)
         r.matrix, r.shift, r.noise = column(self.matrix), column(self.shift), column(self.noise)
 
     def add(self, means, **columns):
@@ -110,8 +115,13 @@ cdef class Table:
             self.rows.unfit[row] = self.rows.stale[row] = self.rows.restless[row] = True
         added = slice(start, stop)
         self.mean[added] = self.centre[added] = means
+        self.label[added] = UNNAMED
         for name, values in columns.items():
             getattr(self, name)[added] = values
+        for row in range(start, stop):
+            if not 0 <= self.rows.step[row] < self.steps:
+                self.rows.count, self.head[added] = start, NONE
+                raise ValueError("a row lies outside the timeline")
         return np.arange(start, stop, dtype=np.intc)
 
     def link(self, heads, tails):

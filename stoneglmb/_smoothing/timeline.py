@@ -14,7 +14,7 @@ from .._filter.predict.step import Survival
 from .._sensors.observation import Observation
 from .births import BirthPrior, BirthTerms, region_bit, share_inside
 from .chain import propagated
-from .motion import Linearised, Motion, blended, regressed, times, variances, wrapped
+from .motion import Interval, Linearised, blended, times, variances, wrapped
 from .space import Space
 
 
@@ -24,8 +24,7 @@ class Step:
 
     observations: tuple[Observation, ...]
     seconds: float
-    motions: tuple[Motion, ...]  # one for each mode
-    switching: np.ndarray  # the probability of each mode (column), given the one before (row)
+    motion: Interval
     births: BirthPrior
 
 
@@ -44,7 +43,12 @@ class Timeline:
         self.steps, self.space, self.survival = steps, space, survival
         self.first = int(anchored)  # the first step that is open to change
         self.seconds = np.array([step.seconds for step in steps])
-        self.switching = np.array([step.switching for step in steps])
+        self.switching = np.array(
+            [
+                np.linalg.matrix_power(each.switching, len(each.legs))
+                for each in (step.motion for step in steps)
+            ]
+        )
         shape, own = (
             (len(space.modes), len(steps), space.dimension, space.dimension),
             slice(space.size),
@@ -52,9 +56,9 @@ class Timeline:
         self._matrices = np.broadcast_to(np.eye(space.dimension), shape).copy()
         self._noises, self._curved = np.zeros(shape), np.zeros(shape[:2], bool)
         for number, step in enumerate(steps):
-            for mode, (move, noise) in enumerate(step.motions):
+            for mode, (move, noise) in enumerate(step.motion.legs[0]):
+                self._curved[mode, number] = callable(move) or len(step.motion.legs) > 1
                 self._noises[mode, number, own, own] = noise
-                self._curved[mode, number] = callable(move)
                 if not callable(move):
                     self._matrices[mode, number, own, own] = move
             for element, walk in enumerate(space.walks.values(), space.size):
@@ -84,12 +88,10 @@ class Timeline:
         matrices, noises = self._matrices[mode].take(steps, 0), self._noises[mode].take(steps, 0)
         moved, own = times(matrices, means), slice(self.space.size)
         for step, rows in grouped(steps) if self._curved[mode].any() else ():
-            if callable(move := self.steps[step].motions[mode].move):
-                fit = regressed(
-                    move, means[rows, own], covariances[rows, own, own], self.space.angles
-                )
-                moved[rows, own], matrices[rows, own, own] = fit.mean, fit.matrix
-                noises[rows, own, own] += fit.noise
+            if self._curved[mode, step]:
+                moments = means[rows, own], covariances[rows, own, own].copy()
+                fit = self.steps[step].motion.ending_in(mode, *moments)
+                moved[rows, own], matrices[rows, own, own], noises[rows, own, own] = fit
         return Linearised(moved, matrices, noises)
 
     def predicted(

@@ -10,18 +10,23 @@ import numpy as np
 from .._base.geometry import FieldOfView
 from .._filter.belief import Summary
 from .._filter.predict.step import Survival
+from .covariances import widen
 from .paths import Paths
 from .search import improve
-from .seeds import sightings, sow
+from .seeds import sightings, sow, unexplained
 from .space import Columns, Space
+from .table import UNNAMED, Table
 from .timeline import Step, Timeline, grouped
 
 # A path is reported only if its existence passes this somewhere.
 CONFIRMED = 0.9
+# The log odds of a row that has been reported.
+CERTAIN = 1e4
 # The columns that a row keeps from one release to the next.
 CARRIED = (
     *("step", "before", "after", "label", "existence", "mean", "covariance", "modes"),
     *("prior_modes", "filtered_mean", "filtered_covariance", "spread", "site", "centre", "fitted"),
+    "excess",
     "unfit",
 )
 # The property of a state that reports each hidden element.
@@ -48,7 +53,8 @@ class Window:
         self.steps: list[Step] = []
         self.released = 0  # how many steps have been given up
         self.carried: Columns = {}
-        self.sightings: list[Columns] = []  # since the last release
+        self.sightings: list[Columns] = []  # of the new steps, and those that no path explains
+        self.examined = 0  # how many of the steps were held at the last release
 
     def __len__(self) -> int:
         """Return the number of open steps."""
@@ -57,8 +63,7 @@ class Window:
     def append(self, step: Step, summary: Summary | None, elements: Mapping[str, int]) -> None:
         """Add a step, and what the filter made of it, whose hidden `elements` lie so."""
         before = self.space.elements
-        for observation in step.observations:
-            self.space = self.space.covering(observation)
+        self.space = self.space.covering(step.observations, step.motion.angles)
         if self.space.elements != before:
             self.carried = self.carried and self.space.adopted(self.carried, before)
             self.sightings = [self.space.adopted(rows, before) for rows in self.sightings]
@@ -68,30 +73,38 @@ class Window:
 
     def release(self, count: int) -> list[Smoothed]:
         """Smooth all the steps, and give up the oldest `count` open ones."""
-        paths = self._seeded()
+        paths, seen = self._seeded()
         improve(paths)
         table, rows, first = paths.table, paths.where(), paths.timeline.first
-        heads, last = table.head[rows], first + count - 1
-        sure = np.bincount(heads, table.existence[rows] > CONFIRMED)[heads] > 0
-        final = rows[sure & (table.step[rows] <= last)]
-        starts = final[table.before[final] < 0]
-        for step, born in grouped(table.step[starts]):
-            if step >= first:  # an anchor has its name already
-                table.label[starts[born]] = [
-                    (self.released + step - first, index) for index in range(len(born))
-                ]
-        table.label[final] = table.label[table.head[final]]
+        heads, steps, last = table.head[rows], table.step[rows], first + count - 1
+        sure = np.bincount(heads, (table.existence[rows] > CONFIRMED) & (steps >= first))[heads] > 0
+        sure |= table.label[heads, 0] != UNNAMED
+        final = rows[sure & (steps >= first) & (steps <= last)]
+        self._name(table, final, first)
         by_step = {step: final[places] for step, places in grouped(table.step[final])}
-        results = [_smoothed(paths, by_step.get(step, rows[:0])) for step in range(first, last + 1)]
         anchors = by_step.get(last, rows[:0])
-        table.unfit[anchors], table.existence[anchors] = False, 1
-        self.carried = _copied(paths, np.concatenate([anchors, rows[table.step[rows] > last]]))
+        kept = np.concatenate([anchors, rows[steps > last]])
+        self.carried = _copied(paths, kept)
         self.carried["step"] -= last
-        self.steps, self.sightings = self.steps[last:], []
+        self.carried["site"][: len(anchors), -1] = CERTAIN
+        self.carried["unfit"][: len(anchors)] = False
+        self.sightings = [unexplained(paths, seen, kept, last)] if seen else []
+        widen(table, final, self._threads)
+        self.steps = self.steps[last:]
+        self.examined = len(self.steps)
         self.released += count
-        return results
+        return [_smoothed(paths, by_step.get(step, rows[:0])) for step in range(first, last + 1)]
 
-    def _seeded(self) -> Paths:
+    def _name(self, table: Table, final: np.ndarray, first: int) -> None:
+        """Label each row by the birth of its path, or as its anchor is labelled."""
+        heads = np.unique(table.head[final])
+        new = heads[table.label[heads, 0] == UNNAMED]
+        for step, born in grouped(np.maximum(table.step[new], first)):
+            table.label[new[born], 0] = self.released + step - first
+            table.label[new[born], 1] = range(len(born))
+        table.label[final] = table.label[table.head[final]]
+
+    def _seeded(self) -> tuple[Paths, Columns]:
         options = {"survival": self._survival, "region": self._region}
         for observation in (each for step in self.steps for each in step.observations):
             observation.locate(self.space.elements)
@@ -101,9 +114,9 @@ class Window:
         paths.table.reserve(count + count // 4 + 64)
         if self.carried:
             paths.table.add(self.carried["mean"], **self.carried)
-        if self.sightings:
-            sow(paths, gathered(self.sightings))
-        return paths
+        if seen := gathered(self.sightings):
+            sow(paths, seen, self.examined)
+        return paths, seen
 
 
 def gathered(parts: list[Columns]) -> Columns:

@@ -4,15 +4,17 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
 from stoneglmb._kernels.evaluator import FunctionEvaluator
 from stoneglmb._sensors.observation import Observation
-from stoneglmb._smoothing.births import BirthPrior, Site
+from stoneglmb._smoothing.births import Anywhere, BirthPrior, Site
+from stoneglmb._smoothing.covariances import widen
 from stoneglmb._smoothing.crowd import nearest_pairs
 from stoneglmb._smoothing.lifetimes import occupancy
 from stoneglmb._smoothing.links import relink
-from stoneglmb._smoothing.motion import Motion, variances
+from stoneglmb._smoothing.motion import Interval, Motion, variances
 from stoneglmb._smoothing.paths import Paths
 from stoneglmb._smoothing.search import improve
 from stoneglmb._smoothing.space import Space
@@ -27,8 +29,8 @@ def paths_in(readings, sigma=1.0, motions=((MOVE, NOISE),), switching=((1.0,),),
 
     def step(reading):
         ratio = FunctionEvaluator(lambda x: 5 - ((x[..., 0] - reading) ** 2).sum(1) / sigma**2 / 2)
-        moves = tuple(Motion(*each) for each in motions)
-        return Step((Observation(ratio, (0,)),), 1.0, moves, switching, BirthPrior([BIRTH]))
+        motion = Interval([[Motion(*each) for each in motions]], np.array(switching))
+        return Step((Observation(ratio, (0,)),), 1.0, motion, BirthPrior([BIRTH]))
 
     return Paths(Timeline(list(map(step, readings)), Space(2, modes=modes), survival=0.99))
 
@@ -50,14 +52,13 @@ def add_path(paths, readings, sigma=1.0, first=0):
     return rows
 
 
-def dense_posterior(readings, sigma=1.0):
+def dense_posterior(readings, sigma=1.0, noises=None):
     """Condition the joint Gaussian of all states. Return means, covariances and log evidence."""
     count, power = len(readings), np.linalg.matrix_power
     spread = np.block(
         [[power(MOVE, abs(i - j)) * (j <= i) for j in range(count)] for i in range(count)]
     )
-    kicks = np.kron(np.eye(count), NOISE)
-    kicks[:2, :2] = BIRTH.covariance
+    kicks = block_diag(BIRTH.covariance, *(noises or [NOISE] * (count - 1)))
     prior = spread @ kicks @ spread.T
     innovation = prior[::2, ::2] + sigma**2 * np.eye(count)
     gain = prior[:, ::2] @ np.linalg.inv(innovation)
@@ -159,3 +160,53 @@ def test_a_short_seed_grows_to_the_whole_posterior():
     rows = paths.where()
     means = paths.table.mean[rows[paths.table.step[rows].argsort()]]
     np.testing.assert_allclose(means, dense_posterior(READINGS)[0], atol=0.03)
+
+
+def test_the_excess_of_the_sites_is_taken_back_to_first_order():
+    paths = paths_in(READINGS)
+    rows = add_path(paths, READINGS)
+    paths.table.excess[rows, 0, 0] = 1e-3
+    widen(paths.table, rows, 1)
+    before, after = (dense_posterior(READINGS, sigma)[1] for sigma in (1, (1 - 1e-3) ** -0.5))
+    np.testing.assert_allclose(paths.table.covariance[rows] - before, after - before, atol=1e-6)
+
+
+def test_modes_are_near_those_of_an_enumeration():
+    readings = np.array([0, 1, 2, 3, 3, 2, 1, 0.0])
+    noises, switching = [NOISE, 300 * NOISE], np.array([[0.9, 0.1], [0.5, 0.5]])
+    exact = np.zeros((7, 2))
+    for modes in itertools.product(range(2), repeat=7):
+        evidence = dense_posterior(readings, 0.2, [noises[mode] for mode in modes])[2]
+        chance = (0.8, 0.2)[modes[0]] * switching[modes[:-1], modes[1:]].prod()
+        exact[range(7), modes] += chance * np.exp(evidence)
+    paths = paths_in(readings, 0.2, [(MOVE, each) for each in noises], switching, (0.8, 0.2))
+    rows = add_path(paths, readings, sigma=0.2)
+    improve(paths)
+    # Each step sees the others through one Gaussian, which blurs a switch over its neighbours.
+    found, exact = paths.table.modes[rows[:7]], exact / exact.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(found, exact, atol=0.15)
+    assert np.ptp(exact[:, 1]) > 0.7
+
+
+def test_an_interval_of_several_legs_has_the_moments_of_its_mixture():
+    moves, switching = [MOVE, np.diag([1.0, 0])], np.array([[0.7, 0.3], [0.3, 0.7]])
+    leg, mean, covariance = [Motion(move, NOISE) for move in moves], np.array([1.0, 2]), np.eye(2)
+    interval = Interval([leg, leg], switching, np.array([0.5, 0.5]))
+    (moved,), (matrix,), (noise,) = interval.ending_in(0, mean[None], covariance[None])
+    means = [MOVE @ move @ mean for move in moves]
+    spreads = [MOVE @ (move @ covariance @ move.T + NOISE) @ MOVE.T + NOISE for move in moves]
+    gap = means[0] - means[1]
+    np.testing.assert_allclose(moved, 0.7 * means[0] + 0.3 * means[1])
+    expected = 0.7 * spreads[0] + 0.3 * spreads[1] + 0.21 * np.outer(gap, gap)
+    np.testing.assert_allclose(matrix @ covariance @ matrix.T + noise, expected)
+
+
+def test_a_path_that_the_scans_say_nothing_about_is_no_target():
+    # Five births a step are expected anywhere, and a ratio of one rules none of them out.
+    silent = Observation(FunctionEvaluator(lambda x: np.zeros(len(x))), (0,))
+    births = BirthPrior(anywhere=[Anywhere(5.0, (0,), (100.0, 1.0), None)])
+    steps = [Step((silent,), 1.0, Interval([[Motion(MOVE, NOISE)]]), births)] * 10
+    paths = Paths(Timeline(steps, Space(2), survival=0.9))
+    add_path(paths, READINGS[:2], sigma=30)
+    improve(paths)
+    assert len(paths.where()) == 0

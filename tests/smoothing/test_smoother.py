@@ -11,8 +11,9 @@ from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.transition.linear import (
     CombinedLinearGaussianTransitionModel,
     ConstantVelocity,
+    KnownTurnRate,
 )
-from stonesoup.models.transition.nonlinear import ConstantTurn
+from stonesoup.models.transition.nonlinear import ConstantTurn, GaussianTransitionModel
 from stonesoup.predictor.kalman import KalmanPredictor
 from stonesoup.smoother.kalman import KalmanSmoother
 from stonesoup.types.detection import Detection
@@ -136,6 +137,82 @@ def test_a_turning_target_with_a_nonlinear_model():
     (track,) = smoothed(turning, film(lives))
     check([track], lives)
     assert track[15].state_vector[4] == pytest.approx(0.08, abs=0.03)
+
+
+@pytest.mark.parametrize("lag", [None, 8])
+def test_modes_of_motion_are_reported(lag):
+    def place(t):  # straight, a quarter of a circle, and straight again
+        turn = np.clip(t - 12, 0, 6) * np.pi / 12
+        return 8 + min(t, 12) + 12 / np.pi * np.sin(turn), 8 + 12 / np.pi * (
+            1 - np.cos(turn)
+        ) + max(t - 18, 0)
+
+    left = KnownTurnRate(np.array([0.002, 0.002]), np.pi / 12)
+    source = tracker(camera(15.6), sg.MotionModes([MOTION, left], switching=0.1), sigma=0.8)
+    (track,) = smoothed(source, film([(0, 29, place)], peak=6), lag)
+    check([track], [(0, 29, place)], within=0.15)
+    turning = np.array([state.mode_probabilities[1] for state in track])
+    assert turning[14:18].min() > 0.9
+    assert max(turning[3:11].max(), turning[22:28].max()) < 0.1
+    again = sg.GLMBSmoother(source).smooth(track)
+    check([again], [(0, 29, place)], within=0.15)
+    assert again[15].mode_probabilities == track[15].mode_probabilities
+
+
+def test_a_heading_is_followed_across_its_cut():
+    class Heading(GaussianTransitionModel):  # x, heading, y and speed
+        ndim_state = 4
+
+        def function(self, state, noise=False, *, time_interval, **kwargs):
+            x, heading, y, speed = np.asarray(state.state_vector, float)
+            moved = np.array(
+                [x + speed * np.cos(heading), heading, y + speed * np.sin(heading), speed]
+            )
+            moved += self.rvs(len(x), **kwargs) if noise else 0
+            moved[1] = (moved[1] + np.pi) % (2 * np.pi) - np.pi
+            return moved
+
+        def covar(self, **kwargs):
+            return np.diag([1e-4, 2e-3, 1e-4, 1e-4])
+
+    def place(t):  # its heading is 2.8 + 0.025 t
+        return 36 + 40 * (np.sin(2.8 + t / 40) - np.sin(2.8)), 20 - 40 * (
+            np.cos(2.8 + t / 40) - np.cos(2.8)
+        )
+
+    birth = sg.LMBBirth([GaussianState([36, 2.8, 20, 1], np.diag([1, 0.04, 1, 0.01]))], 0.03)
+    predictor = sg.GLMBPredictor(Heading(), birth=birth, particles=300, angles=[1])
+    source = sg.GLMBTracker(predictor, sg.GLMBUpdater(camera(15.6)))
+    (track,) = smoothed(source, film([(0, 29, place)], peak=6))
+    check([track], [(0, 29, place)], within=0.15)
+    headings = np.array([state.state_vector[1, 0] for state in track])
+    assert np.abs(np.angle(np.exp(1j * (headings - 2.8 - np.arange(30) / 40)))).max() < 0.1
+    assert headings.min() < -2.8
+    assert headings.max() > 2.8
+
+
+def test_two_tracks_on_one_blinking_target_become_one():
+    robust = sg.ImageModel(
+        {"y": PIXELS, "x": PIXELS}, 1.2, snr_db=(5, 35), blinking=0.3, clutter_density=1e-4
+    )
+    steps = film(LIVES[:1], peak=15)
+    for _, (scan,) in steps[3:16:4]:
+        scan.data = np.random.default_rng(1).standard_normal((40, 40))
+    halves = [piece(0, range(18), 0.15), piece(0, range(6, 18), -0.15)]
+    for track in halves:
+        track.states = [
+            sg.TargetState(s.mean, s.covar / 20, timestamp=s.timestamp, snr_db=17.5) for s in track
+        ]
+    found = sg.GLMBSmoother(tracker(robust)).smooth_all(halves, steps)
+    check(list(found), LIVES[:1], within=0.1)
+
+
+def test_evidence_from_before_the_lag_still_counts():
+    # Each scan gives about 2.3 nats, so the three of the lag cannot pay for a birth.
+    lives = [(0, 29, LIVES[0][2])]
+    (track,) = smoothed(tracker(camera(0)), film(lives, peak=1.0), lag=2)
+    assert len(track) > 20
+    assert track[-1].timestamp == at(29)
 
 
 def test_point_detections_in_a_region():
