@@ -86,7 +86,7 @@ cdef class Chain:
         for i in range(<int>chosen.size()):
             step = self.rows.step[chosen[i]]
             for term in range(self.terms_of[step, 0], self.terms_of[step, 1]):
-                out[i] |= self.vagueness(term, chosen[i]) > 1
+                out[i] |= self.vagueness(term, chosen[i], NULL) > 1
         return vague.view(bool)
 
     def log_links(self, heads, tails):
@@ -188,7 +188,7 @@ cdef class Chain:
                 if distance > SITE_GATE:
                     continue
                 memcpy(prior, &self.covariances[term, 0, 0], d * d * sizeof(double))
-                value, vagueness = self.log_odds[term], self.vagueness(term, row)
+                value, vagueness = self.log_odds[term], self.vagueness(term, row, future)
                 if vagueness > 1:
                     value -= log(vagueness)
                 explained |= distance < SITE_GATE / 4
@@ -210,15 +210,20 @@ cdef class Chain:
                 total = max(total, value) + log1p(exp(-abs(total - value)))
         return total
 
-    cdef double vagueness(self, int term, int row) noexcept nogil:
-        """Return the births of a uniform term within a row's uncertainty, over `VAGUE`."""
+    cdef double vagueness(self, int term, int row, const double* future) noexcept nogil:
+        """Return the births of a uniform term within a row's uncertainty, over `VAGUE`.
+
+        A target that is born in the row has no past, so it is no surer than its `future` makes it.
+        """
         cdef int d = self.rows.d, a
-        cdef double share = 1
+        cdef double share = 1, width, own
         if not self.expected[term]:
             return 0
         for a in range(d):
             if self.uniform[term, a] and self.rows.high[a] - self.rows.low[a] > 1e300:
-                share *= min(self.rows.covariance[row][a * d + a] / self.covariances[term, a, a], 1)
+                width = self.covariances[term, a, a]
+                own = min(self.rows.covariance[row][a * d + a] / width, 1)
+                share *= own if future == NULL else max(own, 1 / (1 + width * future[a * d + a]))
         return self.expected[term] * sqrt(max(share, 0)) / VAGUE
 
     cdef double log_link(self, int head, int tail) noexcept nogil:

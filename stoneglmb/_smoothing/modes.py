@@ -17,7 +17,7 @@ from .timeline import grouped
 LEAST_CHANGE = 0.1
 MOST_PASSES = 5
 # All steps change at once. With full steps, each would take on the same turn, and they would swing.
-STEP = 0.5
+STEP = 0.7
 
 
 def settle_modes(paths: Paths, rows: np.ndarray) -> None:

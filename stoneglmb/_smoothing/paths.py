@@ -52,7 +52,7 @@ class Paths:
             np.minimum(steps + 1, len(timeline) - 1),
         )
         moved, matrices, noises = timeline.linearised(
-            following, means, covariances, table.modes[rows]
+            following, means, covariances, self._blend(rows)
         )
         table.matrix[rows], table.noise[rows] = matrices, noises
         table.shift[rows] = moved - times(matrices, means)
@@ -63,6 +63,18 @@ class Paths:
         table.regions[rows] = timeline.excluded(steps, means, covariances)
         for step, chosen in () if placed else grouped(steps):
             self.place(step, rows[chosen])
+
+    def _blend(self, rows: np.ndarray) -> np.ndarray:
+        """Return the share of each mode in the rows' one Gaussian motion.
+
+        The scans' word on a mode counts twice. They also bound what an unlikely, noisy mode can
+        have done, and with its full noise a step would take on its neighbour's turn.
+        """
+        modes = self.table.modes[rows]
+        if modes.shape[1] == 1:
+            return modes
+        shares = modes**2 / (self.table.prior_modes[rows] + 1e-12) + 1e-300
+        return shares / shares.sum(axis=1, keepdims=True)
 
     def place(self, step: int, rows: np.ndarray) -> None:
         """Tell the crowd where some rows of one step are."""

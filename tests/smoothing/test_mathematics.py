@@ -45,6 +45,7 @@ def add_path(paths, readings, sigma=1.0, first=0):
         existence=1,
         spread=100,
         modes=paths.timeline.space.modes,
+        prior_modes=paths.timeline.space.modes,
     )
     paths.table.link(rows[:-1], rows[1:])
     paths.refresh(rows)
