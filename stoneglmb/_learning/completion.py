@@ -16,6 +16,7 @@ from .image import sensor as image
 from .radar import sensor as radar
 from .radar.noise_law import looks_like_power
 from .search import Budget, Progress, Search, Settings
+from .trial import SURE
 
 _COMPLETE = {"radar": radar.complete, "image": image.complete, "network": network.complete}
 # Trials have fewer particles than a run, and at most these scans and cells.
@@ -98,7 +99,8 @@ def _explore(draft: Draft, found: scene.Scene, motions: list[Settings], budget: 
     search = Search(make, sample, draft.values, draft.free, budget)
     # Where the clear targets are followed already, few trials are worth their time.
     clear = share * found.in_view() * search.trial.steps
-    followed = 0.7 * clear < search.trial.support < 3 * clear
+    lives = search.trial.support / max(len(search.trial.paths), 1)
+    followed = 0.7 * clear < search.trial.support < 1.5 * clear and lives > 0.6 * len(runs[0])
     budget.allow(search.trial.cost * len(recording) / search.trial.steps * (4 if followed else 20))
     if not followed:
         search.prefer(motions, doubt=0.5)
@@ -136,11 +138,8 @@ def _learn(attempt: _Attempt, budget: Budget) -> Draft:
         reshape, search = attempt.scene.reshape, attempt.search
         if not (changes := reshape and reshape(search.trial, attempt.places)):
             break
-        motion = {key: value for key, value in search.settings.items() if key in loop.MOTION}
-        draft = attempt.draft.again({**changes, **motion})
-        found, motions = _calibrate(draft)
-        alike = 2 / 3 < found.resolution / attempt.scene.resolution < 3 / 2
-        attempt = _explore(draft, found, [] if alike else motions, budget)
+        draft = attempt.draft.again(changes)
+        attempt = _explore(draft, *_calibrate(draft), budget)
     draft, search = attempt.draft, attempt.search
     cells = np.prod(draft.recording.shape)
     terms = loop.Terms(
@@ -153,12 +152,13 @@ def _learn(attempt: _Attempt, budget: Budget) -> Draft:
         share=(draft.values.get("birth.per_cells") or cells) / cells / attempt.share,
     )
     loop.refine(search, terms)
+    draft.values.update(search.settings)
     if not search.latest.paths:
+        draft.settle("filter.report_above", SURE)
         draft.notes.append(
             "no target was found to learn from: if there is one, set birth.velocity_sigma and "
             "motion.process_noise"
         )
-    draft.values.update(search.settings)
     return draft
 
 

@@ -14,7 +14,7 @@ from .search import Settings
 from .trial import Sample, Trial
 
 # A sample with no birth, or no death, is counted as having this many.
-UNSEEN_EVENTS = 0.3
+UNSEEN_EVENTS = 0.2
 # For each target that the filter becomes sure of, about this many are born.
 BORN_PER_FOUND = 1.3
 # A track's SNR and velocity owe little to their priors after this many scans.

@@ -16,16 +16,12 @@ from . import estimates
 from .search import Search, Settings
 from .trial import Trial
 
-_MANY_BIRTHS = 8
+_MANY_BIRTHS, _ENOUGH_SIGHTINGS = 8, 200
 # A manoeuvre then starts once in twenty scans, and lasts five.
 _MANOEUVRES, _SWITCHES_PER_SCAN = {"moving": 0.8, "turning": 0.2}, 0.25
-MOTION = {"birth.velocity_sigma"} | {
-    f"motion.{key}" for key in ("process_noise", "diffusion", "modes", "switching")
-}
-LEARNED = MOTION | {
-    "birth.rate",
-    "birth.initial",
-    "motion.survival",
+LEARNED = {
+    *(f"birth.{key}" for key in ("rate", "initial", "velocity_sigma")),
+    *(f"motion.{key}" for key in ("process_noise", "diffusion", "modes", "switching", "survival")),
     *(f"sensor.{key}" for key in ("snr_db", "snr_drift_db", "blinking", "clutter_density")),
 }
 
@@ -50,6 +46,8 @@ def refine(search: Search, terms: Terms) -> None:
     if not bold or search.settings["sensor.clutter_density"] > 3 * bold:
         first = search.trial  # the blips may have passed for targets
     _reestimate(search, terms, first)
+    if first.support < _ENOUGH_SIGHTINGS:
+        search.lengthen(2)
     if search.trial.paths:
         _choose_modes(search)
         pace = estimates.duration(search.sample) / sum(map(len, search.sample))
@@ -116,7 +114,7 @@ def _choose_modes(search: Search) -> None:
             each: shares[each] for each in search.settings["motion.modes"] or () if each != name
         }
         if kept and shares[name] < 0.5:
-            search.prefer([{"motion.modes": _normalised(kept)}], doubt=-1)
+            search.prefer([{"motion.modes": _normalised(kept)}], doubt=-2)
     names = mode_names(search.settings["motion.modes"])
     if names == ["moving"] and search.settings["motion.modes"]:
         diffusion = search.settings["motion.diffusion"]

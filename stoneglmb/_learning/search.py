@@ -14,7 +14,7 @@ Settings = Mapping[str, Any]  # by "section.key", as in a config
 Progress = Callable[[int, int], None]
 
 # All the work that learning may do, in the units of `Trial.cost`, and one trial's share of it.
-BUDGET, TRIAL_SHARE = 5.0, 1 / 14
+BUDGET, TRIAL_SHARE = 6.0, 1 / 16
 # A rival must gain at least this many nats: odds of twenty to one.
 MARGIN = 3.0
 _FEWEST_STEPS = 12
@@ -57,9 +57,10 @@ class Search:
         budget: Budget,
     ) -> None:
         self.make, self.sample, self.free, self.budget = make, sample, free, budget
-        self.settings = dict(settings)
+        self.settings, self._whole = dict(settings), sample
         self._trials: dict[str, Trial] = {}
         self._latest: Trial | None = None
+        self._most_cost = BUDGET * TRIAL_SHARE
 
     @property
     def trial(self) -> Trial:
@@ -77,11 +78,18 @@ class Search:
         """Whether the budget is spent."""
         return self.budget.spent > self.budget.allowed
 
+    def lengthen(self, factor: float) -> None:
+        """Take more of a sample that was cut short."""
+        steps = sum(map(len, self.sample))
+        if steps < sum(map(len, self._whole)):
+            self.sample, self._trials = _first(self._whole, round(factor * steps)), {}
+            self._most_cost *= factor
+
     def adopt(self, changes: Settings) -> None:
         """Take some estimates."""
         self.settings = self._with(changes)
 
-    def prefer(self, rivals: Iterable[Settings], *, doubt: float = 1) -> bool:
+    def prefer(self, rivals: Iterable[Settings], *, doubt: float = 1.5) -> bool:
         """Take the changes with the most evidence, if they gain beyond doubt, and say whether.
 
         The gain's error is judged from how it varies between scans, as in Vuong's test. With a
@@ -128,7 +136,7 @@ class Search:
 
     def _run(self, settings: Settings) -> Trial:
         """Cut a costly sample short at the first trial, and a later trial that costs far more."""
-        most = BUDGET * TRIAL_SHARE * (4 if self._trials else 1)
+        most = self._most_cost * (4 if self._trials else 1)
         trial = run_trial(lambda: self.make(settings), self.sample, most)
         if self._trials or trial.steps == sum(map(len, self.sample)):
             return trial

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._components.updater import CapWarning
+from .._sensors.cells import CellModel
 
 Step = tuple[datetime.datetime, set]
 # Runs of successive steps. The filter starts afresh on each.
@@ -20,7 +21,7 @@ Sample = Sequence[Sequence[Step]]
 SURE = 0.95
 # The cost of a scan, a cell, a label and a likely one, in about seconds. Work is counted and never
 # timed, so that what is learned does not depend on the machine.
-SCAN_COST, CELL_COST, LABEL_COST, TARGET_COST = 1.8e-3, 1e-8, 5e-5, 3e-4
+SCAN_COST, CELL_COST, LABEL_COST, TARGET_COST = 2e-3, 1e-8, 5e-5, 6e-4
 
 
 class Path(NamedTuple):
@@ -67,7 +68,7 @@ def run_trial(make: Callable[[], Any], sample: Sample, most_cost: float = math.i
         if cost > most_cost:
             break
         tracker, rows = make(), {}
-        tracker.history = 0
+        tracker.history, weight = 0, _weight(tracker.updater.measurement_model)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CapWarning)
             for time, scans in run:
@@ -79,11 +80,20 @@ def run_trial(make: Callable[[], Any], sample: Sample, most_cost: float = math.i
                 _note(rows, belief, len(evidence))
                 existences = belief.summary.existences
                 cells = sum(np.size(getattr(scan, "data", 0)) for scan in scans)
-                cost += SCAN_COST + CELL_COST * cells + LABEL_COST * len(existences)
-                cost += TARGET_COST * np.count_nonzero(existences > 0.5)
+                cost += SCAN_COST + CELL_COST * cells + weight * LABEL_COST * len(existences)
+                cost += weight * TARGET_COST * np.count_nonzero(existences > 0.5)
                 evidence.append(belief.log_evidence - before)
         paths += _paths(rows, len(evidence) - 1)
     return Trial(np.array(evidence), paths, cost)
+
+
+def _weight(model: Any) -> float:
+    """Return what a label costs with a model, over that with a spot about a cell wide."""
+    if not isinstance(model, CellModel):
+        return 1.0
+    axes, extent = model._layout.grid.axes, model._layout.echo.extent
+    widths = np.hypot([axis.sigma for axis in axes], extent or 0) / [axis.step for axis in axes]
+    return 0.8 + float(np.prod(widths.clip(0.7, 13))) / 7
 
 
 def _note(rows: dict[tuple[int, int], list], belief: Any, step: int) -> None:

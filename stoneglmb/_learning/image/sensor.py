@@ -20,8 +20,9 @@ from .video import Video
 FAINTEST, ABOVE_LASTING, CLEAR = 1.1, 4.5, 5.0
 # Learning takes a part of the frames with at most these cells, and these clear targets.
 _MOST_CELLS, _MOST_TARGETS = 30_000, 30
-# The calibration is made again for widths that differ by this factor, and are this clear.
-_NEW_WIDTH, _WELL_SEEN = 1.15, 20.0
+# The calibration is made again for widths that differ by this factor.
+_NEW_WIDTH = 1.15
+_BODY_UNREST = 2.0  # a part of a body is as bright as the whole
 
 
 def complete(draft: Draft) -> Scene:
@@ -50,7 +51,8 @@ def complete(draft: Draft) -> Scene:
         for name, value in {**ROOM_FOR_ERROR, "fluctuation": 0.15}.items():
             draft.settle(f"sensor.{name}", 0.0 if faint else value)
     if isinstance(draft.settle("sensor.snr_db", lambda: _snr_range(draft, video)), list):
-        draft.settle("sensor.snr_drift_db", 0.7 / np.sqrt(draft.pace))
+        steady = draft.values.get("sensor.fluctuation") == 0
+        draft.settle("sensor.snr_drift_db", (0.25 if steady else 0.7) / np.sqrt(draft.pace))
     draft.settle("sensor.mismatch", 0.0)
     _report(draft)
 
@@ -145,32 +147,40 @@ def _excerpt(draft: Draft, video: Video) -> Excerpt:
 
 
 def _reshape(draft: Draft, video: Video, trial: Trial, places: np.ndarray) -> Settings:
-    """Fit the point spread to the tracks, which leave out noise and clutter."""
-    if "sensor.psf_sigma" not in draft.free or "sensor.psf" in draft.values or not trial.paths:
+    """Fit the point spread and the bodies' extent to the tracks, which leave out the clutter."""
+    if "sensor.psf_sigma" not in draft.free or not trial.paths:
         return {}
-    steps = np.concatenate([path.steps for path in trial.paths])
-    means = np.concatenate([path.means for path in trial.paths])
-    order = [axis for axis in AXES if axis in draft.recording.axes]
-    cells = np.empty((len(steps), len(order)))
-    for place, (name, centres) in enumerate(draft.recording.axes.items()):
-        rising = np.argsort(centres)
-        cells[:, place] = np.interp(means[:, 2 * order.index(name)], centres[rising], rising)
+    if "sensor.psf" in draft.values or draft.values.get("sensor.extent"):
+        return {}
     signal = video.residuals / video.setting("noise_sigma")
-    # Clear tracks count for more, but a long one for no more than a few short ones.
-    amplitudes = [10 ** (np.nan_to_num(path.snr_db).clip(max=20) / 20) for path in trial.paths]
-    weights = np.concatenate([each / max(len(each), 10) for each in amplitudes])
-    widths, clarity = shape.fit_widths(signal, places[steps], cells, weights, video.psf_cells)
-    if clarity < _WELL_SEEN:
+    tracks = [
+        shape.Track(places[path.steps], _cells_of(draft, path.means), path.snr_db)
+        for path in trial.paths
+    ]
+    widths, clarity = shape.fit_widths(signal, tracks, video.psf_cells)
+    if clarity < shape.WELL_SEEN:
         return {}
     draft.notes[:] = [note for note in draft.notes if "psf_sigma" not in note]
-    if np.abs(np.log(widths / video.psf_cells)).max() < np.log(_NEW_WIDTH):
+    sizes, found = draft.cell_sizes, {}
+    if "sensor.extent" not in draft.given and (bodies := shape.fit_bodies(signal, tracks, widths)):
+        widths, found["sensor.extent"] = bodies
+    elif np.abs(np.log(widths / video.psf_cells)).max() < np.log(_NEW_WIDTH):
         return {}
-    sizes = draft.cell_sizes
-    return {
-        "sensor.psf_sigma": {
-            name: float(w * sizes[name]) for name, w in zip(sizes, widths, strict=True)
-        }
+    found["sensor.psf_sigma"] = widths
+    changes: dict[str, Any] = {
+        key: dict(zip(sizes, (cells * list(sizes.values())).tolist(), strict=True))
+        for key, cells in found.items()
     }
+    return changes | {"sensor.unrest": _BODY_UNREST} if "sensor.extent" in found else changes
+
+
+def _cells_of(draft: Draft, states: np.ndarray) -> np.ndarray:
+    order = [axis for axis in AXES if axis in draft.recording.axes]
+    cells = np.empty((len(states), len(order)))
+    for place, (name, centres) in enumerate(draft.recording.axes.items()):
+        rising = np.argsort(centres)
+        cells[:, place] = np.interp(states[:, 2 * order.index(name)], centres[rising], rising)
+    return cells
 
 
 def _report(draft: Draft) -> None:
@@ -190,6 +200,7 @@ def _report(draft: Draft) -> None:
         {
             "sensor.dark": lambda dark: "dark" if dark else "bright",
             "sensor.psf_sigma": describe_widths,
+            "sensor.extent": lambda sizes: f"bodies up to {describe_widths(sizes)}",
             "sensor.snr_db": describe_snr,
         },
     )

@@ -1,28 +1,59 @@
 """The widths of the spots, from the pixels round their tracks."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..robust import Array
 
 _MOST_SPOTS, _MOST_HALF = 600, 40
+WELL_SEEN = 20.0  # deviations of the noise, at which a width is good to a tenth
+# A spot is a body at this many times the point spread. So many tracks are asked.
+_BODY, _MOST_BODIES = 2.2, 12
 _FACTORS = np.geomspace(1 / 2, 2, 25)
 NARROWEST = 0.5  # cells
 _LONGEST = 10  # times its width; what is longer is an edge
 
 
-def fit_widths(
-    signal: Array, scans: np.ndarray, places: Array, weights: Array, guess: Sequence[float]
-) -> tuple[Array, float]:
-    """Return the Gaussian's sigmas, in cells, that best match spots at `places` (n, axes).
+class Track(NamedTuple):
+    """Where one target was."""
+
+    scans: np.ndarray  # (n,)
+    places: Array  # (n, axes), in cells
+    snr_db: Array  # (n,), or NaN
+
+
+def fit_bodies(signal: Array, tracks: list[Track], usual: Array) -> tuple[Array, Array] | None:
+    """Return the point spread and the largest body's extent, if some spots are far the larger.
+
+    A lens blurs about alike along each axis, so a long spot is a body too.
+    """
+    longest = sorted(tracks, key=lambda track: -len(track.scans))[:_MOST_BODIES]
+    fits = [fit_widths(signal, [track], usual) for track in longest]
+    sizes = [widths for widths, clarity in fits if clarity > 3 * WELL_SEEN]
+    if not sizes:
+        return None
+    small, large = np.quantile(sizes, [0.2, 0.85], axis=0)
+    small = np.minimum(small, _BODY * small.min())
+    if (large / small).max() < _BODY:
+        return None
+    return small, 1.5 * np.sqrt(large**2 - small**2)
+
+
+def fit_widths(signal: Array, tracks: list[Track], guess: Sequence[float]) -> tuple[Array, float]:
+    """Return the Gaussian's sigmas, in cells, that best match the spots along some tracks.
 
     Each spot stands on a level of its own. Also returns how clearly they show, in deviations of
     the noise in `signal`. The spots need not be visible one by one.
     """
-    every = len(scans) // _MOST_SPOTS + 1
-    scans, places, widths = scans[::every], places[::every], np.array(guess, float)
-    weights = weights[::every] / np.sqrt(np.mean(weights[::every] ** 2))
+    # Clear tracks count for more, but a long one for no more than a few short ones.
+    amplitudes = [10 ** (np.nan_to_num(track.snr_db).clip(max=20) / 20) for track in tracks]
+    weights = np.concatenate([each / max(len(each), 10) for each in amplitudes])
+    every = len(weights) // _MOST_SPOTS + 1
+    scans = np.concatenate([track.scans for track in tracks])[::every]
+    places = np.concatenate([track.places for track in tracks])[::every]
+    weights, widths = weights[::every] / np.sqrt(np.mean(weights**2)), np.array(guess, float)
     for _ in range(6):
         patches, offsets = _patches(signal, scans, places, widths)
         patches *= weights.reshape(-1, *[1] * len(widths))
