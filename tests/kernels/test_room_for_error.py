@@ -50,12 +50,24 @@ class Twin:
             gain = self.likeliest(pull - total + curvature * gain, curvature)
         return last, curvature
 
+    def own_gains(self, echoes, h, y):
+        """Several companions are each fitted first, one after another."""
+        gains, w = np.ones(len(echoes)), 1 / (1 + 2 * self.radar * max(h @ y / h.sum(), 0))
+        if self.shape < np.inf and echoes.any(axis=1).sum() > 1:
+            for place, echo in 8 * list(enumerate(echoes)):
+                rest = y - gains @ echoes + gains[place] * echo
+                gains[place] = self.likeliest(w * echo @ rest, w * echo @ echo)
+        return gains
+
     def conditional(self, target, companions):
         own = self.echo(target)
         lit = (own > 0) & ~np.isnan(self.z)
         h, z, k = own[lit], self.z[lit], self.shape
-        c = sum((self.echo(each) for each in companions), 0 * own)[lit]
-        y = z - self.radar
+        y, others = (
+            z - self.radar,
+            np.reshape([self.echo(e)[lit] for e in companions], (-1, len(h))),
+        )
+        c = self.own_gains(others, h, y) @ others
         height = (own**3).sum() / (own**2).sum()
         level = max(h @ y / (h @ h), 0) * height
         w = 1 / (1 + 2 * level * self.radar + 0.003 * level**2 * (self.clutter > 0))
@@ -74,8 +86,8 @@ class Twin:
             curvature = information
             if self.radar:
                 noise = 1 + 2 * after * (h @ c) / (h @ h) * height
-                ratio = max(1 + h @ (y - after * c) / (own.sum() * noise), 0)
-                bend, total = (1 + ratio) * (h @ h) / (own.sum() * noise), own.sum()
+                ratio = max(1 + h @ (y - after * c) / (h.sum() * noise), 0)
+                bend, total = (1 + ratio) * (h @ h) / (h.sum() * noise), h.sum()
                 gain, curvature = self.newton(gain, ratio, bend, total * w * (1 + 2 * level))
                 curvature *= information / (w * h @ h)
             narrowing = 1 / (1 + curvature * gain**2 / k)

@@ -83,7 +83,7 @@ struct LeastSquares {
                            Vec own) {
         const Vec y = z * cells.per_pulse - cells.noise_mean;
         const Vec t = block.distances[block.axis_start[3] + k], moment = t * own;
-        hh += own * own, hy += own * y;
+        sums.h += own, hh += own * own, hy += own * y;
         sums.thy[3] += moment * y, sums.thh[3] += moment * own, sums.tthh[3] += moment * moment;
         if (Bodies) sums.tthy[3] += t * moment * y;
         if (Lone) return;
@@ -232,27 +232,27 @@ void fit_companions(const Cells& cells, Block& block) {
 
 // log(L / (1 + B)): one pass over the cells fits the gains, and a second weighs the fitted echoes.
 Vec fit_block(const Cells& cells, Block& block, const Placement& own) {
-    Vec mean_height = own.peak, total = own.peak;
+    Vec mean_height = own.peak;
     for (int a = block.unused_axes; a < MAX_AXES; a++) {
-        Vec squares = splat(TINY), heights = {}, cubes = {};
+        Vec squares = splat(TINY), cubes = {};
         const Vec per_peak = a ? splat(1) : 1.f / (own.peak + TINY);
         for (int w = 0; w < block.windows[a].width; w++) {
             const Vec height = block.factors(0, a)[w] * per_peak;
             const Vec distance = (block.windows[a].centre[w] - own.offset[a]) * own.per_sigma[a];
             block.distances[block.axis_start[a] + w] = height > 0.f ? distance : splat(0);
-            heights += height, squares += height * height, cubes += height * height * height;
+            squares += height * height, cubes += height * height * height;
         }
-        mean_height *= cubes / squares, total *= heights;
+        mean_height *= cubes / squares;
     }
     const bool alone = block.members == 1;
     if (block.members > 2 && cells.fluctuation > 0) fit_companions(cells, block);
-    Sums sums = alone ? least_squares<true>(cells, block) : least_squares<false>(cells, block);
-    sums.h = total;
+    const Sums sums = alone ? least_squares<true>(cells, block) : least_squares<false>(cells, block);
     block.fit = fit_gains(cells, sums, mean_height, alone);
     scale_member(block, 0, block.fit.gain);
     const bool additive = cells.law == GAUSSIAN && cells.mismatch == 0;
     const Vec fitted = additive ? additive_log_ratio(sums, block.fit) : sum_block(cells, block);
-    return against_clutter(cells, sums, block.fit, own.sigma, cells.scale * fitted, alone);
+    const Vec log_ratio = against_clutter(cells, sums, block.fit, own.sigma, cells.scale * fitted, alone);
+    return sums.h > 0.f ? log_ratio : splat(0);  // missing cells say nothing
 }
 
 // `scratch` holds CELL_SCRATCH floats and is aligned to a cache line.
