@@ -73,7 +73,8 @@ class Dwells(DwellActionsGenerator):
 
     def _reach(self) -> tuple[float, float]:
         if not self.rpm:
-            return tuple(self.limits or (-math.pi, math.pi))
+            low, high = self.limits or (-math.pi, math.pi)
+            return low, high
         now, turn = float(self.initial_value), float(self.angle_delta)
         low, high = np.clip(self.limits or (-math.inf, math.inf), now - turn, now + turn)
         return float(low), float(high)

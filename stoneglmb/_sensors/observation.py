@@ -132,8 +132,10 @@ class Observation:
                 for element, at in zip(pose.mapping, pose.position, strict=False)
             )
         if axes and pose is None:
-            turn = {"low": -np.pi, "high": np.pi}  # an angle that wraps has no limits
-            return tuple(replace(axis, **turn) if axis.high == np.inf else axis for axis in axes)
+            return tuple(  # an angle that wraps has no limits
+                replace(axis, low=-np.pi, high=np.pi) if axis.high == np.inf else axis
+                for axis in axes
+            )
         raise ValueError(
             "this sensor does not bound where targets are born: give BirthAnywhere "
             "or the predictor a region, such as region=[(0, 100), (0, 50)]"
