@@ -159,6 +159,7 @@ SECTIONS = {
         "diffusion": Setting(_NOT_NEGATIVE, "variance that a position gains in a second"),
         "modes": Setting(or_none(_modes), f"share of the targets that are {', '.join(MODES)}"),
         "switching": Setting(_NOT_NEGATIVE, "how often in a second a target draws its mode afresh"),
+        "turn_rate": Setting(_POSITIVE, "of the modes left and right, in rad/s"),
         "calm": Setting(_SHARE, "scale of the process noise between manoeuvres; 1 is Gaussian"),
         "survival": Setting(number(0, 1, above=True), "probability of lasting one second"),
         "region": Setting(or_none(values.by_name(interval(_ANY))), "targets end outside it"),

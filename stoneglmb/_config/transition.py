@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from stonesoup.base import Property
 from stonesoup.models.base import TimeVariantModel
-from stonesoup.models.transition.linear import LinearGaussianTransitionModel
+from stonesoup.models.transition.linear import KnownTurnRate, LinearGaussianTransitionModel
 from stonesoup.types.array import CovarianceMatrix
 
 from .._base.compat import fall_back_on_defaults
 from .._motion.modes import MotionModes
 
-MODES = ("standing", "diffusing", "moving", "turning")
-MOVING = ("moving", "turning")
+MODES = ("standing", "diffusing", "moving", "turning", "left", "right")
+MOVING = MODES[2:]
 # A turning target has this many times the process noise, and all but a diffusing one this share of
 # the diffusion, which lets them wobble.
 TURNING, STANDING = 25.0, 0.003
@@ -33,6 +33,7 @@ class Wandering(LinearGaussianTransitionModel, TimeVariantModel):
         doc="If given, the velocity does not move the target. It is drawn afresh with this "
         "standard deviation, ready for a mode that uses it.",
     )
+    turn_rate: float = Property(default=0.0, doc="From the first axis to the second, in rad/s.")
 
     @property
     def ndim_state(self) -> int:
@@ -43,7 +44,10 @@ class Wandering(LinearGaussianTransitionModel, TimeVariantModel):
         """Return the transition matrix over an interval."""
         moves = float(self.idle_speed is None)
         pair = [[1, moves * time_interval.total_seconds()], [0, moves]]
-        return self._blocks(pair, [1.0] * self.axes, [1.0] * len(self.walks))
+        matrix = self._blocks(pair, [1.0] * self.axes, [1.0] * len(self.walks))
+        if self.turn_rate:
+            matrix[:4, :4] = KnownTurnRate(np.zeros(2), self.turn_rate).matrix(time_interval)
+        return matrix
 
     def covar(self, time_interval: timedelta, **kwargs: Any) -> CovarianceMatrix:
         """Return the covariance of the noise over an interval."""
@@ -75,20 +79,22 @@ def transition_model(
     """Make the model of a motion section. `speed` is a new target's, along each axis."""
     noise, diffusion, shares = motion["process_noise"], motion["diffusion"], motion.get("modes")
 
-    def mode(noise: float, diffusion: float, idle_speed: float | None = None) -> Wandering:
-        return Wandering(
-            len(scales), noise, diffusion, walks=walks, scales=scales, idle_speed=idle_speed
-        )
+    def mode(noise: float, diffusion: float, **options: float) -> Wandering:
+        return Wandering(len(scales), noise, diffusion, walks=walks, scales=scales, **options)
 
     if not shares:
         return mode(noise, diffusion)
     names = mode_names(shares)
-    straying = STANDING * diffusion
+    straying, rate = STANDING * diffusion, motion.get("turn_rate", 0.0)
+    if {"left", "right"} & set(names) and not (rate and len(scales) > 1 and scales[0] == scales[1]):
+        raise ValueError("the modes left and right need motion.turn_rate, and targets in a plane")
     models = {
-        "standing": mode(0, straying, 1e-3 * speed),
-        "diffusing": mode(0, diffusion, speed),
+        "standing": mode(0, straying, idle_speed=1e-3 * speed),
+        "diffusing": mode(0, diffusion, idle_speed=speed),
         "moving": mode(noise, straying),
         "turning": mode(TURNING * noise, straying),
+        "left": mode(TURNING * noise, straying, turn_rate=rate),
+        "right": mode(TURNING * noise, straying, turn_rate=-rate),
     }
     if len(names) == 1:
         return models[names[0]]

@@ -60,7 +60,10 @@ def test_history_bounds_the_tracks(scene):
 
 def test_seeds(scene):
     def outcome(seed):
-        return scene.outcome(scene.running_tracker(seed=seed).state)
+        updater = sg.GLMBUpdater(gaussians=False)  # Gaussian labels draw no random numbers
+        tracker = sg.GLMBTracker(scene.predictor(), updater, scene.steps(0, 3), seed=seed)
+        assert len(scene.run(tracker)) == 2
+        return scene.outcome(tracker.state)
 
     assert outcome(1) == outcome(1) != outcome(2)
     assert outcome(np.random.default_rng(5)) == outcome(np.random.default_rng(5))

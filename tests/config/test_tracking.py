@@ -86,3 +86,21 @@ def test_births_given_per_cells_grow_with_the_frame(side):
     config, _ = complete(load_config(EXAMPLES / "faint_video.yaml"), recording)
     (birth,) = build(config, recording).tracker.predictor.birth
     assert (birth.rate, birth.initial) == pytest.approx(np.multiply([0.06, 6], (side / 100) ** 2))
+
+
+def test_a_config_gives_the_rate_of_left_and_right_turns():
+    camera = stoneglmb.ImageModel({"y": range(40), "x": range(40)}, 1.2, snr_db=14)
+    headings = np.cumsum([0] * 8 + [0.4] * 6)
+    places = 5 + 10j + np.cumsum(2 * np.exp(1j * headings))
+    frames = [camera.simulate([[z.real, 0, z.imag, 0]], seed) for seed, z in enumerate(places)]
+    modes = {"moving": 0.8, "left": 0.1, "right": 0.1}
+    config = {
+        "sensor": {"kind": "image", "psf_sigma": 1.2, "snr_db": 14, "noise_sigma": 1},
+        "motion": {"modes": modes, "switching": 0.25, "turn_rate": 0.4, "process_noise": 0.0004},
+        "birth": {"rate": 0.01, "initial": 1, "velocity_sigma": 2},
+    }
+    (track,) = stoneglmb.track(np.array(frames), config=config).tracks
+    assert [np.argmax(track[scan].mode_probabilities) for scan in (-8, -1)] == [0, 1]
+    del config["motion"]["turn_rate"]
+    with pytest.raises(ValueError, match="turn_rate"):
+        stoneglmb.track(np.array(frames), config=config)
