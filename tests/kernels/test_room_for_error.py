@@ -105,10 +105,14 @@ class Twin:
             blip = gained + self.blip(target, lit, h, residual, best, w, best * information**0.5)
             bounded = log - np.logaddexp(0, log + blip)
             if c.any():
-                alike = np.clip((h @ c / np.sqrt((h @ h) * (c @ c)) - 0.1) / 0.3, 0, 1)
-                shared = alike / (1 + np.exp(-w * max(h @ y, 0) ** 2 / (h @ h) / 2) / self.clutter)
+                alike = (h @ c / np.sqrt((h @ h) * (c @ c))) ** (0.5 if self.radar else 1)
+                clear = max(h @ y, 0) ** 2 / (h @ h) * (1 / (1 + 2 * level) if self.radar else w)
+                shared = np.clip((alike - 0.1) / 0.3, 0, 1) / (
+                    1 + np.exp(-clear / 2) / self.clutter
+                )
                 followed, gained = w * (1 + 2 * level * self.radar), max(log, 0)
-                tail = 2 * np.log1p(followed * gained / 2)
+                charged = max(gain * (score - gain * information / 2), 0) if self.radar else np.inf
+                tail = 2 * np.log1p(min(followed * gained, charged) / 2)
                 bounded = min(bounded, log + shared * (tail - gained))
             log = bounded
         seen = (1 - self.blinking) * (1 - self.clutter * np.prod(2.5 * WIDTHS))
@@ -237,3 +241,13 @@ def test_the_density_of_an_empty_frame(radar):
 def test_a_bad_option_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         model_of(False, 10, **{name: value})
+
+
+@pytest.mark.parametrize("clutter_shape", [None, 4])
+def test_two_labels_make_hardly_more_of_one_peak_among_blips_than_one(clutter_shape):
+    options = {"swerling": 1, "clutter_density": 1e-5, "clutter_shape": clutter_shape}
+    model, target = model_of(True, 12, **options), np.array([10.0, 12.0])
+    frame = model.expected([target])
+    places = [target + np.array([0, offset]) for offset in np.arange(-2, 2.1, 0.5)]
+    pairs = model.log_ratio(frame, [[first, second] for first in places for second in places])
+    assert pairs.max() < model.log_ratio(frame, [[target]])[0] + 1

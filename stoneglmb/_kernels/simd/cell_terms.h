@@ -17,6 +17,7 @@ struct Sums {
 // The likeliest gains of the subject and of its companions, by which their echoes are multiplied.
 struct Fit {
     Vec gain, others, others_alone;
+    Vec level;               // the data's height under the subject
     Vec precision;           // of a cell
     Vec followed;            // the share of that which is left beside a blip's misfit
     Vec score, information;  // the log ratio is near score * gain - information * gain^2 / 2
@@ -73,7 +74,7 @@ ALWAYS_INLINE Fit fit_gains(const Cells& cells, const Sums& sums, Vec height, bo
         const float speckle = cells.law == HEAVY_TAILED ? 1 : 1 - cells.steadiness * cells.steadiness;
         variance = (1.f + level * (2.f + speckle * level)) * cells.per_pulse;
     }
-    Fit fit = {splat(1), splat(1), splat(1)};
+    Fit fit = {splat(1), splat(1), splat(1), level};
     const Vec precision = 1.f / (variance + (cells.clutter > 0 ? BLIP_MISFIT : 0) * level * level);
     fit.precision = cells.scale * precision, fit.followed = variance * precision;
     const Vec hh = sums.hh * fit.precision, hy = sums.hy * fit.precision, hc = sums.hc * fit.precision;
@@ -146,12 +147,19 @@ ALWAYS_INLINE Vec log_blip_odds(const Cells& cells, const Sums& sums, const Fit&
 // One peak earns its bounded evidence once. Where the subject shares a peak that could be a blip with
 // its companions, it only makes up for their poor fit, which cost them no more than a Student's tail.
 ALWAYS_INLINE Vec in_a_shared_peak(const Cells& cells, const Sums& sums, const Fit& fit, Vec fitted) {
-    const Vec alike = sums.hc * inverse_root(sums.hh + TINY) * inverse_root(sums.cc + TINY);
-    const Vec seen = larger_of(sums.hy, 0), evidence = 0.5f * seen * fit.precision * (seen / (sums.hh + TINY));
+    const Vec seen = larger_of(sums.hy, 0), gained = larger_of(fitted, 0), tail = splat(0.5f * BLIP_FREEDOM);
+    Vec alike = sums.hc * inverse_root(sums.hh + TINY) * inverse_root(sums.cc + TINY);
+    Vec precision = fit.precision, regained = gained * fit.followed;
+    if (cells.law != GAUSSIAN) {
+        alike = root(larger_of(alike, TINY));                             // that of the amplitudes
+        precision = cells.scale * cells.pulses / (1.f + 2.f * fit.level);  // speckle is as clear a peak
+        // The poor fit was charged by least squares, which makes less of it than a law of power does.
+        regained = smaller(regained, larger_of(fit.gain * (fit.score - 0.5f * fit.gain * fit.information), 0));
+    }
+    const Vec evidence = 0.5f * seen * precision * (seen / (sums.hh + TINY));
     const Vec shared = smaller_of(larger_of((alike - 0.1f) * (1 / 0.3f), 0), 1)
                        / (1.f + fast_exp(-evidence) * (1 / cells.clutter));
-    const Vec gained = larger_of(fitted, 0), tail = splat(0.5f * BLIP_FREEDOM);
-    return fitted - gained + (1.f - shared) * gained + shared * tail * fast_log(1.f + gained * fit.followed / tail);
+    return fitted - gained + (1.f - shared) * gained + shared * tail * fast_log(1.f + regained / tail);
 }
 
 // log(L / (1 + B)), from the ratio at the fitted gains.
