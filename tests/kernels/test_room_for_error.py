@@ -244,10 +244,10 @@ def test_a_bad_option_is_named(name, value):
 
 
 @pytest.mark.parametrize("clutter_shape", [None, 4])
-def test_two_labels_make_hardly_more_of_one_peak_among_blips_than_one(clutter_shape):
+def test_two_unresolved_labels_make_hardly_more_of_a_blip_than_one(clutter_shape):
     options = {"swerling": 1, "clutter_density": 1e-5, "clutter_shape": clutter_shape}
     model, target = model_of(True, 12, **options), np.array([10.0, 12.0])
     frame = model.expected([target])
-    places = [target + np.array([0, offset]) for offset in np.arange(-2, 2.1, 0.5)]
+    places = [target + np.array([0, offset]) for offset in np.linspace(-1, 1, 9)]
     pairs = model.log_ratio(frame, [[first, second] for first in places for second in places])
     assert pairs.max() < model.log_ratio(frame, [[target]])[0] + 1
