@@ -56,7 +56,7 @@ class Frames:
 
     def for_model(self, model: object, scan: int) -> np.ndarray:
         """Return a scan as a model weighs it: one with a complex background needs the phase."""
-        is_coherent = np.iscomplexobj(getattr(model, "background", None))
+        is_coherent = np.iscomplexobj(getattr(model, "background", 0))
         return self.samples(scan) if is_coherent else self[scan]
 
     def _cells(self, scan: int) -> np.ndarray:

@@ -33,7 +33,8 @@ def open_fits(path: Path) -> dict[str, Stored]:
     if len(alike) > 1 and (len(alike) > 4 or (all(dates) and len(set(dates)) == len(dates))):
         arrays["frames"] = stacked("time", [file.image(hdu) for hdu in alike])
         arrays |= {"time": Stored.of(dates)} if all(dates) and len(set(dates)) > 1 else {}
-        images = [hdu for hdu in images if hdu not in alike]
+        taken = set(map(id, alike))
+        images = [hdu for hdu in images if id(hdu) not in taken]
     for hdu in images:
         is_cube = len(hdu.shape) > 2
         main = hdu.name in ("PRIMARY", "SCI") or (len(images) == 1 and is_cube)
@@ -93,7 +94,7 @@ class _File:
         dtype = np.dtype(f"{'f' if header['BITPIX'] < 0 else 'i'}{abs(header['BITPIX']) // 8}")
 
         def read(index: Index) -> np.ndarray:
-            box = np.array(self.hdus[hdu].section[index[0]])[(slice(None), *index[1:])]
+            box = np.array(hdu.section[index[0]])[(slice(None), *index[1:])]
             missing = box == header["BLANK"] if "BLANK" in header else False
             wide = np.result_type(box, np.float32)
             return np.ma.masked_array(box.astype(wide) * scale + zero, missing)
@@ -105,7 +106,7 @@ class _File:
             for n, name in enumerate("xy", 1)
             if header.get(f"CDELT{n}", 1) != 1
         }
-        marks = {"units": header.get("BUNIT", ""), "spacing": spacing}
+        marks = {"units": header.get("BUNIT", ""), "spacing": spacing, "open": self}
         return Stored(hdu.shape, dtype, read, marks, tuple(kinds))
 
 
