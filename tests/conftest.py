@@ -5,13 +5,13 @@ import pytest
 
 
 class Profiles:
-    """Range profiles of two 12 dB targets, simulated without the package, and their config."""
+    """Range profiles of two targets, simulated without the package, and their config."""
 
-    def __init__(self, scans=40, seed=0):
+    def __init__(self, scans=40, seed=0, amplitude=4):
         rng = np.random.default_rng(seed)
         time, cells = np.arange(scans) * 0.5, np.arange(100.0)
         self.truth = np.stack([25 + 10 * np.sin(time / 9), 75 - 10 * np.sin(time / 7)], axis=1)
-        echoes = 4 * np.exp(-0.5 * (cells - self.truth[..., None]) ** 2 / 1.2**2).sum(axis=1)
+        echoes = amplitude * np.exp(-0.5 * ((cells - self.truth[..., None]) / 1.2) ** 2).sum(axis=1)
         noise = rng.normal(0, 0.5**0.5, (2, scans, 100))
         frames = ((echoes + noise[0]) ** 2 + noise[1] ** 2).astype(np.float32)
         self.arrays = {"frames": frames, "time": time, "range": cells}
@@ -20,7 +20,7 @@ class Profiles:
                 "kind": "radar",
                 "psf_sigma": 1.2,
                 "noise_power": 1,
-                "snr_db": 12,
+                "snr_db": round(20 * np.log10(amplitude)),
                 "swerling": 0,
                 "pulses": 1,
                 "clutter_shape": None,

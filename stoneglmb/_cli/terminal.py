@@ -67,10 +67,20 @@ class Progress:
             return
         self._drawn = now
         left = round((now - self._began) / (done - self._first) * (self._total - done))
-        bar = ("#" * (_BAR_WIDTH * done // self._total)).ljust(_BAR_WIDTH, ".")
-        line = f"[{bar}] {done:,}/{self._total:,} {self._unit}, {left // 60}:{left % 60:02} left"
-        _erase_bar()
-        print(line[: _line_width()], end="", file=sys.stderr, flush=True)
+        text = f"{done:,}/{self._total:,} {self._unit}, {left // 60}:{left % 60:02} left"
+        _draw_bar(done / self._total, text)
+
+
+def show_learning(done: int, total: int) -> None:
+    """Draw the learning's bar. It has no time left, since the learning stops once it settles."""
+    if sys.stderr.isatty():
+        _draw_bar(done / total, f"learning the settings, {100 * done // total} %")
+
+
+def _draw_bar(share: float, text: str) -> None:
+    bar = ("#" * int(_BAR_WIDTH * share)).ljust(_BAR_WIDTH, ".")
+    _erase_bar()
+    print(f"[{bar}] {text}"[: _line_width()], end="", file=sys.stderr, flush=True)
 
 
 def _erase_bar() -> None:

@@ -12,7 +12,7 @@ from .._jobs.batch import jobs_in_folders
 from .._jobs.protection import check_distinct
 from .._jobs.request import Request
 from .._jobs.to_files import ANIMATIONS, FileJob, Report, track_and_report, track_to_files
-from .terminal import INTERRUPTED, Progress, counted, say
+from .terminal import INTERRUPTED, Progress, counted, say, show_learning
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".eps", ".tif", ".tiff", ".webp")
 
@@ -57,7 +57,10 @@ def _track_one(job: FileJob, quiet: bool) -> int:
             if not quiet:
                 _say_assumed(report)
 
-        report = track_to_files(job, started, (lambda done: None) if quiet else progress.update)
+        if quiet:
+            report = track_to_files(job, started)
+        else:
+            report = track_to_files(job, started, progress.update, show_learning)
     if report.interrupted or not quiet:
         say(_summary(job, report))
     return INTERRUPTED if report.interrupted else 0

@@ -34,8 +34,8 @@ def save_checkpoint(tracker: GLMBTracker, path: PathLike) -> None:
     states = reported + [state for gap in book.waiting.values() for state in gap]
     rows = state_rows(states, tracker.predictor.transition_model.ndim)
     rows["reported"][len(reported) :] = False
-    times = (state.timestamp or now for state in states)  # a prior may have none
-    ages = np.array([(now - time) // _TICK if now else 0 for time in times], np.int64)
+    times = (state.timestamp for state in states)  # a prior may have none
+    ages = np.array([(now - time) // _TICK if now and time else 0 for time in times], np.int64)
     arrays = in_group("tracker", tracker._export()) | in_group("past", {"rows": rows, "ages": ages})
     write_archive(path, {"kind": "tracker"}, arrays)
 
@@ -52,7 +52,7 @@ def load_checkpoint(tracker: GLMBTracker, path: PathLike) -> None:
             raise ValueError("this checkpoint is of a whole run; resume it with track()")
         restored._restore(archive.arrays("tracker"))
         _restore_pasts(restored, **archive.arrays("past"))
-    vars(tracker).update(vars(restored), _feed=tracker._feed)
+    tracker.__dict__.update(vars(restored), _feed=tracker._feed)
 
 
 def _restore_pasts(tracker: Any, rows: np.ndarray, ages: np.ndarray) -> None:

@@ -107,6 +107,14 @@ def saved_settings(
     return Config(sections, frozenset(header["assumed"])), header["notes"]
 
 
+def as_first_released(given: Config) -> Config:
+    """Rule out what the first release's labels and rows have no place for: modes and extents."""
+    sensor, motion = given["sensor"], {"modes": None, **given["motion"]}
+    if "response" not in sensor:  # a network has no extent to rule out
+        sensor = {"extent": None, **sensor}
+    return Config({**given.sections, "sensor": sensor, "motion": motion}, given.assumed)
+
+
 def _check_choices(archive: Archive, now: dict[str, Any]) -> None:
     if archive.header["kind"] != "run":
         raise ValueError("this checkpoint is of a bare tracker; read it with load_checkpoint()")

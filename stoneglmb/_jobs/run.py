@@ -22,7 +22,7 @@ from .interrupts import GentleStop
 from .output import PathLike, scratch_beside
 from .request import Request
 from .result import Result
-from .resuming import Checkpointer, saved_settings
+from .resuming import Checkpointer, as_first_released, saved_settings
 from .rows import RowLog, row_type, summary_rows, tracker_rows
 from .tables import Columns
 
@@ -30,7 +30,13 @@ from .tables import Columns
 class Run(contextlib.ExitStack):
     """A recording, its tracker and the rows so far, which wait on the disk of `beside`."""
 
-    def __init__(self, source: Any, request: Request, beside: PathLike | None = None):
+    def __init__(
+        self,
+        source: Any,
+        request: Request,
+        beside: PathLike | None = None,
+        learning: Callable[[int, int], None] | None = None,
+    ):
         super().__init__()
         if request.checkpoint is not None:
             check_regular(request.checkpoint)
@@ -39,7 +45,7 @@ class Run(contextlib.ExitStack):
         self.recording = read_recording(source, **{**time, **given.file_options})
         _warn_if_empty(self.recording)
         check_cells(self.recording, given)
-        self.config, notes = self._settle(given, request)
+        self.config, notes = self._settle(given, request, learning)
         self.assumed, self.found = (*self.recording.notes, *notes), notes
         self.tracker, self.model, self.state_names = build(
             self.config,
@@ -73,13 +79,13 @@ class Run(contextlib.ExitStack):
         if request.checkpoint is not None:
             self._checkpoints = Checkpointer(self, request.checkpoint, request.signature(given))
 
-    def _settle(self, given: Config, request: Request) -> tuple[Config, list[str]]:
+    def _settle(self, given: Config, request: Request, progress: Any) -> tuple[Config, list[str]]:
         """Return every setting, and a few lines on those that were found."""
         if request.checkpoint is None or not os.path.exists(request.checkpoint):
-            return complete(given, self.recording)
+            return complete(given, self.recording, progress)
         if saved := saved_settings(request.checkpoint, given, request.signature(given)):
             return saved
-        config, notes = complete(given, self.recording)
+        config, notes = complete(as_first_released(given), self.recording, progress)
         again = "the checkpoint is from a version that kept no settings, so they were found again"
         return config, notes + [again] * bool(config.assumed)
 

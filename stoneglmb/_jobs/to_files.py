@@ -46,9 +46,9 @@ class FileJob:
     def with_absolute_paths(self) -> FileJob:
         """Return the job for a worker that stands in another folder."""
         paths = (self.out, self.plot, self.save_config, self.request.checkpoint)
-        *outputs, checkpoint = (os.path.abspath(path) if path else None for path in paths)
+        out, plot, config, checkpoint = (os.path.abspath(path) if path else None for path in paths)
         request = replace(self.request, checkpoint=checkpoint)
-        return FileJob(os.path.abspath(self.source), request, *outputs, layout=self.layout)
+        return FileJob(os.path.abspath(self.source), request, out, plot, config, self.layout)
 
 
 @dataclass
@@ -71,6 +71,7 @@ def track_to_files(
     job: FileJob,
     started: Callable[[Report], None] = lambda report: None,
     after_scan: Callable[[int], None] = lambda done: None,
+    learning: Callable[[int, int], None] | None = None,
 ) -> Report:
     """Do a job. No file is replaced unless all are written, or Ctrl-C leaves scans to keep."""
     for path in filter(None, (job.out, job.plot, job.save_config)):
@@ -80,7 +81,10 @@ def track_to_files(
     if job.request.checkpoint:
         check_writable(job.request.checkpoint)
     # The rows wait beside the table, so a full disk may show first in writing those.
-    with naming(job.out or tempfile.gettempdir()), Run(job.source, job.request, job.out) as run:
+    with (
+        naming(job.out or tempfile.gettempdir()),
+        Run(job.source, job.request, job.out, learning) as run,
+    ):
         report = Report(0, len(run.recording), run.resume(), assumed=run.assumed)
         started(report)
         config = dump_config(run.config) if job.save_config else ""

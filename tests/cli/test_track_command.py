@@ -20,14 +20,17 @@ def files(profiles, folder):
     profiles.save(folder)
 
 
-def test_it_writes_what_the_one_call_does(command):
-    status, lines = command(f"{TRACK} --seed 4 --particles 300 --threads 2")
+def test_it_writes_what_the_one_call_does(command, make_profiles, folder):
+    status, lines = command(TRACK)
     assert status == 0
     assert re.fullmatch(r"2 tracks in 40 scans, [\d.]+ ms a scan; wrote out.csv", lines[-1])
+    make_profiles(amplitude=1.8).save(folder)  # only faint targets have particles
+    assert command(f"{TRACK} --seed 4 --particles 300 --threads 2")[0] == 0
     stoneglmb.track("a.npz", config="config.yaml", seed=4, particles=300).to_csv("call.csv")
     assert Path("out.csv").read_bytes() == Path("call.csv").read_bytes()
-    assert command(f"{TRACK} --quiet") == (0, [])
-    assert Path("out.csv").read_bytes() != Path("call.csv").read_bytes()
+    for flags in ("--seed 4", "--particles 300"):
+        assert command(f"{TRACK} {flags} --quiet") == (0, [])
+        assert Path("out.csv").read_bytes() != Path("call.csv").read_bytes()
 
 
 def test_with_no_config_it_says_and_saves_what_it_assumed(command, profiles):
@@ -130,6 +133,12 @@ def test_the_bar_shows_only_on_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     main(TRACK.split())
     assert re.search(r"\r\[#*\.*\] \d+/40 scans", capsys.readouterr().err)
+
+
+def test_the_learning_has_a_bar_of_its_own(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    main(["track", "a.npz", "--save-config", "found.yaml"])
+    assert re.search(r"\r\[#*\.*\] learning the settings, \d+ %", capsys.readouterr().err)
 
 
 def test_version_names_the_vector_instructions(capsys):
