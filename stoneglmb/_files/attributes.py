@@ -14,7 +14,8 @@ from .stored import Index, Stored
 
 _FACTS = ("psf_sigma", "interval", "rate", "pixel_size", "time_unit")
 _LABELS = ("units", "unit", "calendar", "standard_name", "axis")
-_AXIS_NAMES = ("_ARRAY_DIMENSIONS", "dimension_names", "dimensions", "dims", "axes")
+_AXIS_NAMES = ("_array_dimensions", "dimension_names", "dimensions", "dims", "axes", "axistags")
+_MISSING = ("missing_value", "fill_value", "nodata", "nodatavals")
 _NETCDF_FILLS = {
     "i2": -32767,
     "u2": 65535,
@@ -28,18 +29,25 @@ _NETCDF_FILLS = {
 def facts(attributes: Mapping[str, Any], owner: str = "") -> dict[str, Stored]:
     """Return the attributes that describe a recording, such as ``fps``, as arrays under `owner`."""
     keys = [key for key in attributes if meaning(str(key)).role in _FACTS]
-    return {f"{owner}/{key}".lstrip("/"): Stored.of(_plain(attributes[key])) for key in keys}
+    times = [key for key in attributes if meaning(str(key)).role == "time"]
+    keys += [key for key in times if np.size(attributes[key]) > 3]  # not a date, or its parts
+    marks = {"is_attribute": True}
+    return {
+        f"{owner}/{key}".lstrip("/"): Stored.of(_plain(attributes[key]), attributes=marks)
+        for key in keys
+    }
 
 
 def labelled(stored: Stored, attributes: Mapping[str, Any]) -> Stored:
     """Give an array its units and, if it has none, the names of its axes."""
-    names = stored.dimensions
+    names, keys = stored.dimensions, {str(key).lower(): key for key in attributes}
     for key in _AXIS_NAMES:
-        if key in attributes and not any(names):
-            words = re.findall(r"\w+", _text(attributes[key]))
+        if key in keys and not any(names):
+            text = _text(attributes[keys[key]])
+            words = re.findall(r'"key": "(\w+)"', text) or re.findall(r"\w+", text)  # as ilastik
             words = list(words[0]) if len(words) == 1 < len(names) else words  # as in "TYX"
             names = tuple(words) if len(words) == len(names) else names
-    labels = {key: _text(attributes[key]) for key in _LABELS if key in attributes}
+    labels = {key: _text(attributes[keys[key]]) for key in _LABELS if key in keys}
     return replace(stored, attributes={**stored.attributes, **labels}, dimensions=names)
 
 
@@ -57,9 +65,9 @@ def decoded(stored: Stored, attributes: Mapping[str, Any], *, netcdf: bool = Fal
     dtype = np.dtype(stored.dtype.str.replace("i", "u")) if unsigned else stored.dtype
     fill = numbers("_FillValue", _NETCDF_FILLS.get(stored.dtype.str[1:], ()) if netcdf else ())
     low, high = numbers("valid_min", numbers("valid_range")[:1]), numbers("valid_range")[1:]
-    marks = [fill, numbers("missing_value"), low, numbers("valid_max", high)]
+    marks = [fill, np.concatenate([*map(numbers, _MISSING)]), low, numbers("valid_max", high)]
     if unsigned or dtype.kind == "f":
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             marks = [values.astype(stored.dtype).view(dtype) for values in marks]
     tests = zip((np.equal, np.equal, np.less, np.greater), marks, strict=True)
     masks = [(test, value) for test, values in tests for value in values]

@@ -78,7 +78,8 @@ def _likeliest(arrays: Mapping[str, Stored], candidates: list[str]) -> str:
     named = [name for name in arrays if meaning(name).role == "frames"]
     exact = [name for name in candidates if name.lower().rpartition("/")[2] == "frames"]
     found = exact or [name for name in candidates if name in named] or candidates or named
-    found = found or [name for name in arrays if arrays[name].rank >= 3]
+    for rank in (3, 2):  # failing all else, a name such as "v" is no bar
+        found = found or [name for name in arrays if arrays[name].rank >= rank]
     # An array over only some of another's named axes, such as a dark frame, describes that one.
     spans = {name: set(arrays[name].dimensions) for name in found}
     widest = max(spans.values(), key=len, default=set())
@@ -108,6 +109,10 @@ def choose_time(arrays: Mapping[str, Stored], frames: Stored, option: str | None
     if option is not None:
         return find(option, list(arrays))
     named = [other for other in arrays if meaning(other).role == "time"]
+    # An attribute holds the times only if it has one for each scan, and no array does.
+    attributes = [other for other in named if arrays[other].attributes.get("is_attribute")]
+    named = [other for other in named if other not in attributes]
+    named += [other for other in attributes if arrays[other].size in frames.shape and not named]
     along = [other for other in arrays if arrays[other].dimensions == ("time",)]
     if "time" in frames.dimensions:
         named = [other for other in named if other in along or not any(arrays[other].dimensions)]

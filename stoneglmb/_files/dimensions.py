@@ -131,8 +131,12 @@ def _roles(frames: Stored, arrays: dict[str, Stored]) -> list[str]:
     for name in frames.dimensions:
         role, along = dimension_role(name), _along(name, arrays)
         own = [stored for key, stored in along.items() if key.rpartition("/")[2] == name]
-        timed = any(map(holds_times, own)) or any(meaning(key).role == "time" for key in along)
-        claims.append(3 if role == "time" else 2 if timed and role in (None, "scan") else 0)
+        timed = any(map(holds_times, own)) or any(map(_dates, along.items()))
+        if not role and own and not timed:
+            role = _role_of_coordinate(own[0]) or role
+        if len(frames.shape) == 2 and role in ("y", "z") and not meaning(name).role:
+            role = ""  # a profile in height or depth is one in range
+        claims.append(3 if role == "time" else 2 if timed and role in (None, "", "scan") else 0)
         claims[-1] = claims[-1] or int(role == "scan")
         vectors = [] if role else axes_in_file(along)  # as for range(gate)
         roles.append(vectors[0].name if vectors else None if claims[-1] else role)
@@ -145,6 +149,18 @@ def _roles(frames: Stored, arrays: dict[str, Stored]) -> list[str]:
     # With time and the sensor's own axes accounted for, one more name is not space.
     is_whole = "time" in roles and ({"x", "y"} <= set(roles) or set(roles) & set(RADAR_AXES))
     return [("other" if is_whole else "") if role is None else role for role in roles]
+
+
+def _dates(item: tuple[str, Stored]) -> bool:
+    name, vector = item
+    return meaning(name).role == "time" or vector.dtype.kind == "M" or " since " in vector.unit
+
+
+def _role_of_coordinate(vector: Stored) -> str | None:
+    """Tell an axis of unknown name by its CF mark, or by labels that are no places."""
+    if (mark := vector.attributes.get("axis", "").lower()) in ("x", "y", "z"):
+        return mark
+    return "other" if vector.dtype.kind in "OSUT" or vector.unit.endswith("eV") else None
 
 
 def _refuse(frames: Stored, roles: list[str]) -> None:

@@ -14,14 +14,14 @@ METRES = {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 _SYNONYMS = {
     "frames": "frames frame data cube datacube radarcube power amplitude magnitude intensity "
     "images image imgs video movie stack scans measurements profiles rangeprofiles rdm rdmap "
-    "maps iq signal flux",
+    "maps iq signal flux cdata",
     "time": "time times t timestamp timestamps ts scantime scantimes frametime frametimes "
     "slowtime epoch datetime date dates utc elapsed",
     "interval": "interval dt period scanperiod frameperiod scaninterval frameinterval timestep "
     "timeincrement timeinterval finterval deltat",
     "counter": "scannumber scanindex framenumber frameindex",
-    "rate": "fps framerate scanrate framespersecond",
-    "time_unit": "timeunit timeunits tunit",
+    "rate": "fps framerate scanrate framespersecond acquisitionrate imagingrate",
+    "time_unit": "timeunit timeunits tunit dtunit dtunits intervalunit intervalunits",
     "bearing_time": "bearingtime bearingtimes",
     "pixel_size": "pixelsize pixelspacing elementsize voxelsize",
     "psf_sigma": "psfsigma sigmapsf",
@@ -47,12 +47,13 @@ _DAY_COUNTS = ("datenum", "mjd", "jd")
 # What an axis may be called, beyond the names of its vector.
 _DIMENSIONS = {
     "scan": "frame scan sweep image img step timestep record cpi dwell ping snapshot exposure",
-    "x": "width w nx lon longitude",
-    "y": "height h ny lat latitude",
+    "x": "width w nx lon longitude easting",
+    "y": "height h ny lat latitude northing",
     "z": "depth nz slice plane level lev altitude",
     "colour": "rgb rgba colour color",
     "other": "channel chan ch c position pos camera cam sensor radar band wavelength stokes pol "
-    "polarization polarisation antenna rx tx receiver view tile well run trial member lifetime",
+    "polarization polarisation antenna rx tx receiver view tile well run trial member lifetime "
+    "filter",
     "": "dim phonydim axis q i",  # what libraries call an axis that nobody named
 }
 _DIMENSION_ROLES = {word: role for role, words in _DIMENSIONS.items() for word in words.split()}

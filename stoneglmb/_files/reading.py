@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .axes import centres, widths_in_frame_order, with_pixel_size
+from .axes import Axis, centres, widths_in_frame_order, with_pixel_size
 from .choosing import choose_frames, choose_time
 from .clock import (
     check_order,
@@ -27,7 +27,7 @@ from .formats.in_memory import open_in_memory
 from .layout import Layout, choose_layout
 from .levels import checked_units
 from .limits import MAX_CELLS, MAX_SCANS
-from .names import AXES, RADAR_AXES, listed, meaning
+from .names import AXES, METRES, RADAR_AXES, listed, meaning, unit_named
 from .options import Options, checked_options
 from .recording import Extras, Frames, Recording
 from .stored import Stored, blaming
@@ -74,6 +74,7 @@ def _interpret(
         axes[axis.name], factor = centres(axis, length, options.bearing_unit, notes)
         factors.append(factor)
         arrays.pop(axis.source or "", None)
+    _warn_of_mixed_units(sized)
     guessed = _note_layout(layout, stored, times, options, notes)
 
     if times is not None and options.interval is None:
@@ -175,6 +176,13 @@ def _note_layout(
             stacklevel=2,
         )
     return {"axes"} if bare and not all(name in AXES for name in names) else set()
+
+
+def _warn_of_mixed_units(axes: tuple[Axis, ...]) -> None:
+    units = {a.name: unit_named(a.vector.unit) for a in axes if a.vector and a.name in "zyx"}
+    if len(set(units.values()) & set(METRES)) > 1:
+        told = ", ".join(f"{name} in {unit}" for name, unit in units.items())
+        warnings.warn(f"the axes differ in unit ({told}), and keep them (--axes)", stacklevel=2)
 
 
 def _warn_of_unused_vectors(arrays: dict[str, Stored], frames: Frames, guessed: set[str]) -> None:

@@ -261,6 +261,10 @@ def test_a_folder_with_gaps_strays_and_odd_sizes(video, tmp_path):
         write_frame(tmp_path / f"f{scan}.png", video[scan])
     assert list(read_recording(tmp_path, interval=2).time) == [0, 2, 4, 10, 12]
     write_frame(tmp_path / "plot.png", video[0])
+    recording = read_recording(tmp_path)
+    assert len(recording.frames) == 5
+    assert "left unread: 1 more in the folder ('plot.png')" in recording.notes
+    write_frame(tmp_path / "plot1.png", video[0])
     with pytest.raises(ValueError, match=r"several series.*--frames"):
         read_recording(tmp_path)
     write_frame(tmp_path / "f8.png", video[0, :3])

@@ -12,8 +12,9 @@ from natsort import natsorted, ns
 from ..names import TIME_UNITS, unit_named
 from ..stored import Stored
 
-_DATE = r"((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)"
+_DATE = r"((?:19|20)\d\d)[-_.y]?(\d\d)[-_.m]?(\d\d)d?"
 _CLOCK = r"(\d\d)[-_.:h]?(\d\d)[-_.:m]?(\d\d)(?:[-_.,]?(\d{1,6}))?"
+_SPAN = r"(?:(\d+)d)?(\d+)h(\d\d)m(?:(\d\d)s|(?!\d))"  # as in 01d12h30m
 _LOCAL_DATE = r"(\d\d?)[-_.](\d\d?)[-_.]((?:19|20)\d\d)"
 _STAMPS = (
     (rf"{_DATE}[-_.T ]*{_CLOCK}", "%Y %m %d %H %M %S %f"),
@@ -95,7 +96,10 @@ def _dates(names: list[str]) -> list[datetime] | None:
 
 
 def _clock(names: list[str]) -> np.ndarray | None:
-    """Read ``HHMMSS``, where that is parted like a clock or steps more evenly than a count."""
+    """Read a span, or ``HHMMSS`` if it is parted like a clock or is more even than a count."""
+    spans = [m for name in in_order(names) if (m := re.search(_SPAN, name))]
+    if len(spans) == len(names) == len({m[0] for m in spans}) > 1:
+        return np.array([m.groups("0") for m in spans], float) @ [86400, 3600, 60, 1]
     found = [re.search(rf"(?<!\d){_CLOCK}(?!\d)", name) for name in in_order(names)]
     matches = [match for match in found if match]
     if len(matches) < max(2, len(names)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import warnings
 import weakref
 from collections.abc import Iterator
@@ -38,7 +39,8 @@ def open_fits(path: Path) -> dict[str, Stored]:
     for hdu in images:
         is_cube = len(hdu.shape) > 2
         main = hdu.name in ("PRIMARY", "SCI") or (len(images) == 1 and is_cube)
-        name = "frames" if main and "frames" not in arrays else f"{hdu.name}{hdus.index(hdu)}"
+        name = "frames" if main and "frames" not in arrays else hdu.name
+        name += str(hdus.index(hdu)) * (name in arrays or not name)
         arrays |= {name: file.image(hdu), **facts(hdu.header, name)}
         arrays |= _times(hdu, primary, "" if name == "frames" else f"{name}/")
     for hdu in (hdu for hdu in hdus if not hdu.is_image):
@@ -100,14 +102,22 @@ class _File:
             return np.ma.masked_array(box.astype(wide) * scale + zero, missing)
 
         kinds = [_kind(header, count - axis) for axis in range(count)]
-        kinds = ["y", "x"] if kinds == ["", ""] else kinds
+        if kinds[-2:] == ["", ""] and all(kinds[:-2]) and "time" not in kinds:
+            kinds[-2:] = "yx"
+        sky = [n for n in range(1, count + 1) if not _kind(header, n)][:2]
         spacing = {
-            name: (abs(header[f"CDELT{n}"]), header.get(f"CUNIT{n}", ""))
-            for n, name in enumerate("xy", 1)
-            if header.get(f"CDELT{n}", 1) != 1
+            name: (size, header.get(f"CUNIT{n}", ""))
+            for n, name in zip(sky, "xy", strict=False)
+            if (size := _pixel_size(header, n, sky)) != 1
         }
         marks = {"units": header.get("BUNIT", ""), "spacing": spacing, "open": self}
+        marks["filter"] = header.get("FILTER", self.hdus[0].header.get("FILTER"))
         return Stored(hdu.shape, dtype, read, marks, tuple(kinds))
+
+
+def _pixel_size(header: Any, number: int, sky: list[int]) -> float:
+    turned = math.hypot(*(header.get(f"CD{row}_{number}", 0) for row in sky))
+    return turned or abs(header.get(f"CDELT{number}", 1))
 
 
 def _kind(header: Any, number: int) -> str:

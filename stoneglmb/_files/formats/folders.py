@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -15,7 +16,7 @@ from ..stored import Index, Stored, blaming
 from .file_names import in_order, series_among, times_in
 from .fits import read_fits_frame
 from .numpy_files import open_npy
-from .pictures import read_picture
+from .pictures import date_taken, read_picture
 from .tables import open_table
 from .tiff import open_tiff
 
@@ -29,10 +30,9 @@ def open_folder(path: Path, options: Options, notes: list[str]) -> dict[str, Sto
     by_name = _frame_files(path, options.frames, notes)
     names = in_order(list(by_name))
     files, arrays = [by_name[name] for name in names], times_in(names)
-    if _suffix(files[0]) == ".fits":
-        dates = [_fits_date(file) for file in files]
-        if all(dates) and len(set(dates)) == len(dates):
-            arrays = {"time": Stored.of(np.array(dates))}
+    if dates := _own_dates(files):
+        arrays = {"time": Stored.of(np.array(dates))}
+        notes.append("the times are read from the files' headers (--interval)")
     elif arrays and "scan_number" not in arrays:
         notes.append("the times are read from the files' names (--interval)")
     for name in set(arrays) - {"scan_number"}:
@@ -47,6 +47,13 @@ def open_folder(path: Path, options: Options, notes: list[str]) -> dict[str, Sto
         notes.append(f"{absent} numbers are missing, so are dropped scans")
     with blaming(files[0].name):
         first = _open(files[0], options, notes)
+    depth = first.shape[0] if first.rank == 3 and not any(first.dimensions) else 0
+    if depth > len(files) and first.shape[-1] > 4 and options.axes is None:
+        warnings.warn(
+            f"each file is read as one scan of {depth} planes (--axes z,y,x); "
+            "if those are scans, join the files first",
+            stacklevel=2,
+        )
 
     def frame(scan: int, index: Index) -> np.ndarray:
         with blaming(files[scan].name):
@@ -68,13 +75,20 @@ def _frame_files(folder: Path, pattern: str | None, notes: list[str]) -> dict[st
     visible = [f for f in folder.glob(pattern or "*") if f.is_file() and f.name[0] != "."]
     counts = Counter(kind for kind in map(_suffix, visible) if kind in _KINDS)
     if not counts:
-        raise ValueError(f"no picture, FITS, .npy or CSV file in it matches {pattern or '*'!r}")
+        inner = in_order([each.name for each in folder.glob("[!.]*") if each.is_dir()])
+        advice = f"; choose a folder in it, as in --frames '{inner[0]}/*'" if inner else ""
+        raise ValueError(
+            f"no picture, FITS, .npy or CSV file in it matches {pattern or '*'!r}{advice}"
+        )
     kind = next(kind for kind in _KINDS if 2 * counts[kind] > max(counts.values()))
     files = [file for file in visible if _suffix(file) == kind]
     by_name = {file.relative_to(folder).with_suffix("").as_posix(): file for file in files}
+    numbered = {name: file for name, file in by_name.items() if re.search(r"\d", name)}
+    if pattern is None and 2 * len(numbered) > len(files):
+        by_name = numbered  # the others, such as dark.png, are no scans
     series = [name + files[0].suffix for name in series_among(list(by_name))]
     if len(series) > 1:
-        problem = f"the {len(files)} files are of several series ({listed(series)})"
+        problem = f"the {len(by_name)} files are of several series ({listed(series)})"
         if pattern is None:
             raise ValueError(f"{problem}; choose one, as in --frames '{series[0]}'")
         warnings.warn(f"{problem}, and are read as one", stacklevel=2)
@@ -91,9 +105,23 @@ def _suffix(file: Path) -> str:
     return _ALIASES.get(file.suffix.lower(), file.suffix.lower())
 
 
-def _fits_date(file: Path) -> str | None:
-    with blaming(file.name):
-        return read_fits_frame(file)[1]
+def _own_dates(files: list[Path]) -> list[str]:
+    """Return when each file says that it was taken, if that tells them all apart."""
+    dates, filters = {}, set()
+    for file in files:
+        with blaming(file.name):
+            if _suffix(file) == ".fits":
+                image, date = read_fits_frame(file)
+                filters.add(str(image.attributes["filter"]))
+            else:
+                date = date_taken(file) if _suffix(file) == ".jpg" else None
+        if not date or date in dates:
+            return []
+        dates[date] = file
+    if len(filters) > 1:
+        shown = listed(sorted(filters))
+        warnings.warn(f"the files have several filters ({shown}); see --frames", stacklevel=2)
+    return list(dates)
 
 
 def _open(file: Path, options: Options, notes: list[str]) -> Stored:

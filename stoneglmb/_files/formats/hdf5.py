@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections import ChainMap
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,7 @@ def hdf5_arrays(group: Any, *, matlab: bool = False) -> dict[str, Stored]:
             return
         arrays.update(facts(item.attrs, name))
         if hasattr(item, "dtype") and _holds_data(item):
-            arrays[name] = _matlab_array(item) if matlab else hdf5_array(item)
+            arrays.update({name: _matlab_array(item)} if matlab else _columns(name, item))
 
     group.visititems(visit)
     return arrays
@@ -45,6 +46,21 @@ def _holds_data(dataset: Any) -> bool:
     bare = isinstance(label, bytes) and label.startswith(_BARE_DIMENSION)
     shaped = getattr(dataset, "shape", None) is not None
     return shaped and not bare and not dataset.attrs.get("MATLAB_empty")
+
+
+def _columns(name: str, dataset: Any) -> dict[str, Stored]:
+    """Return a dataset, or each column of one that is a table."""
+    stored = hdf5_array(dataset)
+    if len(stored.shape) != 1 or not stored.dtype.names:
+        return {name: stored}
+
+    def column(field: str) -> Stored:
+        def read(index: Index) -> np.ndarray:
+            return stored.read(index[:1])[field][(slice(None), *index[1:])]
+
+        return Stored(stored.shape + stored.dtype[field].shape, stored.dtype[field].base, read)
+
+    return {f"{name}/{field}": column(field) for field in stored.dtype.names}
 
 
 def hdf5_array(dataset: Any) -> Stored:
@@ -63,7 +79,11 @@ def hdf5_array(dataset: Any) -> Stored:
     stored = replace(Stored.of(dataset, dimensions=names), read=read)
     if not dataset.chunks:
         stored = replace(stored, chunks=page_chunks(dataset.shape, dataset.dtype))
-    return decoded(paired(stored), dataset.attrs, netcdf="_NCProperties" in dataset.file.attrs)
+    netcdf = "_NCProperties" in dataset.file.attrs
+    # What was never written reads as the fill value. The default, 0, is also data.
+    fill = dataset.fillvalue if dataset.dtype.kind in "iuf" and not netcdf else 0
+    attributes = ChainMap(dataset.attrs, {"_FillValue": fill} if fill else {})
+    return decoded(paired(stored), attributes, netcdf=netcdf)
 
 
 def _load_filters(dataset: Any) -> None:

@@ -58,12 +58,24 @@ def margin_arrays(
             name = f"column {position + 1}"
         arrays[name] = Stored.of(_column([(line, cells[index]) for line, cells in labels], mark))
         leading += [name] * (position == index and meaning(name).role is None)
+    _join_date_and_time(arrays)
     if leading and not any(meaning(name).role in ("time", *AXES) for name in arrays):
         marks = {"units": time_unit_ending(leading[-1]) or ""}
         unit = marks["units"] or "seconds unless it holds dates"
         notes.append(f"{leading[-1]!r} is read as the time, in {unit} (--time, --time-unit)")
         arrays["time"] = replace(arrays.pop(leading[-1]), attributes=marks)
     return arrays
+
+
+def _join_date_and_time(arrays: dict[str, Stored]) -> None:
+    """Join a column of dates to one of times of day, unless the dates have two readings."""
+    day, clock = ({name.lower(): name for name in arrays}.get(key) for key in ("date", "time"))
+    if day and clock:
+        pairs = zip(arrays[day].load(), arrays[clock].load(), strict=True)
+        texts = [f"{date} {time}".strip() for date, time in pairs]
+        if re.match(r"(\d{4}[-/]\d+[-/]\d+|\d+\.\d+\.\d{4}) \d\d?:", texts[0]):
+            arrays[clock] = Stored.of(texts)
+            del arrays[day]
 
 
 def header_arrays(
@@ -73,13 +85,15 @@ def header_arrays(
     line, names = header
     cells = [name for position, name in enumerate(names) if position not in margins]
     matches = [match for name in cells if (match := _CENTRE.fullmatch(name))]
+    rows_are_cells = any(meaning(name).role in AXES for name in arrays)
     if len(matches) < len(cells):
-        return {}
+        is_dated = rows_are_cells and all(re.search(r"\d[-:/]\d", cell) for cell in cells)
+        return {"time": Stored.of(cells)} if is_dated else {}
     values = _numbers([(line, match[1]) for match in matches], mark)
     if cells[0][0].isalpha() and not matches[0][2] and np.all(np.diff(values) == 1):
         return {}  # bin0, bin1, ...
     corner = _CORNER.split(names[0])[-1].strip() if 0 in margins else ""
-    if any(meaning(name).role in AXES for name in arrays):
+    if rows_are_cells:
         return {corner if meaning(corner).role == "time" else "time": Stored.of(values)}
     name = corner if meaning(corner).role in AXES else "range"
     return {name: Stored.of(values, attributes={"units": matches[0][2] or ""})}

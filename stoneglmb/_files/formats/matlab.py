@@ -18,15 +18,16 @@ from typing import IO
 import numpy as np
 
 from ..limits import BLOCK_BYTES
+from ..names import meaning
 from ..signatures import head_of
-from ..stored import Index, Stored, check_loadable
+from ..stored import Index, Stored, check_loadable, stacked
 from .raw import Place, RawArray, unpacked
 
 _MARK = {"matlab": True}
 _HEADER_BYTES = 128
 _COMPRESSED = 15
 _COMPLEX_FLAG = 0x800
-_STRUCT, _CHARACTERS, _NUMERIC, _OBJECT = 2, 4, range(6, 16), 17  # classes of array
+_CELL, _STRUCT, _CHARACTERS, _NUMERIC, _OBJECT = 1, 2, 4, range(6, 16), 17  # classes of array
 _TYPES = {
     1: "i1",
     2: "u1",
@@ -46,10 +47,14 @@ def open_matlab(path: Path) -> dict[str, Stored]:
     if not head_of(path).startswith(b"MATLAB"):
         return _version_4(path)
     arrays: dict[str, Stored] = {}
-    for variable in _variables(path):
+    variables = list(_variables(path))
+    for variable in variables:
+        # Cells are loaded whole, so only those that may be the recording are.
+        is_wanted = meaning(variable.name).role in ("frames", "time") or len(variables) == 1
+        kinds = (_STRUCT, _CHARACTERS, *_NUMERIC, *[_CELL] * is_wanted)
         if variable.kind in _NUMERIC and variable.size > BLOCK_BYTES:
             arrays[variable.name] = replace(variable.streamed(), attributes=_MARK)
-        elif variable.name and variable.kind in (_STRUCT, _CHARACTERS, *_NUMERIC):
+        elif variable.name and variable.kind in kinds:
             arrays.update(_fields(variable.name, variable.load()))
         else:
             arrays[variable.name] = Stored.opaque(f"{variable.name!r} (a MATLAB cell or object)")
@@ -183,9 +188,23 @@ def _variables(path: Path) -> Iterator[_Variable]:
 
 def _fields(name: str, value: np.ndarray) -> Iterator[tuple[str, Stored]]:
     if type(value) is not np.ndarray or value.dtype.kind == "O":
-        yield name, Stored.opaque(f"{name!r} (a MATLAB cell or object)")
+        yield name, _joined(name, value)
     elif value.dtype.names is None:
         yield name, Stored.of(value, attributes=_MARK)
-    elif value.size == 1:
+    else:
         for field in value.dtype.names:
-            yield from _fields(f"{name}/{field}", value[field].item())
+            inner = value[field].item() if value.size == 1 else value[field]
+            yield from _fields(f"{name}/{field}", inner)
+
+
+def _joined(name: str, cells: np.ndarray) -> Stored:
+    """Read a row of like cells, or a field of a row of structs, as one for each scan."""
+    items = list(cells.flat) if type(cells) is np.ndarray and cells.size in cells.shape else []
+    is_plain = all(type(item) is np.ndarray and item.dtype.kind in "biufcU" for item in items)
+    role = meaning(name).role
+    if len(items) > 1 and is_plain and len({item.shape for item in items}) == 1:
+        if role == "time" and items[0].size == 1:
+            return Stored.of([item.item() for item in items], attributes=_MARK)
+        if role == "frames" or (role is None and "/" not in name and items[0].size > 1):
+            return stacked("time", [Stored.of(np.squeeze(item)) for item in items])
+    return Stored.opaque(f"{name!r} (a MATLAB cell or object)")

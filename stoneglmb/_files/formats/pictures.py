@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,6 +16,7 @@ from ..stored import Stored, optional_import
 from .video import in_sequence
 
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "WEBP")  # none of which runs a program
+_EXIF, _TAKEN, _FRACTION = 0x8769, 0x9003, 0x9291  # DateTimeOriginal, and its SubsecTime
 
 
 def open_animation(path: Path, notes: list[str]) -> dict[str, Stored]:
@@ -53,6 +55,15 @@ def read_picture(path: Path, notes: list[str]) -> np.ndarray:
             warnings.warn(f"the lower 8 bits are lost: {error}", stacklevel=2)
     with _open(path) as picture:
         return _pixels(picture, notes)
+
+
+def date_taken(path: Path) -> str | None:
+    """Return when a camera says that it took a picture, as ISO text."""
+    with _open(path) as picture:
+        tags = picture.getexif().get_ifd(_EXIF)
+    date = re.fullmatch(r"([12]\d{3}):(\d\d):(\d\d) ([\d:]{8})", str(tags.get(_TAKEN)).strip("\0"))
+    fraction = re.sub(r"\D", "", str(tags.get(_FRACTION)))
+    return "{}-{}-{}T{}.{:0<6.6}".format(*date.groups(), fraction) if date else None
 
 
 def _open(path: Path) -> Any:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..names import meaning
+from ..names import meaning, unit_named
 from ..options import Options
 from ..stored import Stored
 from ..text import stream_lines
@@ -79,6 +79,9 @@ def _split_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     if above:  # the first scans may have a time and no data
         bare = (row for row in rows if above[-1] < row and _filled(row[1]) == 1 < len(row[1]))
         first = min([first, *(row for row in bare if row[1][0][0].isdigit())])
+    if len(above) > 1 and all(unit_named(cell) for cell in above[-1][1] if cell):
+        (_, units), (line, names) = above.pop(), above.pop()  # a row of units under the names
+        above.append((line, [f"{names[0]} {units[0]}".strip(), *names[1:]]))
     return (above[-1] if above else None), [row for row in rows if row >= first]
 
 

@@ -13,15 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from ..attributes import facts
+from ..attributes import decoded, facts
 from ..names import SECONDS, unit_named
 from ..stored import Index, Stored, optional_import, stacked
 from .raw import RawArray
 
 _DAMAGE = re.compile("page offset|offset to page|corrupted|circular reference|ImageJ series")
-_NAMES = {"T": "time", "I": "time", "S": "rgb", "Q": "", "X": "x", "Y": "y", "Z": "z"}
+_NAMES = {"T": "time", "I": "time", "Q": "", "X": "x", "Y": "y", "Z": "z"}
 _NAMES |= {"C": "channel", "P": "position", "R": "position", "M": "tile", "A": "view"}
 _NAMES |= {"E": "wavelength", "H": "lifetime", "L": "exposure", "V": "event"}
+_CENTIMETRES = 3  # as a ResolutionUnit; inches are only ever a printer's
 _MOST_CHANNELS = 7  # that ImageJ can show together
 
 
@@ -33,8 +34,9 @@ def open_tiff(path: Path, notes: list[str]) -> dict[str, Stored]:
         if len(every) < len(tiff.file.pages):
             notes.append(f"the {len(every)} series are read as one, in the order of their pages")
         page = every[0].keyframe
-        names = ["time", *("rgb" * (code == "S") for code in page.axes)]
-        return {"frames": tiff.pages(tiff.file.pages, (len(tiff.file.pages), *page.shape), names)}
+        names = ["time", *(_samples(page) * (code == "S") for code in page.axes)]
+        frames = tiff.pages(tiff.file.pages, (len(tiff.file.pages), *page.shape), names)
+        return {"frames": _described(frames, page, {})}
     parts = [tiff.arrays(number, notes) for number in range(len(every))]
     if len(parts) == 1:
         return parts[0]
@@ -81,11 +83,14 @@ class _Tiff:
         if series.kind.lower() == "ome" and number < len(self._ome):
             arrays, spacing = _from_ome(self._ome[number])
         elif self.file.is_imagej:
-            arrays, spacing = _from_imagej(self.file.imagej_metadata or {}, series.keyframe)
+            metadata = self.file.imagej_metadata or {}
+            arrays, spacing = _from_imagej(metadata, series.keyframe)
+            if not arrays and metadata.get("fps"):
+                notes.append(f"left unread: fps={metadata['fps']:g}, ImageJ's rate of playback")
         else:
             shaped = self.file.shaped_metadata or ()
             arrays, spacing = facts(shaped[number] if number < len(shaped) else {}), {}
-        return {"frames": replace(frames, attributes={"spacing": spacing}), **arrays}
+        return {"frames": _described(frames, series.keyframe, spacing), **arrays}
 
     def _names(self, series: Any, notes: list[str]) -> list[str]:
         axes, metadata = series.axes, self.file.imagej_metadata or {}
@@ -102,7 +107,8 @@ class _Tiff:
                 axes = "T" + axes[1:]
         # Pages always have a Y and an X, so those mean something only beside other names.
         meant = "Q" not in axes and "I" not in axes and len(axes.replace("S", "")) > 2
-        return [_NAMES.get(code, code.lower()) * (meant or code not in "YX") for code in axes]
+        names = {**_NAMES, "S": _samples(series.keyframe)}
+        return [names.get(code, code.lower()) * (meant or code not in "YX") for code in axes]
 
     def pages(self, pages: Any, shape: tuple[int, ...], names: list[str]) -> Stored:
         like = next(page for page in pages if page is not None).keyframe
@@ -126,6 +132,26 @@ class _Tiff:
                 method = getattr(page.keyframe.compression, "name", "its codec")
                 optional_import("imagecodecs", "images", f"reading TIFF compressed by {method}")
             raise
+
+
+def _samples(page: Any) -> str:
+    """Name the samples of a pixel: colours, or grey with opacity, or else channels."""
+    is_grey = page.photometric in (0, 1)
+    return "channel" if is_grey and tuple(page.extrasamples) not in ((1,), (2,)) else "rgb"
+
+
+def _described(frames: Stored, page: Any, spacing: dict[str, Any]) -> Stored:
+    """Add what the plain tags say: a metric resolution, and GDAL's mark of missing data."""
+    if not spacing and page.tags.valueof("ResolutionUnit") == _CENTIMETRES:
+        spacing = {name: (1e4 * size, "um") for name, size in _pixel_sizes(page).items()}
+    frames = replace(frames, attributes={"spacing": spacing})
+    nodata = page.tags.valueof("GDAL_NODATA")
+    return frames if nodata is None else decoded(frames, {"nodata": float(nodata)})
+
+
+def _pixel_sizes(page: Any) -> dict[str, float]:
+    ratios = {name: page.tags.valueof(f"{name.upper()}Resolution", (0, 0)) for name in "yx"}
+    return {name: ratio[1] / ratio[0] for name, ratio in ratios.items() if ratio[0]}
 
 
 def _from_ome(pixels: dict[str, Any]) -> tuple[dict[str, Stored], dict[str, Any]]:
@@ -155,9 +181,7 @@ def _from_imagej(metadata: dict[str, Any], page: Any) -> tuple[dict[str, Stored]
     unit = metadata.get("unit", "pixel").replace("\\u00B5", "u")
     if unit_named(unit) != "px":
         spacing = {"z": (metadata["spacing"], unit)} if "spacing" in metadata else {}
-        for name in "yx":
-            if (tag := page.tags.get(f"{name.upper()}Resolution")) and tag.value[0]:
-                spacing[name] = (tag.value[1] / tag.value[0], unit)
+        spacing |= {name: (size, unit) for name, size in _pixel_sizes(page).items()}
     return arrays, spacing
 
 

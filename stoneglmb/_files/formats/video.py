@@ -86,5 +86,7 @@ def _times(container: Any) -> np.ndarray:
 def _brightness(frame: Any) -> np.ndarray:
     is_deep = frame.format.components[0].bits > 8
     if frame.format.is_rgb or frame.format.name == "pal8":
-        return grey(frame.to_ndarray(format="rgb48le" if is_deep else "rgb24"))
-    return frame.to_ndarray(format="gray16le" if is_deep else "gray")
+        pixels = grey(frame.to_ndarray(format="rgb48le" if is_deep else "rgb24"))
+    else:
+        pixels = frame.to_ndarray(format="gray16le" if is_deep else "gray")
+    return np.rot90(pixels, round(frame.rotation / 90))  # a phone stores it lying down
