@@ -202,6 +202,7 @@ class CellObservation(Observation):
 
     def __init__(self, frame: np.ndarray, layout: Layout, echo: Echo) -> None:
         self.frame, self.grid, self.echo = frame, layout.grid, echo
+        self.layout = layout  # scans that share it have the same footprints
         super().__init__(
             self._evaluator(),
             layout.mapping,

@@ -18,4 +18,5 @@ cdef class Chain:
     cdef void solve_path(self, int head) noexcept nogil
     cdef double birth(self, int row, double* offset, double* covariance) noexcept nogil
     cdef double log_link(self, int head, int tail) noexcept nogil
+    cdef bint is_vague(self, int row) noexcept nogil
     cdef double vagueness(self, int term, int row, const double* future) noexcept nogil

@@ -62,33 +62,6 @@ cdef class Chain:
         for i in prange(<int>heads.size(), nogil=True, num_threads=team, schedule="guided"):
             self.solve_path(heads[i])
 
-    def update(self, rows):
-        """Multiply the moments of lone rows by their sites, and return the log evidence of each."""
-        cdef vector[int] chosen = self.table.checked(rows)
-        cdef double[MAX_DIMENSION] offset
-        cdef Rows* r = self.rows
-        cdef int i, row
-        logs = np.empty(chosen.size())
-        cdef double[::1] out = logs
-        for i in range(<int>chosen.size()):
-            row = chosen[i]
-            offset_of(r, row, r.mean[row], offset)
-            out[i] = condition(r.d, r.site[row], offset, r.covariance[row])
-            add(r.d, r.centre[row], offset, r.mean[row])
-        return logs
-
-    def are_vague(self, rows):
-        """Say which rows are too wide to tell their target from new ones."""
-        cdef vector[int] chosen = self.table.checked(rows)
-        cdef int i, term, step
-        vague = np.zeros(chosen.size(), np.uint8)
-        cdef unsigned char[::1] out = vague
-        for i in range(<int>chosen.size()):
-            step = self.rows.step[chosen[i]]
-            for term in range(self.terms_of[step, 0], self.terms_of[step, 1]):
-                out[i] |= self.vagueness(term, chosen[i], NULL) > 1
-        return vague.view(bool)
-
     def log_links(self, heads, tails):
         """Return the log evidence of `tails` in the step after their `heads`, and of all beyond.
 
@@ -209,6 +182,14 @@ cdef class Chain:
             else:
                 total = max(total, value) + log1p(exp(-abs(total - value)))
         return total
+
+    cdef bint is_vague(self, int row) noexcept nogil:
+        """Say whether a row is too wide to tell its target from new ones."""
+        cdef int term, step = self.rows.step[row]
+        for term in range(self.terms_of[step, 0], self.terms_of[step, 1]):
+            if self.vagueness(term, row, NULL) > 1:
+                return True
+        return False
 
     cdef double vagueness(self, int term, int row, const double* future) noexcept nogil:
         """Return the births of a uniform term within a row's uncertainty, over `VAGUE`.

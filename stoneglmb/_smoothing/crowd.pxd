@@ -6,13 +6,15 @@ from .table cimport Rows, Table
 
 ctypedef pair[double, int] Ranked
 
-# Footprints, each with a number. Those of ordinary width are sorted along one axis.
+# Footprints, each with a number. Those of ordinary width lie in strips across one axis, and the
+# wide ones in a last strip. A strip is a linked list, so a footprint is cheap to move.
 cdef struct Index:
-    int axes, along
-    double reach  # the greatest radius in `ordinary`
-    vector[int] numbers, wide
+    int axes, along, arranged  # the last is how many footprints there were when strips were chosen
+    double low, per_width, widest
+    double reach  # the greatest squared radius of an ordinary footprint
+    vector[int] numbers, strips, following  # for each footprint
+    vector[int] firsts  # for each strip
     vector[double] centres, extents
-    vector[Ranked] ordinary
 
 
 @cython.final

@@ -7,7 +7,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport sqrt
-from libcpp.algorithm cimport lower_bound, partial_sort, sort
+from libcpp.algorithm cimport partial_sort
 
 from .._kernels.runtime cimport MAX_COMPANIONS
 from .table cimport NONE
@@ -23,23 +23,25 @@ cdef class Crowd:
             self.indexes.push_back(vector[Index](<size_t>count))
 
     def place(self, rows, footprints):
-        """Note where some rows of one step are. Each sensor gives centres and squared radii."""
-        cdef vector[int] chosen = self.table.checked(rows), slots
-        cdef int row, step = self.rows.step[chosen.at(0)], sensor, count
-        if len(footprints) != self.indexes.at(step).size():
-            raise ValueError("need footprints from each of the step's sensors")
-        if not footprints:
-            return
-        self.slots.resize(self.rows.count, NONE)
-        count = self.indexes[step][0].numbers.size()
+        """Note where some rows are. Each sensor of their steps gives centres and squared radii."""
+        cdef vector[int] chosen = self.table.checked(rows)
+        cdef const double[:, ::1] centre, extent
+        cdef int row, sensor, i, sensors = len(footprints)
+        cdef Index* index
         for row in chosen:
-            if self.rows.step[row] != step:
-                raise ValueError("the rows must be of one step")
-            if self.slots[row] == NONE:
-                self.slots[row], count = count, count + 1
-            slots.push_back(self.slots[row])
+            if sensors != <int>self.indexes.at(self.rows.step[row]).size():
+                raise ValueError("need footprints from each of the step's sensors")
+        self.slots.resize(self.rows.count, NONE)
         for sensor, (centres, extents) in enumerate(footprints):
-            fill(&self.indexes[step][sensor], chosen, slots, count, centres, extents)
+            centre, extent = checked(centres, extents, chosen.size())
+            for i in range(<int>chosen.size()):
+                row = chosen[i]
+                index = &self.indexes[self.rows.step[row]][sensor]
+                if self.slots[row] == NONE:
+                    self.slots[row] = index.numbers.size()
+                put(index, self.slots[row], row, centre.shape[1], &centre[i, 0], &extent[i, 0])
+            for row in chosen:
+                arrange(&self.indexes[self.rows.step[row]][sensor])
 
     def pairs(self, rows, double least=0, double most=1):
         """Return pairs (m, 2) of one of `rows` and a row near it.
@@ -80,7 +82,7 @@ cdef class Crowd:
         cdef size_t i, kept = 0
         cdef int other
         found.clear()
-        if row >= <int>self.slots.size() or self.slots[row] == NONE:
+        if row >= <int>self.slots.size() or not 0 <= self.slots[row] < <int>index.numbers.size():
             return 0
         i = self.slots[row] * index.axes
         search(index, &index.centres[i], &index.extents[i], found)
@@ -97,19 +99,25 @@ cdef class Crowd:
 
 def nearest_pairs(centres, extents, other_centres, other_extents, int most):
     """Return pairs (m, 2): each footprint, with the `most` nearest others that it overlaps."""
-    cdef const double[:, ::1] centre = np.ascontiguousarray(centres, float)
-    cdef const double[:, ::1] extent = np.ascontiguousarray(extents, float)
-    cdef vector[int] numbers = range(len(other_centres)), pairs
+    cdef const double[:, ::1] centre, extent
+    cdef vector[int] pairs
     cdef vector[Ranked] found
     cdef Ranked other
-    cdef Index index
+    cdef vector[Index] zeroed = vector[Index](1)
+    cdef Index* index = zeroed.data()
     cdef int i
-    fill(&index, numbers, numbers, numbers.size(), other_centres, other_extents)
-    if not np.shape(centres) == np.shape(extents) == (centre.shape[0], index.axes):
-        raise ValueError("centres and extents must have the same shape, (n, axes)")
+    centre, extent = checked(other_centres, other_extents, len(other_centres))
+    for i in range(centre.shape[0]):
+        put(index, i, i, centre.shape[1], &centre[i, 0], &extent[i, 0])
+    arrange(index)
+    centre, extent = checked(centres, extents, len(centres))
+    if index.numbers.empty():
+        return as_pairs(pairs)
+    if centre.shape[1] != index.axes:
+        raise ValueError("all footprints must have the same axes")
     for i in range(centre.shape[0]):
         found.clear()
-        search(&index, &centre[i, 0], &extent[i, 0], found)
+        search(index, &centre[i, 0], &extent[i, 0], found)
         keep_nearest(found, max(most, 0))
         for other in found:
             pairs.push_back(i)
@@ -117,83 +125,113 @@ def nearest_pairs(centres, extents, other_centres, other_extents, int most):
     return as_pairs(pairs)
 
 
-cdef int fill(Index* index, vector[int]& numbers, vector[int]& slots, int count, centres,
-              extents) except -1:
-    """Set some of an index's `count` footprints, and sort them all."""
-    cdef const double[:, ::1] centre = np.ascontiguousarray(centres, float)
-    cdef const double[:, ::1] extent = np.ascontiguousarray(extents, float)
-    cdef int axes = centre.shape[1], i, a
-    if not (centre.shape[0] == extent.shape[0] == <int>slots.size() and extent.shape[1] == axes > 0
-            and (index.numbers.empty() or index.axes == axes)):
+cdef tuple checked(centres, extents, Py_ssize_t count):
+    centres, extents = np.ascontiguousarray(centres, float), np.ascontiguousarray(extents, float)
+    if not (centres.ndim == 2 and centres.shape == extents.shape and len(centres) == count
+            and centres.shape[1]):
         raise ValueError("centres and extents must have the same shape, (n, axes)")
-    index.axes = axes
-    index.numbers.resize(count)
-    index.centres.resize(count * axes)
-    index.extents.resize(count * axes)
-    for i in range(centre.shape[0]):
-        index.numbers[slots[i]] = numbers[i]
-        for a in range(axes):
-            if not (-1e100 < centre[i, a] < 1e100 and 0 < extent[i, a] < 1e100):
-                raise ValueError("footprints must be finite, and their extents positive")
-            index.centres[slots[i] * axes + a] = centre[i, a]
-            index.extents[slots[i] * axes + a] = extent[i, a]
-    arrange(index)
+    return centres, extents
+
+
+cdef int put(Index* index, int slot, int number, int axes, const double* centre,
+             const double* extent) except -1:
+    """Set a footprint, or append it if its slot is the next."""
+    cdef int a, count = index.numbers.size()
+    cdef int* link
+    if slot > count or (count and axes != index.axes):
+        raise ValueError("all footprints must have the same axes")
+    for a in range(axes):
+        if not (-1e100 < centre[a] < 1e100 and 0 <= extent[a] < 1e100):
+            raise ValueError("footprints must be finite, and their extents positive")
+    if slot == count:
+        index.axes = axes
+        index.numbers.push_back(number)
+        index.strips.push_back(NONE)
+        index.following.push_back(NONE)
+        index.centres.resize((count + 1) * axes)
+        index.extents.resize((count + 1) * axes)
+    for a in range(axes):
+        index.centres[slot * axes + a], index.extents[slot * axes + a] = centre[a], extent[a]
+    if index.strips[slot] != NONE:
+        link = &index.firsts[index.strips[slot]]
+        while link[0] != slot:
+            link = &index.following[link[0]]
+        link[0] = index.following[slot]
+    if index.arranged:
+        enlist(index, slot)
     return 0
 
 
+cdef void enlist(Index* index, int slot) noexcept:
+    cdef int place = slot * index.axes + index.along, strip = index.firsts.size() - 1
+    if index.extents[place] <= index.widest:
+        strip = strip_at(index, index.centres[place])
+        index.reach = max(index.reach, index.extents[place])
+    index.strips[slot], index.following[slot] = strip, index.firsts[strip]
+    index.firsts[strip] = slot
+
+
+cdef inline int strip_at(Index* index, double at) noexcept nogil:
+    return <int>min(max((at - index.low) * index.per_width, 0.0), index.firsts.size() - 2.0)
+
+
 cdef int arrange(Index* index) except -1:
-    """Sort along the axis that spans the most mean radii."""
-    cdef int count = index.numbers.size(), axes = index.axes, i, a
-    cdef double low, high, radii, room = -1, widest = 0, radius
+    """Choose strips afresh if the footprints have doubled, across the axis with the most room."""
+    cdef int count = index.numbers.size(), axes = index.axes, strips = 1, i, a
+    cdef double low, high, radius, room = -1
+    if count <= 2 * index.arranged:
+        return 0
     for a in range(axes):
-        low, high, radii = 1e100, -1e100, 1e-300
+        low, high, radius = 1e100, -1e100, 1e-150
         for i in range(a, count * axes, axes):
             low, high = min(low, index.centres[i]), max(high, index.centres[i])
-            radii += sqrt(index.extents[i])
-        if a == 0 or (high - low) / radii > room:
-            index.along, room, widest = a, (high - low) / radii, 2 * radii / max(count, 1)
-    index.reach = 0
-    index.wide.clear()
-    index.ordinary.clear()
+            radius += sqrt(index.extents[i]) / count
+        if (high - low) / radius > room:
+            room = (high - low) / radius
+            strips = 1 + <int>min(room, <double>count)
+            index.along, index.low, index.widest = a, low, 4 * radius * radius
+            index.per_width = strips / (high - low + radius)
+    index.arranged, index.reach = count, 0
+    index.firsts.assign(strips + 1, NONE)
     for i in range(count):
-        radius = sqrt(index.extents[i * axes + index.along])
-        if radius > widest:
-            index.wide.push_back(i)
-        else:
-            index.reach = max(index.reach, radius)
-            index.ordinary.push_back(Ranked(index.centres[i * axes + index.along], i))
-    sort(index.ordinary.begin(), index.ordinary.end())
+        enlist(index, i)
     return 0
 
 
 cdef int search(Index* index, const double* centre, const double* extent,
                 vector[Ranked]& found) except -1 nogil:
     """Add the distance and the number of each footprint that overlaps this one."""
-    cdef double at = centre[index.along], reach = sqrt(extent[index.along] + index.reach ** 2)
-    cdef vector[Ranked].iterator start = index.ordinary.begin()
-    cdef size_t i = lower_bound(start, index.ordinary.end(), Ranked(at - reach, 0)) - start
-    while i < index.ordinary.size() and index.ordinary[i].first <= at + reach:
-        compare(index, index.ordinary[i].second, centre, extent, found)
-        i += 1
-    for i in range(index.wide.size()):
-        compare(index, index.wide[i], centre, extent, found)
-    return 0
+    cdef double at = centre[index.along], reach = sqrt(extent[index.along] + index.reach)
+    cdef int strip
+    if not index.arranged:
+        return 0
+    for strip in range(strip_at(index, at - reach), strip_at(index, at + reach) + 1):
+        compare(index, index.firsts[strip], centre, extent, found)
+    return compare(index, index.firsts.back(), centre, extent, found)
 
 
 cdef inline int compare(Index* index, int slot, const double* centre, const double* extent,
                         vector[Ranked]& found) except -1 nogil:
-    cdef double distance = 0
-    cdef int a, start = slot * index.axes
-    for a in range(index.axes):
-        distance += (centre[a] - index.centres[start + a]) ** 2 / (
-            extent[a] + index.extents[start + a])
-    if distance < 1:
-        found.push_back(Ranked(distance, index.numbers[slot]))
+    """Search one strip, from its first `slot`."""
+    cdef const double* centres = index.centres.data()
+    cdef const double* extents = index.extents.data()
+    cdef double distance
+    cdef int a, axes = index.axes
+    while slot != NONE:
+        distance = 0
+        for a in range(axes):
+            distance += (centre[a] - centres[slot * axes + a]) ** 2 / (
+                extent[a] + extents[slot * axes + a])
+        if distance < 1:
+            found.push_back(Ranked(distance, index.numbers[slot]))
+        slot = index.following[slot]
     return 0
 
 
 cdef int keep_nearest(vector[Ranked]& found, size_t most) except -1 nogil:
     most = min(most, found.size())
+    if found.size() < 2 and most == found.size():
+        return 0
     partial_sort(found.begin(), found.begin() + most, found.end())
     found.resize(most)
     return 0

@@ -23,33 +23,14 @@ MOST_TAILS, GATE = 4, 40.0
 SHORT_GAP = 4
 
 
-def relink(paths: Paths, rows: np.ndarray, tried: set[tuple]) -> None:
-    """Make the best joins, and the best exchanges of tails near `rows`.
-
-    A change is noted in `tried`, and is never made twice.
-    """
+def relink(paths: Paths, rows: np.ndarray) -> None:
+    """Make the best joins, and the best exchanges of tails near `rows`."""
     table = paths.table
     cuts, gains = map(np.concatenate, zip(_swaps(paths, rows), _joins(paths), strict=True))
     good = np.flatnonzero(gains > LEAST_GAIN)
     cuts = cuts[good[np.argsort(-gains[good], kind="stable")]]
-    used: set[int] = set()
-    changed: set[int] = set()
-    made = []
-    for cut, heads in zip(cuts.tolist(), table.head[cuts].tolist(), strict=True):
-        key = tuple(sorted(row for row in cut if row != NONE))
-        owners = {head for row, head in zip(cut, heads, strict=True) if row != NONE}
-        # Joins at different ends of a path are independent, but a swap changes the gains near it.
-        if (
-            key not in tried
-            and used.isdisjoint(key)
-            and (len(key) == 2 or changed.isdisjoint(owners))
-        ):
-            tried.add(key)
-            used.update(key)
-            changed |= owners
-            made.append(cut)
-    if made:
-        cuts, start = np.array(made), len(table)
+    if len(cuts) and len(cuts := cuts[paths.relinker.compatible(cuts)]):
+        start = len(table)
         table.link(cuts[:, [0, 2]].ravel(), cuts[:, [3, 1]].ravel())
         paths.refresh(np.arange(start, len(table)))
         paths.chain.solve(cuts[cuts != NONE])
@@ -71,7 +52,8 @@ def _swaps(paths: Paths, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _joins(paths: Paths) -> tuple[np.ndarray, np.ndarray]:
     """Return cuts that join a death to a later birth, and their gains if the gap says nothing."""
     table, timeline = paths.table, paths.timeline
-    ends, starts = paths.where(table.after == NONE), paths.where(table.before == NONE)
+    starts = paths.where(table.before == NONE)
+    ends = paths.where((table.after == NONE) & (table.step < table.step[starts].max(initial=0)))
     dying, born = dict(grouped(table.step[ends] + 1)), dict(grouped(table.step[starts]))
     means, covariances = table.filtered_mean[ends], table.filtered_covariance[ends]
     modes, lives = table.modes[ends], np.zeros(len(ends))
@@ -87,7 +69,9 @@ def _joins(paths: Paths) -> tuple[np.ndarray, np.ndarray]:
             continue
         mean, shares = means[active], modes[active]
         lives[active] += np.log(np.maximum(timeline.survives(step, mean), 1e-12))
-        mean, covariance = timeline.predicted(step, mean, covariances[active], shares)
+        mean, covariance = timeline.predicted(
+            np.full(len(active), step), mean, covariances[active], shares
+        )
         means[active], covariances[active] = mean, covariance
         modes[active] = shares @ timeline.switching[step]
         if step in born:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .chain import Chain, propagated
+from .choices import Relinker
 from .crowd import Crowd
 from .motion import times
 from .points import normal_points
@@ -28,6 +29,7 @@ class Paths:
         )
         self.chain = Chain(self.table, timeline.births, timeline.first, threads)
         self.crowd = Crowd(self.table, map(len, sensors))
+        self.relinker = Relinker(self.table)
         evaluators = [[each.evaluator for each in step] for step in sensors]
         self._fitter = Fitter(self.crowd, evaluators, threads)
 
@@ -61,8 +63,8 @@ class Paths:
         dies = np.where(following > steps, 1 - lives, 1)  # the last step cannot show a death
         table.lives[rows], table.dies[rows] = np.log(np.maximum([lives, dies], 1e-12))
         table.regions[rows] = timeline.excluded(steps, means, covariances)
-        for step, chosen in () if placed else grouped(steps):
-            self.place(step, rows[chosen])
+        if not placed:
+            self.place(rows)
 
     def _blend(self, rows: np.ndarray) -> np.ndarray:
         """Return the share of each mode in the rows' one Gaussian motion.
@@ -76,13 +78,15 @@ class Paths:
         shares = modes**2 / (self.table.prior_modes[rows] + 1e-12) + 1e-300
         return shares / shares.sum(axis=1, keepdims=True)
 
-    def place(self, step: int, rows: np.ndarray) -> None:
-        """Tell the crowd where some rows of one step are."""
-        self.table.stale[rows] = False
-        if step >= self.timeline.first:
-            moments = self.table.states(rows), self.table.covariance.take(rows, 0)
-            observations = self.timeline.steps[step].observations
-            self.crowd.place(rows, [each.footprints(*moments) for each in observations])
+    def place(self, rows: np.ndarray) -> None:
+        """Tell the crowd where some rows are."""
+        table, timeline = self.table, self.timeline
+        table.stale[rows] = False
+        rows = rows[table.step[rows] >= timeline.first]
+        for step, chosen in grouped(timeline.alike[table.step[rows]]):
+            own, observations = rows[chosen], timeline.steps[step].observations
+            moments = table.states(own), table.covariance.take(own, 0)
+            self.crowd.place(own, [each.footprints(*moments) for each in observations])
 
     def refit(self, rows: np.ndarray) -> None:
         """Fit those of `rows` whose sites are out of date, and solve their paths."""

@@ -26,7 +26,7 @@ def halton(count: int, dimension: int) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def normal_points(count: int, dimension: int) -> np.ndarray:
-    """Return points (dimension, count), in opposite pairs.
+    """Return points in opposite pairs: a row for each element, and then for each product of two.
 
     Their first five moments are the standard normal's; three, in many dimensions.
     """
@@ -34,7 +34,8 @@ def normal_points(count: int, dimension: int) -> np.ndarray:
     half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
     if dimension <= MOST_MATCHED_ELEMENTS:
         half = _with_normal_moments(half)
-    return np.concatenate([half, -half]).T.copy()
+    points, (one, other) = np.concatenate([half, -half]).T, np.tril_indices(dimension)
+    return np.ascontiguousarray(np.concatenate([points, points[one] * points[other]]), np.float32)
 
 
 def _with_normal_moments(points: np.ndarray) -> np.ndarray:

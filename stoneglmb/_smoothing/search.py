@@ -6,10 +6,9 @@ of rounds, of fits in a round, and of neighbours.
 
 from __future__ import annotations
 
-from collections import defaultdict
-
 import numpy as np
 
+from .choices import batch_numbers
 from .duplicates import challenge
 from .growth import grow, unexplored
 from .lifetimes import cut
@@ -19,14 +18,13 @@ from .paths import Paths
 from .timeline import grouped
 
 MOST_ROUNDS = 6
-MOST_BATCHES = 8
 # Paths stop growing once the rows outnumber the first ones, and the steps, by this factor.
 MOST_GROWTH = 6
 
 
 def improve(paths: Paths) -> None:
     """Change the paths into the likeliest trajectories that can be reached from them."""
-    table, tried = paths.table, set[tuple]()
+    table = paths.table
     most_rows = MOST_GROWTH * (len(table) + len(paths.timeline))
     rows = paths.where()
     paths.refresh(rows)
@@ -35,7 +33,7 @@ def improve(paths: Paths) -> None:
         if rounds_left == MOST_ROUNDS - 2:  # once, after the first cut
             challenge(paths, paths.where())
         if rounds_left:
-            relink(paths, rows, tried)
+            relink(paths, rows)
         paths.crowd.disturb()
         rows = paths.whole(paths.where(table.restless | unexplored(paths).any(axis=0)))
         if not len(rows):
@@ -67,18 +65,5 @@ def _batches(paths: Paths, rows: np.ndarray) -> list[np.ndarray]:
 
     The least likely come first, so that of two paths on one target it is the better that stays.
     """
-    table = paths.table
-    heads, pairs = table.head[rows], table.head[paths.crowd.pairs(rows)].astype(np.int64)
-    near = defaultdict(list)
-    for code in np.unique(pairs.min(axis=1) * len(table) + pairs.max(axis=1)).tolist():
-        one, other = divmod(code, len(table))
-        near[one].append(other)
-        near[other].append(one)
-    strength = np.bincount(heads, table.existence[rows], len(table))
-    places: dict[int, int] = {}
-    for head in sorted(near.keys() & set(heads.tolist()), key=lambda head: (-strength[head], head)):
-        taken = [places.get(other) for other in near[head]]
-        places[head] = min(range(MOST_BATCHES), key=taken.count)
-    batch_of = np.zeros(len(table), np.int8)
-    batch_of[list(places)] = list(places.values())
-    return [rows[chosen] for _, chosen in grouped(-batch_of[heads])]
+    numbers = batch_numbers(paths.table, rows, paths.crowd.pairs(rows))
+    return [rows[chosen] for _, chosen in grouped(-numbers)]

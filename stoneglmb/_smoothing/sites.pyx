@@ -9,12 +9,12 @@ targets stay at their means.
 cimport cython
 from cpython.ref cimport PyObject
 from cython.parallel cimport prange
-from libc.math cimport exp, fabs, log, sqrt
+from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 from libcpp.vector cimport vector
 
 from .._kernels.evaluator cimport Evaluator
-from .._kernels.runtime cimport MAX_DIMENSION, Member, Term, team_size
+from .._kernels.runtime cimport MAX_DIMENSION, Member, Term, loops, team_size
 from .crowd cimport Crowd, Ranked
 from .gaussians cimport IMPOSSIBLE, MAX_FORM, MAX_SQUARE, condition, dot, multiply, value_at
 from .table cimport Rows, folded
@@ -29,15 +29,17 @@ cdef double HIGHEST_RISE = 4
 # A fit is made at most this many standard deviations from the last. The sites of a path add up, and
 # can throw it clean over a narrow peak, on to ground that is flat.
 cdef double TRUSTED = 3
-cdef int MOST_FITS = 12, ROWS_AT_ONCE = 512
+cdef int MOST_FITS = 12
+# Rows for a thread's one turn, and for one call of a sensor that takes terms in batches.
+cdef int ROWS_A_TURN = 32, ROWS_AT_ONCE = 512
 
 
 cdef cppclass Fit:
     """One row's fit. `mean`, `covariance` and `root` are of the observed elements."""
     int row
     bint done
-    vector[double] mean, covariance, root, site, excess, states, errors, weights
-    vector[float] points, logs
+    vector[double] mean, covariance, root, site, excess, states, values
+    vector[float] points, logs, errors, weights
     vector[Term] terms  # one for each sensor
     vector[vector[double]] companions
     vector[Ranked] found
@@ -49,6 +51,7 @@ cdef cppclass Fit:
         site.resize(k * k + k + 1)
         excess.resize(k * k + k + 1)
         states.resize(d)
+        values.resize(n)
         errors.resize(n)
         weights.resize(n)
         points.assign(d * n, 0)
@@ -68,7 +71,8 @@ cdef class Fitter:
     cdef vector[vector[PyObject*]] evaluators
     cdef vector[int] observed
     cdef vector[Fit] fits
-    cdef const double[:, ::1] rule
+    cdef const float[:, ::1] rule  # the points, and then each product of two of their elements
+    cdef bint termwise
     cdef int threads, k, n
     cdef double enough
 
@@ -78,35 +82,60 @@ cdef class Fitter:
         self.held = [list(each) for each in evaluators]
         self.observed, self.k = crowd.table.observed, len(crowd.table.observed)
         self.evaluators.resize(len(self.held))
+        self.termwise = True
         for step, each in enumerate(self.held):
             if len(each) != crowd.indexes.at(step).size():
                 raise ValueError("need an evaluator for each of the crowd's sensors")
             for evaluator in each:
                 evaluator.check(self.rows.d)
+                self.termwise &= evaluator.termwise
                 self.evaluators[step].push_back(<PyObject*>evaluator)
 
-    def fit(self, rows, const double[:, ::1] points not None, double enough=0):
-        """Give `rows` new sites, from standard normal `points` (observed elements, n).
+    def fit(self, rows, const float[:, ::1] points not None, double enough=0):
+        """Give `rows` new sites, from the `points` that `normal_points` gives.
 
         A row moves and is fitted again while it is lost, or less than `enough` of its points count.
         """
-        cdef vector[int] chosen = self.crowd.table.checked(rows), waiting
-        cdef int start, i, row, count
-        if points.shape[0] != self.k or points.shape[1] < 8:
+        cdef vector[int] chosen = self.crowd.table.checked(rows)
+        cdef int start, row, count = chosen.size(), team
+        if points.shape[0] != self.k * (self.k + 3) // 2 or points.shape[1] < 8:
             raise ValueError("need 8 or more points, of the observed elements")
         for row in chosen:
             self.evaluators.at(self.rows.step[row])
         self.rule, self.n, self.enough = points, points.shape[1], enough
-        for start in range(0, <int>chosen.size(), ROWS_AT_ONCE):
-            count = min(ROWS_AT_ONCE, <int>chosen.size() - start)
-            self.fits.resize(max(<int>self.fits.size(), count))
-            waiting.resize(count)
-            for i in range(count):
-                waiting[i], self.fits[i].row = i, chosen[start + i]
-            for i in range(MOST_FITS):
-                self.fit_once(waiting, i == 0)
-                if waiting.empty():
+        if not self.termwise:
+            for start in range(0, count, ROWS_AT_ONCE):
+                self.fit_together(&chosen[start], min(ROWS_AT_ONCE, count - start))
+            return
+        team = team_size(self.threads, 8.0 * self.n * count)
+        for start in prange(0, count, ROWS_A_TURN, nogil=True, num_threads=team,
+                            schedule="dynamic"):
+            self.fit_in_turn(&chosen[start], min(ROWS_A_TURN, count - start))
+
+    cdef int fit_in_turn(self, const int* rows, int count) except -1 nogil:
+        cdef Fit fit
+        cdef int i, _
+        for i in range(count):
+            fit.row = rows[i]
+            self.begin(&fit)
+            for _ in range(MOST_FITS):
+                self.place(&fit)
+                self.match(&fit)
+                if fit.done:
                     break
+        return 0
+
+    cdef int fit_together(self, const int* rows, int count) except -1:
+        cdef vector[int] waiting = range(count)
+        cdef int i
+        self.fits.resize(max(<int>self.fits.size(), count))
+        for i in range(count):
+            self.fits[i].row = rows[i]
+        for i in range(MOST_FITS):
+            self.fit_once(waiting, i == 0)
+            if waiting.empty():
+                break
+        return 0
 
     cdef int fit_once(self, vector[int]& waiting, bint fresh) except -1:
         cdef int i, kept = 0, count = waiting.size()
@@ -170,8 +199,9 @@ cdef class Fitter:
         """Place the points, and ask the sensors that any thread may ask."""
         cdef Rows* r = self.rows
         cdef int k = self.k, n = self.n, a, b, i, element
-        cdef double* values = fit.errors.data()
+        cdef double* values = fit.values.data()
         cdef double centre, factor
+        cdef const float* point
         cdef float* out
         cdef PyObject* evaluator
         cholesky(k, fit.covariance.data(), fit.root.data())
@@ -181,9 +211,9 @@ cdef class Fitter:
             for i in range(n):
                 values[i] = 0
             for b in range(a + 1):
-                factor = fit.root[a * k + b]
+                factor, point = fit.root[a * k + b], &self.rule[b, 0]
                 for i in range(n):
-                    values[i] += factor * self.rule[b, i]
+                    values[i] += factor * point[i]
             out = &fit.points[element * n]
             if r.high[element] - r.low[element] < 1e300:
                 for i in range(n):
@@ -217,36 +247,30 @@ cdef class Fitter:
 
     cdef void match(self, Fit* fit) noexcept nogil:
         """Find the new site, in the coordinates in which the posterior is standard normal."""
-        cdef int k = self.k, n = self.n, size = k * k + k, a, b, i
+        cdef int k = self.k, n = self.n, size = k * k + k, a, b
         cdef double[MAX_FORM] old, new, change, excess
         cdef double[MAX_SQUARE] moments, inverse
         cdef double[MAX_DIMENSION] mean
-        cdef double* errors = fit.errors.data()
-        cdef double* weights = fit.weights.data()
-        cdef double effective, evidence, total, ignored
+        cdef float* errors = fit.errors.data()
+        cdef float* weights = fit.weights.data()
+        cdef double effective, evidence
+        cdef float power = 1
         cdef bint lost, tempered
         transform(k, fit.site.data(), fit.root.data(), old)
-        self.values(old, errors)
-        for i in range(n):
-            total = 0
-            for a in range(<int>fit.terms.size()):
-                total += fit.logs[a * n + i]
-            errors[i] = max(total, IMPOSSIBLE) - errors[i]
-        evidence = normalise(errors, n, weights, &effective)
+        evidence = log_ratios(fit, n, errors)
+        self.add_values(old, -1, errors)
+        evidence += loops().exp_normalise(weights, errors, 1, n)
+        effective = 1 / (n * loops().dot(weights, weights, n))
         lost, tempered = effective < max(LOST, 1.3 / n), effective < LEAST_EFFECTIVE
         fit.done = not lost and effective >= self.enough
-        while effective < LEAST_EFFECTIVE:
-            for i in range(n):
-                errors[i] /= 2
-            normalise(errors, n, weights, &effective)
-        for a in range(k):
-            mean[a] = dot(n, weights, &self.rule[a, 0])
-            for i in range(n):
-                errors[i] = weights[i] * self.rule[a, i]
-            for b in range(a + 1):
-                # A lost row stays wide along its move, or it would shrink short of the target.
-                total = dot(n, errors, &self.rule[b, 0]) - (0 if lost else mean[a] * mean[b])
-                moments[a * k + b] = moments[b * k + a] = total
+        while effective < LEAST_EFFECTIVE and power > 1e-30:
+            power /= 2
+            loops().exp_normalise(weights, errors, power, n)
+            effective = 1 / (n * loops().dot(weights, weights, n))
+        loops().moments(mean, moments, &self.rule[0, 0], n, k, weights, n)
+        for a in range(k if lost else 0):  # it stays wide along its move, or it would fall short
+            for b in range(k):
+                moments[a * k + b] += mean[a] * mean[b]
         matched_site(k, old, mean, moments, new, excess)
         if fit.terms.empty() or tempered:
             memset(excess, 0, size * sizeof(double))
@@ -255,8 +279,9 @@ cdef class Fitter:
         for a in range(size):
             change[a] = new[a] - old[a]
         # The scale gives the site the ratio's own evidence.
-        self.values(change, errors)
-        new[size] = evidence - normalise(errors, n, weights, &ignored)
+        memset(errors, 0, n * sizeof(float))
+        self.add_values(change, 1, errors)
+        new[size] = evidence - loops().exp_normalise(weights, errors, 1, n)
         invert_lower(k, fit.root.data(), inverse)
         transform(k, new, inverse, fit.site.data())
         transform(k, excess, inverse, fit.excess.data())
@@ -266,20 +291,16 @@ cdef class Fitter:
             transform(k, change, inverse, new)
             self.move(fit, new)
 
-    cdef void values(self, const double* form, double* out) noexcept nogil:
-        """Set `out` to a form's logarithm at each point, without its scale."""
-        cdef int k = self.k, a, b, i
-        cdef const double* one
-        cdef const double* other
-        cdef double factor, slope
-        memset(out, 0, self.n * sizeof(double))
+    cdef void add_values(self, const double* form, double sign, float* out) noexcept nogil:
+        """Add a form's logarithm at each point, without its scale."""
+        cdef int k = self.k, product = k, a, b
+        cdef double factor
         for a in range(k):
+            loops().add_scaled(out, &self.rule[a, 0], <float>(sign * form[k * k + a]), self.n)
             for b in range(a + 1):
-                one, other = &self.rule[a, 0], &self.rule[b, 0]
-                factor = form[a * k + b] * (0.5 if a == b else 1)
-                slope = form[k * k + a] if a == b else 0
-                for i in range(self.n):
-                    out[i] += one[i] * (slope - factor * other[i])
+                factor = -sign * form[a * k + b] * (0.5 if a == b else 1)
+                loops().add_scaled(out, &self.rule[product, 0], <float>factor, self.n)
+                product += 1
 
     cdef void store(self, Fit* fit) noexcept nogil:
         cdef Rows* r = self.rows
@@ -344,20 +365,21 @@ cdef void matched_site(int k, const double* old, const double* mean, double* cov
         new[k * k + a] = gradient[a] + dot(k, new + a * k, mean)
 
 
-cdef double normalise(const double* logs, int n, double* weights, double* effective) noexcept nogil:
-    """Return the log of the sum of exp(logs). `effective` is the share of weights that count."""
-    cdef double top = logs[0], total = 0
-    cdef int i
+cdef double log_ratios(Fit* fit, int n, float* out) noexcept nogil:
+    """Sum the sensors' log ratios at each point. Take out the greatest sum, and return it."""
+    cdef double* totals = fit.values.data()
+    cdef const float* logs
+    cdef double top = IMPOSSIBLE
+    cdef int sensor, i
+    memset(totals, 0, n * sizeof(double))
+    for sensor in range(<int>fit.terms.size()):
+        logs = fit.terms[sensor].out
+        for i in range(n):
+            totals[i] += logs[i]
     for i in range(n):
-        top = max(top, logs[i])
+        top = max(top, totals[i])
     for i in range(n):
-        weights[i] = exp(max(logs[i] - top, -100.0))
-        total += weights[i]
-    top += log(total)
-    total = 1 / total
-    for i in range(n):
-        weights[i] *= total
-    effective[0] = 1 / (n * dot(n, weights, weights))
+        out[i] = <float>(max(totals[i], IMPOSSIBLE) - top)
     return top
 
 

@@ -33,6 +33,7 @@ cdef struct Rows:
     int* after
     int* head
     int* regions
+    int* searched
     char* unfit
     char* restless
     char* stale
@@ -42,15 +43,17 @@ cdef struct Rows:
     double* dies
     double* onward
     Column centre, fitted, spread, mean, covariance, filtered_mean, filtered_covariance
-    Column site, excess, later, matrix, shift, noise
+    Column site, excess, later, matrix, shift, noise, modes, prior_modes
 
 
 @cython.final
 cdef class Table:
     cdef Rows rows
     cdef readonly int steps
+    cdef int capacity
     cdef dict __dict__
 
+    cdef int append(self, int step) except -1
     cdef int bridge(self, int head, int tail) except -1
     cdef vector[int] checked(self, rows, int least=*) except *
     cdef vector[int] heads_of(self, rows) except *

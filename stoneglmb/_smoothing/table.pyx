@@ -79,18 +79,20 @@ cdef class Table:
 
     def reserve(self, int capacity):
         """Make room for this many rows in all."""
-        if capacity <= len(self.step):
+        if capacity <= self.capacity:
             return
         for name in COLUMNS:
             old = getattr(self, name)
             new = np.zeros((capacity, *old.shape[1:]), old.dtype)
             new[:self.rows.count] = old[:self.rows.count]
             setattr(self, name, new)
-        self.head[self.rows.count:] = NONE
+        self.head[self.rows.count:], self.label[self.rows.count:] = NONE, UNNAMED
+        self.capacity = capacity
         cdef Rows* r = &self.rows
         r.step, r.head = <int*>address(self.step), <int*>address(self.head)
         r.before, r.after = <int*>address(self.before), <int*>address(self.after)
-        r.regions = <int*>address(self.regions)
+        r.regions, r.searched = <int*>address(self.regions), <int*>address(self.searched)
+        r.modes, r.prior_modes = column(self.modes), column(self.prior_modes)
         r.unfit, r.restless = address(self.unfit), address(self.restless)
         r.stale, r.moved = address(self.stale), address(self.moved)
         r.existence, r.onward = <double*>address(self.existence), <double*>address(self.onward)
@@ -106,16 +108,12 @@ cdef class Table:
     def add(self, means, **columns):
         """Add rows that are each a path of their own, and return their numbers."""
         cdef int start = self.rows.count, stop = start + len(means), row
-        if stop > len(self.step):
+        if stop > self.capacity:
             self.reserve(stop + stop // 2)
-        self.rows.count = stop
-        for row in range(start, stop):
-            self.rows.before[row] = self.rows.after[row] = NONE
-            self.rows.head[row] = row
-            self.rows.unfit[row] = self.rows.stale[row] = self.rows.restless[row] = True
+        while self.rows.count < stop:
+            self.append(0)
         added = slice(start, stop)
         self.mean[added] = self.centre[added] = means
-        self.label[added] = UNNAMED
         for name, values in columns.items():
             getattr(self, name)[added] = values
         for row in range(start, stop):
@@ -123,6 +121,17 @@ cdef class Table:
                 self.rows.count, self.head[added] = start, NONE
                 raise ValueError("a row lies outside the timeline")
         return np.arange(start, stop, dtype=np.intc)
+
+    cdef int append(self, int step) except -1:
+        """Add one row that is a path of its own."""
+        cdef int row = self.rows.count
+        if row == self.capacity:
+            self.reserve(row + row // 2 + 1)
+        self.rows.count += 1
+        self.rows.before[row] = self.rows.after[row] = NONE
+        self.rows.head[row], self.rows.step[row] = row, step
+        self.rows.unfit[row] = self.rows.stale[row] = self.rows.restless[row] = True
+        return row
 
     def link(self, heads, tails):
         """Let each of `tails` follow one of `heads`. Either may be -1, for a birth or a death.

@@ -65,10 +65,18 @@ class Timeline:
                 self._noises[:, number, element, element] = walk.variance(step.seconds)
         self.noise_variances = variances(self._noises).max(axis=0)  # (steps, d)
         self.is_linear = len(space.modes) == 1 and not self._curved.any()
+        self._backs = _inverted(self._matrices[0]) if self.is_linear else None
+        # For each step, the first whose sensors give the same footprints.
+        kinds = [tuple(id(getattr(each, "layout", each)) for each in s.observations) for s in steps]
+        firsts: dict[tuple, int] = {}
+        self.alike = np.array([firsts.setdefault(kind, step) for step, kind in enumerate(kinds)])
+        # Whether rows of different steps cost no more together than those of one step.
+        self.is_uniform = len(firsts) <= 2 and not self._curved.any()
         self._regions, self._region_of = _distinct(
             [region] * len(steps) if region else _recent_views(steps)
         )
         self._priors, self._prior_of = _distinct([step.births for step in steps])
+        self._has_regions = any(each.region for prior in self._priors for each in prior.anywhere)
         self.births = BirthTerms.of(self._priors, self._prior_of, space)
 
     def __len__(self) -> int:
@@ -95,29 +103,22 @@ class Timeline:
         return Linearised(moved, matrices, noises)
 
     def predicted(
-        self, step: int, means: np.ndarray, covariances: np.ndarray, modes: np.ndarray
+        self, steps: np.ndarray, means: np.ndarray, covariances: np.ndarray, modes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Move Gaussians into a step from the one before."""
-        moved, matrices, noises = self.linearised(
-            np.full(len(means), step), means, covariances, modes
-        )
+        """Move Gaussians into `steps` from those before."""
+        moved, matrices, noises = self.linearised(steps, means, covariances, modes)
         return moved, propagated(matrices, covariances, noises)
 
     def retrodicted(
-        self, step: int, means: np.ndarray, covariances: np.ndarray, modes: np.ndarray
+        self, steps: np.ndarray, means: np.ndarray, covariances: np.ndarray, modes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Move Gaussians into a step from the one after."""
-        before, steps = means, np.full(len(means), step + 1)
+        """Move Gaussians into `steps` from those after."""
+        before = means
         for _ in range(3 if self._curved.any() else 1):
-            moved, matrices, noises = self.linearised(steps, before, covariances, modes)
-            # An element that the motion forgets, such as a diffusing target's velocity, stays.
-            matrices = matrices + np.eye(means.shape[1]) * ~matrices.any(axis=1, keepdims=True)
-            try:
-                back = np.linalg.inv(matrices)
-            except np.linalg.LinAlgError:
-                back = np.linalg.pinv(matrices)
+            moved, matrices, noises = self.linearised(steps + 1, before, covariances, modes)
+            back = _inverted(matrices) if self._backs is None else self._backs.take(steps + 1, 0)
             before = before + times(back, wrapped(means - moved, self.space.angles))
-        return before, propagated(back, covariances + noises, np.zeros_like(noises))
+        return before, propagated(back, covariances + noises, np.zeros(noises.shape))
 
     def survives(self, steps: np.ndarray | int, means: np.ndarray) -> np.ndarray:
         """Return the probability of living from `means` into `steps`, if in view there."""
@@ -138,7 +139,7 @@ class Timeline:
     def excluded(self, steps: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
         """Return, as bits, the regions of birth outside which each Gaussian lies."""
         bits = np.zeros(len(steps), np.intc)
-        for prior, rows in grouped(self._prior_of[steps]):
+        for prior, rows in grouped(self._prior_of[steps]) if self._has_regions else ():
             for place, each in enumerate(self._priors[prior].anywhere):
                 if each.region is not None:
                     outside = share_inside(each.region, means[rows], covariances[rows]) < 0.02
@@ -148,11 +149,23 @@ class Timeline:
 
 def grouped(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """Yield each distinct key, ascending, with the places that hold it."""
+    if len(keys) and (keys == keys[0]).all():
+        yield int(keys[0]), np.arange(len(keys))
+        return
     order = keys.argsort(kind="stable")
     keys = keys[order]
     starts = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist()][: len(keys)]
     for start, end in zip(starts, [*starts[1:], len(keys)], strict=False):
         yield int(keys[start]), order[start:end]
+
+
+def _inverted(matrices: np.ndarray) -> np.ndarray:
+    """Invert motion. An element that it forgets, as diffusion does velocity, stays as it is."""
+    matrices = matrices + np.eye(matrices.shape[1]) * ~matrices.any(axis=1, keepdims=True)
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(matrices)
 
 
 def _recent_views(steps: Sequence[Step]) -> list[tuple[FieldOfView, ...]]:

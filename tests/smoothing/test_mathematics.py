@@ -136,7 +136,7 @@ def relinked(*pieces):
     paths = paths_in(np.zeros(21))
     for readings, first in pieces:
         add_path(paths, readings, first=first)
-    relink(paths, paths.where(), set())
+    relink(paths, paths.where())
     table, rows = paths.table, paths.where()
     rows = rows[table.step[rows].argsort()]
     return [table.mean[rows[table.head[rows] == head], 0] for head in np.unique(table.head[rows])]
