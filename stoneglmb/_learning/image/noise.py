@@ -97,7 +97,9 @@ def _shape(filtered: Array, psf_cells: Sequence[float]) -> float | Array:
     spreads = np.minimum(spreads, np.maximum(-robust.quantile(filtered, 0.1), usual))
     logs = np.log(np.maximum(robust.filled(spreads) / usual, 0.05))
     fine = ndimage.gaussian_filter(logs, psf_cells)
-    trend = ndimage.gaussian_filter(logs, [max(8 * width, 8) for width in psf_cells])
+    bulk = np.exp(logs.clip(max=np.median(fine) + 1.5))  # restless places are dealt with below
+    lines = _local_lines(bulk, [16 * max(width, 1) for width in psf_cells])
+    trend = np.log(np.maximum(lines, np.exp(fine.min())))
     if np.ptp(np.quantile(trend, [0.1, 0.9])) < np.log(1.4):
         trend = np.full_like(trend, np.median(fine))
     error = 1.05 / np.sqrt(len(filtered))  # of `fine`, in white noise
@@ -106,6 +108,22 @@ def _shape(filtered: Array, psf_cells: Sequence[float]) -> float | Array:
         return np.exp(trend) if np.ptp(trend) else 1.0
     excess = ndimage.maximum_filter(np.where(fine - trend > 2 * error, fine - trend, 0), 3)
     return np.exp(trend + ndimage.gaussian_filter(excess, psf_cells))
+
+
+def _local_lines(values: Array, sigmas: Sequence[float]) -> Array:
+    """Smooth by a weighted straight line round each pixel, so that a slope holds up to the edge."""
+    for axis, sigma in enumerate(sigmas):
+        lines = np.moveaxis(values, axis, -1)
+        half = min(int(3 * sigma), lines.shape[-1] - 1)
+        lags = np.arange(-half, half + 1)
+        taps = np.exp(-0.5 * (lags / sigma) ** 2) * lags ** np.arange(3)[:, None]
+        ones = np.ones(lines.shape[-1])
+        weight, moment, square = (ndimage.correlate1d(ones, t, mode="constant") for t in taps)
+        total, product = (ndimage.correlate1d(lines, t, mode="constant") for t in taps[:2])
+        if half:
+            lines = (square * total - moment * product) / (square * weight - moment**2)
+        values = np.moveaxis(lines, -1, axis).astype(values.dtype)
+    return values
 
 
 def _quantiles(values: Array, shares: Sequence[float]) -> list[float]:
