@@ -10,7 +10,7 @@ from .._config.config import Config
 from .._config.sensors import KINDS
 from .._config.settings import SENSORS
 from .._files import Recording
-from . import loop, network, scene
+from . import estimates, loop, network, scene
 from .draft import Draft, as_config
 from .image import sensor as image
 from .radar import sensor as radar
@@ -135,8 +135,10 @@ def _learn(attempt: _Attempt, budget: Budget) -> Draft:
             rival = _explore(draft, *_calibrate(draft), budget)
             attempt = max(attempt, rival, key=lambda each: each.search.trial.brightness)
     for _ in range(_MOST_RESHAPINGS):
-        reshape, search = attempt.scene.reshape, attempt.search
-        if not (changes := reshape and reshape(search.trial, attempt.places)):
+        reshape, trial = attempt.scene.reshape, attempt.search.trial
+        if reshape and attempt.scene.lasting():
+            trial = estimates.clearest(trial)
+        if not (changes := reshape(trial, attempt.places) if reshape else None):
             break
         draft = attempt.draft.again(changes)
         attempt = _explore(draft, *_calibrate(draft), budget)

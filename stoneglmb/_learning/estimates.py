@@ -11,7 +11,7 @@ import numpy as np
 from .._sensors.cells import CellModel
 from .._sensors.detections.model import DetectionModel
 from .search import Settings
-from .trial import Sample, Trial
+from .trial import FIRST_SCANS, Sample, Trial
 
 # A sample with no birth, or no death, is counted as having this many.
 UNSEEN_EVENTS = 0.2
@@ -29,6 +29,10 @@ def duration(sample: Sample) -> float:
     return max(sum((run[-1][0] - run[0][0]).total_seconds() for run in sample), 1e-9)
 
 
+def _seconds(sample: Sample) -> np.ndarray:
+    return np.array([(time - run[0][0]).total_seconds() for run in sample for time, _ in run])
+
+
 def lives(trial: Trial, sample: Sample, whole: float = 0.0) -> Settings:
     """Count the births and the deaths, in a sample of a recording that lasts `whole` seconds."""
     born, seconds = sum(path.born for path in trial.paths), duration(sample)
@@ -37,8 +41,11 @@ def lives(trial: Trial, sample: Sample, whole: float = 0.0) -> Settings:
     deaths = sum(path.died for path in trial.paths) + UNSEEN_EVENTS
     # Those that a run finds in view may have been born in the scans that the sample leaves out.
     unsampled = present * (1 - seconds / whole) / whole if whole > seconds else 0.0
+    # Nor is a birth counted in a run's first scans, or too late for the filter to be sure of it.
+    delay = np.mean([path.delay for path in trial.paths] or [0])
+    watched = max(1 - (FIRST_SCANS + delay) * len(sample) / trial.steps, 0.4)
     return {
-        "birth.rate": (BORN_PER_FOUND * born + UNSEEN_EVENTS) / seconds
+        "birth.rate": (BORN_PER_FOUND * born / watched + UNSEEN_EVENTS) / seconds
         + BORN_PER_FOUND * unsampled,
         "birth.initial": max(BORN_PER_FOUND * present, UNSEEN_EVENTS),
         "motion.survival": math.exp(-min(deaths / lived, 700)),
@@ -47,8 +54,7 @@ def lives(trial: Trial, sample: Sample, whole: float = 0.0) -> Settings:
 
 def blinking(trial: Trial, sample: Sample, unseen: float, survival: float) -> Settings:
     """Count the scans in which a target's odds fell as they do with no echo, and it came back."""
-    times = np.array([(time - run[0][0]).total_seconds() for run in sample for time, _ in run])
-    blinks, scans = 0, 0
+    times, blinks, scans = _seconds(sample), 0, 0
     for path in trial.paths:
         before = path.existences[:-1] * survival ** np.diff(times[path.steps])
         missed = path.existences[1:] < before * 1.5 * unseen / (before * 1.5 * unseen + 1 - before)
@@ -70,10 +76,40 @@ def strengths(trial: Trial, bold: Sequence[float], lasting: bool) -> Settings:
     levels = np.sort(np.concatenate(seen))
     low = levels[len(levels) // 10] - 2.5
     if lasting:
-        power = np.cumsum(10 ** (levels / 10))
-        low = max(low, levels[np.searchsorted(power, power[-1] / 4)] - BELOW_TYPICAL_DB)
+        low = max(low, _typical(levels) - BELOW_TYPICAL_DB)
     low = round(float(np.clip(low, bold[0], bold[0] + MOST_RAISED_DB * (1 + lasting))), 1)
     return {"sensor.snr_db": [low, float(max(bold[1], round(levels[-1] + 2), low + 6))]}
+
+
+def clearest(trial: Trial) -> Trial:
+    """Leave out the tracks far below the typical one, which noise that lasts may have given."""
+    if not trial.paths or np.isnan(trial.paths[0].snr_db).any():
+        return trial
+    low = _typical(np.concatenate([path.snr_db for path in trial.paths])) - BELOW_TYPICAL_DB
+    return trial._replace(paths=[path for path in trial.paths if path.snr_db.max() > low])
+
+
+def _typical(snr_db: np.ndarray) -> float:
+    """Return the SNR above which three quarters of all the power lie."""
+    levels = np.sort(snr_db)
+    power = np.cumsum(10 ** (levels / 10))
+    return float(levels[np.searchsorted(power, power[-1] / 4)])
+
+
+def diffusion(trial: Trial, sample: Sample, mode: int, scales: Sequence[float]) -> Settings:
+    """Measure how far targets stray in a few scans, while they are in the diffusing `mode`.
+
+    Over one scan the filter's estimates would only echo the prior.
+    """
+    times, places = _seconds(sample), slice(0, 2 * len(scales), 2)
+    squares = seconds = count = 0.0
+    for path in trial.paths:
+        weight = path.modes[MATURE:, mode] * (path.modes[MATURE:, mode].sum() > 0.5 * MATURE)
+        steps = (path.means[MATURE:, places] - path.means[:-MATURE, places]) / scales
+        spans = times[path.steps[MATURE:]] - times[path.steps[:-MATURE]]
+        squares += weight @ np.mean(steps**2, axis=1)
+        seconds, count = seconds + weight @ spans, count + weight.sum()
+    return {"motion.diffusion": squares / seconds} if count > 20 and seconds else {}
 
 
 def speed(trial: Trial, moving: Sequence[int], scales: Sequence[float]) -> Settings:

@@ -100,6 +100,9 @@ def _reestimate(search: Search, terms: Terms, trial: Trial | None = None) -> Non
         modes = range(trial.paths[0].modes.shape[1])
         moving = [mode for mode in modes if len(names) != len(modes) or names[mode] in MOVING]
         found |= estimates.speed(trial, moving, terms.scales)
+        if "diffusing" in names and len(names) == len(modes):
+            mode = names.index("diffusing")
+            found |= estimates.diffusion(trial, search.sample, mode, terms.scales)
     search.adopt(found)
 
 

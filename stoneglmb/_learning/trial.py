@@ -19,6 +19,8 @@ Sample = Sequence[Sequence[Step]]
 
 # A label that has been this likely is taken for a target. Noise gives one for 20 expected births.
 SURE = 0.95
+# A target that is labelled in a run's first scans is taken to have been there before.
+FIRST_SCANS = 4
 # The cost of a scan, a cell, a label and a likely one, in about seconds. Work is counted and never
 # timed, so that what is learned does not depend on the machine.
 SCAN_COST, CELL_COST, LABEL_COST, TARGET_COST = 2e-3, 1e-8, 5e-5, 6e-4
@@ -35,6 +37,7 @@ class Path(NamedTuple):
     modes: np.ndarray  # (n, modes)
     born: bool  # it appeared after the first scans of its run
     died: bool  # it ended before the last one
+    delay: int  # the scans from its label's birth until it was sure
 
 
 class Trial(NamedTuple):
@@ -67,7 +70,8 @@ def run_trial(make: Callable[[], Any], sample: Sample, most_cost: float = math.i
     for run in sample:
         if cost > most_cost:
             break
-        tracker, rows = make(), {}
+        tracker, first = make(), len(evidence)
+        rows: dict[tuple[int, int], list] = {}
         tracker.history, weight = 0, _weight(tracker.updater.measurement_model)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CapWarning)
@@ -83,7 +87,7 @@ def run_trial(make: Callable[[], Any], sample: Sample, most_cost: float = math.i
                 cost += SCAN_COST + CELL_COST * cells + weight * LABEL_COST * len(existences)
                 cost += weight * TARGET_COST * np.count_nonzero(existences > 0.5)
                 evidence.append(belief.log_evidence - before)
-        paths += _paths(rows, len(evidence) - 1)
+        paths += _paths(rows, first, len(evidence) - 1)
     return Trial(np.array(evidence), paths, cost)
 
 
@@ -108,12 +112,14 @@ def _note(rows: dict[tuple[int, int], list], belief: Any, step: int) -> None:
         rows.setdefault(tuple(labels[row].tolist()), []).append((existences[row], step, *state))
 
 
-def _paths(rows: dict[tuple[int, int], list], last: int) -> list[Path]:
+def _paths(rows: dict[tuple[int, int], list], first: int, last: int) -> list[Path]:
     paths = []
     for (first_scan, _), seen in rows.items():
-        existences, *columns = map(np.array, zip(*seen, strict=True))
+        existences, steps, means, variances, snr_db, modes = map(np.array, zip(*seen, strict=True))
         if existences.max() > SURE:
+            delay = steps[np.argmax(existences > SURE)] - first - first_scan
+            born, died = first_scan >= FIRST_SCANS, steps[-1] < last
             paths.append(
-                Path(existences, *columns, born=first_scan > 3, died=columns[0][-1] < last)
+                Path(existences, steps, means, variances, snr_db, modes, born, died, delay)
             )
     return paths

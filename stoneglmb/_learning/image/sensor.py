@@ -39,7 +39,7 @@ def complete(draft: Draft) -> Scene:
             return _widths(read_psf(draft.values["sensor.psf"]), draft)
         return video.first_widths(sign)
 
-    cells = video.psf_cells = draft.settle_psf(fit_psf, lambda: 1.2)
+    cells = video.psf_cells = draft.settle_psf(fit_psf, lambda: shape.USUAL)
     draft.settle("sensor.haze_sigma", lambda: video.haze(sign))
     draft.settle("sensor.background", lambda: video.background(sign))
     draft.settle("sensor.noise_sigma", lambda: noise.noise_sigma(video.whitened, cells))
@@ -47,12 +47,15 @@ def complete(draft: Draft) -> Scene:
     if draft.allows_error:
         draft.settle("sensor.level_tracking", video.is_unsteady)
         # Where every target is faint, the noise is far greater than any error of the model.
-        faint = len(draft.scans) == len(draft.recording) and _strongest(video) < CLEAR
+        is_typical = len(draft.scans) == len(draft.recording) or video.blobs.in_view() > 1
+        faint = is_typical and _strongest(video) < CLEAR
         for name, value in {**ROOM_FOR_ERROR, "fluctuation": 0.15}.items():
             draft.settle(f"sensor.{name}", 0.0 if faint else value)
     if isinstance(draft.settle("sensor.snr_db", lambda: _snr_range(draft, video)), list):
         steady = draft.values.get("sensor.fluctuation") == 0
         draft.settle("sensor.snr_drift_db", (0.25 if steady else 0.7) / np.sqrt(draft.pace))
+        if steady:
+            draft.fixed.add("sensor.snr_drift_db")  # faint tracks cannot show it
     draft.settle("sensor.mismatch", 0.0)
     _report(draft)
 

@@ -1,10 +1,12 @@
-"""The widths of the spots, from the pixels round their tracks."""
+"""The widths of the spots, from the pixels round their tracks or from whole frames."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
+from .. import robust
 from ..robust import Array
 
 _MOST_SPOTS, _MOST_HALF = 600, 40
@@ -12,7 +14,8 @@ WELL_SEEN = 20.0  # deviations of the noise, at which a width is good to a tenth
 # A spot is a body at this many times the point spread. So many tracks are asked.
 _BODY, _MOST_BODIES = 2.2, 12
 _FACTORS = np.geomspace(1 / 2, 2, 25)
-NARROWEST = 0.5  # cells
+NARROWEST, USUAL = 0.5, 1.2  # cells
+_FAINT_WIDTHS, _MOST_CELLS = np.geomspace(0.6, 6, 49), 4_000_000
 _LONGEST = 10  # times its width; what is longer is an edge
 
 
@@ -22,6 +25,31 @@ class Track(NamedTuple):
     scans: np.ndarray  # (n,)
     places: Array  # (n, axes), in cells
     snr_db: Array  # (n,), or NaN
+
+
+def width_of_many(frames: Array) -> float | None:
+    """Return the width, in cells, of spots too faint to be seen, or None with no sign of any.
+
+    Spots make nearby pixels alike, and white noise does not, whatever its law. So this fits the
+    frames' autocorrelation away from lag zero, with a broad prior round the usual width.
+    """
+    frames = frames[:: max(frames.size // _MOST_CELLS, 1)]
+    centre, spread = robust.centre_and_spread(frames)
+    if not spread:
+        return None
+    axes, sides = tuple(range(1, frames.ndim)), frames.shape[1:]
+    values = np.nan_to_num(np.clip((frames - centre) / spread, -5, 5))
+    values -= values.mean()
+    power = np.sum(np.abs(fft.rfftn(values, axes=axes)) ** 2, axis=0)
+    alike = fft.irfftn(power, sides).ravel()[1:] / np.sum(values**2)
+    lags = np.meshgrid(*(fft.fftfreq(side, 1 / side) for side in sides), sparse=True, indexing="ij")
+    squares = np.ravel(sum(lag**2 for lag in lags))[1:]
+    near = squares < (4 * _FAINT_WIDTHS[-1]) ** 2
+    shapes = np.exp(-squares[near] / (4 * _FAINT_WIDTHS[:, None] ** 2))
+    # Each pair of pixels counts at two opposite lags.
+    scores = shapes @ alike[near] * np.sqrt(values.size / (2 * np.sum(shapes**2, axis=1) + 1e-30))
+    best = np.argmax(scores.clip(0) ** 2 - (np.log(_FAINT_WIDTHS / USUAL) / 0.3) ** 2)
+    return float(_FAINT_WIDTHS[best]) if scores[best] > 3 else None
 
 
 def fit_bodies(signal: Array, tracks: list[Track], usual: Array) -> tuple[Array, Array] | None:

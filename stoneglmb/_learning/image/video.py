@@ -11,11 +11,12 @@ from ..._sensors.image.background import is_blank, local_level, matched
 from ..draft import Draft
 from ..robust import Array
 from ..spots import Spots
-from . import noise
+from . import noise, shape
 from .background import Background
 
 _GUESS = 1.5  # cells: a point spread, before any is known
 _WIDTHS, _LOOKED_AT = (0.7, 1.4, 2.8, 5.6), 600_000  # cells
+_OWN_SHAPE = 6.0  # deviations of the noise, above which a peak has its target's shape
 
 
 class Blobs(Spots):
@@ -69,14 +70,21 @@ class Video:
         return Background(self.frames)
 
     @cached_property
+    def _moving(self) -> Array:
+        level = self.still.level([_GUESS] * len(self.psf_cells), 0)
+        return (self.frames - level).astype(np.float32)
+
+    @cached_property
+    def _is_hazy(self) -> bool:
+        return bool(noise.best_haze(self._moving, [_GUESS] * len(self.psf_cells)))
+
+    @cached_property
     def _looks(self) -> list[tuple[float, Array]]:
         """What changes, whitened and levelled for spots of each of several widths."""
-        axes = len(self.psf_cells)
-        moving = (self.frames - self.still.level([_GUESS] * axes, 0)).astype(np.float32)
-        hazy, looks = noise.best_haze(moving, [_GUESS] * axes), []
+        axes, moving, looks = len(self.psf_cells), self._moving, []
         moving = moving[:: max(min(moving.size // _LOOKED_AT, len(moving) // 6), 1)]
         for width in (each for each in _WIDTHS if 8 * each < max(*moving.shape[1:], 8)):
-            signal = noise.whitened(moving, [2 * width] * axes if hazy else None)
+            signal = noise.whitened(moving, [2 * width] * axes if self._is_hazy else None)
             signal = signal / (noise.spread(matched(signal, [width] * axes)) or 1.0)
             looks.append((width, levelled(signal, [width] * axes, 1.0)))
         return looks
@@ -96,9 +104,15 @@ class Video:
         return self._clearest(-1)[0] > self._clearest(1)[0] + 3
 
     def first_widths(self, sign: int) -> list[float] | None:
-        """Return the widths of the clear spots, in cells, or None if there are too few."""
+        """Return the widths of the spots, in cells, or None if nothing shows them."""
         blobs = self._clearest(sign)[1]
-        return blobs.fit_psf_cells(blobs.psf_cells[0])
+        scores = blobs.peaks.score
+        if scores.size and np.quantile(scores, 0.75) < _OWN_SHAPE and not self._is_hazy:
+            scores = scores[:0]  # these peaks owe their shape to the noise that lifted them
+        if scores.size and (widths := blobs.fit_psf_cells(blobs.psf_cells[0])):
+            return widths
+        width = None if self._is_hazy else shape.width_of_many(self._moving)
+        return [width] * len(self.psf_cells) if width else None
 
     def haze(self, sign: int) -> float | None:
         """Estimate the blur to subtract, in the axes' unit."""

@@ -1,0 +1,58 @@
+"""Videos that break the textbook model, tracked with no config."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import stoneglmb
+
+SCANS, SIDE = 20, 48
+PATH = np.array([8.0, 20]) + np.outer(np.arange(SCANS), [1.3, 0.4])
+
+
+def spots(places, peak, sigma=(1.3, 1.3)):
+    x, y = (np.arange(SIDE) - places[:, axis, None] for axis in range(2))
+    rows, columns = np.exp(-0.5 * (y / sigma[1]) ** 2), np.exp(-0.5 * (x / sigma[0]) ** 2)
+    return np.reshape(peak, (-1, 1, 1)) * rows[:, :, None] * columns[:, None]
+
+
+def noise(rng):
+    return rng.standard_normal((SCANS, SIDE, SIDE))
+
+
+def damaged(rng):
+    """Hot pixels that come and go, blinks, a black frame, a white one, and a dead border."""
+    lit = np.isin(np.arange(SCANS), [5, 9, 15], invert=True)
+    frames = 90 + 4 * (spots(PATH, 12 * lit) + noise(rng))
+    frames[(np.arange(SCANS), *rng.integers(SIDE, size=(2, SCANS)))] = 220
+    frames[7], frames[12] = 0, 255
+    frames[:, :6] = 0
+    return frames.round().astype(np.uint8)
+
+
+def cloudy(rng):
+    """A spot with a halo, in front of a drifting texture."""
+    sky = ndimage.gaussian_filter(rng.standard_normal((SIDE, SIDE)), 5, mode="wrap")
+    clouds = np.array([np.roll(5 * sky / sky.std(), 2 * scan, 0) for scan in range(SCANS)])
+    return clouds + spots(PATH, 25) + spots(PATH, 3, (4, 4)) + noise(rng)
+
+
+def long_body(rng):
+    return spots(PATH, 6, (8, 1.3)) + noise(rng)
+
+
+@pytest.mark.parametrize("make", [damaged, cloudy, long_body])
+def test_one_target_gets_one_track(make):
+    rows = stoneglmb.track({"frames": make(np.random.default_rng(0))}, time_axis=0).rows
+    assert len(set(rows["track"])) == 1
+    assert len(rows) >= SCANS - 2
+    errors = np.column_stack([rows["x"], rows["y"]]) - PATH[rows["scan"]]
+    assert np.abs(errors).mean() < 0.5
+    if make is long_body:  # 7.5 with the widest point spread that a lens is allowed
+        assert rows["extent"][-1] == pytest.approx(7.5, rel=0.2)
+
+
+def test_noise_gets_no_track():
+    result = stoneglmb.track({"frames": noise(np.random.default_rng(0))}, time_axis=0)
+    assert not len(result.rows)
+    assert "no target was found" in " ".join(result.assumed)
