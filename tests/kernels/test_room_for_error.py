@@ -251,3 +251,13 @@ def test_two_unresolved_labels_make_hardly_more_of_a_blip_than_one(clutter_shape
     places = [target + np.array([0, offset]) for offset in np.linspace(-1, 1, 9)]
     pairs = model.log_ratio(frame, [[first, second] for first in places for second in places])
     assert pairs.max() < model.log_ratio(frame, [[target]])[0] + 1
+
+
+@pytest.mark.parametrize("snr_db", [20, 30])
+def test_beating_wins_back_no_more_than_blinking_cost(snr_db):
+    """Two labels that are far too bright, against the sum over which of them gave an echo."""
+    textbook, model = (sg.RadarModel(CELLS, WIDTHS, snr_db=snr_db, blinking=p) for p in (0, 0.1))
+    frame, pair = model.expected([[10, 12]], snr_db=10), [[10, 12], [10, 12.2]]
+    ratios = [0, *(textbook.log_ratio(frame, [lit])[0] for lit in (pair[:1], pair[1:], pair))]
+    exact = special.logsumexp(ratios, b=[0.01, 0.09, 0.09, 0.81])
+    assert model.log_ratio(frame, [pair])[0] == pytest.approx(exact, abs=0.5)

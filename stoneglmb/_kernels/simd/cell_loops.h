@@ -68,7 +68,11 @@ struct Conditional : RowBlind {
         with.add(cells, z, after * echo + own, after * after * squares + own * own);
     }
     ALWAYS_INLINE Vec result(const Cells& cells) const {
-        return with.log_ratio(cells) - without.log_ratio(cells);
+        // Beating can excuse companions that are far too bright. If they may be unseen, that misfit
+        // cost them little, and the subject can win back no more.
+        const Vec before = without.log_ratio(cells);
+        const bool excused = cells.beating && cells.unseen > 0;
+        return with.log_ratio(cells) - (excused ? larger_of(before, cells.log_unseen / cells.scale) : before);
     }
 };
 
