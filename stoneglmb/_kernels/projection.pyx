@@ -32,8 +32,9 @@ cdef class Projection:
             raise ValueError("state elements are counted from 0")
         self.dimension, self.elements = max(used, default=0) + 1, tuple(used)
         for kind, axis in zip(kinds, axes):
-            self.axes.push_back(Limits(kind, axis.element, axis.sign, axis.shift, axis.low,
-                                       axis.high, cos(axis.shift), sin(axis.shift)))
+            element = axis.element if kind <= ANGLE else 0  # it is read for every kind
+            self.axes.push_back(Limits(kind, element, axis.sign, axis.shift, axis.low, axis.high,
+                                       cos(axis.shift), sin(axis.shift)))
 
     cdef int set_pose(self, pose, bint moving) except -1:
         if len(pose.mapping) not in (2, 3) or len(pose.bearings) != len(pose.delays):
