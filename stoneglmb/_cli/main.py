@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 from collections.abc import Sequence
@@ -26,6 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         # The matrices here are tiny, so BLAS threads would only compete with the kernels' own.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # The last collection would walk all of SciPy's objects, for a fifth of a short run's time.
+        atexit.register(gc.freeze)
     try:
         with plain_warnings():
             args = _parser().parse_args(argv)
