@@ -11,8 +11,6 @@ cdef double positive_root(double* factor, const double* matrix, int size,
 cdef void invert_lower(double* inverse, const double* factor, int size) noexcept nogil
 cdef void transform(float* out, int out_stride, const double* matrix, const double* shift, int rows,
                     int columns, const float* points, int count) noexcept nogil
-cdef int add_products(float* out, float scale, const float* first, const float* second, int rows,
-                      int count) except -1 nogil
 cdef int draw_matched(float* out, const double* root, int size, int count,
                       uint64_t key) except -1 nogil
 cdef double non_normality(const float* white, int size, const float* weights,

@@ -100,17 +100,6 @@ cdef void transform(float* out, int out_stride, const double* matrix, const doub
                         count)
 
 
-cdef int add_products(float* out, float scale, const float* first, const float* second, int rows,
-                      int count) except -1 nogil:
-    """Add `scale` times each point's scalar product in two sets of points."""
-    cdef Floats term = pool().floats(count)
-    cdef int a
-    for a in range(rows):
-        loops().multiply(term.data, first + a * count, second + a * count, count)
-        loops().add_scaled(out, term.data, scale, count)
-    return 0
-
-
 cdef int draw_matched(float* out, const double* root, int size, int count,
                       uint64_t key) except -1 nogil:
     """Draw normal points whose sample mean is zero and whose sample covariance is root rootᵀ.
@@ -152,7 +141,7 @@ cdef double non_normality(const float* white, int size, const float* weights,
     cdef double total = 0, skewness, kurtosis
     cdef int a
     fill(&lengths, count, 0)
-    add_products(lengths.data, 1, white, white, size, count)
+    loops().add_products(lengths.data, 1, white, white, size, count)
     loops().multiply(lengths.data, lengths.data, weights, count)
     for a in range(size):
         loops().multiply(squares.data, white + a * count, white + a * count, count)

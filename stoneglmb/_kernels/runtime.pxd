@@ -51,6 +51,10 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         void add_scaled(float* out, const float* x, float a, int n) const
         void combine(float* out, float constant, const Part* parts, int count, int n) const
         void multiply(float* out, const float* x, const float* y, int n) const
+        void divide(float* out, const float* x, const float* y, int n) const
+        void add_products(float* out, float a, const float* x, const float* y, int rows,
+                          int n) const
+        void add_exponentials(float* out, const float* logs, float most, int n) const
         void gather(float* out, const float* x, int rows, int size, const int* index, int n) const
         void log_weights(float* out, const float* x, int n) const
         double exp_normalise(float* out, const float* logs, float power, int n) const

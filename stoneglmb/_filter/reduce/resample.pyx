@@ -15,7 +15,7 @@ cdef double AMPLE_EFFECTIVE = constants.AMPLE_EFFECTIVE
 cdef int resample(Group* group, int place, Settings* settings) except -1 nogil:
     """Resample a label if need be: once, from all its densities, and then reweight each."""
     cdef Label* label = &group.labels[place]
-    cdef int size = label.cloud.size, count = settings.particles, w, i
+    cdef int size = label.cloud.size, count = settings.particles, w
     cdef Floats pooled, inverse
     cdef vector[int] index
     if label.existence < UNLIKELY:
@@ -37,8 +37,7 @@ cdef int resample(Group* group, int place, Settings* settings) except -1 nogil:
     else:
         inverse = pool().floats(count)
         loops().gather(inverse.data, pooled.data, 1, size, index.data(), count)
-        for i in range(count):
-            inverse.data[i] = 1 / (inverse.data[i] + <float>1e-30)
+        loops().divide(inverse.data, NULL, inverse.data, count)
         for w in range(<int>label.weights.size()):
             reweight(&label.weights[w], index.data(), &inverse)
     return mixture(&label.marginal, group, place, 1)

@@ -23,8 +23,8 @@ from ..settings cimport Settings
 from .anchors cimport find_overlaps, weigh_beside_anchors, weigh_beside_outsiders
 from .guided cimport guide_labels, take_hints
 from .joint cimport Plan, ask_joint, weigh_hypotheses
-from .quadrature cimport MOST_OBSERVED
-from .records cimport Overlap, Single, label_of
+from .quadrature cimport MOST_NODES, MOST_OBSERVED
+from .records cimport Finding, Overlap, Single, label_of
 from .single cimport open_singles
 
 cdef double RANK_PUSH = constants.RANK_PUSH, HYPOTHESIS_FLOOR = constants.HYPOTHESIS_FLOOR
@@ -101,7 +101,7 @@ cdef int read_elements(Settings* settings, GroupedGLMB prior, observed) except -
     cdef const float[:, ::1] points
     cdef const float[::1] weights
     points, weights = normal_rule(settings.observed)  # its cache keeps them alive
-    if settings.gaussians and weights.shape[0] and settings.observed <= MOST_OBSERVED:
+    if settings.gaussians and 0 < weights.shape[0] <= MOST_NODES and settings.observed <= MOST_OBSERVED:
         settings.nodes = weights.shape[0]
         settings.node_points, settings.node_weights = &points[0, 0], &weights[0]
     return 0
@@ -148,14 +148,14 @@ cdef int update_plans(Slots[Plan]* plans, Single* singles, Evaluator evaluator, 
 
 cdef int finish(Plan* plan, Settings* settings) except -1 nogil:
     cdef Single* single
-    cdef Single spent
+    cdef Finding spent
     cdef Plan done
     weigh_hypotheses(plan, settings)
     reduce(&done.parts, &plan.group, settings)
     # Freeing now, on this thread, lets the next group reuse memory that is still in the cache.
     for single in plan.singles:
-        single.alone, single.beside = spent.alone, spent.beside
-        single.prior = single.log_ratios = spent.prior
+        single.alone = single.beside = spent
+        single.prior = single.log_ratios = spent.weights
         single.guide.clear()
         release_group(single.group)
     done.lost, done.log_evidence = plan.lost, plan.log_evidence
@@ -241,6 +241,11 @@ cdef int multiply_groups(Plan* plan, Single* singles, Settings* settings) except
     """Form the product of the plan's groups, and keep the hypotheses that may turn out best."""
     cdef int count = plan.singles.size(), m, other, linked
     cdef Hypothesis empty
+    if count == 1:  # nothing to multiply or to rank
+        plan.log_lifts.push_back(0)
+        plan.group.labels.swap(plan.singles[0].group.labels)
+        plan.group.hypotheses.swap(plan.singles[0].group.hypotheses)
+        return 0
     # Likely labels come first, so that their terms serve every hypothesis.
     sort(plan.singles.begin(), plan.singles.end(), likelier)
     plan.group.labels.resize(count)
@@ -251,10 +256,6 @@ cdef int multiply_groups(Plan* plan, Single* singles, Settings* settings) except
             for other in range(count):
                 if plan.singles[other] == &singles[linked]:
                     plan.group.labels[m].links |= bit(other)
-    if count == 1:  # nothing to rank
-        plan.log_lifts[0] = 0
-        plan.group.hypotheses.swap(plan.singles[0].group.hypotheses)
-        return 0
     memset(&empty, 0, sizeof(empty))
     empty.weight = 1
     plan.group.hypotheses.push_back(empty)

@@ -14,12 +14,12 @@ modes are.
 
 from ..._base import constants
 
-from libc.math cimport INFINITY, exp, expf, fabs, log, pow, sqrt
+from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
 from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
-from ..._kernels.gaussians cimport (add_products, draw_matched, invert_lower, outer_square,
-                                    positive_root, product, set_identity, transform, transpose)
+from ..._kernels.gaussians cimport (draw_matched, invert_lower, outer_square, positive_root,
+                                    product, set_identity, transform, transpose)
 from ..._kernels.particles cimport draw_indices, effective_size, fill, weigh
 from ..._kernels.runtime cimport MAX_DIMENSION, Floats, derive_key, loops, pool
 from ..glmb cimport Label, holds, label_key, mixture
@@ -210,7 +210,7 @@ cdef int twist_kernels(Twist* twist, Guide* guide, Mode* mode, double bandwidth)
     cdef Floats slopes = pool().floats(r * size), logs
     transform(slopes.data, size, first, pull, r, r, guide.white.data, size)
     fill(&logs, size, 0)
-    add_products(logs.data, 1, slopes.data, guide.white.data, r, size)
+    loops().add_products(logs.data, 1, slopes.data, guide.white.data, r, size)
     twist.log_total += weigh(&twist.weights, guide.pooled.data, logs.data, size)
     return 0
 
@@ -261,13 +261,14 @@ cdef int weigh_particles(Label* label, Guide* guide, Floats* white, vector[int]*
                          vector[Mode]* modes, vector[int]* counts, int count) except -1 nogil:
     """Give each of the label's densities its importance weights. A mode's `log_mass` is log Z."""
     cdef double shift[MAX_DIMENSION]
-    cdef int r = modes[0][0].centre.size(), k, a, i, w
+    cdef int r = modes[0][0].centre.size(), size = guide.source.cloud.size, k, a, w
     cdef Floats lengths, logs = pool().floats(count), gaps = pool().floats(r * count), weights
     cdef float most = -log(LEAST_WEIGHT)
+    cdef float* own
     cdef Mode* mode
     fill(&lengths, count, 0)
     fill(&weights, count, 1e-6)  # so that a cloud with no share of the prior has bounded weights
-    add_products(lengths.data, 0.5, white.data, white.data, r, count)
+    loops().add_products(lengths.data, 0.5, white.data, white.data, r, count)
     for k in range(<int>modes.size()):
         if not counts[0][k]:
             continue
@@ -279,17 +280,18 @@ cdef int weigh_particles(Label* label, Guide* guide, Floats* white, vector[int]*
         loops().combine(logs.data, <float>(log(counts[0][k]) - mode.log_volume - mode.log_mass),
                         NULL, 0, count)
         loops().add_scaled(logs.data, lengths.data, 1, count)
-        add_products(logs.data, -0.5, gaps.data, gaps.data, r, count)
-        for i in range(count):
-            if logs.data[i] > -20:
-                weights.data[i] += expf(min(logs.data[i], most))
-    for i in range(count):
-        weights.data[i] = 1 / weights.data[i]
+        loops().add_products(logs.data, -0.5, gaps.data, gaps.data, r, count)
+        loops().add_exponentials(weights.data, logs.data, most, count)
+    loops().divide(weights.data, NULL, weights.data, count)
     label.weights[0] = label.marginal = weights
-    for w in range(<int>label.weights.size() if label.weights.size() > 1 else 0):
+    if label.weights.size() == 1:
+        return 0
+    cdef Floats pooled = pool().floats(count)
+    loops().gather(pooled.data, guide.pooled.data, 1, size, ancestors.data(), count)
+    for w in range(<int>label.weights.size()):
         label.weights[w] = pool().floats(count)
-        for i in range(count):
-            a = ancestors[0][i]
-            label.weights[w].data[i] = weights.data[i] * (
-                guide.source.weights[w].data[a] / (guide.pooled.data[a] + <float>1e-30))
+        own = label.weights[w].data
+        loops().gather(own, guide.source.weights[w].data, 1, size, ancestors.data(), count)
+        loops().divide(own, own, pooled.data, count)
+        loops().multiply(own, own, weights.data, count)
     return 0

@@ -3,6 +3,7 @@ from .records cimport Finding, Single
 
 cdef enum:
     MOST_OBSERVED = 4  # elements that a rule may cover
+    MOST_NODES = 320
 
 
 # A posterior in the coordinates z in which the nodes are standard normal.

@@ -15,10 +15,9 @@ from ..._base import constants
 
 from libc.math cimport exp, fabs
 
-from ..._kernels.gaussians cimport (add_products, outer_square, positive_root, product,
-                                    set_identity, transform)
-from ..._kernels.particles cimport cholesky, fill
-from ..._kernels.runtime cimport MAX_DIMENSION, Floats, loops, pool
+from ..._kernels.gaussians cimport outer_square, positive_root, product, set_identity, transform
+from ..._kernels.particles cimport cholesky
+from ..._kernels.runtime cimport MAX_DIMENSION, loops, pool
 from ..glmb cimport Label, holds
 from .records cimport label_of
 
@@ -90,13 +89,11 @@ cdef int fit_posterior(Fit* fit, Finding* finding, Settings* settings) except -1
     cdef double factor[SMALL]
     cdef int r = settings.observed, count = settings.nodes, a
     cdef const float* weights = finding.weights.data
-    cdef Floats logs = pool().floats(count)
+    cdef float logs[MOST_NODES]
     loops().moments(fit.mean, fit.covariance, settings.node_points, count, r, weights, count)
-    loops().log_weights(logs.data, weights, count)
-    fit.loss = loops().dot(weights, logs.data, count)
-    loops().log_weights(logs.data, settings.node_weights, count)
-    fit.loss += positive_root(factor, fit.covariance, r, 1e-6) - loops().dot(weights, logs.data,
-                                                                             count)
+    loops().divide(logs, weights, settings.node_weights, count)
+    loops().log_weights(logs, logs, count)
+    fit.loss = loops().dot(weights, logs, count) + positive_root(factor, fit.covariance, r, 1e-6)
     fit.narrowest, fit.distance = 1, 0
     for a in range(r):
         fit.narrowest = min(fit.narrowest, factor[a * r + a])
@@ -129,23 +126,24 @@ cdef int weigh_nodes(Single* single, Settings* settings) except -1 nogil:
     A box's prior is exp(-(|u|² / c)⁴), with the mass and height of the standard normal.
     """
     cdef int r = settings.observed, count = settings.nodes, a
-    cdef Floats white = pool().floats(r * count), lengths, logs
+    cdef float white[MOST_OBSERVED * MOST_NODES]
+    cdef float logs[MOST_NODES]
     cdef double volume = 1
     cdef float slope = -0.5
     for a in range(r):
         volume *= single.node_scale[a * r + a]
-    transform(white.data, count, single.node_scale.data(), single.node_centre.data(), r, r,
+    transform(white, count, single.node_scale.data(), single.node_centre.data(), r, r,
               settings.node_points, count)
-    fill(&lengths, count, 0)
-    add_products(lengths.data, 1, white.data, white.data, r, count)
+    loops().combine(logs, 0, NULL, 0, count)
+    loops().add_products(logs, 1, white, white, r, count)
     if label_of(single).boxed:
         slope = BOX_SLOPES[r]
-        loops().multiply(lengths.data, lengths.data, lengths.data, count)
-        loops().multiply(lengths.data, lengths.data, lengths.data, count)
-    logs, single.prior = pool().floats(count), pool().floats(count)
-    loops().scale(logs.data, lengths.data, slope, count)
-    add_products(logs.data, 0.5, settings.node_points, settings.node_points, r, count)
-    volume *= exp(loops().exp_weigh(single.prior.data, settings.node_weights, logs.data, 1, count))
+        loops().multiply(logs, logs, logs, count)
+        loops().multiply(logs, logs, logs, count)
+    loops().scale(logs, logs, slope, count)
+    loops().add_products(logs, 0.5, settings.node_points, settings.node_points, r, count)
+    single.prior = pool().floats(count)
+    volume *= exp(loops().exp_weigh(single.prior.data, settings.node_weights, logs, 1, count))
     loops().scale(single.prior.data, single.prior.data, <float>max(volume, LEAST_WEIGHT), count)
     return 0
 

@@ -75,6 +75,9 @@ struct Loops {
     void (*add_scaled)(float* out, const float* x, float a, int n);
     void (*combine)(float* out, float constant, const Part* parts, int count, int n);
     void (*multiply)(float* out, const float* x, const float* y, int n);
+    void (*divide)(float* out, const float* x, const float* y, int n);
+    void (*add_products)(float* out, float a, const float* x, const float* y, int rows, int n);
+    void (*add_exponentials)(float* out, const float* logs, float most, int n);
     void (*gather)(float* out, const float* x, int rows, int size, const int* index, int n);
     void (*log_weights)(float* out, const float* x, int n);
     double (*exp_normalise)(float* out, const float* logs, float power, int n);

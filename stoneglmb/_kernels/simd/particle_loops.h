@@ -91,6 +91,28 @@ void add_scaled(float* out, const float* x, float a, int n) { map(out, n, Scaled
 void multiply(float* out, const float* x, const float* y, int n) { map(out, n, Products{{x}, {y}}); }
 void log_weights(float* out, const float* x, int n) { map(out, n, Logarithms{{x}}); }
 
+// x / y, for weights: y may be zero. A null x stands for ones.
+void divide(float* out, const float* x, const float* y, int n) {
+    for (int i = 0; i < n; i += WIDTH)
+        store(out + i, (x ? load(x + i, n - i, 0) : splat(1)) / (load(y + i, n - i, 1) + 1e-30f), n - i);
+}
+
+// Adds `a` times each point's scalar product in two sets of points, both of shape (rows, n).
+void add_products(float* out, float a, const float* x, const float* y, int rows, int n) {
+    for (int i = 0; i < n; i += WIDTH) {
+        Vec sum = {};
+        for (size_t row = 0; row < size_t(rows); row++)
+            sum += load(x + row * n + i, n - i, 0) * load(y + row * n + i, n - i, 0);
+        store(out + i, load(out + i, n - i, 0) + a * sum, n - i);
+    }
+}
+
+// Adds exp(min(logs, most)).
+void add_exponentials(float* out, const float* logs, float most, int n) {
+    for (int i = 0; i < n; i += WIDTH)
+        store(out + i, load(out + i, n - i, 0) + fast_exp(smaller_of(load(logs + i, n - i, 0), most)), n - i);
+}
+
 // out = constant + the sum of the parts, in one pass. `out` may be one of them.
 void combine(float* out, float constant, const Part* parts, int count, int n) {
     int i = 0;

@@ -17,6 +17,8 @@
 #include <omp.h>
 #endif
 
+#include "loops.h"
+
 namespace stoneglmb {
 
 class Pool;
@@ -64,7 +66,8 @@ class Pool {
 #ifdef __SANITIZE_ADDRESS__
     static constexpr int RANKS = 1, LARGEST = -1;  // the sanitizer must see every array
 #else
-    static constexpr int RANKS = 45, LARGEST = 1 << 17;  // four sizes in each doubling, from 64
+    static constexpr int RANKS = 49, LARGEST = 1 << 18;  // four sizes in each doubling, from 64
+    static_assert(CELL_SCRATCH <= LARGEST, "every term of a likelihood takes its scratch from here");
 #endif
 
     // One thread's share, so that threads seldom wait for each other.

@@ -15,9 +15,9 @@ namespace {
 }  // namespace
 
 extern const Loops VARIANT;
-const Loops VARIANT = {VARIANT_NAME, sum,         dot,         scale,          add_scaled, combine,
-                       multiply,     gather,      log_weights, exp_normalise,  exp_weigh,  moments,
-                       resample,     uniforms,    normals,     standardise,    next_above,
-                       cell_log_ratios};
+const Loops VARIANT = {
+    VARIANT_NAME, sum, dot, scale, add_scaled, combine, multiply, divide, add_products, add_exponentials,
+    gather, log_weights, exp_normalise, exp_weigh, moments, resample, uniforms, normals, standardise,
+    next_above, cell_log_ratios};
 
 }  // namespace stoneglmb
