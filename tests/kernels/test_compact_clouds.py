@@ -31,7 +31,9 @@ def twin(frame, states, *model):
         pytest.param((-30, 20), 1.2, 0.6, 1, id="outside"),
         pytest.param((20.3, 17.8), 0.35, 0.3, 1, id="narrow"),
         pytest.param((20.3, 17.8), 3.0, 0.6, 1, id="broad"),
-        pytest.param((20.3, 17.8), 1.2, 7.0, 1, id="too-wide-for-a-patch"),
+        pytest.param((20.3, 17.8), 1.2, 7.0, 1, id="a-patch-for-each-particle"),
+        pytest.param((1.0, 38.5), 0.7, 30.0, 1, id="patches-off-every-edge"),
+        pytest.param((20.3, 17.8), 2.6, 15.0, 0.5, id="patches-on-fine-pixels"),
         pytest.param((-10.3, -8.1), 0.7, 0.3, -0.5, id="descending"),
     ],
 )

@@ -101,7 +101,8 @@ cdef int read_elements(Settings* settings, GroupedGLMB prior, observed) except -
     cdef const float[:, ::1] points
     cdef const float[::1] weights
     points, weights = normal_rule(settings.observed)  # its cache keeps them alive
-    if settings.gaussians and 0 < weights.shape[0] <= MOST_NODES and settings.observed <= MOST_OBSERVED:
+    if (settings.gaussians and 0 < weights.shape[0] <= MOST_NODES
+            and settings.observed <= MOST_OBSERVED):
         settings.nodes = weights.shape[0]
         settings.node_points, settings.node_weights = &points[0, 0], &weights[0]
     return 0

@@ -3,9 +3,10 @@
 // With own = A u(row) v(column), the log ratio is the sum over pixels of
 // own (z - own / 2 - the companions' signals). Only the first term needs the pixels, and the rest
 // are products of sums along each axis. A compact cloud shares one patch of the frame, so that a
-// pixel costs a whole vector of particles one multiply-add.
+// pixel costs a whole vector of particles one multiply-add. In a wide cloud each particle has a patch
+// of its own, which must be gathered first.
 
-constexpr int MAX_PATCH = 32;  // pixels along an axis; a wider cloud is quicker with its own windows
+constexpr int MAX_PATCH = 32;  // pixels along an axis
 // Distances are scaled so that the spot is 2^(-distance^2). Times 2^LIFT, that is a normal float
 // out to FURTHEST.
 constexpr float LIFT = 120, FURTHEST = 15.5f;
@@ -14,9 +15,10 @@ constexpr float PER_SIGMA = 0.8493218f;  // sqrt(0.5 / ln 2)
 // The pixels along one axis that any of a cloud's templates reach.
 struct PatchAxis {
     int first, width;
-    float scale, start, step;  // `start` is the first pixel's distance from the reference
-    float margin;              // a target this far outside lights none of the pixels
-    float decay;               // of the ratio between neighbouring pixels' values
+    float scale, step;
+    float margin;  // a target this far outside lights none of the pixels
+    float decay;   // of the ratio between neighbouring pixels' values
+    Vec start;     // the first pixel's distance from the reference
 };
 
 ALWAYS_INLINE bool is_plain_image(const Cells& cells) {
@@ -29,7 +31,16 @@ ALWAYS_INLINE bool is_plain_image(const Cells& cells) {
     return plain;
 }
 
-// Says whether the patch is small enough. It may be empty.
+// Says whether a spot can be walked along the whole of an axis of this width.
+ALWAYS_INLINE bool set_width(PatchAxis& patch, const Axis& axis, int width, float longest_reach) {
+    patch.width = width;
+    patch.scale = PER_SIGMA / float(axis.sigma), patch.step = patch.scale * float(axis.step);
+    patch.margin = 1.01f * PER_SIGMA * longest_reach;
+    patch.decay = exp2f(-2 * patch.step * patch.step);
+    return width <= MAX_PATCH && patch.step < 3 && width * patch.step + patch.margin < FURTHEST;
+}
+
+// Says whether one patch can serve a whole cloud. It may be empty.
 bool open_patch(PatchAxis& patch, const Axis& axis, int base, float fraction, const float* row, int n,
                 float reach, float longest_reach) {
     const Extremes span = extremes(row, n);
@@ -38,12 +49,9 @@ bool open_patch(PatchAxis& patch, const Axis& axis, int base, float fraction, co
     const double to = floor(fraction + (low + span.high - span.low + half) / axis.step + 1e-3) + base;
     if (!(to - from < MAX_PATCH)) return false;
     patch.first = int(fmin(fmax(from, 0), axis.size));
-    patch.width = int(fmin(fmax(to + 1, 0), axis.size)) - patch.first;
-    patch.scale = PER_SIGMA / float(axis.sigma), patch.step = patch.scale * float(axis.step);
-    patch.start = (float(patch.first - base) - fraction) * patch.step;
-    patch.margin = 1.01f * PER_SIGMA * longest_reach;
-    patch.decay = exp2f(-2 * patch.step * patch.step);
-    return patch.step < 3 && patch.width * patch.step + patch.margin < FURTHEST;
+    const bool fits = set_width(patch, axis, int(fmin(fmax(to + 1, 0), axis.size)) - patch.first, longest_reach);
+    patch.start = splat((float(patch.first - base) - fraction) * patch.step);
+    return fits;
 }
 
 // Walks a target's spot along a patch's axis. A Gaussian's next value is two multiplications away.
@@ -73,12 +81,13 @@ struct Spot {
 ALWAYS_INLINE Vec edge_of(Vec reach) { return fast_exp2(LIFT - (PER_SIGMA * PER_SIGMA) * reach * reach); }
 
 // The sum of u[i] v[k] pixels[i][k], four rows at a time to hide the latency of the additions.
-ALWAYS_INLINE Vec matched(const float* pixels, size_t stride, const Vec* u, int rows, const Vec* v,
+template <class Pixel>
+ALWAYS_INLINE Vec matched(const Pixel* pixels, size_t stride, const Vec* u, int rows, const Vec* v,
                           int columns) {
     Vec sum = {};
     int i = 0;
     for (; i + 4 <= rows; i += 4) {
-        const float* row = pixels + i * stride;
+        const Pixel* row = pixels + i * stride;
         Vec a = {}, b = {}, c = {}, d = {};
         for (int k = 0; k < columns; k++) {
             a += row[k] * v[k], b += row[stride + k] * v[k];
@@ -87,7 +96,7 @@ ALWAYS_INLINE Vec matched(const float* pixels, size_t stride, const Vec* u, int 
         sum += (a * u[i] + b * u[i + 1]) + (c * u[i + 2] + d * u[i + 3]);
     }
     if (i + 2 <= rows) {
-        const float* row = pixels + i * stride;
+        const Pixel* row = pixels + i * stride;
         Vec a = {}, b = {};
         for (int k = 0; k < columns; k++) a += row[k] * v[k], b += row[stride + k] * v[k];
         sum += a * u[i] + b * u[i + 1];
@@ -101,10 +110,11 @@ ALWAYS_INLINE Vec matched(const float* pixels, size_t stride, const Vec* u, int 
     return sum;
 }
 
-// A compact cloud and its patch of the frame.
+// A pixel is a float if the particles share the patch, and else a vector.
+template <class Pixel>
 struct Patch {
-    PatchAxis axes[2];
-    const float* pixels;
+    const PatchAxis* axes;
+    const Pixel* pixels;
     size_t stride;
 
     ALWAYS_INLINE Vec match(const Vec* u, const Vec* v) const {
@@ -127,7 +137,8 @@ ALWAYS_INLINE void place_on_patch(Placement& out, const Cells& cells, const Refe
 }
 
 // The weights of one vector of particles, with room for error. `scratch` takes the companions' spots.
-Vec fit_patch(const Cells& cells, const Reference& at, const Patch& patch, const Member& subject,
+template <class Pixel>
+Vec fit_patch(const Cells& cells, const Reference& at, const Patch<Pixel>& patch, const Member& subject,
               const Member* companions, int companion_count, int start, int count, float* scratch) {
     typedef Vec Factors[2][MAX_PATCH];
     Factors spot, moment, *lit = reinterpret_cast<Factors*>(scratch);
@@ -185,13 +196,71 @@ Vec fit_patch(const Cells& cells, const Reference& at, const Patch& patch, const
     return perhaps_unseen(cells, against_clutter(cells, sums, fit, own.sigma, fitted, !met), own.peak, fit.gain, unrest);
 }
 
+// The same for the textbook likelihood.
+template <class Pixel>
+ALWAYS_INLINE Vec weigh_patch(const Cells& cells, const Reference& at, const Patch<Pixel>& patch,
+                              const Member& subject, const Member* companions, int companion_count, int start,
+                              int count) {
+    const Axis* axes = cells.axes + 2;
+    Placement own, other;
+    Vec factors[2][MAX_PATCH];
+    place_strength(own, cells, at, subject, start, count);
+    const Vec edge = edge_of(own.reach);
+    Vec expected = 0.5f * own.peak;
+    Spot spots[2] = {{patch.axes[0], axes[0], at, subject, edge, start, count},
+                     {patch.axes[1], axes[1], at, subject, edge, start, count}};
+    UNROLL for (int a = 0; a < 2; a++) {
+        Vec energy = {};
+        for (int w = 0; w < patch.axes[a].width; w++) {
+            factors[a][w] = spots[a].next();
+            energy += factors[a][w] * factors[a][w];
+        }
+        expected *= energy;
+    }
+    for (int c = 0; c < companion_count; c++) {
+        place_strength(other, cells, at, companions[c], start, count);
+        Vec shared = other.peak;
+        for (int a = 0; a < 2 && any_above(shared, splat(0)); a++) {
+            Spot spot(patch.axes[a], axes[a], at, companions[c], edge_of(other.reach), start, count);
+            Vec overlap = {};
+            for (int w = 0; w < patch.axes[a].width; w++) overlap += factors[a][w] * spot.next();
+            shared *= overlap;
+        }
+        expected += shared;
+    }
+    const Vec log_ratio = cells.scale * own.peak * (patch.match(factors[0], factors[1]) - expected);
+    return perhaps_unseen(cells, log_ratio, own.peak, splat(1), Vec{});
+}
+
+// Gives each of a vector's particles the patch from `halves` before it, but within the frame.
+ALWAYS_INLINE void gather_patches(Vec* pixels, PatchAxis* patch, const float* halves, const Cells& cells,
+                                  const Reference& at, const Member& subject, int start, int count) {
+    Ints corners = {};
+    int32_t starts[WIDTH];
+    for (int a = 0; a < 2; a++) {
+        const Axis& axis = cells.axes[a + 2];
+        const int base = at.cell[a + 2];
+        const Vec offset = element_of(subject, axis.element, at.centre[axis.element], start, count);
+        const Vec place = at.fraction[a + 2] + float(axis.sign / axis.step) * offset - halves[a] + 0.5f;
+        const Ints wanted = to_int(nearest(smaller_of(larger_of(place, -4e6f), 4e6f))) + base;
+        const Ints none = {}, last = none + (axis.size - patch[a].width);
+        const Ints first = wanted < none ? none : wanted > last ? last : wanted;
+        patch[a].start = (to_float(first - base) - at.fraction[a + 2]) * patch[a].step;
+        corners += first * axis.stride;
+    }
+    memcpy(starts, &corners, sizeof corners);
+    through_memory(starts);
+    for (int i = 0; i < patch[0].width; i++)
+        for (int k = 0; k < patch[1].width; k += 4)
+            load_runs(pixels + i * patch[1].width + k, cells.frame + size_t(i) * cells.axes[2].stride + k, starts);
+}
+
 // Does the work of `cell_log_ratios` and returns true, if the frame and the cloud suit it.
 bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, const Member& subject,
                          const Member* companions, int companion_count, int n, float* scratch) {
     if (companion_count > 1 && cells.fluctuation > 0) return false;  // each needs a gain of its own
     if (!is_plain_image(cells) || !subject.rows || cells.strength == AMPLITUDE) return false;
     const Axis* axes = cells.axes + 2;
-    Placement own, other;
     float reach = at.known_reach, longest_reach = reach;
     if (cells.strength == DECIBELS) {
         const float* row = subject.rows + size_t(cells.strength_element) * subject.stride;
@@ -200,50 +269,30 @@ bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, co
         longest_reach = companion_count ? cast<float>(reach_of(cells, at.log_skirt, power_of(splat(1e3f)))) : reach;
     }
     PatchAxis patch[2];
+    float halves[2];
+    bool compact = true;
     for (int a = 0; a < 2; a++)
-        if (!open_patch(patch[a], axes[a], at.cell[a + 2], at.fraction[a + 2],
-                        subject.rows + size_t(axes[a].element) * subject.stride, n, reach, longest_reach))
-            return false;
-    const float* pixels = cells.frame + (patch[0].width ? size_t(patch[0].first) * axes[0].stride : 0)
-                          + patch[1].first;
-    if (needs_fit(cells) || (cells.unrest > 0 && companion_count)) {
-        const Patch whole = {{patch[0], patch[1]}, pixels, size_t(axes[0].stride)};
-        for (int start = 0; start < n; start += WIDTH)
-            store(out + start, fit_patch(cells, at, whole, subject, companions, companion_count, start, n - start, scratch),
-                  n - start);
-        return true;
+        compact = compact && open_patch(patch[a], axes[a], at.cell[a + 2], at.fraction[a + 2],
+                                        subject.rows + size_t(axes[a].element) * subject.stride, n, reach,
+                                        longest_reach);
+    for (int a = 0; a < 2 && !compact; a++) {
+        halves[a] = float(fmin(reach * axes[a].sigma / axes[a].step + 1e-3, MAX_PATCH));
+        patch[a].first = 0;
+        if (!set_width(patch[a], axes[a], int(fmin(2 * halves[a] + 1, axes[a].size)), longest_reach)) return false;
     }
-    const Vec known_edge = edge_of(splat(reach));
-    Vec factors[2][MAX_PATCH];
-    for (int start = 0; start < n; start += WIDTH) {
-        place_strength(own, cells, at, subject, start, n - start);
-        const Vec edge = cells.strength == KNOWN ? known_edge : edge_of(own.reach);
-        Vec expected = 0.5f * own.peak;
-        Spot spots[2] = {{patch[0], axes[0], at, subject, edge, start, n - start},
-                         {patch[1], axes[1], at, subject, edge, start, n - start}};
-        UNROLL for (int a = 0; a < 2; a++) {
-            Vec energy = {};
-            for (int w = 0; w < patch[a].width; w++) {
-                factors[a][w] = spots[a].next();
-                energy += factors[a][w] * factors[a][w];
-            }
-            expected *= energy;
-        }
-        for (int c = 0; c < companion_count; c++) {
-            place_strength(other, cells, at, companions[c], start, n - start);
-            Vec shared = other.peak;
-            for (int a = 0; a < 2 && any_above(shared, splat(0)); a++) {
-                Spot spot(patch[a], axes[a], at, companions[c], edge_of(other.reach), start, n - start);
-                Vec overlap = {};
-                for (int w = 0; w < patch[a].width; w++) overlap += factors[a][w] * spot.next();
-                shared *= overlap;
-            }
-            expected += shared;
-        }
-        const Vec seen = matched(pixels, axes[0].stride, factors[0], patch[0].width, factors[1],
-                                 patch[1].width);
-        const Vec log_ratio = cells.scale * own.peak * (seen - expected);
-        store(out + start, perhaps_unseen(cells, log_ratio, own.peak, splat(1), Vec{}), n - start);
+    const size_t stride = axes[0].stride, corner = (patch[0].width ? patch[0].first * stride : 0) + patch[1].first;
+    Vec* gathered = reinterpret_cast<Vec*>(scratch) + MAX_COMPANIONS * 2 * MAX_PATCH;
+    const Patch<float> shared = {patch, cells.frame + corner, stride};
+    const Patch<Vec> own = {patch, gathered, size_t(patch[1].width)};
+    const bool fitted = needs_fit(cells) || (cells.unrest > 0 && companion_count);
+    for (int start = 0, left = n; left > 0; start += WIDTH, left -= WIDTH) {
+        if (!compact) gather_patches(gathered, patch, halves, cells, at, subject, start, left);
+        const Vec log_ratios =
+            fitted ? compact ? fit_patch(cells, at, shared, subject, companions, companion_count, start, left, scratch)
+                             : fit_patch(cells, at, own, subject, companions, companion_count, start, left, scratch)
+                   : compact ? weigh_patch(cells, at, shared, subject, companions, companion_count, start, left)
+                             : weigh_patch(cells, at, own, subject, companions, companion_count, start, left);
+        store(out + start, log_ratios, left);
     }
     return true;
 }
