@@ -78,7 +78,8 @@ class BirthTerms(NamedTuple):
     @classmethod
     def of(cls, priors: Sequence[BirthPrior], chosen: np.ndarray, space: Space) -> BirthTerms:
         """Gather the distinct `priors`, of which each step has `chosen` one."""
-        terms, stops = [], [0]
+        terms: list[tuple] = []
+        stops = [0]
         for prior in priors:
             terms += [(*site, (), 0) for site in prior.sites if site.odds > 0]
             terms += [

@@ -56,8 +56,9 @@ class Interval(NamedTuple):
         if callable(motion.move):
             fit = regressed(motion.move, means, covariances, self.angles)
             return fit._replace(noise=fit.noise + motion.noise)
-        matrices, noises = (np.tile(each, (len(means), 1, 1)) for each in motion)  # type: ignore[call-overload]
-        return Linearised(times(matrices, means), matrices, noises)
+        stack = len(means), 1, 1
+        matrices = np.tile(motion.move, stack)
+        return Linearised(times(matrices, means), matrices, np.tile(motion.noise, stack))
 
 
 def regressed(

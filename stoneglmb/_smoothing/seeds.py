@@ -87,9 +87,11 @@ def unexplained(paths: Paths, seen: Columns, rows: np.ndarray, start: int) -> Co
     table, space = paths.table, paths.timeline.space
     elements = [each for each in space.observed if each < space.size and each not in space.angles]
 
-    def footprints(steps: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> list:
+    def footprints(
+        steps: np.ndarray, means: np.ndarray, covariances: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         extents = GATE * variances(covariances)[:, elements] + 1e-30
-        return [np.c_[steps, means[:, elements]], np.c_[np.full(len(steps), 1e-3), extents]]
+        return np.c_[steps, means[:, elements]], np.c_[np.full(len(steps), 1e-3), extents]
 
     chosen = np.flatnonzero(seen["step"] >= start)
     own = footprints(*(seen[name].take(chosen, 0) for name in ("step", "mean", "covariance")))

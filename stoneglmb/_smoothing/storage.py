@@ -37,7 +37,8 @@ def restore(window: Window, arrays: Mapping[str, np.ndarray], steps: list[Step])
         if len(arrays.get(name, ()))
     }
     seen = frozenset(np.asarray(arrays.get("seen", ())).tolist())
-    space = window.space = replace(window.space, hidden=Hidden(**walks), seen=seen)
+    hidden = Hidden(extent=walks.get("extent"), snr=walks.get("snr"))
+    space = window.space = replace(window.space, hidden=hidden, seen=seen)
     window.steps, window.released = steps, int(arrays["released"])
     window.examined = int(arrays.get("examined", 0))
     for step in steps:

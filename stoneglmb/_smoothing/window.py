@@ -105,10 +105,15 @@ class Window:
         table.label[final] = table.label[table.head[final]]
 
     def _seeded(self) -> tuple[Paths, Columns]:
-        options = {"survival": self._survival, "region": self._region}
         for observation in (each for step in self.steps for each in step.observations):
             observation.locate(self.space.elements)
-        timeline = Timeline(self.steps, self.space, anchored=self.released > 0, **options)
+        timeline = Timeline(
+            self.steps,
+            self.space,
+            survival=self._survival,
+            region=self._region,
+            anchored=self.released > 0,
+        )
         paths = Paths(timeline, self._threads)
         count = sum(len(rows["step"]) for rows in (self.carried, *self.sightings) if rows)
         paths.table.reserve(count + count // 4 + 64)
