@@ -54,9 +54,12 @@ def _joins(paths: Paths) -> tuple[np.ndarray, np.ndarray]:
     table, timeline = paths.table, paths.timeline
     starts = paths.where(table.before == NONE)
     ends = paths.where((table.after == NONE) & (table.step < table.step[starts].max(initial=0)))
+    # Each mode of a death's next step is tried apart: a blend makes a sudden turn too unlikely.
+    each_mode = np.eye(len(timeline.space.modes))
+    lives = np.log(table.modes[ends].ravel() + 1e-300)
+    ends, modes = ends.repeat(len(each_mode)), np.tile(each_mode, (len(ends), 1))
     dying, born = dict(grouped(table.step[ends] + 1)), dict(grouped(table.step[starts]))
     means, covariances = table.filtered_mean[ends], table.filtered_covariance[ends]
-    modes, lives = table.modes[ends], np.zeros(len(ends))
     flat = [each for each in range(means.shape[1]) if each not in timeline.space.angles]
     reach = table.searched[ends, 1] + table.searched[starts, 0].max(initial=0)
     latest = table.step[ends] + 1 + np.maximum(reach, SHORT_GAP)

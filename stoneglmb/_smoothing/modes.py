@@ -22,6 +22,8 @@ STEP = 0.7
 
 def settle_modes(paths: Paths, rows: np.ndarray) -> None:
     """Find the modes' probabilities in `rows`, which make up whole paths, and solve those."""
+    if len(paths.timeline.space.modes) == 1:
+        return
     for _ in range(MOST_PASSES):
         before = paths.table.modes[rows]
         _weigh(paths, rows)

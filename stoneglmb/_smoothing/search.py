@@ -29,6 +29,7 @@ def improve(paths: Paths) -> None:
     rows = paths.where()
     paths.refresh(rows)
     paths.chain.solve(rows)
+    settle_modes(paths, rows)
     for rounds_left in reversed(range(MOST_ROUNDS)):
         if rounds_left == MOST_ROUNDS - 2:  # once, after the first cut
             challenge(paths, paths.where())
@@ -38,6 +39,7 @@ def improve(paths: Paths) -> None:
         rows = paths.whole(paths.where(table.restless | unexplored(paths).any(axis=0)))
         if not len(rows):
             break
+        settle_modes(paths, rows)  # or a new link through a turn would be cut again
         done = []
         for batch in _batches(paths, rows):
             paths.refit(batch)
@@ -53,8 +55,7 @@ def improve(paths: Paths) -> None:
 def _renew(paths: Paths, rows: np.ndarray) -> None:
     """Bring the motion of whole paths up to date."""
     table = paths.table
-    if len(paths.timeline.space.modes) > 1:
-        settle_modes(paths, rows)
+    settle_modes(paths, rows)
     paths.refresh(rows := rows[table.stale[rows]])
     if not paths.timeline.is_linear:
         paths.chain.solve(rows)

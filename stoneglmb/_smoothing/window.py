@@ -20,6 +20,9 @@ from .timeline import Step, Timeline, grouped
 
 # A path is reported only if its existence passes this somewhere.
 CONFIRMED = 0.9
+# The search leaves sites that were fitted to wider posteriors, with few points. One more fit with
+# this many times the points takes a radar's mean position NEES from 2.46 to 2.29.
+FINAL_DENSITY = 2
 # The log odds of a row that has been reported.
 CERTAIN = 1e4
 # The columns that a row keeps from one release to the next.
@@ -81,6 +84,8 @@ class Window:
         sure |= table.label[heads, 0] != UNNAMED
         final = rows[sure & (steps >= first) & (steps <= last)]
         self._name(table, final, first)
+        paths.fit(final, density=FINAL_DENSITY)
+        paths.chain.solve(final)
         by_step = {step: final[places] for step, places in grouped(table.step[final])}
         anchors = by_step.get(last, rows[:0])
         kept = np.concatenate([anchors, rows[steps > last]])

@@ -159,6 +159,20 @@ def test_modes_of_motion_are_reported(lag):
     assert again[15].mode_probabilities == track[15].mode_probabilities
 
 
+@pytest.mark.parametrize("seed", [2, 4])
+def test_a_long_turn_in_a_rare_mode_does_not_break_a_track(seed):
+    def place(t):  # straight, three quarters of a circle, and straight again
+        heading = np.exp(1j * np.clip(t - 8, 0, 9) * np.pi / 6)
+        z = 8 + 20j + 1.5 * (min(t, 8) + max(t - 17, 0) * heading) + 9j / np.pi * (1 - heading)
+        return z.real, z.imag
+
+    left = KnownTurnRate(np.array([0.03, 0.03]), np.pi / 7)
+    modes = sg.MotionModes([MOTION, left], switching=[[0.99, 0.01], [0.2, 0.8]])
+    lives, times = [(0, 25, place)], range(26)
+    steps = film(lives, times, peak=2.5, seed=seed)
+    check(smoothed(tracker(camera(8), modes, sigma=1.2), steps), lives, times)
+
+
 def test_a_heading_is_followed_across_its_cut():
     class Heading(GaussianTransitionModel):  # x, heading, y and speed
         ndim_state = 4
