@@ -105,8 +105,8 @@ class Twin:
             blip = gained + self.blip(target, lit, h, residual, best, w, best * information**0.5)
             bounded = log - np.logaddexp(0, log + blip)
             if c.any():
-                alike = (h @ c / np.sqrt((h @ h) * (c @ c))) ** (0.5 if self.radar else 1)
-                clear = max(h @ y, 0) ** 2 / (h @ h) * (1 / (1 + 2 * level) if self.radar else w)
+                alike = (h @ c / np.sqrt((h @ h) * (c @ c))) ** (1 / 8 if self.radar else 1)
+                clear = max(h @ y, 0) ** 2 / (h @ h) * (1 / (1 + level / 4) if self.radar else w)
                 shared = np.clip((alike - 0.1) / 0.3, 0, 1) / (
                     1 + np.exp(-clear / 2) / self.clutter
                 )
@@ -243,14 +243,22 @@ def test_a_bad_option_is_named(name, value):
         model_of(False, 10, **{name: value})
 
 
-@pytest.mark.parametrize("clutter_shape", [None, 4])
-def test_two_unresolved_labels_make_hardly_more_of_a_blip_than_one(clutter_shape):
-    options = {"swerling": 1, "clutter_density": 1e-5, "clutter_shape": clutter_shape}
-    model, target = model_of(True, 12, **options), np.array([10.0, 12.0])
-    frame = model.expected([target])
-    places = [target + np.array([0, offset]) for offset in np.linspace(-1, 1, 9)]
-    pairs = model.log_ratio(frame, [[first, second] for first in places for second in places])
-    assert pairs.max() < model.log_ratio(frame, [[target]])[0] + 1
+@pytest.mark.parametrize("snr_db", [8, 12, 18, 30])
+@pytest.mark.parametrize(
+    "options", [{}, {"swerling": 1}, {"correlation": 2.7}, {"swerling": 1, "clutter_shape": 4}]
+)
+def test_two_labels_make_no_more_of_one_radar_peak_than_one(options, snr_db):
+    """Whatever their order, strengths and places, also on its two flanks."""
+    room = {"clutter_density": 2e-4, "blinking": 0.01}
+    model = sg.RadarModel({"range": np.arange(40.0)}, 1.5, snr_db=(-10, 40), **room, **options)
+    ones = [[20 + gap, 0, snr_db - loss] for gap in np.linspace(-3, 3, 13) for loss in (0, 6, 12)]
+    rng, pairs = np.random.default_rng(0), [[first, second] for first in ones for second in ones]
+    frames = [model.simulate([[20, 0]], rng, snr_db=snr_db) for _ in range(20)]
+    one, two = (
+        np.mean([model.log_ratio(frame, sets) for frame in frames], axis=0).max()
+        for sets in (np.array(ones)[:, None], pairs)
+    )
+    assert two < one + 0.5  # a label that earned from it again would gain two to seven
 
 
 @pytest.mark.parametrize("snr_db", [20, 30])

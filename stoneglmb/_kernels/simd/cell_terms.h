@@ -151,8 +151,10 @@ ALWAYS_INLINE Vec in_a_shared_peak(const Cells& cells, const Sums& sums, const F
     Vec alike = sums.hc * inverse_root(sums.hh + TINY) * inverse_root(sums.cc + TINY);
     Vec precision = fit.precision, regained = gained * fit.followed;
     if (cells.law != GAUSSIAN) {
-        alike = root(larger_of(alike, TINY));                             // that of the amplitudes
-        precision = cells.scale * cells.pulses / (1.f + 2.f * fit.level);  // speckle is as clear a peak
+        // Noise is all that hides a peak, be it speckle, and its evidence grows as its power does.
+        precision = cells.scale * cells.pulses / (1.f + 0.25f * fit.level);
+        // A label still earns from a peak two widths away, so labels four apart can share one.
+        alike = root(root(root(larger_of(alike, TINY))));
         // The poor fit was charged by least squares, which makes less of it than a law of power does.
         regained = smaller(regained, larger_of(fit.gain * (fit.score - 0.5f * fit.gain * fit.information), 0));
     }
