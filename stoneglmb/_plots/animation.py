@@ -50,8 +50,8 @@ class _Scene:
         for name in shown:
             scale, along = 180 / np.pi if name in _ANGLES else 1, recording.axes[name]
             centres.append(binned(np.unwrap(along) if name == "bearing" else along) * scale)
-            along = track_coordinate(name, recording, model, rows) if len(rows) else None
-            places.append(np.full(len(rows), np.nan) if along is None else along * scale)
+            place = track_coordinate(name, recording, model, rows) if len(rows) else None
+            places.append(np.full(len(rows), np.nan) if place is None else place * scale)
         if self._is_waterfall:
             shown.append("scans from now")
             centres.append(np.arange(-min(_WATERFALL_SCANS, len(recording)), 0) + 1.0)
@@ -81,7 +81,8 @@ class _Scene:
         axes.add_image(self._image)
         crowd = np.bincount(self._rows["scan"], minlength=1).max()
         width = float(np.clip(10 / np.sqrt(crowd + 1), 0.5, 1.6))
-        self._trails = axes.add_collection(LineCollection([], linewidths=width), autolim=False)
+        self._trails = LineCollection([], linewidths=width)
+        axes.add_collection(self._trails, autolim=False)
         self._rings = axes.scatter([], [], 120 * width**2, facecolors="none", linewidths=width)
 
     def _cells(self, scan: int) -> np.ndarray:
@@ -123,7 +124,8 @@ def _write_gif(pictures: Iterator[np.ndarray], file: Path, comment: str) -> None
     # One palette for all frames, so that a track keeps its colour.
     colours = [ImageColor.getrgb(colour) for colour in (*COLOURS, "#2b2b55")]
     palette = Image.new("P", (1, 1))
-    palette.putpalette(np.uint8([*colours, *np.linspace([0] * 3, [255] * 3, 32)]).tobytes())
+    greys = np.linspace([0] * 3, [255] * 3, 32)
+    palette.putpalette(np.vstack([colours, greys]).astype(np.uint8).tobytes())
     frames = (
         Image.fromarray(p).quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures
     )
