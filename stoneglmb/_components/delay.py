@@ -19,8 +19,8 @@ from .types import Scan, TargetState, target_states
 MOST_BYTES = 2**30
 STEP_BYTES, ROW_BYTES, CELL_BYTES = 50_000, 2000, 8
 FEWEST_STEPS = 16
-# With a lag, this share of it becomes final at once: the cost is that of smoothing four times.
-BLOCK_SHARE = 0.25
+# With a lag, this share of it becomes final at once: the cost is that of smoothing three times.
+BLOCK_SHARE = 1 / 3
 
 
 class Final(NamedTuple):

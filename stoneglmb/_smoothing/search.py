@@ -17,21 +17,22 @@ from .modes import settle_modes
 from .paths import Paths
 from .timeline import grouped
 
-MOST_ROUNDS = 6
+# The fewer do where most steps stay open, to be worked on again. With a lag that saves a sixth.
+MOST_ROUNDS, BRIEF_ROUNDS = 6, 3
 # Paths stop growing once the rows outnumber the first ones, and the steps, by this factor.
 MOST_GROWTH = 6
 
 
-def improve(paths: Paths) -> None:
+def improve(paths: Paths, *, briefly: bool = False) -> None:
     """Change the paths into the likeliest trajectories that can be reached from them."""
-    table = paths.table
+    table, rounds = paths.table, BRIEF_ROUNDS if briefly else MOST_ROUNDS
     most_rows = MOST_GROWTH * (len(table) + len(paths.timeline))
     rows = paths.where()
     paths.refresh(rows)
     paths.chain.solve(rows)
     settle_modes(paths, rows)
-    for rounds_left in reversed(range(MOST_ROUNDS)):
-        if rounds_left == MOST_ROUNDS - 2:  # once, after the first cut
+    for rounds_left in reversed(range(rounds)):
+        if rounds_left == rounds - 2:  # once, after the first cut
             challenge(paths, paths.where())
         if rounds_left:
             relink(paths, rows)

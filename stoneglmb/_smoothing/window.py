@@ -77,7 +77,7 @@ class Window:
     def release(self, count: int) -> list[Smoothed]:
         """Smooth all the steps, and give up the oldest `count` open ones."""
         paths, seen = self._seeded()
-        improve(paths)
+        improve(paths, briefly=2 * count < len(self))
         table, rows, first = paths.table, paths.where(), paths.timeline.first
         heads, steps, last = table.head[rows], table.step[rows], first + count - 1
         sure = np.bincount(heads, (table.existence[rows] > CONFIRMED) & (steps >= first))[heads] > 0
