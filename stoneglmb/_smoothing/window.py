@@ -23,6 +23,9 @@ CONFIRMED = 0.9
 # The search leaves sites that were fitted to wider posteriors, with few points. One more fit with
 # this many times the points takes a radar's mean position NEES from 2.46 to 2.29.
 FINAL_DENSITY = 2
+# The newest steps of a path rest on few scans, and may have missed a turn that the filter will
+# still make. So this many start again from the filter's labels at the next release.
+UNSETTLED = 2
 # The log odds of a row that has been reported.
 CERTAIN = 1e4
 # The columns that a row keeps from one release to the next.
@@ -88,7 +91,8 @@ class Window:
         paths.chain.solve(final)
         by_step = {step: final[places] for step, places in grouped(table.step[final])}
         anchors = by_step.get(last, rows[:0])
-        kept = np.concatenate([anchors, rows[steps > last]])
+        settled = steps < len(self.steps) - min(UNSETTLED, count // 2)
+        kept = np.concatenate([anchors, rows[(steps > last) & settled]])
         self.carried = _copied(paths, kept)
         self.carried["step"] -= last
         self.carried["site"][: len(anchors), -1] = CERTAIN
