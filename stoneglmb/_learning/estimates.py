@@ -29,6 +29,11 @@ def duration(sample: Sample) -> float:
     return max(sum((run[-1][0] - run[0][0]).total_seconds() for run in sample), 1e-9)
 
 
+def pace(sample: Sample) -> float:
+    """Return the seconds for each of its steps."""
+    return duration(sample) / sum(map(len, sample))
+
+
 def _seconds(sample: Sample) -> np.ndarray:
     return np.array([(time - run[0][0]).total_seconds() for run in sample for time, _ in run])
 
@@ -37,13 +42,15 @@ def lives(trial: Trial, sample: Sample, whole: float = 0.0) -> Settings:
     """Count the births and the deaths, in a sample of a recording that lasts `whole` seconds."""
     born, seconds = sum(path.born for path in trial.paths), duration(sample)
     present = (len(trial.paths) - born) / len(sample)
-    lived = (trial.support + 30) * seconds / sum(map(len, sample))
+    lived = (trial.support + 30) * pace(sample)
     deaths = sum(path.died for path in trial.paths) + UNSEEN_EVENTS
     # Those that a run finds in view may have been born in the scans that the sample leaves out.
     unsampled = present * (1 - seconds / whole) / whole if whole > seconds else 0.0
     # Nor is a birth counted in a run's first scans, or too late for the filter to be sure of it.
-    delay = np.mean([path.delay for path in trial.paths] or [0])
-    watched = max(1 - (FIRST_SCANS + delay) * len(sample) / trial.steps, 0.4)
+    unwatched = FIRST_SCANS + (0 if trial.is_smoothed else trial.delay)
+    watched = max(1 - unwatched * len(sample) / trial.steps, 0.4)
+    if trial.is_smoothed:
+        deaths /= watched
     return {
         "birth.rate": (BORN_PER_FOUND * born / watched + UNSEEN_EVENTS) / seconds
         + BORN_PER_FOUND * unsampled,
@@ -74,7 +81,7 @@ def strengths(trial: Trial, bold: Sequence[float], lasting: bool) -> Settings:
     if not seen or np.isnan(seen[0]).any():
         return {}
     levels = np.sort(np.concatenate(seen))
-    low = levels[len(levels) // 10] - 2.5
+    low = levels[len(levels) // 10] - (1.0 if trial.is_smoothed else 2.5)
     if lasting:
         low = max(low, _typical(levels) - BELOW_TYPICAL_DB)
     low = round(float(np.clip(low, bold[0], bold[0] + MOST_RAISED_DB * (1 + lasting))), 1)
@@ -96,15 +103,18 @@ def _typical(snr_db: np.ndarray) -> float:
     return float(levels[np.searchsorted(power, power[-1] / 4)])
 
 
-def diffusion(trial: Trial, sample: Sample, mode: int, scales: Sequence[float]) -> Settings:
-    """Measure how far targets stray in a few scans, while they are in the diffusing `mode`.
+def diffusion(trial: Trial, sample: Sample, mode: int | None, scales: Sequence[float]) -> Settings:
+    """Measure how far targets stray in a few scans, while they are in the diffusing `mode`, or any.
 
     Over one scan the filter's estimates would only echo the prior.
     """
     times, places = _seconds(sample), slice(0, 2 * len(scales), 2)
     squares = seconds = count = 0.0
     for path in trial.paths:
-        weight = path.modes[MATURE:, mode] * (path.modes[MATURE:, mode].sum() > 0.5 * MATURE)
+        if len(path.steps) <= MATURE:
+            continue
+        share = np.ones(len(path.steps)) if mode is None else path.modes[:, mode]
+        weight = np.lib.stride_tricks.sliding_window_view(share, MATURE + 1).min(axis=1)
         steps = (path.means[MATURE:, places] - path.means[:-MATURE, places]) / scales
         spans = times[path.steps[MATURE:]] - times[path.steps[:-MATURE]]
         squares += weight @ np.mean(steps**2, axis=1)
@@ -117,14 +127,14 @@ def speed(trial: Trial, moving: Sequence[int], scales: Sequence[float]) -> Setti
 
     The state is pairs of a position and its velocity, whose units are `scales`.
     """
-    squares, weights = [], []
+    squares, weights, young = [], [], 0 if trial.is_smoothed else MATURE
     places, rates = (slice(first, 2 * len(scales), 2) for first in (0, 1))
     for path in trial.paths:
-        weight = path.modes[MATURE:, moving].sum(axis=1)
+        weight = path.modes[young:, moving].sum(axis=1)
         if weight.sum() < 2:
             continue
         square, variance = (
-            weight @ np.mean(each[MATURE:, rates] / np.square(scales), axis=1) / weight.sum()
+            weight @ np.mean(each[young:, rates] / np.square(scales), axis=1) / weight.sum()
             for each in (path.means**2, path.variances)
         )
         travelled = np.ptp(path.means[:, places], axis=0) ** 2 / path.variances[:, places].mean(0)

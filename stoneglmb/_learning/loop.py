@@ -17,6 +17,8 @@ from .search import Search, Settings
 from .trial import Trial
 
 _MANY_BIRTHS, _ENOUGH_SIGHTINGS = 8, 200
+# A clear target is sure by its second scan. One that takes longer than this is faint.
+_SLOW_SCANS = 1.7
 # A manoeuvre then starts once in twenty scans, and lasts five.
 _MANOEUVRES, _SWITCHES_PER_SCAN = {"moving": 0.8, "turning": 0.2}, 0.25
 LEARNED = {
@@ -45,12 +47,21 @@ def refine(search: Search, terms: Terms) -> None:
     count_clutter(search, at_least=bold)
     if not bold or search.settings["sensor.clutter_density"] > 3 * bold:
         first = search.trial  # the blips may have passed for targets
+    is_faint_crowd = first.delay > _SLOW_SCANS and len(first.paths) >= _MANY_BIRTHS
+    if is_faint_crowd and terms.scales and not terms.manoeuvres:
+        _refine_faint_crowd(search, terms)
+    else:
+        _refine_by_evidence(search, terms, first)
+    count_clutter(search)
+
+
+def _refine_by_evidence(search: Search, terms: Terms, first: Trial) -> None:
     _reestimate(search, terms, first)
     if first.support < _ENOUGH_SIGHTINGS:
         search.lengthen(2)
     if search.trial.paths:
         _choose_modes(search)
-        pace = estimates.duration(search.sample) / sum(map(len, search.sample))
+        pace = estimates.pace(search.sample)
         for rivals in terms.rivals:
             search.prefer(rivals)
         search.climb("sensor.snr_drift_db", 1 / 3, 0.1 / pace**0.5, 3 / pace**0.5)
@@ -70,7 +81,32 @@ def refine(search: Search, terms: Terms) -> None:
         _reestimate(search, terms)
         if sum(path.born for path in search.latest.paths) >= _MANY_BIRTHS:
             search.climb("birth.rate", 2)  # faint ones may die before they are found
-    count_clutter(search)
+
+
+def _refine_faint_crowd(search: Search, terms: Terms) -> None:
+    """Learn from the smoother's paths, since the filter's start late, end late and echo the prior.
+
+    The evidence of many doubtful labels is noisy, so it chooses only between far rivals.
+    """
+    for _ in range(2):
+        trial = search.smoothed()
+        _reestimate(search, terms, trial)
+        if shares := _shares(search, trial):
+            search.adopt({"motion.modes": _normalised(shares)})
+    if shares and "motion.modes" in search.free:
+        del shares["standing"]
+        straying = estimates.diffusion(trial, search.sample, None, terms.scales)
+        wobble = STANDING * search.settings["motion.diffusion"]
+        switching = _SWITCHES_PER_SCAN / estimates.pace(search.sample)
+        rivals: list[Settings] = [
+            {"motion.modes": {"diffusing": 1.0}, **straying},
+            {"motion.modes": None, "motion.diffusion": wobble},
+            {"motion.modes": _normalised(shares), "motion.switching": switching},
+        ]
+        search.prefer(rivals, doubt=-0.5)
+    if set(mode_names(search.settings.get("motion.modes"))) & set(MOVING):
+        search.climb("motion.process_noise", 1 / 4, doubt=0.5)
+    _reestimate(search, terms, search.smoothed())
 
 
 def count_clutter(search: Search, at_least: float | None = None) -> None:
@@ -92,7 +128,10 @@ def _reestimate(search: Search, terms: Terms, trial: Trial | None = None) -> Non
     if unseen := search.settings.get("sensor.blinking"):
         survival = search.make(search.settings).predictor.survival
         found |= estimates.blinking(
-            trial, search.sample, unseen, 1 if callable(survival) else survival
+            search.trial if trial.is_smoothed else trial,
+            search.sample,
+            unseen,
+            1 if callable(survival) else survival,
         )
     if terms.bold_snr_db:
         found |= estimates.strengths(trial, terms.bold_snr_db, terms.lasting)
@@ -110,9 +149,8 @@ def _choose_modes(search: Search) -> None:
     """Drop each mode that the evidence does not miss, the least used first, and weigh the rest."""
     if "motion.modes" not in search.free:
         return
-    names = mode_names(search.settings["motion.modes"])
-    shares = dict(zip(names, _use(search).tolist(), strict=True))
-    for name in sorted(names, key=shares.__getitem__):
+    shares = _shares(search, search.trial)
+    for name in sorted(shares, key=shares.__getitem__):
         kept = {
             each: shares[each] for each in search.settings["motion.modes"] or () if each != name
         }
@@ -123,12 +161,17 @@ def _choose_modes(search: Search) -> None:
         diffusion = search.settings["motion.diffusion"]
         search.adopt({"motion.modes": None, "motion.diffusion": STANDING * diffusion})
         search.prefer([{"motion.diffusion": diffusion / 8}])
-    elif len(names) > 1 and search.trial.paths:
-        search.adopt({"motion.modes": _normalised(dict(zip(names, _use(search), strict=True)))})
+    elif len(names) > 1 and (shares := _shares(search, search.trial)):
+        search.adopt({"motion.modes": _normalised(shares)})
 
 
-def _use(search: Search) -> np.ndarray:
-    return np.concatenate([path.modes for path in search.trial.paths]).mean(axis=0)
+def _shares(search: Search, trial: Trial) -> dict[str, float]:
+    """Return how much the paths use each mode; nothing unless there are paths and several modes."""
+    names = mode_names(search.settings.get("motion.modes"))
+    if len(names) < 2 or not trial.paths:
+        return {}
+    use = np.concatenate([path.modes for path in trial.paths]).mean(axis=0)
+    return dict(zip(names, use.tolist(), strict=True))
 
 
 def _normalised(shares: dict[str, float]) -> dict[str, float]:

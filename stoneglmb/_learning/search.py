@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .trial import Sample, Trial, run_trial
+from .trial import Sample, Trial, run_trial, smoothed
 
 Settings = Mapping[str, Any]  # by "section.key", as in a config
 Progress = Callable[[int, int], None]
@@ -73,6 +73,12 @@ class Search:
         """That run if it has been made, and otherwise the one from which the settings came."""
         return self._trials.get(self._name(self.settings)) or self._latest or self.trial
 
+    def smoothed(self) -> Trial:
+        """Return the run with the present settings, with the smoother's paths."""
+        trial = smoothed(self.trial, lambda: self.make(self.settings), self.sample)
+        self.budget.spend(trial.cost)
+        return trial
+
     @property
     def exhausted(self) -> bool:
         """Whether the budget is spent."""
@@ -109,12 +115,14 @@ class Search:
         self.settings = best or self.settings
         return best is not None
 
-    def climb(self, name: str, factor: float, low: float = 0, high: float = math.inf) -> None:
+    def climb(
+        self, name: str, factor: float, low: float = 0, high: float = math.inf, doubt: float = 1.5
+    ) -> None:
         """Multiply a setting by `factor`, or else divide it, for as long as the evidence grows."""
         for step in (factor, 1 / factor):
             start = self.settings.get(name)
             while (value := self.settings.get(name)) and self.prefer(
-                [{name: min(max(value * step, low), high)}]
+                [{name: min(max(value * step, low), high)}], doubt=doubt
             ):
                 pass
             if self.settings.get(name) != start:
