@@ -129,9 +129,9 @@ def _runs(draft: Draft, found: scene.Scene, cells: int) -> list[np.ndarray]:
 
 def _learn(attempt: _Attempt, budget: Budget) -> Draft:
     """Mend the sensor's calibration with the help of the tracks, and then learn the rest."""
-    for changes in attempt.scene.doubts:
+    for doubt in attempt.scene.doubts:
         if attempt.search.trial.support < attempt.search.trial.steps / 2:
-            draft = attempt.draft.again(changes)
+            draft = attempt.draft.again(doubt)
             rival = _explore(draft, *_calibrate(draft), budget)
             attempt = max(attempt, rival, key=lambda each: each.search.trial.brightness)
     for _ in range(_MOST_RESHAPINGS):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -138,7 +137,7 @@ def _model_start(model: Any, name: str) -> dict[str, Any]:
         return {"sensor.clutter_density": value}
     numbers = np.ravel(value).tolist()
     highest = 1 if "probability" in name else np.inf
-    if not all(isinstance(each, Real) and 0 < each < highest for each in numbers):
+    if not all(isinstance(each, int | float) and 0 < each < highest for each in numbers):
         raise ValueError(f"to learn {name}, start it above 0{' and below 1' * (highest == 1)}")
     return {f"factor.{name}": 1.0}
 
@@ -182,7 +181,7 @@ def _born(birth: Any, values: Settings) -> Any:
 
 def _noisier(model: Any, factor: float) -> Any:
     """Scale the noise of a transition model and its parts, which Stone Soup names alike."""
-    changes = {}
+    changes: dict[str, Any] = {}
     for name in type(model).properties if factor != 1 else ():
         value = getattr(model, name)
         if name in ("model_list", "models"):
@@ -190,5 +189,5 @@ def _noisier(model: Any, factor: float) -> Any:
             if any(new is not old for new, old in zip(parts, value, strict=True)):
                 changes[name] = parts
         elif value is not None and ("noise" in name or name == "covariance_matrix"):
-            changes[name] = value * factor if np.isscalar(value) else np.multiply(value, factor)
+            changes[name] = np.multiply(value, factor) if np.ndim(value) else value * factor
     return replaced(model, **changes) if changes else model

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._sensors.cells import CellModel
 from .._sensors.detections.model import DetectionModel
@@ -50,7 +51,8 @@ def lives(trial: Trial, sample: Sample, whole: float = 0.0) -> Settings:
     unwatched = FIRST_SCANS + (0 if trial.is_smoothed else trial.delay)
     watched = max(1 - unwatched * len(sample) / trial.steps, 0.4)
     if trial.is_smoothed:
-        deaths /= watched
+        # A path that outlives its target hides a death, but a crowd has about as many as births.
+        deaths = max(deaths, (deaths + born) / 2) / watched
     return {
         "birth.rate": (BORN_PER_FOUND * born / watched + UNSEEN_EVENTS) / seconds
         + BORN_PER_FOUND * unsampled,
@@ -109,17 +111,21 @@ def diffusion(trial: Trial, sample: Sample, mode: int | None, scales: Sequence[f
     Over one scan the filter's estimates would only echo the prior.
     """
     times, places = _seconds(sample), slice(0, 2 * len(scales), 2)
-    squares = seconds = count = 0.0
-    for path in trial.paths:
-        if len(path.steps) <= MATURE:
-            continue
+    rates, weights = [np.empty(0)], [np.empty(0)]
+    for path in (each for each in trial.paths if len(each.steps) > MATURE):
         share = np.ones(len(path.steps)) if mode is None else path.modes[:, mode]
-        weight = np.lib.stride_tricks.sliding_window_view(share, MATURE + 1).min(axis=1)
         steps = (path.means[MATURE:, places] - path.means[:-MATURE, places]) / scales
         spans = times[path.steps[MATURE:]] - times[path.steps[:-MATURE]]
-        squares += weight @ np.mean(steps**2, axis=1)
-        seconds, count = seconds + weight @ spans, count + weight.sum()
-    return {"motion.diffusion": squares / seconds} if count > 20 and seconds else {}
+        rates.append(np.mean(steps**2, axis=1) / np.maximum(spans, 1e-9))
+        weights.append(np.lib.stride_tricks.sliding_window_view(share, MATURE + 1).min(axis=1))
+    rate, weight = np.concatenate(rates), np.concatenate(weights)
+    if weight.sum() < 20:
+        return {}
+    # The median, since a label that jumps to a neighbour would set the mean.
+    order = np.argsort(rate)
+    middle = rate[order[np.searchsorted(np.cumsum(weight[order]), weight.sum() / 2)]]
+    half = len(scales) / 2
+    return {"motion.diffusion": float(middle * half / special.gammaincinv(half, 0.5))}
 
 
 def speed(trial: Trial, moving: Sequence[int], scales: Sequence[float]) -> Settings:

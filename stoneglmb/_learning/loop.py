@@ -13,6 +13,7 @@ import numpy as np
 
 from .._config.transition import MOVING, STANDING, mode_names
 from . import estimates
+from .scene import STEADY_DRIFT_DB
 from .search import Search, Settings
 from .trial import Trial
 
@@ -88,24 +89,33 @@ def _refine_faint_crowd(search: Search, terms: Terms) -> None:
 
     The evidence of many doubtful labels is noisy, so it chooses only between far rivals.
     """
+    pace, speed = estimates.pace(search.sample), search.settings["birth.velocity_sigma"]
     for _ in range(2):
         trial = search.smoothed()
         _reestimate(search, terms, trial)
         if shares := _shares(search, trial):
             search.adopt({"motion.modes": _normalised(shares)})
+    if "motion.process_noise" in search.free:  # the time to turn stays as it was
+        faster = search.settings["birth.velocity_sigma"] / speed
+        search.adopt({"motion.process_noise": search.settings["motion.process_noise"] * faster**2})
+    steady = {"sensor.fluctuation": 0.0, "sensor.snr_drift_db": STEADY_DRIFT_DB / pace**0.5}
+    search.prefer([steady], doubt=-1)
     if shares and "motion.modes" in search.free:
         del shares["standing"]
+        restless = {
+            "motion.modes": _normalised(shares),
+            "motion.switching": _SWITCHES_PER_SCAN / pace,
+        }
         straying = estimates.diffusion(trial, search.sample, None, terms.scales)
         wobble = STANDING * search.settings["motion.diffusion"]
-        switching = _SWITCHES_PER_SCAN / estimates.pace(search.sample)
-        rivals: list[Settings] = [
+        alone: list[Settings] = [
             {"motion.modes": {"diffusing": 1.0}, **straying},
             {"motion.modes": None, "motion.diffusion": wobble},
-            {"motion.modes": _normalised(shares), "motion.switching": switching},
         ]
-        search.prefer(rivals, doubt=-0.5)
+        search.prefer([restless], doubt=-0.5)
+        search.prefer(alone, doubt=-1.5)
     if set(mode_names(search.settings.get("motion.modes"))) & set(MOVING):
-        search.climb("motion.process_noise", 1 / 4, doubt=0.5)
+        search.climb("motion.process_noise", 1 / 4, doubt=1)
     _reestimate(search, terms, search.smoothed())
 
 

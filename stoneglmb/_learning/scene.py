@@ -19,6 +19,7 @@ _SCANS_OF_LIFE = 50
 # The speeds that are tried, in widths of the point spread a scan. Each finds those within twice it.
 _SPEEDS = (0.3, 1.0, 3.0)
 _BIRTHS_PER_CELL, _MOST_FAINT_BIRTHS, _BIRTHS_PER_TARGET = 2e-5, 0.3, 0.02  # in a scan
+STEADY_DRIFT_DB, USUAL_DRIFT_DB = 0.25, 0.7  # of a target's SNR, in a scan
 ROOM_FOR_ERROR = {"blinking": 0.1, "clutter_density": 1e-4, "unrest": 0.1}
 _TERMS = (*ROOM_FOR_ERROR, "unrest_sigma", "extent", "fluctuation")
 

@@ -9,7 +9,16 @@ from ..._config.sensors.image import AXES, read_psf
 from ..._files import read_recording
 from ..draft import Draft
 from ..motion import Trail
-from ..scene import ROOM_FOR_ERROR, Excerpt, Scene, describe_snr, describe_widths, paths_of
+from ..scene import (
+    ROOM_FOR_ERROR,
+    STEADY_DRIFT_DB,
+    USUAL_DRIFT_DB,
+    Excerpt,
+    Scene,
+    describe_snr,
+    describe_widths,
+    paths_of,
+)
 from ..search import Settings
 from ..trial import Trial
 from . import noise, shape
@@ -53,7 +62,8 @@ def complete(draft: Draft) -> Scene:
             draft.settle(f"sensor.{name}", 0.0 if faint else value)
     if isinstance(draft.settle("sensor.snr_db", lambda: _snr_range(draft, video)), list):
         steady = draft.values.get("sensor.fluctuation") == 0
-        draft.settle("sensor.snr_drift_db", (0.25 if steady else 0.7) / np.sqrt(draft.pace))
+        drift = STEADY_DRIFT_DB if steady else USUAL_DRIFT_DB
+        draft.settle("sensor.snr_drift_db", drift / np.sqrt(draft.pace))
         if steady:
             draft.fixed.add("sensor.snr_drift_db")  # faint tracks cannot show it
     draft.settle("sensor.mismatch", 0.0)
@@ -140,7 +150,12 @@ def _excerpt(draft: Draft, video: Video) -> Excerpt:
         time_axis=0,
         interval=1,
     )
-    plain = {"dark": False, "background": 0.0, "noise_sigma": 1.0, "level_tracking": False}
+    plain: dict[str, Any] = {
+        "dark": False,
+        "background": 0.0,
+        "noise_sigma": 1.0,
+        "level_tracking": False,
+    }
     plain |= dict.fromkeys(("haze_sigma", "mask"))
     return Excerpt(
         replace(draft.recording, frames=empty.frames, axes=axes),

@@ -82,7 +82,7 @@ class Video:
     def _looks(self) -> list[tuple[float, Array]]:
         """What changes, whitened and levelled for spots of each of several widths."""
         axes, moving, looks = len(self.psf_cells), self._moving, []
-        moving = moving[:: max(min(moving.size // _LOOKED_AT, len(moving) // 6), 1)]
+        moving = _liveliest(moving[:: max(min(moving.size // _LOOKED_AT, len(moving) // 6), 1)])
         for width in (each for each in _WIDTHS if 8 * each < max(*moving.shape[1:], 8)):
             signal = noise.whitened(moving, [2 * width] * axes if self._is_hazy else None)
             signal = signal / (noise.spread(matched(signal, [width] * axes)) or 1.0)
@@ -167,6 +167,19 @@ class Video:
     def blobs(self) -> Blobs:
         """The clear spots in those."""
         return Blobs(self.signal, self.psf_cells)
+
+
+def _liveliest(frames: Array) -> Array:
+    """Crop large frames round the place that departs most from the background, on either side."""
+    sizes = np.array(frames.shape[1:])
+    share = 2 * _LOOKED_AT / frames.size
+    if share >= 1:
+        return frames
+    departures = np.abs(matched(frames[:: len(frames) // 2 + 1], [_GUESS] * len(sizes)))
+    middle = np.unravel_index(np.argmax(np.nan_to_num(departures).max(axis=0)), tuple(sizes))
+    sides = np.ceil(sizes * share ** (1 / len(sizes))).astype(int)
+    starts = np.clip(middle - sides // 2, 0, sizes - sides)
+    return frames[(slice(None), *map(slice, starts, starts + sides))]
 
 
 def levelled(frames: Array, psf_cells: Sequence[float], variance: float) -> Array:
