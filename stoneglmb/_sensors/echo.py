@@ -94,9 +94,9 @@ def fit_bessel(pulses: float) -> tuple[float, tuple[float, ...]]:
 
 
 def _log_bessel(n: float, x: np.ndarray) -> np.ndarray:
-    """Return ``log 0F1(; n; x²/4)``. For many pulses the Bessel function underflows at small x."""
-    with np.errstate(all="ignore"):
-        scaled = special.gammaln(n) + (1 - n) * np.log(x / 2) + np.log(special.ive(n - 1, x)) + x
-    k = np.arange(1000)[:, None]  # there, this many terms of the series are ample
-    terms = 2 * k * np.log(x / 2) - special.gammaln(k + 1) - special.gammaln(n + k)
-    return np.where(np.isfinite(scaled), scaled, special.logsumexp(terms, 0) + special.gammaln(n))
+    """Return ``log 0F1(; n; x²/4)``. That overflows at large x, and `ive` underflows at small x."""
+    with np.errstate(divide="ignore"):
+        logs = special.gammaln(n) + (1 - n) * np.log(x / 2) + np.log(special.ive(n - 1, x)) + x
+    small = ~np.isfinite(logs)
+    logs[small] = np.log(special.hyp0f1(n, x[small] ** 2 / 4))
+    return logs
