@@ -9,7 +9,7 @@ from stonesoup.hypothesiser.distance import DistanceHypothesiser
 from stonesoup.types.detection import Detection
 
 import stoneglmb as sg
-from stoneglmb._studies.detections import find_peaks
+from stoneglmb._studies.detections import threshold_frame
 from stoneglmb._studies.tuning import tuning_for
 
 SCANS = 30  # the first half, by the end of which all seven targets are there
@@ -34,7 +34,7 @@ def with_stock_parts(scenario):
 
     def detections():
         for now, (scan,) in scenario.scans:
-            peaks = find_peaks(scan.data, scenario.model, threshold)[:, [2, 0, 1]] * [1, 1, -1]
+            peaks = threshold_frame(scan.data, scenario.model, threshold)[:, [2, 0, 1]] * [1, 1, -1]
             yield now, {Detection(peak, now, measurement) for peak in peaks}
 
     tracker.detector = detections()

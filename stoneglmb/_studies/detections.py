@@ -66,7 +66,7 @@ def tuned_tracker(
     return tracker
 
 
-def find_peaks(frame: np.ndarray, model: RadarModel, threshold: float) -> np.ndarray:
+def threshold_frame(frame: np.ndarray, model: RadarModel, threshold: float) -> np.ndarray:
     """Return (range, Doppler, bearing, height) of each peak above a multiple of the noise power.
 
     The frame is first smoothed with the echo's own shape, and each peak is placed between cells.
@@ -93,7 +93,7 @@ def _detections(
     initiator, hypothesiser = tracker.initiator, tracker.data_associator.hypothesiser
     at_sites = [tracker.updater.predict_measurement(site) for site in initiator.initiator.sites]
     for time, (scan,) in scans:
-        peaks = find_peaks(scan.data, model, tuning.threshold)[:, [2, 0, 1]] * [1, 1, -1]
+        peaks = threshold_frame(scan.data, model, tuning.threshold)[:, [2, 0, 1]] * [1, 1, -1]
         tracks = tracker.tracks | initiator.holding_tracks
         gates = at_sites + [hypothesiser.expected(track, time) for track in tracks]
         near = np.any([_in_gate(expected, peaks, tuning.gate) for expected in gates], axis=0)

@@ -6,7 +6,7 @@ from stonesoup.tracker.simple import MultiTargetTracker
 from stonesoup.types.state import State
 
 from stoneglmb import Scenario
-from stoneglmb._studies.detections import BearingRangeRate, find_peaks
+from stoneglmb._studies.detections import BearingRangeRate, threshold_frame
 from stoneglmb._studies.names import METHODS
 from stoneglmb._studies.scores import score
 from stoneglmb._studies.trials import run_methods
@@ -83,6 +83,6 @@ def test_a_peak_is_placed_between_cells():
     model = Scenario(snr_db=30).model
     distance, speed, bearing = 1007, 14.6, np.radians(40.7)
     state = np.outer([np.cos(bearing), np.sin(bearing)], [distance, -speed]).ravel()
-    (peak,) = find_peaks(model.expected([state]), model, threshold=5)
+    (peak,) = threshold_frame(model.expected([state]), model, threshold=5)
     errors = (peak[:3] - [distance, speed, bearing]) / [20, 2, np.radians(2)]
     assert abs(errors).max() < 0.1  # the cell centre is 0.3 or more away
