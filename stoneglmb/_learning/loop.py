@@ -20,6 +20,7 @@ from .trial import Trial
 _MANY_BIRTHS, _ENOUGH_SIGHTINGS = 8, 200
 # A clear target is sure by its second scan. One that takes longer than this is faint.
 _SLOW_SCANS = 1.7
+_RARE_MODE = 0.12  # the smoother gives about this share to a mode that no target uses
 # A manoeuvre then starts once in twenty scans, and lasts five.
 _MANOEUVRES, _SWITCHES_PER_SCAN = {"moving": 0.8, "turning": 0.2}, 0.25
 LEARNED = {
@@ -101,19 +102,21 @@ def _refine_faint_crowd(search: Search, terms: Terms) -> None:
     steady = {"sensor.fluctuation": 0.0, "sensor.snr_drift_db": STEADY_DRIFT_DB / pace**0.5}
     search.prefer([steady], doubt=-1)
     if shares and "motion.modes" in search.free:
-        del shares["standing"]
+        used = {name: share for name, share in shares.items() if share > _RARE_MODE}
         restless = {
-            "motion.modes": _normalised(shares),
+            "motion.modes": _normalised(used),
             "motion.switching": _SWITCHES_PER_SCAN / pace,
         }
+        search.prefer([restless], doubt=-0.5)
         straying = estimates.diffusion(trial, search.sample, None, terms.scales)
         wobble = STANDING * search.settings["motion.diffusion"]
-        alone: list[Settings] = [
-            {"motion.modes": {"diffusing": 1.0}, **straying},
-            {"motion.modes": None, "motion.diffusion": wobble},
-        ]
-        search.prefer([restless], doubt=-0.5)
-        search.prefer(alone, doubt=-1.5)
+        alone: dict[str, Settings] = {
+            "diffusing": {"motion.modes": {"diffusing": 1.0}, **straying},
+            "moving": {"motion.modes": None, "motion.diffusion": wobble},
+        }
+        for name in sorted(alone.keys() & used, key=lambda name: (-used[name], name)):
+            if search.prefer([alone[name]], doubt=-1.5 if used[name] > 0.75 else 0.5):
+                break
     if set(mode_names(search.settings.get("motion.modes"))) & set(MOVING):
         search.climb("motion.process_noise", 1 / 4, doubt=1)
     _reestimate(search, terms, search.smoothed())
