@@ -5,6 +5,9 @@ import pytest
 from scipy import ndimage
 
 import stoneglmb
+from stoneglmb._config import load_config
+from stoneglmb._files import read_recording
+from stoneglmb._learning import complete
 
 SCANS, SIDE = 20, 48
 PATH = np.array([8.0, 20]) + np.outer(np.arange(SCANS), [1.3, 0.4])
@@ -56,3 +59,16 @@ def test_noise_gets_no_track():
     result = stoneglmb.track({"frames": noise(np.random.default_rng(0))}, time_axis=0)
     assert not len(result.rows)
     assert "no target was found" in " ".join(result.assumed)
+
+
+def test_a_faint_crowd_is_learned_from_its_smoothed_paths():
+    """Nine spots that diffuse by 1 px² a frame, each 3 deviations high in its matched filter."""
+    rng, starts = np.random.default_rng(0), np.mgrid[8:41:16, 8:41:16].reshape(2, -1).T
+    paths = starts[:, None] + np.cumsum(rng.standard_normal((9, SCANS, 2)), axis=1)
+    frames = sum(spots(path, 1.3) for path in paths) + noise(rng)
+    config, _ = complete(load_config({}), read_recording({"frames": frames}, time_axis=0))
+    assert config["motion"]["modes"] == {"diffusing": 1.0}
+    # About 40 independent steps give the diffusion to a quarter, and the width to a tenth.
+    assert config["motion"]["diffusion"] == pytest.approx(1, rel=0.5)
+    assert config["sensor"]["psf_sigma"] == pytest.approx({"x": 1.3, "y": 1.3}, rel=0.2)
+    assert -3 < config["sensor"]["snr_db"][0] < 20 * np.log10(1.3)

@@ -58,7 +58,7 @@ def fit_bodies(signal: Array, tracks: list[Track], usual: Array) -> tuple[Array,
     A lens blurs about alike along each axis, so a long spot is a body too.
     """
     longest = sorted(tracks, key=lambda track: -len(track.scans))[:_MOST_BODIES]
-    fits = [fit_widths(signal, [track], usual) for track in longest]
+    fits = [fit_widths(signal, [track], usual.tolist()) for track in longest]
     sizes = [widths for widths, clarity in fits if clarity > 3 * WELL_SEEN]
     if not sizes:
         return None
