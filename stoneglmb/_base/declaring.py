@@ -28,13 +28,14 @@ def public(*, positional: int) -> Callable[[Class], Class]:
 
         @functools.wraps(initialise)
         def checked(self: Base, *args: Any, **kwargs: Any) -> None:
-            properties = type(self).properties.values()
-            allowed = max(positional, sum(each.default is Property.empty for each in properties))
-            if len(args) > allowed:
-                raise TypeError(
-                    f"{type(self).__name__} takes at most {allowed} positional "
-                    "arguments; give its options by keyword"
-                )
+            if len(args) > positional:  # a subclass may require more
+                properties = type(self).properties.values()
+                required = sum(each.default is Property.empty for each in properties)
+                if len(args) > required:
+                    raise TypeError(
+                        f"{type(self).__name__} takes at most {max(positional, required)} "
+                        "positional arguments; give its options by keyword"
+                    )
             initialise(self, *args, **kwargs)
 
         signature = inspect.signature(initialise)

@@ -60,6 +60,8 @@ class Hidden:
 
     def covering(self, other: Hidden) -> Hidden:
         """Return the elements that either has. If both have modes, `other`'s count."""
+        if other == self or not other.priors:
+            return self
         walks = {
             name: walk.covering(self.walks.get(name, walk)) for name, walk in other.walks.items()
         }

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -152,9 +151,7 @@ class GLMBPredictor(Predictor):
         dimension, jitter = self.transition_model.ndim, float(self.jitter)
         particles = whole_number(self.particles, "particles", 1, MOST_PARTICLES)
         if belief.dimension == 0:
-            return replace(
-                belief, density=GroupedGLMB(dimension), particles=particles, jitter=jitter
-            )
+            return belief.but(density=GroupedGLMB(dimension), particles=particles, jitter=jitter)
         if belief.dimension != dimension:
             raise ValueError(
                 f"the prior's states have {belief.dimension} elements, but the "
@@ -162,7 +159,7 @@ class GLMBPredictor(Predictor):
             )
         if (belief.particles, belief.jitter) == (particles, jitter):
             return belief
-        return replace(belief, particles=particles, jitter=jitter)
+        return belief.but(particles=particles, jitter=jitter)
 
     def _elements(self, name: str) -> list[int]:
         last = self.transition_model.ndim - 1
@@ -181,7 +178,7 @@ class GLMBPredictor(Predictor):
         for name in ("discrete", "angles"):
             if len(getattr(self, name)):
                 elements = {*getattr(belief, name), *self._elements(name)}
-                belief = replace(belief, **{name: tuple(sorted(elements))})  # type: ignore[arg-type]
+                belief = belief.but(**{name: tuple(sorted(elements))})
         return belief.working_copy(self.threads).with_hidden(Hidden(modes))
 
     def _region(self) -> tuple[FieldOfView, ...]:
@@ -215,8 +212,8 @@ class GLMBPredictor(Predictor):
                     for index, label in enumerate(model.labels)
                 }
                 add_density(belief, model, names, next_key(belief.key, 3 + belief.born))
-                belief = replace(belief, born=belief.born + len(names))
-        return replace(belief, undetected=tuple(undetected))
+                belief = belief.but(born=belief.born + len(names))
+        return belief.but(undetected=tuple(undetected))
 
     def _undetected(
         self,

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -96,6 +96,12 @@ class Belief:
         levels = (each.at(states, self.coverage) for each in self.undetected)
         return sum(levels, np.zeros(len(states)))
 
+    def but(self, **changes: Any) -> Belief:
+        """Return a belief with some fields changed. `replace` would be 4 % of a small scan."""
+        changed, own = object.__new__(Belief), vars(self)
+        vars(changed).update({name: own[name] for name in self.__dataclass_fields__}, **changes)
+        return changed
+
     def without_scans(self) -> Belief:
         """Return the belief without the frames that it holds, once a time step is over."""
         lighter = copy.copy(self)  # which keeps the summary
@@ -104,7 +110,7 @@ class Belief:
 
     def working_copy(self, threads: int) -> Belief:
         """Return a belief with fresh random numbers, whose density a step may change."""
-        return replace(self, key=next_key(self.key, 0), density=self.density.copy(threads)).marked()
+        return self.but(key=next_key(self.key, 0), density=self.density.copy(threads)).marked()
 
     def marked(self) -> Belief:
         """Tell a working copy's density which elements are discrete, and which are angles."""
@@ -123,7 +129,7 @@ class Belief:
             if name not in self.hidden.priors:
                 key = next_key(next_key(self.key, 3), element)
                 density = widened(density, element, *hidden.priors[name], key)
-        return replace(self, density=density, hidden=hidden).marked()
+        return self.but(density=density, hidden=hidden).marked()
 
     def with_births(self, births: Births, threads: int = 0) -> Belief:
         """Add labels to a working copy."""
@@ -145,4 +151,4 @@ class Belief:
             key=next_key(self.key, 1),
             threads=threads,
         )
-        return replace(self, born=self.born + len(births.centres))
+        return self.but(born=self.born + len(births.centres))

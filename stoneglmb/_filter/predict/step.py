@@ -12,7 +12,6 @@ L ⊆ J has the weight and densities that follow that equation,
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -45,8 +44,8 @@ def advance(
     `survival` is per second. If there are `views`, a target outside them all dies. The elements
     in `discrete` are so, whatever the motion shows.
     """
-    belief = replace(
-        belief, scan=belief.scan + 1, time=belief.time + seconds, born=0, updates=0, scans=()
+    belief = belief.but(
+        scan=belief.scan + 1, time=belief.time + seconds, born=0, updates=0, scans=()
     )
     density = belief.density
     if (
@@ -69,7 +68,7 @@ def advance(
     for leg in legs:
         key = next_key(key, 2)
         belief, found = _move(belief, seconds / len(legs), leg, calm, key, threads)
-        belief = replace(belief, discrete=tuple(sorted({*discrete, *found}))).marked()
+        belief = belief.but(discrete=tuple(sorted({*discrete, *found}))).marked()
     alike = 1.0 if callable(survival) else survival**seconds
     bounds = [view.projection for view in reversed(views)]
     survive(density, alike, views=bounds, particles=belief.particles, key=key, threads=threads)
@@ -139,4 +138,4 @@ def _call_functions(
             noise[:, [*discrete, *belief.discrete]] = 0
             states[rows, :size] += noise * (motion.noise_scales(len(noise), calm, key)[:, None] - 1)
     motion.replace_states(belief.density, states)
-    return replace(belief, angles=tuple(sorted(angles))).marked(), discrete
+    return belief.but(angles=tuple(sorted(angles))).marked(), discrete

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 from ..._base.constants import ANCHOR_EXISTENCE, QUADRATURE_WIDEST
@@ -44,8 +43,8 @@ def with_new_labels(
         belief, log_evidence = belief.with_births(births, threads), log_evidence + change
         maps.append(after)
     if maps and missed is None:  # with `missed`, the map is right as it is
-        belief = replace(belief, scans=(*belief.scans, observation))
-    return replace(belief, undetected=tuple(maps), coverage=visit.after), log_evidence
+        belief = belief.but(scans=(*belief.scans, observation))
+    return belief.but(undetected=tuple(maps), coverage=visit.after), log_evidence
 
 
 def _as_gaussians_if_narrow(births: Births, observation: Observation) -> Births:

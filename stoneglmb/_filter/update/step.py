@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -57,8 +57,7 @@ def update(prediction: Belief, observation: Observation, settings: UpdateSetting
         next_key(belief.key, 2),
     )
     log_evidence = observation.log_null + log_ratio + log_unlabelled
-    belief = replace(
-        belief,
+    belief = belief.but(
         density=density,
         updates=belief.updates + 1,
         scan_log_evidence=log_evidence,
