@@ -46,12 +46,15 @@ def kalman(scene, *, associator, noise=1, gate=4, hits=2, patience=1, stale=3):
         deleter=after(patience),
         data_associator=nearest,
         updater=updater,
-        min_points=10**6 if scene.prior else hits,
+        min_points=hits,
         initiator=SimpleMeasurementInitiator(newborn, skip_non_reversible=True),
     )
-    if hits == 1 or scene.prior:
-        initiator = NoBirths() if scene.prior else initiator.initiator
-    parts = {"initiator": initiator, "deleter": after(stale), "detector": None, "updater": updater}
+    deleter = after(stale)
+    if scene.prior:
+        initiator = deleter = SameTargets()
+    elif hits == 1:
+        initiator = initiator.initiator
+    parts = {"initiator": initiator, "deleter": deleter, "detector": None, "updater": updater}
     if associator == "GNN":
         tracker = MultiTargetTracker(**parts, data_associator=nearest)
     else:
@@ -63,14 +66,19 @@ def kalman(scene, *, associator, noise=1, gate=4, hits=2, patience=1, stale=3):
     return tracker
 
 
-class NoBirths:
+class SameTargets:
+    """The initiator and the deleter of a tracker that is told its targets."""
+
     def initiate(self, detections, timestamp):
+        return set()
+
+    def delete_tracks(self, tracks):
         return set()
 
 
 def steering(scene, **settings):
     """Steer as Stone Soup's tutorial does, by the fall in the tracks' covariances."""
-    tracker = kalman(scene, stale=10**4, **settings)
+    tracker = kalman(scene, **settings)
     parts = tracker.data_associator.hypothesiser
     return scene.steer(tracker, UncertaintyRewardFunction(parts.predictor, parts.updater))
 
