@@ -14,7 +14,7 @@ from stoneglmb._filter.births import add_births
 from stoneglmb._filter.gaussian import sample_gaussians
 from stoneglmb._filter.glmb import GroupedGLMB
 from stoneglmb._filter.hidden_elements import mode_shares, widened
-from stoneglmb._filter.predict import motion
+from stoneglmb._filter.predict import bounds, motion, switching
 from stoneglmb._filter.predict.survival import survive
 from stoneglmb._filter.update.bayes import posterior
 from stoneglmb._filter.update.step import UpdateSettings
@@ -207,15 +207,15 @@ def test_the_recursion(seed):
             motion.move(
                 density, odd.array(2, 2), odd.array(2, 2), odd.number(0.3), seed, 1, odd.number(0.5)
             )
-            motion.reflect(density, odd.pick([1, 2]), odd.number(0), odd.number(1), size, seed)
+            bounds.reflect(density, odd.pick([1, 2]), odd.number(0), odd.number(1), size, seed)
         if odd.pick([False, True]):
             with answer_or_error():
                 sample_gaussians(density, odd.size(), seed)
         with answer_or_error():
             density.discrete, density.angles = odd.pick([0, 2, 255]), odd.pick([0, 1, 255])
-            motion.unwrap(density)
+            bounds.unwrap(density)
             maps = (odd.array(2, 2, 2), odd.array(2, 2, 2))
-            motion.move_by_mode(density, odd.pick([1, 1, 2]), odd.array(3, 2), *maps, 0.3, seed)
+            switching.move_by_mode(density, odd.pick([1, 1, 2]), odd.array(3, 2), *maps, 0.3, seed)
             assert mode_shares(density, odd.pick([0, 1, 2]), 2).shape == (len(density), 2)
         density.discrete = density.angles = 0
         with answer_or_error():

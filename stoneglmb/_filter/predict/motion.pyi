@@ -12,26 +12,5 @@ def move(
     threads: int = 0,
     calm: float = 1,
 ) -> None: ...
-def move_by_mode(
-    density: GroupedGLMB,
-    element: int,
-    switching: ArrayLike,
-    matrices: ArrayLike,
-    noises: ArrayLike,
-    jitter: float,
-    key: int,
-    threads: int = 0,
-    calm: float = 1,
-) -> None: ...
-def unwrap(density: GroupedGLMB) -> None: ...
 def noise_scales(count: int, calm: float, key: int) -> np.ndarray: ...
 def replace_states(density: GroupedGLMB, states: ArrayLike) -> None: ...
-def reflect(
-    density: GroupedGLMB,
-    element: int,
-    low: float,
-    high: float,
-    particles: int,
-    key: int,
-    threads: int = 0,
-) -> None: ...

@@ -22,8 +22,10 @@ from ..._motion.single import LinearMotion, Motion
 from ..belief import Belief
 from ..gaussian import sample_gaussians
 from . import motion
+from .bounds import reflect, unwrap
 from .elements import restore_whole_numbers, whole_numbers, wrapped_angles
 from .survival import survive
+from .switching import move_by_mode
 
 Survival = float | Callable[[np.ndarray], np.ndarray]
 
@@ -101,18 +103,18 @@ def _move(
     if leg.switching is None:
         motion.move(density, matrices[0], noises[0], belief.jitter, key, threads, calm)
     else:
-        motion.move_by_mode(
+        move_by_mode(
             density, size, leg.switching, matrices, noises, belief.jitter, key, threads, calm
         )
     for name, walk in belief.hidden.walks.items():
         if walk.low < walk.high:
             bounds = (elements[name], walk.low, walk.high)
-            motion.reflect(density, *bounds, belief.particles, key, threads)
+            reflect(density, *bounds, belief.particles, key, threads)
     discrete: set[int] = set()
     if not all(isinstance(move, LinearMotion) for move in leg.motions):
         belief, discrete = _call_functions(belief, leg.motions, calm, key)
     if belief.angles:
-        motion.unwrap(density)
+        unwrap(density)
     return belief, discrete
 
 

@@ -1,0 +1,1 @@
+# This extension is only called from Cython.
