@@ -49,9 +49,8 @@ def refine(search: Search, terms: Terms) -> None:
     count_clutter(search, at_least=bold)
     if not bold or search.settings["sensor.clutter_density"] > 3 * bold:
         first = search.trial  # the blips may have passed for targets
-    is_faint_crowd = first.delay > _SLOW_SCANS and len(first.paths) >= _MANY_BIRTHS
-    if is_faint_crowd and terms.scales and not terms.manoeuvres:
-        _refine_faint_crowd(search, terms)
+    if _is_doubtful_crowd(first) and terms.scales and not terms.manoeuvres:
+        _refine_by_smoothing(search, terms)
     else:
         _refine_by_evidence(search, terms, first)
     count_clutter(search)
@@ -85,7 +84,12 @@ def _refine_by_evidence(search: Search, terms: Terms, first: Trial) -> None:
             search.climb("birth.rate", 2)  # faint ones may die before they are found
 
 
-def _refine_faint_crowd(search: Search, terms: Terms) -> None:
+def _is_doubtful_crowd(trial: Trial) -> bool:
+    """Tell whether there are many targets, and they are faint or come and go."""
+    return sum(path.born or trial.delay > _SLOW_SCANS for path in trial.paths) >= _MANY_BIRTHS
+
+
+def _refine_by_smoothing(search: Search, terms: Terms) -> None:
     """Learn from the smoother's paths, since the filter's start late, end late and echo the prior.
 
     The evidence of many doubtful labels is noisy, so it chooses only between far rivals.
@@ -168,7 +172,8 @@ def _choose_modes(search: Search) -> None:
             each: shares[each] for each in search.settings["motion.modes"] or () if each != name
         }
         if kept and shares[name] < 0.5:
-            search.prefer([{"motion.modes": _normalised(kept)}], doubt=-2)
+            doubt = -2 if shares[name] < _RARE_MODE else -0.5
+            search.prefer([{"motion.modes": _normalised(kept)}], doubt=doubt)
     names = mode_names(search.settings["motion.modes"])
     if names == ["moving"] and search.settings["motion.modes"]:
         diffusion = search.settings["motion.diffusion"]
