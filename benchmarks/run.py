@@ -1,6 +1,6 @@
 """Measure speed and memory, and print Markdown tables.
 
-    python benchmarks/run.py [trackers] [kernels] [scaling] [threads]
+    python benchmarks/run.py [headline] [ratios] [kernels] [scaling] [random_scenes]
 
 Each ratio is taken side by side in this run. Use an idle machine.
 """
@@ -10,7 +10,7 @@ import importlib
 import os
 import platform
 
-SECTIONS = ("trackers", "kernels", "scaling", "threads")
+SECTIONS = ("headline", "ratios", "kernels", "scaling", "random_scenes")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

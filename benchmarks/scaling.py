@@ -31,7 +31,7 @@ class Case(NamedTuple):
     side: int = 0  # in pixels; 0 keeps the density
     particles: int = 1000
     scans: int = 60
-    threads: int = 1
+    lag: int | None = None
     crowded: bool = False  # all targets within a few pixels
 
 
@@ -66,26 +66,36 @@ def forget_peak():
     Path("/proc/self/clear_refs").write_text("5")
 
 
-def run(case):
-    """Return the ms that each scan took, the MB after each, and the number of tracks at the end."""
-    warnings.simplefilter("ignore", sg.CapWarning)
-    model = camera(case)
+def steps(recording):
+    for scan, frame in enumerate(recording):
+        now = START + datetime.timedelta(seconds=scan)
+        yield now, {sg.Scan(frame, now)}
+
+
+def tracker(case, model):
     predictor = sg.GLMBPredictor(
         CombinedLinearGaussianTransitionModel([ConstantVelocity(0.0025)] * 2),
         birth=sg.BirthAnywhere(0.006 * case.targets, 0.45, initial=case.targets),
         particles=case.particles,
-        threads=case.threads,
+        threads=1,
     )
-    tracker = sg.GLMBTracker(predictor, sg.GLMBUpdater(model, threads=case.threads), history=1)
-    # All frames are made first, or the threads would fall asleep while each is made.
-    recording = list(frames(case, model))
+    return sg.GLMBTracker(predictor, sg.GLMBUpdater(model, threads=1), history=1)
+
+
+def run(case):
+    """Return the CPU ms that each scan took, and the MB after each."""
+    warnings.simplefilter("ignore", sg.CapWarning)
+    model = camera(case)
+    source = tracker(case, model)
+    source.detector = steps(list(frames(case, model)))
+    stream = source if case.lag is None else sg.GLMBSmoother(source, lag=case.lag).stream()
     forget_peak()
     before, (times, memory) = peak_megabytes(), np.zeros((2, case.scans))
-    for scan, frame in enumerate(recording):
-        now, start = START + datetime.timedelta(seconds=scan), time.perf_counter()
-        tracker.update_tracker(now, {sg.Scan(frame, now)})
-        times[scan], memory[scan] = 1e3 * (time.perf_counter() - start), peak_megabytes() - before
-    return times, memory, len(tracker.tracks)
+    start = time.process_time()
+    for scan, _ in enumerate(stream):
+        times[scan], memory[scan] = 1e3 * (time.process_time() - start), peak_megabytes() - before
+        start = time.process_time()
+    return times, memory
 
 
 def in_new_process(case):
@@ -95,24 +105,25 @@ def in_new_process(case):
 
 def rows():
     cases = {f"{count:,} targets": Case(count) for count in (10, 100, 300, 1000)}
-    cases["1,000 targets, 2 threads"] = Case(1000, threads=2)
     cases |= {
         f"10 targets, {count:,} particles": Case(10, particles=count) for count in (10_000, 100_000)
     }
     cases |= {f"10 targets in {side:,}² pixels": Case(10, side) for side in (500, 2000)}
     cases["20 targets in 4 × 4 pixels"] = Case(20, 32, crowded=True)
     for name, case in cases.items():
-        times, memory, tracks = in_new_process(case)
-        yield name, times.mean(), times[SETTLED:].mean(), times.max(), memory[-1], tracks
+        times, memory = in_new_process(case)
+        yield name, times.mean(), times[SETTLED:].mean(), times.max(), memory[-1]
 
 
 def stream_rows():
-    times, memory, _ = in_new_process(Case(5, scans=10_000))
-    for end in (1000, 4000, 7000, 10_000):
-        yield f"{end - 999:,} to {end:,}", times[end - 1000 : end].mean(), memory[end - 1]
+    for name, lag in (("The filter", None), ("With a lag of 10", 10)):
+        times, memory = in_new_process(Case(5, scans=5000, lag=lag))
+        yield name, times[:1000].mean(), times[-1000:].mean(), memory[999], memory[-1]
 
 
 def main():
-    header = ["Case", "ms a scan", "Once settled", "Slowest", "MB", "Tracks at the end"]
-    print_table("Scaling", header, rows())
-    print_table("A stream with 5 targets", ["Scans", "ms a scan", "MB"], stream_rows())
+    print_table(
+        "Scaling", ["Case", "ms a scan", "After the first ten", "Slowest scan", "MB"], rows()
+    )
+    header = ["", "ms a scan, first 1,000", "Last 1,000", "MB after 1,000", "After 5,000"]
+    print_table("A stream of 5,000 scans with 5 targets", header, stream_rows())

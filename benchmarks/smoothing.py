@@ -4,58 +4,58 @@ python benchmarks/smoothing.py [SCENARIO] [--runs N] [--lags 5 20]
 """
 
 import argparse
-import time
 from collections import defaultdict
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scenarios
+from measuring import print_table
 
-import stoneglmb
+import stoneglmb as sg
 from stoneglmb._studies import consistency
-from stoneglmb._studies.scores import CUTOFF
 
 
-def measure(scenario, steps):
-    """Return OSPA, tracks per target and CPU ms a scan, and a verdict on each estimate."""
-    truths = defaultdict(list)
-    for state in (state for path in scenario.truths for state in path):
-        truths[state.timestamp].append(np.ravel(state.state_vector))
-    began = time.process_time()
-    estimates = [(when, {track.id: track.state for track in tracks}) for when, tracks in steps]
-    cost = 1e3 * (time.process_time() - began) / len(estimates)
-    ospas, verdicts = [], []
-    for when, states in estimates:
-        true = np.reshape(truths[when], (-1, 4))
-        found = np.reshape([state.state_vector for state in states.values()], (-1, 4))
-        errors = np.linalg.norm(true[:, None, ::2] - found[:, ::2], axis=2).clip(0, CUTOFF)
-        total = errors[linear_sum_assignment(errors)].sum() + CUTOFF * abs(len(true) - len(found))
-        ospas.append(total / max(len(true), len(found), 1))
-        verdicts.append(consistency.judge(list(states.values()), true, scenario.model))
-    tracks = len({name for _, states in estimates for name in states})
-    return (np.mean(ospas), tracks / max(len(scenario.truths), 1), cost), np.concatenate(verdicts)
+def with_error(mean, digits=2):
+    return f"{mean.value:.{digits}f} ± {mean.error:.{digits}f}"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenario", nargs="?", default="close")
-    parser.add_argument("--runs", type=int, default=8)
-    parser.add_argument("--lags", type=int, nargs="*", default=[])
-    args, results = parser.parse_args(), defaultdict(list)
-    for seed in range(args.runs):
-        scenario = stoneglmb.Scenario(args.scenario, seed=seed)
-        results["filter"].append(measure(scenario, scenario.tracker(threads=1)))
-        for lag in (*args.lags, None):
-            steps = stoneglmb.GLMBSmoother(scenario.tracker(threads=1), lag=lag).stream()
-            results["smoothed" if lag is None else f"lag {lag}"].append(measure(scenario, steps))
-    for name, runs in results.items():
-        figures, verdicts = zip(*runs, strict=True)
-        ospa, tracks, cost = np.mean(figures, axis=0)
-        print(f"{name}: OSPA {ospa:.1f} m, {tracks:.2f} tracks a target, {cost:.0f} ms a scan")
-        for check in consistency.nees_checks(verdicts) + consistency.reliability(verdicts):
-            if check.labels:
-                found = f"{check.found.value:.3f} ± {check.found.error:.3f}"
-                print(f"    {check.name}: {found}, expected {check.expected:.3f} ({check.labels})")
+def main(name, runs, lags):
+    figures, verdicts = defaultdict(list), defaultdict(list)
+    scenarios.warm_up()
+    for seed in range(runs):
+        scenario = sg.Scenario(name, seed=seed)
+        ways = {"the filter": scenario.tracker(threads=1)}
+        for lag in (*lags, None):
+            ways[lag] = sg.GLMBSmoother(scenario.tracker(threads=1), lag=lag).stream()
+        for way, steps in ways.items():
+            run = scenarios.run(scenario, steps)
+            figures[way].append(run[:3])
+            judged = [consistency.judge(*scan, scenario.model) for scan in run.scans]
+            verdicts[way].append(np.concatenate(judged))
+
+    def row(way):
+        ospa, tracks, ms = np.mean(figures[way], axis=0)
+        nees, inside = (check.found for check in consistency.nees_checks(verdicts[way]))
+        cost = ms / np.mean(figures["the filter"], axis=0)[2]
+        honesty = with_error(nees), f"{inside.value:.2f}"
+        return str(way).lower(), f"{ospa:.1f} m", f"{tracks:.2f}", *honesty, f"{cost:.1f}"
+
+    header = ["Lag", "OSPA", "Tracks per target", "Position NEES", "In the 95 % ellipse", "Time"]
+    print_table(f"{name}, {runs} runs", header, map(row, figures))
+    checks = zip(consistency.BINS, consistency.reliability(verdicts[None]), strict=True)
+    print_table(
+        "Existence, with no lag",
+        ["Existence", "Estimates", "Mean claimed", "Share real"],
+        [
+            (f"{low} to {high}", check.labels, f"{check.expected:.3f}", with_error(check.found, 3))
+            for (low, high), check in checks
+            if check.labels
+        ],
+    )
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", nargs="?", default="close", metavar="SCENARIO")
+    parser.add_argument("--runs", type=int, default=8)
+    parser.add_argument("--lags", type=int, nargs="*", default=[])
+    main(**vars(parser.parse_args()))

@@ -1,0 +1,65 @@
+"""trackpy as a peer, if it is installed: ``pip install trackpy numba``.
+
+It gets a matched filter in place of its band-pass, and its gaps are filled. The settings are
+within 0.02 px of the best of 108, on another seed. ``python benchmarks/with_trackpy.py`` repeats
+that search.
+"""
+
+import itertools
+import time
+from typing import NamedTuple
+
+import numpy as np
+import trackpy
+import videos
+from scipy.ndimage import gaussian_filter
+
+
+class Settings(NamedTuple):
+    threshold: float = 3.0  # in deviations of the filtered noise
+    reach: float = 5.0  # in pixels
+    memory: int = 5
+    shortest: int = 6
+
+
+def detect(frames, threshold):
+    trackpy.quiet()
+    width = videos.SWARM["sensor"]["psf_sigma"]
+    scores = gaussian_filter(frames, (0, width, width)) * (2 * np.sqrt(np.pi) * width)
+    levels = (25 * scores).clip(0, 255).astype(np.uint8)  # trackpy is quickest on integers
+    options = {"separation": 4, "percentile": 0, "preprocess": False, "processes": 1}
+    found = trackpy.batch(levels, 5, **options)
+    return found[found["signal"] > 25 * threshold]
+
+
+def link(found, settings):
+    """Return the frame (n,) and the position (n, 2) of each estimate."""
+    linked = trackpy.link(found, settings.reach, memory=settings.memory)
+    rows = []
+    for _, own in trackpy.filter_stubs(linked, settings.shortest).groupby("particle"):
+        seen = own["frame"].to_numpy()
+        scans = np.arange(seen[0], seen[-1] + 1)
+        rows.append([scans, *(np.interp(scans, seen, own[axis]) for axis in "xy")])
+    table = np.concatenate(rows, axis=1).T
+    return table[:, 0], table[:, 1:]
+
+
+def tracked(video):
+    """Return the quickest of several runs. It is spared the reading and writing of files."""
+    settings, seconds = Settings(), []
+    for _ in range(videos.REPEATS):  # the first also compiles its kernels
+        start = time.perf_counter()
+        estimates = link(detect(video.frames, settings.threshold), settings)
+        seconds.append(time.perf_counter() - start)
+    return videos.Outcome(1e3 * min(seconds) / len(video.frames), video.ospa(*estimates))
+
+
+if __name__ == "__main__":
+    video, results = videos.swarm(100, seed=1), []
+    for threshold in (2.75, 3.0, 3.25):
+        found = detect(video.frames, threshold)
+        for rest in itertools.product((4.0, 5.0, 6.0), (3, 5, 7), (4, 6, 8, 10)):
+            settings = Settings(threshold, *rest)
+            results.append((video.ospa(*link(found, settings)), settings))
+    for ospa, settings in sorted(results)[:5]:
+        print(f"{ospa:.3f} px: {settings}")
