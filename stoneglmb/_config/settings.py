@@ -120,6 +120,8 @@ SENSORS = {
         **_ADDITIVE,
         "haze_sigma": Setting(or_none(_POSITIVE), "each frame's blur of this width is subtracted"),
         "level_tracking": Setting(flag, "follow a noise level that changes from scan to scan"),
+        "background_tracking": Setting(flag, "fit the background's place and gain to each frame"),
+        "silhouette": Setting(or_none(_POSITIVE), "patches this far above the noise are bodies"),
         "fluctuation": Setting(_SHARE, "how much a target's brightness varies between frames"),
         "mask": Setting(or_none(per_cell(flag)), "true where a pixel is usable"),
         "psf": Setting(_array, "a target's image; psf_sigma then only guides the calibration"),

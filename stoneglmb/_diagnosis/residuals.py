@@ -20,7 +20,7 @@ _STEP_WIDTHS = 8.0  # how far a spot may move from one scan to the next and stil
 
 
 def over_noise(model: Any, recording: Recording, scan: int) -> np.ndarray:
-    """Return a scan as the filter weighs it: less its background, and with targets upwards.
+    """Return a scan less its background, and with targets upwards.
 
     A radar's is power over that of the noise; any other's is in deviations of the noise.
     """
@@ -29,6 +29,8 @@ def over_noise(model: Any, recording: Recording, scan: int) -> np.ndarray:
     if not hasattr(model._layout, "grid"):
         return (frame - np.asarray(model.background)) / np.asarray(model.noise_sigma)
     layout = model._layout
+    if getattr(model, "silhouette", None):
+        return np.abs(model._less_background(layout.grid.checked(frame), 1))
     cells = model._normalise(layout.grid.checked(frame), 1)
     return cells / layout.echo.pulses if is_radar else cells
 

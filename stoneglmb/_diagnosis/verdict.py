@@ -37,7 +37,8 @@ def diagnose(
     and overlapping tracks too.
     """
     census = Census()
-    residuals = Residuals(model, recording, resolution) if resolution.grid else None
+    has_noise = resolution.grid and not getattr(model, "silhouette", None)
+    residuals = Residuals(model, recording, resolution) if has_noise else None
     # A small frame says less, and costs less.
     pairs = max(4, min(2 * MOST_CELLS // math.prod(recording.shape), len(recording) // 8, 16))
     for scans, rows in stretches:

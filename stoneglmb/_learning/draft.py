@@ -135,12 +135,13 @@ class Draft:
 
         if self.recording.psf_sigma is not None:
             self.values.setdefault("sensor.psf_sigma", self.recording.psf_sigma.tolist())
-        widths = _by_axis(self.settle("sensor.psf_sigma", estimate), list(sizes))
+        widths = by_axis(self.settle("sensor.psf_sigma", estimate), list(sizes))
         self.values["sensor.psf_sigma"] = widths
         return [min(widths[name] / size, 64.0) for name, size in sizes.items()]
 
 
-def _by_axis(widths: Any, axes: list[str]) -> dict[str, float]:
+def by_axis(widths: Any, axes: list[str]) -> dict[str, float]:
+    """Return one width, or a list or a mapping of them, as a mapping."""
     if not isinstance(widths, Mapping):
         listed = widths if isinstance(widths, list) else [widths] * len(axes)
         widths = dict(zip(axes, listed, strict=True)) if len(listed) == len(axes) else {}

@@ -21,7 +21,10 @@ def build(sensor: dict[str, Any], recording: Recording) -> Any:
     """Make the measurement model of a completed sensor section."""
     options = {key: value for key, value in sensor.items() if key not in ("kind", "psf_sigma")}
     for key in options.keys() & _PER_CELL:
-        options[key] = per_cell(f"sensor.{key}", options[key], recording.shape)
+        if key == "background" and options.get("background_tracking"):
+            options[key] = read_array("sensor.background", options[key])  # of any size
+        else:
+            options[key] = per_cell(f"sensor.{key}", options[key], recording.shape)
     if options.get("mask") is not None:
         options["mask"] = np.broadcast_to(options["mask"], recording.shape).astype(bool)
     if "psf" in options:

@@ -8,6 +8,9 @@ from scipy import ndimage
 from .. import maps, robust
 from ..robust import Array
 
+_ENOUGH_FRAMES = 40
+_CLEAR_CHANGE = 8  # times the usual pixel's range
+
 
 class Background:
     """A video's still part, taken apart into a smooth surface and fixed detail."""
@@ -15,7 +18,7 @@ class Background:
     def __init__(self, frames: Array) -> None:
         parts = np.array_split(frames, min(3, len(frames)))
         self._thirds = np.stack([robust.filled(robust.quantile(part, 0.5)) for part in parts])
-        self._scans = len(frames)
+        self._scans, self._some = len(frames), frames[:: len(frames) // _ENOUGH_FRAMES + 1]
 
     def level(self, psf_cells: Sequence[float], sign: int, hazy: bool = False) -> Array:
         """Return the background. Targets are bright for `sign` 1, dark for -1, either for 0."""
@@ -27,13 +30,36 @@ class Background:
         shared, apart = (robust.centre_and_spread(last + s * first)[1] / 2 for s in (1, -1))
         typical = np.median(details, axis=0)
         if shared > 2 * apart:
-            return surface + typical  # a textured scene, in which most pixels have their own level
+            # A textured scene, in which most pixels have their own level.
+            return without_lingering(surface + typical, self._some)
         if hazy:
             return surface
         # Slow targets are not in one place from first to last; edges and faulty pixels are.
         fixed = np.where(np.abs(details).min(axis=0) > 4 * apart, typical, 0)
         fixed *= (first * last > 0) & (first * middle > 0)
         return surface + _without_spots(fixed, typical, psf_cells, sign, apart)
+
+
+def without_lingering(level: Array, frames: Array) -> Array:
+    """Take from a median the targets that stayed for most of the frames, but not for all.
+
+    Such a place has two levels. The one that leaves the fewer edges in the picture is the ground.
+    """
+    extremes = [robust.quantile(frames, share) for share in (0.1, 0.9)]
+    jump = _CLEAR_CHANGE * np.nanmedian(extremes[1] - extremes[0]) / 2
+    for extreme in extremes:
+        differs = ndimage.maximum_filter(np.abs(extreme - level) > jump, 3) & np.isfinite(extreme)
+        regions, count = ndimage.label(ndimage.maximum_filter(differs, 3))
+        other = np.where(differs, extreme, level)
+        now, then = (
+            np.bincount(regions.ravel(), _edges(each).ravel(), count + 1) for each in (level, other)
+        )
+        level = np.where((then < 0.8 * now)[regions], other, level)
+    return level
+
+
+def _edges(image: Array) -> Array:
+    return np.nan_to_num(ndimage.morphological_gradient(image, 3))
 
 
 def _without_spots(

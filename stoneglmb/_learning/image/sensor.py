@@ -21,7 +21,7 @@ from ..scene import (
 )
 from ..search import Settings
 from ..trial import Trial
-from . import noise, shape
+from . import bodies, mosaic, noise, shape
 from .video import Video
 
 # The faintest spot that is sought shows in one frame at this many deviations of the noise, and at
@@ -31,7 +31,6 @@ FAINTEST, ABOVE_LASTING, CLEAR = 1.1, 4.5, 5.0
 _MOST_CELLS, _MOST_TARGETS = 30_000, 30
 # The calibration is made again for widths that differ by this factor.
 _NEW_WIDTH = 1.15
-_BODY_UNREST = 2.0  # a part of a body is as bright as the whole
 
 
 def complete(draft: Draft) -> Scene:
@@ -41,6 +40,13 @@ def complete(draft: Draft) -> Scene:
         draft.allows_error = False  # those terms need a Gaussian
     if draft.allows_error:
         draft.settle("sensor.mask", video.usable)
+        is_open = "sensor.background" not in draft.given
+        draft.settle(
+            "sensor.background_tracking", lambda: is_open and mosaic.is_unsteady(video.stored)
+        )
+    if draft.values.get("sensor.background_tracking"):
+        video.follow_scene()
+    bodies.settle(draft, video)
     sign = -1 if draft.settle("sensor.dark", video.seems_dark) else 1
 
     def fit_psf() -> list[float] | None:
@@ -110,7 +116,10 @@ def _strongest(video: Video) -> float:
 
 
 def _lasting(video: Video) -> float:
-    return ABOVE_LASTING * float(np.sqrt(max(noise.memory(video.filtered) - 0.05, 0)))
+    # The noise of a panorama lasts too, though it moves with the scene.
+    memory = max(noise.memory(video.filtered) - 0.05, mosaic.MOST_NOISE * video.pans)
+    usual = ABOVE_LASTING * float(np.sqrt(memory))
+    return max(usual, 2 * video.scenery_level)  # a label lives on a spot of half its height
 
 
 def _snr_range(draft: Draft, video: Video) -> list[float]:
@@ -136,8 +145,11 @@ def _excerpt(draft: Draft, video: Video) -> Excerpt:
     )
     middle = sizes // 2
     if share < 1 and (trails := video.blobs.trails(draft.steps)):
-        longest = max(trails, key=lambda trail: len(trail[0]))
-        middle = np.median(longest[1], axis=0).astype(int)
+        cells = [
+            (scans, *places.round().astype(int).clip(0, sizes - 1).T) for scans, places in trails
+        ]
+        clearest = max(cells, key=lambda each: np.nansum(video.signal[each]))
+        middle = np.median(clearest[1:], axis=1).astype(int)
     starts = np.clip(middle - sides // 2, 0, sizes - sides)
     box = tuple(map(slice, starts, starts + sides))
     axes = {
@@ -150,13 +162,9 @@ def _excerpt(draft: Draft, video: Video) -> Excerpt:
         time_axis=0,
         interval=1,
     )
-    plain: dict[str, Any] = {
-        "dark": False,
-        "background": 0.0,
-        "noise_sigma": 1.0,
-        "level_tracking": False,
-    }
-    plain |= dict.fromkeys(("haze_sigma", "mask"))
+    plain: dict[str, Any] = {"dark": False, "background": 0.0, "noise_sigma": 1.0}
+    plain |= dict.fromkeys(("level_tracking", "background_tracking"), False)
+    plain |= dict.fromkeys(("haze_sigma", "mask", "silhouette"))
     return Excerpt(
         replace(draft.recording, frames=empty.frames, axes=axes),
         lambda place: np.ascontiguousarray(video.signal[place][box]),
@@ -180,8 +188,8 @@ def _reshape(draft: Draft, video: Video, trial: Trial, places: np.ndarray) -> Se
         return {}
     draft.notes[:] = [note for note in draft.notes if "psf_sigma" not in note]
     sizes, found = draft.cell_sizes, {}
-    if "sensor.extent" not in draft.given and (bodies := shape.fit_bodies(signal, tracks, widths)):
-        widths, found["sensor.extent"] = bodies
+    if "sensor.extent" not in draft.given and (large := shape.fit_bodies(signal, tracks, widths)):
+        widths, found["sensor.extent"] = large
     elif np.abs(np.log(widths / video.psf_cells)).max() < np.log(_NEW_WIDTH):
         return {}
     found["sensor.psf_sigma"] = widths
@@ -189,7 +197,7 @@ def _reshape(draft: Draft, video: Video, trial: Trial, places: np.ndarray) -> Se
         key: dict(zip(sizes, (cells * list(sizes.values())).tolist(), strict=True))
         for key, cells in found.items()
     }
-    return changes | {"sensor.unrest": _BODY_UNREST} if "sensor.extent" in found else changes
+    return changes | {"sensor.unrest": bodies.BODY_UNREST} if "sensor.extent" in found else changes
 
 
 def _cells_of(draft: Draft, states: np.ndarray) -> np.ndarray:
@@ -202,10 +210,12 @@ def _cells_of(draft: Draft, states: np.ndarray) -> np.ndarray:
 
 
 def _report(draft: Draft) -> None:
+    has_bodies = draft.values.get("sensor.silhouette")
     draft.report(
         "noise",
         {
             "sensor.background": lambda level: f"background {_span(level)}",
+            "sensor.background_tracking": lambda on: "fitted to each frame" * on,
             "sensor.mask": lambda mask: "" if mask is None else f"{np.sum(~mask):,} dead pixels",
             "sensor.haze_sigma": lambda width: f"haze wider than {width:g}" if width else "",
             "sensor.noise_sigma": lambda sigma: f"sigma {_span(sigma)}",
@@ -216,14 +226,15 @@ def _report(draft: Draft) -> None:
     draft.report(
         "targets",
         {
-            "sensor.dark": lambda dark: "dark" if dark else "bright",
+            "sensor.silhouette": lambda level: f"patches beyond {level:g} sigma" if level else "",
+            "sensor.dark": lambda dark: "" if has_bodies else "dark" if dark else "bright",
             "sensor.psf_sigma": describe_widths,
             "sensor.extent": lambda sizes: f"bodies up to {describe_widths(sizes)}",
-            "sensor.snr_db": describe_snr,
+            "sensor.snr_db": lambda snr_db: "" if has_bodies else describe_snr(snr_db),
         },
     )
 
 
 def _span(values: Any) -> str:
-    low, high = f"{np.min(values):.3g}", f"{np.max(values):.3g}"
+    low, high = f"{np.nanmin(values):.3g}", f"{np.nanmax(values):.3g}"
     return low if low == high else f"{low} to {high}"

@@ -11,8 +11,8 @@ from ..robust import Array
 
 _MOST_SPOTS, _MOST_HALF = 600, 40
 WELL_SEEN = 20.0  # deviations of the noise, at which a width is good to a tenth
-# A spot is a body at this many times the point spread. So many tracks are asked.
-_BODY, _MOST_BODIES = 2.2, 12
+# A spot is a body at this many times the point spread. So many tracks are asked, of so many scans.
+_BODY, _MOST_BODIES, _BODY_SCANS = 2.2, 12, 6
 _FACTORS = np.geomspace(1 / 2, 2, 25)
 NARROWEST, USUAL = 0.5, 1.2  # cells
 _FAINT_WIDTHS, _MOST_CELLS = np.geomspace(0.6, 6, 49), 4_000_000
@@ -58,8 +58,14 @@ def fit_bodies(signal: Array, tracks: list[Track], usual: Array) -> tuple[Array,
     A lens blurs about alike along each axis, so a long spot is a body too.
     """
     longest = sorted(tracks, key=lambda track: -len(track.scans))[:_MOST_BODIES]
-    fits = [fit_widths(signal, [track], usual.tolist()) for track in longest]
-    sizes = [widths for widths, clarity in fits if clarity > 3 * WELL_SEEN]
+    sizes = []
+    for track in (each for each in longest if len(each.scans) >= _BODY_SCANS):
+        # A body keeps its size, while the neighbours that widen a point come and go.
+        halves = zip(*(np.array_split(column, 2) for column in track), strict=True)
+        fits = [fit_widths(signal, [Track(*half)], usual.tolist()) for half in halves]
+        widths, clarities = zip(*fits, strict=True)
+        if min(clarities) > 2 * WELL_SEEN:
+            sizes.append(np.min(widths, axis=0))
     if not sizes:
         return None
     small, large = np.quantile(sizes, [0.2, 0.85], axis=0)

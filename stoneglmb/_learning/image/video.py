@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._config.arrays import per_cell
+from ..._config.arrays import per_cell, read_array
 from ..._sensors.image.background import is_blank, local_level, matched
+from ..._sensors.image.registration import Scenery
 from ..draft import Draft
 from ..robust import Array
 from ..spots import Spots
-from . import noise, shape
+from . import decoys, mosaic, noise, shape
 from .background import Background
 
 _GUESS = 1.5  # cells: a point spread, before any is known
@@ -33,7 +34,7 @@ class Video:
     """Each stage is made on first use, from settings that the draft must hold by then."""
 
     def __init__(self, draft: Draft) -> None:
-        self._draft = draft
+        self._draft, self.pans = draft, False
         self.psf_cells: Sequence[float] = [_GUESS] * len(draft.recording.shape)
 
     def setting(self, key: str) -> Any:
@@ -53,7 +54,7 @@ class Video:
         return live if 0.05 < live.mean() < 0.998 and np.median(changes[live]) > 0.6 else None
 
     @cached_property
-    def frames(self) -> Array:
+    def stored(self) -> Array:
         """The stored frames, with the masked pixels and the blank frames missing."""
         frames = self._draft.frames
         if self._draft.values.get("sensor.mask") is not None:
@@ -64,24 +65,47 @@ class Video:
             frames = np.where(blank.reshape(-1, *[1] * (frames.ndim - 1)), np.nan, frames)
         return frames
 
+    def follow_scene(self) -> None:
+        """Settle the background as a picture in which each frame is to be found."""
+        picture = self._draft.settle(
+            "sensor.background", lambda: mosaic.picture_of(self.stored, list(self.psf_cells))
+        )
+        picture = np.asarray(read_array("sensor.background", picture), float)
+        scenery = Scenery(picture, self._draft.recording.shape)
+        self.frames = np.stack([frame - scenery.behind(frame) for frame in self.stored])
+        self._level, self.pans = 0.0, picture.size > 1.1 * self.stored[0].size
+
+    @cached_property
+    def frames(self) -> Array:
+        """Those, or what is left of them once a scene has been followed."""
+        return self.stored
+
+    @cached_property
+    def _level(self) -> Any:
+        """The settled background of those frames."""
+        return self.setting("background")
+
     @cached_property
     def still(self) -> Background:
         """What does not change."""
         return Background(self.frames)
 
     @cached_property
-    def _moving(self) -> Array:
+    def moving(self) -> Array:
+        """The frames less a background that needs no setting."""
+        if self._draft.values.get("sensor.background_tracking"):
+            return self.frames.astype(np.float32)
         level = self.still.level([_GUESS] * len(self.psf_cells), 0)
         return (self.frames - level).astype(np.float32)
 
     @cached_property
     def _is_hazy(self) -> bool:
-        return bool(noise.best_haze(self._moving, [_GUESS] * len(self.psf_cells)))
+        return bool(noise.best_haze(self.moving, [_GUESS] * len(self.psf_cells)))
 
     @cached_property
     def _looks(self) -> list[tuple[float, Array]]:
         """What changes, whitened and levelled for spots of each of several widths."""
-        axes, moving, looks = len(self.psf_cells), self._moving, []
+        axes, moving, looks = len(self.psf_cells), self.moving, []
         moving = _liveliest(moving[:: max(min(moving.size // _LOOKED_AT, len(moving) // 6), 1)])
         for width in (each for each in _WIDTHS if 8 * each < max(*moving.shape[1:], 8)):
             signal = noise.whitened(moving, [2 * width] * axes if self._is_hazy else None)
@@ -111,13 +135,13 @@ class Video:
             scores = scores[:0]  # these peaks owe their shape to the noise that lifted them
         if scores.size and (widths := blobs.fit_psf_cells(blobs.psf_cells[0])):
             return widths
-        width = None if self._is_hazy else shape.width_of_many(self._moving)
+        width = None if self._is_hazy else shape.width_of_many(self.moving)
         return [width] * len(self.psf_cells) if width else None
 
     def haze(self, sign: int) -> float | None:
         """Estimate the blur to subtract, in the axes' unit."""
         given = "sensor.background" in self._draft.values
-        level = self.setting("background") if given else self.still.level(self.psf_cells, sign)
+        level = self._level if given else self.still.level(self.psf_cells, sign)
         cells = noise.best_haze((sign * (self.frames - level)).astype(np.float32), self.psf_cells)
         return cells and cells * min(self._draft.cell_sizes.values())
 
@@ -133,7 +157,7 @@ class Video:
     def residuals(self) -> Array:
         """The frames less the background, with the targets bright."""
         sign = -1 if self._draft.values["sensor.dark"] else 1
-        return (sign * (self.frames - self.setting("background"))).astype(np.float32)
+        return (sign * (self.frames - self._level)).astype(np.float32)
 
     @cached_property
     def whitened(self) -> Array:
@@ -162,6 +186,12 @@ class Video:
         if not self._draft.values.get("sensor.level_tracking"):
             return self.scaled
         return levelled(self.scaled, self.psf_cells, self._draft.values["sensor.correlation"])
+
+    @cached_property
+    def scenery_level(self) -> float:
+        """The height in those, as a target's filter sees it, that lasting false spots reach."""
+        variance = self._draft.values["sensor.correlation"]
+        return decoys.scenery_level(self.signal, self.psf_cells, variance)
 
     @cached_property
     def blobs(self) -> Blobs:

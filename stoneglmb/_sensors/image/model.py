@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,11 @@ from ..echo import Echo, read_snr
 from ..grid import Grid, read_axes
 from .background import is_blank, local_level, without_haze
 from .pattern import PatternObservation, with_pattern
+from .registration import Scenery
+from .silhouettes import as_spots
 
 TEMPLATE_CUT = 0.03
-ROOM_FOR_ERROR = ("fluctuation", "blinking", "clutter_density", "unrest", "extent")
+ROOM_FOR_ERROR = ("fluctuation", "blinking", "clutter_density", "unrest", "extent", "silhouette")
 
 
 @public(positional=2)
@@ -89,6 +92,17 @@ class ImageModel(CellModel):
         doc="Divide each frame by its own noise level wherever that is above `noise_sigma`, and "
         "skip blank frames (a CFAR). For clouds, shake and flashes; `snr_db` is over that level.",
     )
+    background_tracking: bool = Property(
+        default=False,
+        doc="Shift and scale `background` to fit each frame (image registration), for a camera "
+        "that moves or changes its exposure. `background` may then be larger than a frame.",
+    )
+    silhouette: float | None = Property(
+        default=None,
+        doc="For clear bodies of any shape and shade, such as animals or cars: each connected "
+        "patch that differs from the background by this many `noise_sigma` counts as one spot of "
+        "`snr_db` at its centre, and nothing else counts. Bodies that touch are one patch.",
+    )
     mapping: Sequence[int] | None = Property(
         default=None, doc="The state elements of the axes that there are, in the order x, y, z."
     )
@@ -104,7 +118,8 @@ class ImageModel(CellModel):
             cells, response = grid.template(state)
             signal[cells] += np.sqrt(power) * response
         signal = grid.flipped(signal) * np.asarray(self.noise_sigma)
-        return np.asarray(self.background) + (-signal if self.dark else signal)
+        background = self._scenery.middle() if self.background_tracking else self.background
+        return np.asarray(background) + (-signal if self.dark else signal)
 
     def simulate(
         self,
@@ -124,9 +139,19 @@ class ImageModel(CellModel):
         return PatternObservation(plain.frame, self._layout, plain.echo)
 
     def _normalise(self, frame: np.ndarray, threads: int) -> np.ndarray:
+        signal = self._less_background(frame, threads)
+        if self.silhouette is None:
+            return signal
+        steps = [axis.step for axis in self._layout.grid.axes]
+        widths = np.divide([axis.sigma for axis in self._layout.grid.axes], steps)
+        extent = np.divide(self._layout.echo.extent or 0, steps)
+        return as_spots(signal, self.silhouette, widths, extent, self.snr_db)
+
+    def _less_background(self, frame: np.ndarray, threads: int) -> np.ndarray:
         if frame.dtype.kind == "c":
             raise ValueError("an image must be real; for complex samples use RadarModel")
-        signal = in_noise_units(frame, self.background, self._layout.gain, threads)
+        background = self._scenery.behind(frame) if self.background_tracking else self.background
+        signal = in_noise_units(frame, background, self._layout.gain, threads)
         axes = self._layout.grid.axes
         if self.level_tracking and is_blank(frame[~np.isnan(signal)]):
             return np.full_like(signal, np.nan)
@@ -136,6 +161,10 @@ class ImageModel(CellModel):
             widths = [axis.sigma / axis.step for axis in axes]
             signal = signal / local_level(signal, widths, self.correlation)
         return signal
+
+    @cached_property
+    def _scenery(self) -> Scenery:
+        return Scenery(np.asarray(self.background, float), self._layout.grid.shape)
 
     def _lay_out(self) -> Layout:
         if (self.psf_sigma is None) == (self.psf is None):
@@ -152,9 +181,13 @@ class ImageModel(CellModel):
                 if np.any(getattr(self, name)):
                     raise ValueError(f"{name} needs a Gaussian point spread: give psf_sigma")
             grid = with_pattern(grid, self.psf, self.psf_oversampling)
+        if self.silhouette is not None:
+            number(self.silhouette, "silhouette", 0, above=True)
         if self.haze_sigma is not None:
             number(self.haze_sigma, "haze_sigma", 0, above=True)
-        per_cell(self.background, "background", grid.shape)
+        is_picture = self.background_tracking and np.ndim(self.background) == len(grid.shape)
+        scene = np.maximum(np.shape(self.background), grid.shape) if is_picture else grid.shape
+        per_cell(self.background, "background", tuple(map(int, scene)))
         noise = per_cell(self.noise_sigma, "noise_sigma", grid.shape, positive=True)
         gain = np.asarray((-1 if self.dark else 1) / noise)
         if np.nanmin(noise) > 1e-30 and np.nanmax(noise) < 1e30:

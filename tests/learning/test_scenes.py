@@ -1,0 +1,118 @@
+"""Videos as real cameras give them: scenery that moves or lasts, and bodies that are no spots."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import stoneglmb
+from stoneglmb._learning.image import bodies, decoys, mosaic
+from stoneglmb._learning.image.background import without_lingering
+from stoneglmb._sensors.image.registration import Scenery
+
+SCANS, SIZE = 20, 56
+STEP = np.arange(SCANS)[:, None, None]
+Y, X = np.indices((SIZE, SIZE))
+
+
+def noise(seed=0):
+    return np.random.default_rng(seed).normal(size=(SCANS, SIZE, SIZE))
+
+
+def ground(side=SIZE, blur=1.5):
+    rough = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(side, side)), blur)
+    return 100 + 20 * rough / rough.std()
+
+
+def spot(x, y, sigma=1.2):
+    return np.exp(-0.5 * ((X - x) ** 2 + (Y - y) ** 2) / sigma**2)
+
+
+def fish(x, y, heading):
+    along = (X - x) * np.cos(heading) + (Y - y) * np.sin(heading)
+    across = (Y - y) * np.cos(heading) - (X - x) * np.sin(heading)
+    return (abs(along) < 8) & (abs(across) < 2), along
+
+
+def tracked(frames, **options):
+    recording = {"frames": frames, "time": np.arange(SCANS)}
+    return stoneglmb.track(recording, particles=300, threads=1, **options)
+
+
+def errors(rows, x, y):
+    return np.hypot(rows["x"] - np.ravel(x)[rows["scan"]], rows["y"] - np.ravel(y)[rows["scan"]])
+
+
+@pytest.mark.parametrize("corner", [(0, 0), (3.3, 20.6), (-6.5, 12.2)])
+def test_a_frame_is_found_in_its_scene_despite_a_target(corner):
+    scene = ground(120)
+    frame = 1.2 * ndimage.shift(scene, -np.add(corner, 20))[:SIZE, :SIZE] - 7
+    view = Scenery(scene[20:100, 20:100], frame.shape).view(frame + 300 * spot(20, 30) + noise()[0])
+    assert view.corner == pytest.approx(corner, abs=0.05)
+    assert view.gain == pytest.approx(1.2, abs=0.03)
+
+
+def test_a_panning_camera_leaves_one_track_and_its_config_gives_the_same(tmp_path):
+    scene, x, y = ground(100), 14 + 0.6 * STEP, 30 - 0.3 * STEP
+    views = [ndimage.shift(scene, (-0.4 * k, -1.3 * k))[:SIZE, :SIZE] for k in range(SCANS)]
+    frames = np.array(views) * (1 + 0.01 * STEP) + 15 * spot(x, y) + noise()  # under the texture
+    result = tracked(frames)
+    assert len(result.tracks) == 1
+    assert len(result.rows) >= SCANS - 2
+    assert errors(result.rows, x, y).max() < 0.6
+    result.save_config(tmp_path / "pan.yaml")
+    assert tracked(frames, config=tmp_path / "pan.yaml").rows.tolist() == result.rows.tolist()
+
+
+def test_targets_that_move_together_are_no_moving_scene():
+    flock = sum(spot(x + STEP, y) for x in (5, 15, 25) for y in (10, 25, 40))
+    assert not mosaic.is_unsteady(50 * flock + noise())
+    assert not mosaic.is_unsteady(ground() + noise())
+
+
+@pytest.mark.parametrize("pattern", [0, 1])
+def test_decoys_measure_a_fixed_pattern_and_pass_over_targets(pattern):
+    fixed = pattern * noise(2)[0]
+    level = decoys.scenery_level(fixed + 20 * spot(10 + STEP, 20) + noise(), [1.2, 1.2], 1.0)
+    # The highest of some thousand spots is 3.3 deviations, and their variance is 1 + 0.3.
+    assert level == pytest.approx(3.8, abs=0.7) if pattern else level == 0
+
+
+def test_a_target_that_lingers_is_no_part_of_the_ground():
+    frames = ground(blur=6) - 80 * fish(np.maximum(20, 6 * STEP - 60), 25, 0.5)[0] + noise()
+    median = np.median(frames, axis=0)
+    assert abs(median - ground(blur=6)).max() > 70
+    assert abs(without_lingering(median, frames) - ground(blur=6)).max() < 6
+
+
+def test_a_striped_body_that_turns_is_one_track_with_its_size():
+    x, y = 10 + 1.8 * STEP, 15 + STEP
+    body, along = fish(x, y, 0.1 * STEP)
+    result = tracked(ground() + body * np.where(abs(along) < 3, 70, -60) + noise())
+    assert len(result.tracks) == 1
+    assert len(result.rows) >= SCANS - 2
+    assert errors(result.rows, x, y).max() < 1
+    assert np.median(abs(result.rows["extent"])) == pytest.approx((16 * 4 / np.pi) ** 0.5 / 2, 0.2)
+    assert result.misfit is None
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        0,
+        500 * spot(10 + 2 * STEP, 20, 3),
+        5 * fish(10 + 2 * STEP, 20, 1)[0],
+        (2000 * spot(20, 20, 2)).clip(0, 200),
+    ],
+    ids=["nothing", "round", "faint", "saturated star"],
+)
+def test_other_targets_keep_their_template(signal):
+    assert bodies.outline(signal + noise()) is None
+
+
+@pytest.mark.parametrize("axes", ["x", "yx", "zyx"])
+@pytest.mark.parametrize("fill", [0.0, np.nan])
+def test_a_frame_with_nothing_in_it_says_nothing(axes, fill):
+    options = {"background_tracking": True, "silhouette": 5, "snr_db": 10}
+    model = stoneglmb.ImageModel(dict.fromkeys(axes, range(12)), 1, **options)
+    frame = np.full([12] * len(axes), fill)
+    assert model.log_ratio(frame, np.full((1, 1, 2 * len(axes)), 6.0))[0] <= 0
