@@ -156,7 +156,9 @@ def _learn(attempt: _Attempt, budget: Budget) -> Draft:
     loop.refine(search, terms)
     draft.values.update(search.settings)
     if not search.latest.paths:
-        draft.settle("filter.report_above", SURE)
+        if "filter.report_above" not in draft.given:
+            draft.values["filter.report_above"] = SURE
+            draft.assumed.add("filter.report_above")
         draft.notes.append(
             "no target was found to learn from: if there is one, set birth.velocity_sigma and "
             "motion.process_noise"

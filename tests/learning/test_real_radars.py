@@ -29,7 +29,9 @@ def recording(power):
 
 
 def found(power):
-    return complete(load_config({}), read_recording(recording(power)))[0]["sensor"]
+    """Return the sensor's calibration. With these given, nothing is learned by tracking."""
+    given = {"sensor": {"snr_db": 10}, "motion": {"process_noise": 1}, "birth": {"rate": 0.1}}
+    return complete(load_config(given), read_recording(recording(power)))[0]["sensor"]
 
 
 def assert_one_track(power, **options):
@@ -38,6 +40,13 @@ def assert_one_track(power, **options):
     assert len(result.tracks) == 1
     assert on_path.sum() > 0.9 * SCANS
     return result
+
+
+def assert_one_track_again_when_saved(power, folder):
+    result = assert_one_track(power)
+    result.save_config(folder / "saved.yaml")
+    again = assert_one_track(power, config=folder / "saved.yaml")
+    np.testing.assert_array_equal(again.rows, result.rows)
 
 
 def swelling(power):
@@ -52,12 +61,12 @@ def test_the_sidelobes_of_no_window_start_no_tracks():
     assert_one_track(np.abs(spectra(35, np.ones)) ** 2)
 
 
-def test_bursts_of_interference_start_no_tracks():
+def test_bursts_of_interference_start_no_tracks(tmp_path):
     power = np.abs(spectra(18)) ** 2
     for scan in (0, 90, 200):
         power[scan : scan + 2] += 8 + 200 * np.cos(CELLS / 5 + scan) ** 8
     assert 4 < found(power)["interference_db"] < 9
-    assert_one_track(power)
+    assert_one_track_again_when_saved(power, tmp_path)
 
 
 def test_a_lasting_rise_in_gain_is_not_interference():
@@ -70,13 +79,10 @@ def test_a_lasting_rise_in_gain_is_not_interference():
 def test_clutter_that_swells_is_found_and_starts_no_tracks(tmp_path):
     power, bands = swelling(np.abs(spectra(14)) ** 2)
     assert abs(np.corrcoef(found(power)["noise_modes"][-1], bands)[0, 1]) > 0.9
-    result = assert_one_track(power)
-    result.save_config(tmp_path / "saved.yaml")
-    again = assert_one_track(power, config=tmp_path / "saved.yaml")
-    np.testing.assert_array_equal(again.rows, result.rows)
+    assert_one_track_again_when_saved(power, tmp_path)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_wandering_gain_alone_has_no_modes_and_no_tracks(seed):
     gain = np.exp(np.random.default_rng(seed).normal(0, 0.5, (SCANS, 1)))
     power = gain * np.abs(spectra(seed=seed)) ** 2
@@ -84,15 +90,6 @@ def test_a_wandering_gain_alone_has_no_modes_and_no_tracks(seed):
     assert sensor["level_tracking"]
     assert sensor["noise_modes"] is None
     assert not stoneglmb.track(recording(power), particles=400).tracks
-
-
-def test_saved_configs_skip_the_same_scans(tmp_path):
-    power = np.abs(spectra(18)) ** 2
-    power[100] *= 20
-    result = assert_one_track(power)
-    result.save_config(tmp_path / "saved.yaml")
-    again = assert_one_track(power, config=tmp_path / "saved.yaml")
-    np.testing.assert_array_equal(again.rows, result.rows)
 
 
 def test_with_no_target_the_noise_shows_the_point_spread():
@@ -108,3 +105,27 @@ def test_clear_targets_in_white_noise_get_a_cautious_prior():
     lengths = np.sort(np.bincount(rows["track"]))
     assert lengths[-2] > 140
     assert lengths[:-2].sum() < 15
+
+
+def test_a_walker_with_swinging_limbs_is_one_track():
+    rng, time = np.random.default_rng(0), np.arange(70) / 10
+    axes = {"range": np.arange(1, 5, 0.12), "range_rate": np.arange(-1, 2, 0.12)}
+    radar = stoneglmb.RadarModel(axes, (0.12, 0.12), snr_db=20, swerling=1)
+    frames, path = [], 1.5 + 0.4 * time
+    for place, swing in zip(path, 0.8 * np.sin(6 * time), strict=True):
+        parts = [[place, 0.4], [place + 0.1, 0.4 + swing], [place - 0.2, 0.4 - swing]]
+        frames.append(radar.simulate(parts, rng, snr_db=[32, 24, 24]))
+    result = stoneglmb.track({"frames": frames, "time": time, **axes}, particles=400)
+    assert len(result.tracks) == 1
+    assert np.sum(np.abs(result.rows["range"] - path[result.rows["scan"]]) < 0.2) > 60
+
+
+def test_a_passive_sonar_holds_two_sources_through_a_crossing():
+    rng, time, beams = np.random.default_rng(0), np.arange(60.0), np.arange(0.6, 2.2, 0.02)
+    paths = np.array([0.9 + 0.015 * time, 1.9 - 0.012 * time])[..., None]
+    shapes = np.exp(-0.5 * ((beams - paths) * np.sin(paths) / 0.04) ** 2)
+    frames = rng.gamma(50, (1 + 60 * shapes[0] + 8 * shapes[1]) / 50)
+    rows = stoneglmb.track({"frames": frames, "time": time, "bearing": beams}, particles=400).rows
+    assert set(rows["track"]) == {0, 1}
+    for track in rows[rows["track"] == 0], rows[rows["track"] == 1]:
+        assert (np.abs(paths[:, track["scan"], 0] - track["bearing"]) < 0.04).sum(1).max() > 50

@@ -34,6 +34,11 @@ class Echoes(Spots):
         return noise_only(self.power)
 
     @cached_property
+    def heights(self) -> Array:
+        """The power of each clear peak, less that of the noise."""
+        return robust.filled(self._signal[(self.peaks.scan, *self.peaks.cell.T)], 0)
+
+    @cached_property
     def law(self) -> NoiseLaw:
         """The distribution of the noise."""
         return fit_noise_law(self._noise)
@@ -66,8 +71,7 @@ class Echoes(Spots):
 
     def unrest(self, scan_numbers: Array) -> Unrest | None:
         """Return how far stray peaks spread round strong targets, if they do."""
-        peaks = self.peaks
-        powers = robust.filled(self.power[(peaks.scan, *peaks.cell.T)], 0)
+        peaks, powers = self.peaks, 1 + self.heights
         trails = link(peaks, scan_numbers, self.psf_cells)
         cells = self.power[0].size
         return fit_unrest(peaks.scan, peaks.position, powers, trails, self.psf_cells, cells)

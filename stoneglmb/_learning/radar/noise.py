@@ -14,17 +14,21 @@ from .noise_floor import NoiseFloor
 from .noise_law import looks_like_amplitude
 
 
+def is_passive(draft: Draft) -> bool:
+    """Tell whether the sensor only listens: one that sends would measure range or Doppler."""
+    return set(draft.recording.axes) <= {"bearing", "elevation"}
+
+
 def settle_noise(draft: Draft) -> Callable[[], Echoes]:
     """Settle the point spread and the noise's level; return the frames in units of the noise."""
     floor = cache(lambda: _noise_floor(draft))
-    passive = set(draft.recording.axes) <= {"bearing", "elevation"}
     guess = [1.5] * len(draft.recording.shape)
     pilot = cache(lambda: Echoes(floor().normalised(floor().power(guess)), guess))
     psf_cells = draft.settle_psf(
         lambda: pilot().fit_psf_cells(), lambda: np.maximum(pilot().psf_of_noise(), 0.8)
     )
     _check_noise_power(draft)
-    usual = cache(lambda: floor().power(psf_cells, passive=passive))
+    usual = cache(lambda: floor().power(psf_cells, passive=is_passive(draft)))
     rough = cache(lambda: Echoes(floor().normalised(usual()), psf_cells))
     swings = draft.settle("sensor.level_tracking", lambda: floor().level_swings)
     # The limit is over the floor that is found here, so it would not suit a given one.

@@ -11,14 +11,12 @@ from ..draft import Draft
 from ..motion import Trail, fit_doppler_bin
 from ..scene import Path, Scene, describe_snr, describe_widths, paths_of
 from .echoes import Echoes
-from .noise import settle_noise
-from .room import settle_bodies, settle_unrest
+from .noise import is_passive, settle_noise
+from .room import settle_room, settle_sources
 from .shape import settle_echo_shape
 from .static import settle_background
 
 _DRIFT_DB = 0.7  # in a scan, until the evidence says otherwise
-# Of the labels that reach an existence p, the share 1 - p is false. A fading echo needs patience.
-_REPORT_ABOVE, _DROP_BELOW = 0.9, 0.3
 
 
 def complete(draft: Draft) -> Scene:
@@ -27,24 +25,21 @@ def complete(draft: Draft) -> Scene:
     settle_background(draft)
     levelled = settle_noise(draft)
     trails = cache(lambda: levelled().trails(draft.steps))
+    if draft.allows_error and is_passive(draft):
+        settle_sources(draft)
     echoes = settle_echo_shape(draft, levelled, trails)
     pulses = draft.settle("sensor.pulses", lambda: echoes().law.pulses)
     draft.settle("sensor.clutter_shape", lambda: echoes().law.clutter_shape)
     shared = cache(lambda: echoes().correlation())
-    if draft.allows_error:
-        settle_unrest(draft, levelled())
-        settle_bodies(draft, levelled(), shared)
+    least = settle_room(draft, levelled(), shared) if draft.allows_error else 0.0
     correlation = draft.settle("sensor.correlation", shared)
-    snr = draft.settle("sensor.snr_db", lambda: _snr_range(echoes(), pulses, correlation))
+    snr = draft.settle("sensor.snr_db", lambda: _snr_range(echoes(), pulses, correlation, least))
     # Bodies have settled this. For points the evidence tells steady echoes from flashing ones.
     rivals = [] if "sensor.swerling" in draft.values else [[{"sensor.swerling": 0}]]
     draft.settle("sensor.swerling", 1)
     draft.settle("sensor.mismatch", 0.0)
     if isinstance(snr, list):
         draft.settle("sensor.snr_drift_db", _DRIFT_DB / np.sqrt(draft.interval))
-    if draft.allows_error:
-        draft.settle("filter.report_above", _REPORT_ABOVE)
-        draft.settle("filter.drop_below", _DROP_BELOW)
     in_view = cache(lambda: levelled().in_view())
 
     paths = cache(lambda: paths_of(draft, trails()))
@@ -71,8 +66,8 @@ def _state(draft: Draft) -> str:
     return "world" if {"motion.process_noise", "birth.velocity_sigma"} <= set(given) else "frame"
 
 
-def _snr_range(echoes: Echoes, pulses: float, correlation: float) -> list[float]:
-    lowest = round(10 * np.log10(echoes.faintest(pulses, correlation)))
+def _snr_range(echoes: Echoes, pulses: float, correlation: float, least: float) -> list[float]:
+    lowest = round(10 * np.log10(max(echoes.faintest(pulses, correlation), least)))
     highest = round(10 * np.log10(1 + echoes.strongest()) + 3)
     return [lowest, min(max(highest, lowest + 10, 30), 100)]
 

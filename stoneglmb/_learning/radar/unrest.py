@@ -23,6 +23,7 @@ class Unrest(NamedTuple):
 
     share: float
     sigma: Array  # (axes,)
+    power: float  # of the targets that they usually gather round, over the noise
 
 
 def fit_unrest(
@@ -64,7 +65,8 @@ def fit_unrest(
     needed = powers[strays[stray]] / usual[host] * np.exp(np.minimum(distances, 30))
     order = np.argsort(needed)
     enough = np.searchsorted(np.cumsum(shares[order]), COVERED * shares.sum())
-    return Unrest(float(needed[order[enough]]), np.sqrt(variances))
+    power = np.exp(np.average(np.log(usual[host]), weights=shares))
+    return Unrest(float(needed[order[enough]]), np.sqrt(variances), float(power))
 
 
 def _running_mean(powers: Array) -> Array:
