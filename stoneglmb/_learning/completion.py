@@ -88,9 +88,11 @@ def _explore(draft: Draft, found: scene.Scene, motions: list[Settings], budget: 
     share = cells / np.prod(recording.shape)
     whole = {"birth.per_cells": draft.values.get("birth.per_cells") or cells / share}
 
+    most = _PARTICLES * (4 if draft.has_bursts else 1)  # a long gap spreads a label thin
+
     def make(settings: Settings) -> Any:
         config = as_config({**settings, **excerpt.settings, **whole})
-        particles = min(settings.get("filter.particles", _PARTICLES), _PARTICLES)
+        particles = min(settings.get("filter.particles", most), most)
         return build(config, excerpt.recording, particles=particles, threads=1).tracker
 
     runs = _runs(draft, found, cells)

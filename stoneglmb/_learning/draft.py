@@ -105,6 +105,11 @@ class Draft:
         steps = steps[steps > 0]
         return float(np.minimum(steps, np.quantile(steps, 0.9)).mean())  # less a few outages
 
+    @property
+    def has_bursts(self) -> bool:
+        """Whether scans come in bursts, with long gaps between them."""
+        return self.pace > 3 * self.interval
+
     @cached_property
     def steps(self) -> np.ndarray:
         """The times of the scans that are calibrated on, in those intervals."""

@@ -72,6 +72,8 @@ def start(draft: Draft, scene: Scene) -> list[Settings]:
     cells = np.prod(draft.recording.shape)
     share = (draft.values.get("birth.per_cells") or cells) / cells
     faint = float(np.clip(_BIRTHS_PER_CELL * cells, 0.01, _MOST_FAINT_BIRTHS * max(cells / 1e5, 1)))
+    if draft.has_bursts:  # or a birth would explain a target after a gap as well as its own label
+        faint /= 10
     births = cache(lambda: share * (faint + _BIRTHS_PER_TARGET * scene.in_view()))
     rate = draft.settle("birth.rate", (lambda: births() / pace) if anywhere else 0.0)
     draft.settle("birth.initial", lambda: share * (scene.in_view() + 20 * faint) if rate else 0.0)
@@ -94,7 +96,7 @@ def _motions(draft: Draft, scene: Scene) -> list[Settings]:
     speeds = [each * crossing for each in _SPEEDS]
     if scene.fastest:
         speeds = [scene.fastest / 9, scene.fastest / 3]
-    if draft.pace > 3 * draft.interval:  # scans come in bursts
+    if draft.has_bursts:
         speeds.append(scene.resolution / draft.pace)
     if "birth.velocity_sigma" in draft.given:
         speeds = [draft.given["birth.velocity_sigma"]]

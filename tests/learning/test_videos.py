@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, stats
 
 import stoneglmb
 from stoneglmb._config import load_config
@@ -23,10 +23,14 @@ def noise(rng):
     return rng.standard_normal((SCANS, SIDE, SIDE))
 
 
+def completed(frames, config):
+    return complete(load_config(config), read_recording({"frames": frames}, time_axis=0))[0]
+
+
 def damaged(rng):
     """Hot pixels that come and go, blinks, a black frame, a white one, and a dead border."""
     lit = np.isin(np.arange(SCANS), [5, 9, 15], invert=True)
-    frames = 90 + 4 * (spots(PATH, 12 * lit) + noise(rng))
+    frames = 90 + 4 * (spots(PATH, 5 * lit) + noise(rng))
     frames[(np.arange(SCANS), *rng.integers(SIDE, size=(2, SCANS)))] = 220
     frames[7], frames[12] = 0, 255
     frames[:, :6] = 0
@@ -61,12 +65,26 @@ def test_noise_gets_no_track():
     assert "no target was found" in " ".join(result.assumed)
 
 
+@pytest.mark.parametrize(
+    "law", [stats.poisson(0.3), stats.poisson(2), stats.halfnorm()], ids=["0.3", "2", "skewed"]
+)
+def test_noise_with_a_long_tail_is_measured_in_full(law):
+    frames = law.rvs((SCANS, SIDE, SIDE), random_state=np.random.default_rng(0))
+    whole = {"sensor": {"snr_db": 6}, "motion": {"process_noise": 0.1}, "birth": {"rate": 0.1}}
+    whole["sensor"]["psf_sigma"] = 1.2
+    sensor = completed(frames, whole)["sensor"]
+    assert sensor["background"] == pytest.approx(law.mean(), abs=0.02 * law.std())
+    assert sensor["noise_sigma"] == pytest.approx(law.std(), rel=0.03)
+    # A Gaussian filter of this width keeps 0.31 of the skewness.
+    assert sensor["correlation"] == pytest.approx(1 + 2 / 3 * 0.31 * law.stats("s"), abs=0.05)
+
+
 def test_a_faint_crowd_is_learned_from_its_smoothed_paths():
     """Nine spots that diffuse by 1 px² a frame, each 3 deviations high in its matched filter."""
     rng, starts = np.random.default_rng(0), np.mgrid[8:41:16, 8:41:16].reshape(2, -1).T
     paths = starts[:, None] + np.cumsum(rng.standard_normal((9, SCANS, 2)), axis=1)
     frames = sum(spots(path, 1.3) for path in paths) + noise(rng)
-    config, _ = complete(load_config({}), read_recording({"frames": frames}, time_axis=0))
+    config = completed(frames, {})
     assert config["motion"]["modes"] == {"diffusing": 1.0}
     # About 40 independent steps give the diffusion to a quarter, and the width to a tenth.
     assert config["motion"]["diffusion"] == pytest.approx(1, rel=0.5)

@@ -16,12 +16,33 @@ from ..robust import Array
 # The blurs that are tried, in widths of the point spread, and what one must gain to be taken.
 _HAZES, _WORTHWHILE = (5.0, 2.5, 1.2), 1.15
 _ENOUGH_CELLS = 300_000
+_DETAIL_SKEWNESS = 0.75 / 1.5**1.5  # of a pixel less the mean of two neighbours, over a pixel's
 _FEWEST_FRAMES = 12  # for a pixel to have a noise of its own
 
 
 def few(frames: Array) -> Array:
     """Return enough of the frames for a statistic."""
     return frames[:: max(min(frames.size // _ENOUGH_CELLS, len(frames) // 3), 1)]
+
+
+def dithered(frames: Array) -> Array:
+    """Spread a few whole counts over their unit, so that their quantiles do not come in steps."""
+    values = robust.some(frames)
+    if (
+        not values.size
+        or np.any(values % 1)
+        or not 0.3 < robust.centre_and_spread(_changes(frames))[1] < 6
+    ):
+        return frames
+    return frames + np.random.default_rng(0).random(frames.shape, np.float32) - np.float32(0.5)
+
+
+def is_sparse(frames: Array) -> bool:
+    """Tell whether frames are under four counts a pixel, with Poisson's variance."""
+    values, changes = robust.some(frames), robust.some(_changes(frames))
+    if not changes.size or values.min() < 0 or np.any(values % 1) or not 0 < values.mean() < 4:
+        return False
+    return bool(0.8 < changes.var() / values.mean() < 1.25)
 
 
 def whitened(frames: Array, haze_cells: Sequence[float] | None) -> Array:
@@ -50,8 +71,9 @@ def best_haze(residuals: Array, psf_cells: Sequence[float]) -> float | None:
 
 def offset(residuals: Array, psf_cells: Sequence[float]) -> float:
     """Return the noise's mean. The background is a median, which skewed noise sets apart."""
+    widths = np.maximum(psf_cells, 1.2).tolist()  # enough pixels for a sum to be nearly symmetric
     return robust.centre_and_spread(
-        matched(few(residuals), psf_cells) / matched(np.ones_like(residuals[:1]), psf_cells)
+        matched(few(residuals), widths) / matched(np.ones_like(residuals[:1]), widths)
     )[0]
 
 
@@ -62,8 +84,22 @@ def noise_sigma(residuals: Array, psf_cells: Sequence[float]) -> float | Array:
     pixels = robust.centre_and_spread(few(residuals) / shape)[1]
     if not pixels:
         return float(np.abs(robust.filled(residuals, 0)).max()) / 100 or 1.0
+    # Skewed noise has a short lower side and a tail that is clipped, but its changes are symmetric.
+    changes = _changes(residuals) / shape
+    pixels = max(pixels, robust.centre_and_spread(changes)[1])
     # Taking the haze away takes some of the noise under a spot as well.
-    return min(pixels, 1.05 * spread(filtered / shape) or pixels) * shape
+    under = max(spread(filtered / shape), spread(matched(changes, psf_cells)))
+    return min(pixels, 1.05 * under or pixels) * shape
+
+
+def skewness(scaled: Array) -> float:
+    """Return that of a pixel's noise, from detail too fine to be a target's."""
+    frames = np.moveaxis(few(scaled), int(np.argmax(scaled.shape[1:])) + 1, 0)
+    detail = robust.some(frames[1:-1] - (frames[:-2] + frames[2:]) / 2).astype(float)
+    detail = detail[np.abs(detail) < 5 * robust.centre_and_spread(detail)[1]]
+    if detail.size < 1000:
+        return 0.0
+    return float(np.mean(detail**3) / np.mean(detail**2) ** 1.5 / _DETAIL_SKEWNESS)
 
 
 def spread(values: Array) -> float:
@@ -83,6 +119,11 @@ def is_unsteady(filtered: Array) -> bool:
     """Tell whether the noise is at times far above its level: ten times as often as by chance."""
     values = robust.some(filtered)
     return bool(values.size and np.mean(values < np.median(values) - 3.5 * spread(values)) > 2.5e-3)
+
+
+def _changes(frames: Array) -> Array:
+    """Return the differences of a few frames, scaled to keep the variance of white noise."""
+    return np.diff(few(frames), axis=0) / np.float32(2**0.5)
 
 
 def _shape(filtered: Array, psf_cells: Sequence[float]) -> float | Array:

@@ -54,10 +54,10 @@ def complete(draft: Draft) -> Scene:
             return _widths(read_psf(draft.values["sensor.psf"]), draft)
         return video.first_widths(sign)
 
-    cells = video.psf_cells = draft.settle_psf(fit_psf, lambda: shape.USUAL)
+    video.psf_cells = draft.settle_psf(fit_psf, lambda: shape.USUAL)
     draft.settle("sensor.haze_sigma", lambda: video.haze(sign))
     draft.settle("sensor.background", lambda: video.background(sign))
-    draft.settle("sensor.noise_sigma", lambda: noise.noise_sigma(video.whitened, cells))
+    draft.settle("sensor.noise_sigma", video.noise_sigma)
     draft.settle("sensor.correlation", lambda: _correlation(video))
     if draft.allows_error:
         draft.settle("sensor.level_tracking", video.is_unsteady)
@@ -104,9 +104,18 @@ def _widths(psf: np.ndarray, draft: Draft) -> list[float]:
 
 
 def _correlation(video: Video) -> float:
-    """Return the variance of the matched filter's output, where that is plainly above one."""
+    """Return the variance of the matched filter's output, where that is plainly above one.
+
+    A long upper tail counts as more of it: so much that a spot of two deviations gains no evidence
+    from noise, on average.
+    """
     variance = noise.spread(video.filtered) ** 2
-    return variance if variance > 1.15 else 1.0
+    if video.is_sparse:
+        variance, skewness = 1.0, 1 / float(np.median(video.setting("noise_sigma")))
+    else:
+        skewness = noise.skewness(video.scaled)
+    skewness *= float(np.prod(np.minimum(0.61 / np.sqrt(video.psf_cells), 1)))  # after the filter
+    return (variance if variance > 1.15 else 1.0) * (1 + 2 * skewness / 3 * (skewness > 0.15))
 
 
 def _strongest(video: Video) -> float:

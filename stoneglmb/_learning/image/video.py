@@ -9,6 +9,7 @@ import numpy as np
 from ..._config.arrays import per_cell, read_array
 from ..._sensors.image.background import is_blank, local_level, matched
 from ..._sensors.image.registration import Scenery
+from .. import robust
 from ..draft import Draft
 from ..robust import Array
 from ..spots import Spots
@@ -17,6 +18,7 @@ from .background import Background
 
 _GUESS = 1.5  # cells: a point spread, before any is known
 _WIDTHS, _LOOKED_AT = (0.7, 1.4, 2.8, 5.6), 600_000  # cells
+_SPIKY = 0.9  # cells
 _OWN_SHAPE = 6.0  # deviations of the noise, above which a peak has its target's shape
 
 
@@ -88,7 +90,7 @@ class Video:
     @cached_property
     def still(self) -> Background:
         """What does not change."""
-        return Background(self.frames)
+        return Background(noise.dithered(self.frames))
 
     @cached_property
     def moving(self) -> Array:
@@ -114,14 +116,18 @@ class Video:
         return looks
 
     def _clearest(self, sign: int) -> tuple[float, Blobs]:
-        """Sum each frame's best peak on one side of the background, at the width that suits it."""
+        """Sum each frame's best peak on one side of the background, at the width that suits it.
+
+        Haze has lumps of its own, mostly wide ones, so in haze a narrow spot counts for more.
+        """
         found = [Blobs(sign * look, [width] * len(self.psf_cells)) for width, look in self._looks]
         totals = []
         for peaks in (each.peaks for each in found):
             tops = np.zeros(len(self._looks[0][1]))
             np.maximum.at(tops, peaks.scan, peaks.score - 4)
             totals.append(float(tops.sum()))
-        return max(totals), found[int(np.argmax(totals))]
+        widths = [_GUESS / width if self._is_hazy else 1.0 for width, _ in self._looks]
+        return float(np.max(np.multiply(totals, widths))), found[int(np.argmax(totals))]
 
     def seems_dark(self) -> bool:
         """Tell whether the clearest spots lie below the background."""
@@ -134,7 +140,9 @@ class Video:
         if scores.size and np.quantile(scores, 0.75) < _OWN_SHAPE and not self._is_hazy:
             scores = scores[:0]  # these peaks owe their shape to the noise that lifted them
         if scores.size and (widths := blobs.fit_psf_cells(blobs.psf_cells[0])):
-            return widths
+            # Spikes in the noise are as narrow as can be. If the targets are, their tracks show it.
+            doubted = self._draft.allows_error and not self._is_hazy and max(widths) < _SPIKY
+            return [shape.USUAL] * len(widths) if doubted else widths
         width = None if self._is_hazy else shape.width_of_many(self.moving)
         return [width] * len(self.psf_cells) if width else None
 
@@ -164,6 +172,18 @@ class Video:
         """Those, less the haze."""
         haze, sizes = self._draft.values["sensor.haze_sigma"], self._draft.cell_sizes.values()
         return noise.whitened(self.residuals, [haze / size for size in sizes] if haze else None)
+
+    @cached_property
+    def is_sparse(self) -> bool:
+        """Whether the frames are a few photons a pixel, for which quantiles say too little."""
+        return noise.is_sparse(self.frames)
+
+    def noise_sigma(self) -> float | Array:
+        """Estimate the standard deviation of each pixel's noise."""
+        if not self.is_sparse:
+            return noise.noise_sigma(self.whitened, self.psf_cells)
+        mean = float(robust.some(self.frames).mean())
+        return np.sqrt(np.maximum(self.setting("background"), mean / 2))
 
     @cached_property
     def scaled(self) -> Array:
