@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage, special
@@ -15,6 +15,7 @@ from .resolution import Resolution
 
 MOST_CELLS = 2**16  # of one frame; the middle of a larger one is taken
 _CLEAR, _EDGE = 7.0, 3.0  # deviations of the matched filter: a sure spot, and where its foot ends
+_LASTING = 1.3  # the spread of two frames' sum over that of their difference: a correlation of 1/4
 _TRACK_WIDTHS = 2.5  # a track accounts for whatever reaches this near to it
 _STEP_WIDTHS = 8.0  # how far a spot may move from one scan to the next and still be recognised
 
@@ -54,6 +55,14 @@ class Spots:
             self.steps += list(abs(then[nearest[near]] - now[near]) / max(seconds, 1e-9))
 
 
+class _Look(NamedTuple):
+    """One frame under the matched filter."""
+
+    matched: np.ndarray  # in its own deviations
+    tracks: np.ndarray  # the cells (k, axes) of its estimates
+    taken: np.ndarray  # true near those
+
+
 class Residuals:
     """Statistics of a few pairs of successive scans."""
 
@@ -67,14 +76,21 @@ class Residuals:
         self.scales: list[float] = []  # and their spread
         self.tracked = 0
         self.missed, self.opposite = Spots(), Spots()
+        # The stronger half of the estimates in noise that lasts, and as strong spots of the other
+        # sign. There are about as many false estimates as those decoys.
+        self.strong = self.decoys = 0.0
 
     def add(self, scan: int, rows: np.ndarray) -> None:
         """Take a scan and the next, whose estimates are among `rows`."""
         now, then = (self._look(each, rows[rows["scan"] == each]) for each in (scan, scan + 1))
+        if now is None or then is None:
+            return
         seconds = self._recording.time[scan + 1] - self._recording.time[scan]
         size = np.array([part.stop - part.start for part in self._window]) / self._widths
-        for spots, *places in zip((self.missed, self.opposite), now, then, strict=False):
-            spots.add(places[0], places[1], seconds, size)
+        self.missed.add(self._untracked(now, 1), self._untracked(then, 1), seconds, size)
+        if self.pulses is None:
+            self.opposite.add(self._untracked(now, -1), self._untracked(then, -1), seconds, size)
+            self._count_decoys(now, then)
 
     def power_ratio(self, level: float) -> float:
         """Return a radar's noise power over the assumed one, at one of the `levels`."""
@@ -93,8 +109,8 @@ class Residuals:
         # The cube root of a gamma variate is nearly normal (Wilson and Hilferty).
         return (np.cbrt(cells) - self._median_root()) * 3 * math.sqrt(self.pulses)
 
-    def _look(self, scan: int, rows: np.ndarray) -> list[np.ndarray]:
-        """Note a frame's noise, and return the places of its untracked spots of each sign."""
+    def _look(self, scan: int, rows: np.ndarray) -> _Look | None:
+        """Note a frame's noise, and filter it."""
         cells = self._deviations(scan)
         at = self._resolution.cells(rows) - [part.start for part in self._window]
         at = at[((at >= 0) & (at < cells.shape)).all(axis=1)]
@@ -106,7 +122,7 @@ class Residuals:
             # A few targets may fill a small frame. Where many do, they are likelier to be noise.
             free = np.isfinite(cells)
             if len(at) < 6 or not free.any():
-                return []
+                return None
         level, scale = _centre_and_spread(cells[free])
         self.levels.append(level)
         self.scales.append(scale)
@@ -115,13 +131,24 @@ class Residuals:
         filled = np.nan_to_num(cells - level)
         matched = ndimage.gaussian_filter(filled, self._widths, mode="constant", truncate=2.5)
         middle, spread = _centre_and_spread(matched[free])
-        if not spread:
-            return []
-        matched = (matched - middle) / spread
+        return _Look((matched - middle) / spread, at, taken) if spread else None
+
+    def _untracked(self, look: _Look, sign: int) -> np.ndarray:
+        """Return the places, in widths, of the clear spots of one sign that have no track."""
+        matched, at, taken = look
         # What is much fainter than the tracks may be their ghosts, which are rightly passed.
         least = max(_CLEAR, np.median(matched[tuple(at.T)]) / 2 if len(at) else 0)
-        signs = (1,) if self.pulses else (1, -1)
-        return [_spots(sign * matched, taken, least) / self._widths for sign in signs]
+        return _spots(sign * matched, taken, least) / self._widths
+
+    def _count_decoys(self, now: _Look, then: _Look) -> None:
+        mean, change = (now.matched + then.matched) / 2, (now.matched - then.matched) / 2
+        lasts = _centre_and_spread(mean)[1] > _LASTING * _centre_and_spread(change)[1]
+        if lasts and len(now.tracks):
+            height = np.median(mean[tuple(now.tracks.T)])
+            troughs = mean == ndimage.minimum_filter(mean, 2 * np.ceil(1.5 * self._widths) + 1)
+            self.strong += len(now.tracks) / 2
+            free = ~now.taken  # a target has a ring of the other sign once haze is taken away
+            self.decoys += np.sum(troughs & (mean < -height) & free) / max(free.mean(), 0.1)
 
 
 def _spots(matched: np.ndarray, taken: np.ndarray, least: float) -> np.ndarray:

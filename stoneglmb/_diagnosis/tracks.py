@@ -39,7 +39,8 @@ class Census:
         if not len(rows):
             return
         rows = rows[np.lexsort((rows["scan"], rows["track"]))]
-        slack = np.where(resolution.is_speed, _DOPPLER_SLACK, 1)
+        body = np.median(resolution.bodies(rows), axis=0)
+        slack = np.hypot(np.where(resolution.is_speed, _DOPPLER_SLACK, 1), body)
         places = resolution.places(rows) / slack
         self.rows += len(rows)
         self.overlapping += _overlapping(places, rows["scan"])

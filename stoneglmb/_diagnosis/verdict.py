@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ def diagnose(
     findings = []
     if residuals is not None and residuals.levels:
         findings += [*_of_noise(residuals), *_of_spots(residuals, resolution, prior)]
-    findings += _of_tracks(census, prior, len(recording))
+    findings += _of_tracks(census, prior, len(recording), config["sensor"])
     return f"the model does not fit: {findings[0]}" if findings else None
 
 
@@ -88,6 +88,12 @@ def _of_spots(residuals: Residuals, resolution: Resolution, prior: float) -> Ite
         excess = spots.lasting - spots.by_chance
         return excess > max(2, residuals.tracked / 4, 2 * math.sqrt(spots.by_chance))
 
+    if residuals.strong > 1.5 * _LEAST_TRACKS and residuals.decoys > residuals.strong / 2:
+        yield (
+            "spots of the other sign are as strong as the tracked ones and last too, so the tracks "
+            "probably follow scenery; raise the least sensor.snr_db, or set "
+            "sensor.background_tracking if the camera moves"
+        )
     missed = residuals.missed
     if many(residuals.opposite) and residuals.opposite.lasting > 2 * missed.lasting:
         yield "clear spots of the other sign last and have no track; change sensor.dark"
@@ -107,7 +113,9 @@ def _speed(steps: np.ndarray, resolution: Resolution) -> float:
     return float(np.median(speeds.max(axis=1, initial=0)))
 
 
-def _of_tracks(census: Census, prior: float, scans: int) -> Iterator[str]:
+def _of_tracks(
+    census: Census, prior: float, scans: int, section: Mapping[str, Any]
+) -> Iterator[str]:
     if census.speeds and (speed := float(np.median(census.speeds))) > 4 * prior:
         yield _too_fast("the tracks move", speed, prior)
     relays = census.relays - census.relays_by_chance
@@ -116,9 +124,14 @@ def _of_tracks(census: Census, prior: float, scans: int) -> Iterator[str]:
         yield _too_fast("tracks break and start again further on,", speed, prior)
     chance = census.overlapping_by_chance
     if census.rows >= 40 and census.overlapping - chance > (census.rows - chance) / 2:
+        remedy = "raise sensor.unrest or sensor.extent"
+        if section.get("silhouette"):
+            remedy = "lower sensor.silhouette, or raise sensor.psf_sigma"
+        elif section["kind"] == "image":
+            remedy += ", or set sensor.silhouette"
         yield (
             f"{census.overlapping / census.rows:.0%} of the estimates lie on top of another, so "
-            "one body probably has several tracks; raise sensor.unrest or sensor.extent"
+            f"one body probably has several tracks; {remedy}"
         )
     if broken:
         yield (

@@ -56,6 +56,7 @@ def test_a_model_that_fits_gets_no_line(signal):
 
 
 BLIPS = spots(np.random.default_rng(1).uniform(4, 44, (SCANS, 2)))
+PATTERN = np.random.default_rng(2).normal(size=(SIZE, SIZE))
 FAST = np.column_stack([4 + 5.0 * np.arange(SCANS) % 40, 8 + 10 * (np.arange(SCANS) // 8)])
 
 
@@ -69,8 +70,13 @@ FAST = np.column_stack([4 + 5.0 * np.arange(SCANS) % 40, 8 + 10 * (np.arange(SCA
         (spots(PATH, 20, 2.2), {}, "sensor.extent"),
         (BLIPS, {}, "sensor.clutter_density"),
         (spots(PATH, 12 * (np.arange(SCANS) % 4 > 0)), {}, "sensor.blinking"),
+        (
+            PATTERN,
+            {"sensor": {"noise_sigma": 1.4, "snr_db": [0, 30]}},
+            "sensor.background_tracking",
+        ),
     ],
-    ids=["noise", "background", "sign", "speed", "width", "blips", "blinking"],
+    ids=["noise", "background", "sign", "speed", "width", "blips", "blinking", "scenery"],
 )
 def test_a_misfit_gets_one_line_with_its_cause(signal, changes, option):
     result, (warning,) = tracked(signal, **changes)
