@@ -11,8 +11,9 @@ from ..robust import Array
 _CLEAR = 30  # deviations of the noise; a fainter echo shows no shape
 _FEWEST, _MOST = 3, 300
 _SCALES = np.geomspace(0.5, 3, 37)  # of the point spread's width
-# Points leave a residual of about 0.7, in variances of the noise.
-_MISFIT = 1.2
+# Points leave a residual of about 0.7, in variances of the noise. Where the noise is plain
+# they are given more benefit of the doubt: a window's sidelobes, or a crossing, raise it.
+_MISFIT, _MISFIT_IF_PLAIN = 1.0, 1.2
 _SLACK = 3e-4  # of the peak power, for the coarseness of the fit
 _COVERED = 0.85
 
@@ -23,11 +24,13 @@ def fit_bodies(
     widths: Sequence[Array],
     pulses: float,
     correlation: Callable[[], float],
+    *,
+    plain: bool,
 ) -> list[float] | None:
     """Return how many times as wide as the point spread most bodies are, along each axis.
 
     `widths` has the point spread's, at each cell of each axis. None says that the strongest echoes
-    follow it to within the noise, or that there are none.
+    follow it to within the noise, or that there are none. `plain` noise is steady and has no tail.
     """
     heights = robust.filled(power[(peaks.scan, *peaks.cell.T)], 0)
     clear = np.flatnonzero((heights - 1) * np.sqrt(pulses) > _CLEAR)
@@ -45,7 +48,7 @@ def fit_bodies(
         residuals = _residuals(lines, sigmas) / variances[:, None]
         misfits.append(np.median(residuals, axis=0).min())
         spreads.append(max(float(np.quantile(_SCALES[residuals.argmin(axis=1)], _COVERED)), 1.0))
-    return spreads if max(misfits) > _MISFIT else None
+    return spreads if max(misfits) > (_MISFIT_IF_PLAIN if plain else _MISFIT) else None
 
 
 def _residuals(lines: Array, sigmas: Array) -> Array:

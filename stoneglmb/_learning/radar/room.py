@@ -41,12 +41,12 @@ REPORT_ABOVE, REPORT_FAINT_ABOVE, DROP_BELOW = 0.9, 0.6, 0.3
 def settle_room(draft: Draft, echoes: Echoes, correlation: Callable[[], float]) -> float:
     """Settle the terms that the echoes call for, and return the least SNR that those allow."""
     values, least = draft.values, _settle_unrest(draft, echoes)
+    plain = not (values["sensor.level_tracking"] or values["sensor.clutter_shape"])
     if not is_passive(draft):
-        _settle_bodies(draft, echoes, correlation)
+        _settle_bodies(draft, echoes, correlation, plain)
         if not values["sensor.pedestal"]:
             draft.settle("sensor.unrest", POINT_UNREST)
     pulses = values["sensor.pulses"]
-    plain = not (values["sensor.level_tracking"] or values["sensor.clutter_shape"])
     faint = plain and _is_faint(echoes, pulses) and correlation() < WHITE
     # Blips bound a label's evidence. That costs faint targets some, and in speckle a label beside
     # a peak would get as much as one on it.
@@ -88,7 +88,9 @@ def settle_sources(draft: Draft) -> None:
     draft.settle("sensor.psf_skirt", None)
 
 
-def _settle_bodies(draft: Draft, echoes: Echoes, correlation: Callable[[], float]) -> None:
+def _settle_bodies(
+    draft: Draft, echoes: Echoes, correlation: Callable[[], float], plain: bool
+) -> None:
     """Take echoes as speckle with an extent, if the strong ones do not follow the point spread."""
     sizes, pulses, psf = (
         draft.cell_sizes,
@@ -100,7 +102,7 @@ def _settle_bodies(draft: Draft, echoes: Echoes, correlation: Callable[[], float
         np.hypot(psf[name], growth.get(name, 0) * centres).clip(max=64 * sizes[name]) / sizes[name]
         for name, centres in draft.recording.axes.items()
     ]
-    spreads = fit_bodies(echoes.power, echoes.peaks, widths, pulses, correlation)
+    spreads = fit_bodies(echoes.power, echoes.peaks, widths, pulses, correlation, plain=plain)
     if spreads is None:
         return
     extent = {
