@@ -85,10 +85,11 @@ class Window:
         heads, steps, last = table.head[rows], table.step[rows], first + count - 1
         sure = np.bincount(heads, (table.existence[rows] > CONFIRMED) & (steps >= first))[heads] > 0
         sure |= table.label[heads, 0] != UNNAMED
-        final = rows[sure & (steps >= first) & (steps <= last)]
+        sure &= steps >= first
+        final = rows[sure & (steps <= last)]
         self._name(table, final, first)
-        paths.fit(final, density=FINAL_DENSITY)
-        paths.chain.solve(final)
+        paths.fit(rows[sure], density=FINAL_DENSITY)
+        paths.chain.solve(rows[sure])
         by_step = {step: final[places] for step, places in grouped(table.step[final])}
         anchors = by_step.get(last, rows[:0])
         settled = steps < len(self.steps) - min(UNSETTLED, count // 2)

@@ -88,6 +88,28 @@ def test_tracks_run_from_birth_to_death(lag):
     assert [track.id for track in tracks] == ["0-0", "8-0"]
 
 
+@pytest.mark.parametrize("lag", [None, 6])
+def test_covariances_fit_the_errors_of_targets_that_follow_the_model(lag):
+    rng, second = np.random.default_rng(0), datetime.timedelta(seconds=1)
+    model = sg.ImageModel({"y": range(200), "x": range(200)}, 1.2, snr_db=6)
+    places = np.mgrid[25:180:25, 25:180:25].reshape(2, -1).T
+    truth = [np.insert(places.astype(float), [1, 2], rng.normal(0, 0.15, places.shape), axis=1)]
+    for _ in range(29):
+        kicks = rng.multivariate_normal(np.zeros(4), MOTION.covar(time_interval=second), 49)
+        truth.append(truth[-1] @ MOTION.matrix(time_interval=second).T + kicks)
+    steps = [(at(t), {sg.Scan(model.simulate(each, rng), at(t))}) for t, each in enumerate(truth)]
+    source = tracker(model, sigma=0.15)
+    source.predictor.birth = sg.BirthAnywhere(0.05, 0.15, initial=49)
+    nees = []
+    for state in (state for track in smoothed(source, steps, lag) for state in track):
+        errors = (truth[(state.timestamp - START).seconds] - np.ravel(state.state_vector))[:, ::2]
+        error = errors[np.hypot(*errors.T).argmin()]
+        nees.append(error @ np.linalg.solve(state.covar[::2, ::2], error))
+    assert len(nees) > 0.97 * 49 * 30
+    # An error lasts for about six scans, so the mean's standard error is 2 / sqrt(245) = 0.13.
+    assert np.mean(nees) == pytest.approx(2, abs=0.35)
+
+
 def test_no_lag_at_all_is_a_filter():
     check(smoothed(tracker(camera(15.6)), film(peak=6), lag=0))
 
