@@ -100,8 +100,11 @@ MOST_PASSING_VIEWS = 1024
 
 # --- Births ------------------------------------------------------------------------------------
 
-# No label is dropped while its existence is above this: it moves a count by no more than that.
+# A label that has once been likely is kept down to this existence, so that it outlasts a fade.
 EXISTENCE_FLOOR = 1e-4
+# One that a scan proposed goes when it falls below its first odds, or this if that is less. Among
+# faint, agile targets, keeping them down to EXISTENCE_FLOOR takes 60 % more time and is no better.
+NEW_LABEL_FLOOR = 3e-3
 # A label from a birth site is kept down to this share of its first existence. No later label can
 # stand in for it once it has left the site, so it may take one bad scan of 4.6 nats.
 SITE_FLOOR_SHARE = 0.01

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.constants import EXISTENCE_FLOOR
+from .._base.constants import NEW_LABEL_FLOOR
 from .._base.geometry import FieldOfView
 from .hidden import BoundedWalk, Hidden
 
@@ -43,7 +43,7 @@ class Births:
             return self
         weights = np.maximum(self.existences * factors, 1e-30)
         existences = weights / (1 - self.existences + weights)
-        floors = np.minimum(self.floors / self.existences * existences, EXISTENCE_FLOOR)
+        floors = np.minimum(self.floors / self.existences * existences, NEW_LABEL_FLOOR)
         return replace(self, existences=existences, floors=floors)
 
     def as_gaussians(self) -> Births:
@@ -96,7 +96,7 @@ class Undetected:
         odds = np.maximum(self.expected * shares, 1e-30)
         existences = odds / (1 + odds)
         # A label that falls below its first odds is worth less than a fresh one in its place.
-        floors = np.minimum(existences, EXISTENCE_FLOOR)
+        floors = np.minimum(existences, NEW_LABEL_FLOOR)
         return Births(centres, factors, existences, floors, particles, uniform_columns)
 
     def in_aligned_boxes(

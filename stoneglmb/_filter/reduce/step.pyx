@@ -12,7 +12,7 @@ from .resample cimport resample
 from .split cimport split
 
 cdef double ANCHOR_EXISTENCE = constants.ANCHOR_EXISTENCE
-cdef double GAUSSIAN_MISFIT = constants.GAUSSIAN_MISFIT
+cdef double GAUSSIAN_MISFIT = constants.GAUSSIAN_MISFIT, EXISTENCE_FLOOR = constants.EXISTENCE_FLOOR
 
 
 cdef int reduce(vector[Group]* parts, Group* group, Settings* settings) except -1 nogil:
@@ -33,6 +33,8 @@ cdef int reduce(vector[Group]* parts, Group* group, Settings* settings) except -
         for m in range(<int>parts[0][p].labels.size()):
             label = &parts[0][p].labels[m]
             label.links, label.peak_existence = 0, max(label.peak_existence, label.existence)
+            if label.existence > ANCHOR_EXISTENCE:
+                label.floor = min(label.floor, EXISTENCE_FLOOR)
             if not is_gaussian(label):
                 if settings.gaussians and suits_a_gaussian(&parts[0][p], m, settings):
                     drop_particles(&parts[0][p], m)
