@@ -75,7 +75,7 @@ def _of_noise(residuals: Residuals) -> Iterator[str]:
             f"the background is off by {abs(level):.2g} noise deviations; set sensor.background, "
             "or sensor.haze_sigma if it changes"
         )
-    elif scale > 1.5 or 0 < scale < 0.4:
+    elif scale > 1.5 or 0.05 < scale < 0.4:  # less than that is compression, which holds pixels
         yield (
             f"the frames vary {scale:.2g} times as much as their noise should; set "
             "sensor.noise_sigma, or sensor.haze_sigma if the background changes"

@@ -77,6 +77,14 @@ def test_decoys_measure_a_fixed_pattern_and_pass_over_targets(pattern):
     assert level == pytest.approx(3.8, abs=0.7) if pattern else level == 0
 
 
+def test_the_jumps_of_a_compressed_video_are_its_noise():
+    held = np.round(ground(blur=6) + 0.4 * noise()[np.arange(SCANS) // 8])
+    result = tracked(held + np.round(20 * spot(10 + 2 * STEP, 20)))
+    assert len(result.tracks) == 1
+    # Noise of 0.4 with rounding has 0.49, and the median of three such frames takes a little.
+    assert 0.3 < result._config["sensor"]["noise_sigma"] < 0.7
+
+
 def test_a_target_that_lingers_is_no_part_of_the_ground():
     frames = ground(blur=6) - 80 * fish(np.maximum(20, 6 * STEP - 60), 25, 0.5)[0] + noise()
     median = np.median(frames, axis=0)

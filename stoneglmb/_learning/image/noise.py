@@ -77,9 +77,16 @@ def offset(residuals: Array, psf_cells: Sequence[float]) -> float:
     )[0]
 
 
-def noise_sigma(residuals: Array, psf_cells: Sequence[float]) -> float | Array:
-    """Return the noise's standard deviation: one number, or a map if it plainly varies."""
+def noise_sigma(
+    residuals: Array, psf_cells: Sequence[float], frozen: bool = False
+) -> float | Array:
+    """Return the noise's standard deviation: one number, or a map if it plainly varies.
+
+    In `frozen` frames the usual pixel shows no noise, and only the jumps measure it.
+    """
     filtered = matched(residuals[:: max(residuals.size // 4_000_000, 1)], psf_cells)
+    if frozen and (jumps := _jumps(filtered)):
+        return max(jumps, float(np.nanmax(np.abs(few(residuals)))) / 1000)
     shape = _shape(filtered, psf_cells)
     pixels = robust.centre_and_spread(few(residuals) / shape)[1]
     if not pixels:
@@ -90,6 +97,12 @@ def noise_sigma(residuals: Array, psf_cells: Sequence[float]) -> float | Array:
     # Taking the haze away takes some of the noise under a spot as well.
     under = max(spread(filtered / shape), spread(matched(changes, psf_cells)))
     return min(pixels, 1.05 * under or pixels) * shape
+
+
+def _jumps(filtered: Array) -> float:
+    """Return the noise by the far tail of the worse frames, since jumps come in rare bursts."""
+    tails = [np.diff(_quantiles(frame, [0.01, 0.5]))[0] / 2.33 for frame in filtered]
+    return float(np.quantile(tails, 0.9))
 
 
 def skewness(scaled: Array) -> float:

@@ -140,7 +140,7 @@ def _snr_range(draft: Draft, video: Video) -> list[float]:
     lowest = round(
         20 * np.log10(max(FAINTEST, min(summed, CLEAR), _lasting(video)) / np.sqrt(energy))
     )
-    whole = len(draft.scans) == len(draft.recording)
+    lowest, whole = min(lowest, 88), len(draft.scans) == len(draft.recording)
     highest = round(20 * np.log10(max(_strongest(video), 1) / np.sqrt(energy)) + 3)
     return [lowest, min(max(highest, lowest + (12 if whole else 24)), 100)]
 

@@ -67,6 +67,12 @@ class Video:
             frames = np.where(blank.reshape(-1, *[1] * (frames.ndim - 1)), np.nan, frames)
         return frames
 
+    def is_frozen(self) -> bool:
+        """Tell whether most pixels repeat exactly, as compression makes them; black ones aside."""
+        frames = self.stored[:20]
+        same = frames[1:] == frames[:-1]
+        return bool(same.size and np.mean(same & (frames[1:] > np.nanmin(frames))) > 0.5)
+
     def follow_scene(self) -> None:
         """Settle the background as a picture in which each frame is to be found."""
         picture = self._draft.settle(
@@ -181,7 +187,7 @@ class Video:
     def noise_sigma(self) -> float | Array:
         """Estimate the standard deviation of each pixel's noise."""
         if not self.is_sparse:
-            return noise.noise_sigma(self.whitened, self.psf_cells)
+            return noise.noise_sigma(self.whitened, self.psf_cells, self.is_frozen())
         mean = float(robust.some(self.frames).mean())
         return np.sqrt(np.maximum(self.setting("background"), mean / 2))
 
