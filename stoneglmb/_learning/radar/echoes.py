@@ -12,7 +12,7 @@ from ..trails import link
 from . import echo_shape, noise_modes
 from .noise_floor import noise_only
 from .noise_law import NoiseLaw, fit_noise_law
-from .unrest import Unrest, fit_unrest
+from .unrest import STRONG, Unrest, fit_unrest
 
 
 class Echoes(Spots):
@@ -75,6 +75,12 @@ class Echoes(Spots):
         trails = link(peaks, scan_numbers, self.psf_cells)
         cells = self.power[0].size
         return fit_unrest(peaks.scan, peaks.position, powers, trails, self.psf_cells, cells)
+
+    def share_left_in(self, flattened: "Echoes") -> float:
+        """Return the share of their SNR that the sharper strong peaks keep over their pedestals."""
+        strong = self.heights + 1 > STRONG
+        at = (self.peaks.scan[strong], *self.peaks.cell[strong].T)
+        return float(np.quantile(flattened.power[at] / self.power[at], 0.75))
 
     def _pieces(self, trails: list[CellTrail], axis: int) -> echo_shape.Pieces:
         return echo_shape.cut_pieces(

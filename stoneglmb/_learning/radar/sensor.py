@@ -32,6 +32,8 @@ def complete(draft: Draft) -> Scene:
     draft.settle("sensor.clutter_shape", lambda: echoes().law.clutter_shape)
     shared = cache(lambda: echoes().correlation())
     least = settle_room(draft, levelled(), shared) if draft.allows_error else 0.0
+    if least:  # a label's SNR is over the pedestal
+        least *= levelled().share_left_in(echoes())
     correlation = draft.settle("sensor.correlation", shared)
     snr = draft.settle("sensor.snr_db", lambda: _snr_range(echoes(), pulses, correlation, least))
     # Bodies have settled this. For points the evidence tells steady echoes from flashing ones.
