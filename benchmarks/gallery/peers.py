@@ -136,17 +136,17 @@ PEERS = {
     "manoeuvres": (
         kalman,
         {**USUAL, "noise": (100, 200, 400, 800, 1600), "stale": (3, 4, 6)},
-        {"associator": "GNN", "noise": 400, "gate": 4, "hits": 2, "patience": 1, "stale": 4},
+        {"associator": "JPDA", "noise": 400, "gate": 4, "hits": 2, "patience": 1, "stale": 3},
     ),
     "3-D radar": (
         kalman,
         USUAL,
-        {"associator": "GNN", "noise": 1, "gate": 4, "hits": 2, "patience": 1, "stale": 3},
+        {"associator": "GNN", "noise": 2, "gate": 4, "hits": 2, "patience": 2, "stale": 3},
     ),
     "two sensors": (
         kalman,
         {"noise": (1, 2), **RULES, "hits": (2, 3, 4, 5)},
-        {"associator": "GNN", "noise": 1, "gate": 4, "hits": 3, "patience": 1, "stale": 2},
+        {"associator": "GNN", "noise": 2, "gate": 4, "hits": 3, "patience": 1, "stale": 3},
     ),
     "bearings only": (
         OneTarget,
@@ -155,12 +155,12 @@ PEERS = {
             "noise": (1, 10, 100),
             "regularise": (False, True),
         },
-        {"kind": "particle", "noise": 1, "regularise": False},
+        {"kind": "particle", "noise": 10, "regularise": False},
     ),
     "sensor management": (
         steering,
         {"associator": ("GNN", "JPDA"), "noise": (1, 2), "gate": (3, 4, 5)},
-        {"associator": "GNN", "noise": 1, "gate": 4},
+        {"associator": "JPDA", "noise": 2, "gate": 4},
     ),
     "reports": (
         kalman,
@@ -171,16 +171,16 @@ PEERS = {
             "patience": (2, 3),
             "stale": (1.5, 2.1, 3.1, 4.1),
         },
-        {"associator": "GNN", "noise": 1, "gate": 4, "hits": 1, "patience": 2, "stale": 3.1},
+        {"associator": "GNN", "noise": 2, "gate": 4, "hits": 2, "patience": 3, "stale": 3.1},
     ),
     "sweep": (
         kalman,
         {"noise": (1, 2), **RULES},
-        {"associator": "GNN", "noise": 1, "gate": 4, "hits": 2, "patience": 2, "stale": 3},
+        {"associator": "GNN", "noise": 1, "gate": 3, "hits": 3, "patience": 1, "stale": 3},
     ),
     "late data": (
         Reprocessing,
         USUAL,
-        {"associator": "GNN", "noise": 1, "gate": 4, "hits": 2, "patience": 1, "stale": 3},
+        {"associator": "JPDA", "noise": 1, "gate": 4, "hits": 2, "patience": 1, "stale": 3},
     ),
 }
