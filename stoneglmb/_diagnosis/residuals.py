@@ -71,6 +71,7 @@ class Residuals:
         self._model, self._recording, self._resolution = model, recording, resolution
         self.pulses = model._layout.echo.pulses if hasattr(model, "noise_power") else None
         self._widths = resolution.widths / [axis.step for axis in grid.axes]  # in cells
+        self._variance = model._layout.echo.correlation
         self._window = _middle(grid.shape)
         self.levels: list[float] = []  # the median of the cells with no track, in deviations
         self.scales: list[float] = []  # and their spread
@@ -125,12 +126,14 @@ class Residuals:
                 return None
         level, scale = _centre_and_spread(cells[free])
         self.levels.append(level)
-        self.scales.append(scale)
         self.tracked += len(at)
 
         filled = np.nan_to_num(cells - level)
         matched = ndimage.gaussian_filter(filled, self._widths, mode="constant", truncate=2.5)
         middle, spread = _centre_and_spread(matched[free])
+        # Taking haze away, or smoothing, parts the noise of a cell from that under a spot.
+        under = spread * math.sqrt(np.prod(2 * math.sqrt(math.pi) * self._widths) / self._variance)
+        self.scales.append(float(np.median([scale, under, 1])))  # what they agree on
         return _Look((matched - middle) / spread, at, taken) if spread else None
 
     def _untracked(self, look: _Look, sign: int) -> np.ndarray:

@@ -55,6 +55,11 @@ def test_a_model_that_fits_gets_no_line(signal):
     assert not caught
 
 
+def test_noise_that_is_weaker_under_a_spot_than_in_a_pixel_gets_no_line():
+    sensor = {"haze_sigma": 1.5, "noise_sigma": 0.55}  # what that blur leaves under a spot
+    assert tracked(spots(PATH), sensor=sensor)[0].misfit is None
+
+
 BLIPS = spots(np.random.default_rng(1).uniform(4, 44, (SCANS, 2)))
 PATTERN = np.random.default_rng(2).normal(size=(SIZE, SIZE))
 FAST = np.column_stack([4 + 5.0 * np.arange(SCANS) % 40, 8 + 10 * (np.arange(SCANS) // 8)])

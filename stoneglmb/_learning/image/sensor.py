@@ -66,6 +66,8 @@ def complete(draft: Draft) -> Scene:
         faint = is_typical and _strongest(video) < CLEAR
         for name, value in {**ROOM_FOR_ERROR, "fluctuation": 0.15}.items():
             draft.settle(f"sensor.{name}", 0.0 if faint else value)
+        if video.scenery_level:
+            draft.fixed.add("sensor.fluctuation")  # more of it would let labels live on scenery
     if isinstance(draft.settle("sensor.snr_db", lambda: _snr_range(draft, video)), list):
         steady = draft.values.get("sensor.fluctuation") == 0
         drift = STEADY_DRIFT_DB if steady else USUAL_DRIFT_DB
