@@ -14,7 +14,7 @@ from .. import robust
 from ..robust import Array
 
 # The blurs that are tried, in widths of the point spread, and what one must gain to be taken.
-_HAZES, _WORTHWHILE = (5.0, 2.5, 1.2), 1.15
+_HAZES, _WORTHWHILE, _SLIGHT = (5.0, 2.5, 1.2), 1.15, 1.03
 _ENOUGH_CELLS = 300_000
 _DETAIL_SKEWNESS = 0.75 / 1.5**1.5  # of a pixel less the mean of two neighbours, over a pixel's
 _FEWEST_FRAMES = 12  # for a pixel to have a noise of its own
@@ -62,11 +62,15 @@ def best_haze(residuals: Array, psf_cells: Sequence[float]) -> float | None:
         lost = 0 if haze is None else np.prod(widths / np.sqrt(widths**2 + haze**2 / 2))
         return (1 - lost) / max(high - low, 1e-30)
 
-    best, most = None, deflection(None)
-    for haze in np.multiply(_HAZES, widths.min()).tolist():
-        if (found := deflection(haze)) > _WORTHWHILE * most:
-            best, most = haze, found
-    return best
+    plain = deflection(None)
+    gains = {haze: deflection(haze) / plain for haze in np.multiply(_HAZES, widths.min()).tolist()}
+    best, most = None, 1.0
+    for haze, gain in gains.items():
+        if gain > _WORTHWHILE * most:
+            best, most = haze, gain
+    # In white noise every blur loses 5 % or more, so even a slight gain shows halos or texture.
+    slight = max(gains, key=gains.__getitem__)
+    return best or (slight if gains[slight] > _SLIGHT else None)
 
 
 def offset(residuals: Array, psf_cells: Sequence[float]) -> float:
