@@ -52,7 +52,7 @@ def lives(trial: Trial, sample: Sample, whole: float = 0.0) -> Settings:
     watched = max(1 - unwatched * len(sample) / trial.steps, 0.4)
     if trial.is_smoothed:
         # A path that outlives its target hides a death, but a crowd has about as many as births.
-        deaths = max(deaths, (deaths + born) / 2) / watched
+        deaths = BORN_PER_FOUND * max(deaths, (deaths + born) / 2) / watched
     return {
         "birth.rate": (BORN_PER_FOUND * born / watched + UNSEEN_EVENTS) / seconds
         + BORN_PER_FOUND * unsampled,
