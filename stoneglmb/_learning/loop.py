@@ -68,12 +68,15 @@ def _refine_by_evidence(search: Search, terms: Terms, first: Trial) -> None:
         search.climb("sensor.snr_drift_db", 1 / 3, 0.1 / pace**0.5, 3 / pace**0.5)
         _reestimate(search, terms)
         names = mode_names(search.settings.get("motion.modes"))
+        bold_noise = search.settings.get("motion.process_noise", 0.0)
         if set(names) & set(MOVING):
             search.climb("motion.process_noise", 4)
         if terms.manoeuvres and "motion.modes" in search.free and names == ["moving"]:
-            calmer = {"motion.process_noise": search.settings["motion.process_noise"] / 4}
+            # One mode may have settled for the straight legs, with a new label after each turn.
+            noise = search.settings["motion.process_noise"]
+            noises = max(noise, bold_noise) / 1.5, noise / 4
             turns = {"motion.modes": _MANOEUVRES, "motion.switching": _SWITCHES_PER_SCAN / pace}
-            search.prefer([calmer | turns], doubt=0)
+            search.prefer([turns | {"motion.process_noise": each} for each in noises], doubt=0)
         if "diffusing" in names:
             search.climb("motion.diffusion", 2)
         search.climb("sensor.fluctuation", 2.5, 0.05, 0.4)

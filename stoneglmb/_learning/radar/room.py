@@ -35,7 +35,7 @@ POINT_UNREST = 0.01
 WHITE, SMOOTH_PULSES = 1.5, 8
 # Of the labels that reach an existence p, the share 1 - p is false, or more if the model is wrong.
 # Faint targets in white noise leave it no room to be. A fading echo needs patience.
-REPORT_ABOVE, REPORT_FAINT_ABOVE, DROP_BELOW = 0.9, 0.6, 0.3
+REPORT_ABOVE, REPORT_FAINT_ABOVE, DROP_BELOW = 0.9, 0.75, 0.3
 
 
 def settle_room(draft: Draft, echoes: Echoes, correlation: Callable[[], float]) -> float:
