@@ -99,7 +99,9 @@ class _Tiff:
         # Unless it is told otherwise, tifffile calls the frames of a video channels.
         if axes.removesuffix("S") == "CYX" and series.shape[0] > _MOST_CHANNELS:
             guess = f"the {series.shape[0]} channels are read as scans, since there is no time"
-            if self.file.is_imagej and metadata.get("mode", "grayscale") == "grayscale":
+            # Its mode depends on the version, but only true channels come with their colours.
+            is_coloured = metadata.get("mode") != "grayscale" and "LUTs" in metadata
+            if self.file.is_imagej and not is_coloured:
                 notes.append(guess)
                 axes = "T" + axes[1:]
             elif self.file.is_ome and not re.search("<Channel[^>]* Name=", self.file.ome_metadata):
