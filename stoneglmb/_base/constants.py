@@ -44,10 +44,8 @@ ORDER_WITHIN = 12.0
 
 # --- Particle counts ---------------------------------------------------------------------------
 
-# The error that sampling adds to the whole density is weighted by probability. So a hypothesis
-# below this gets a quarter of the joint samples,
-UNLIKELY_HYPOTHESIS = 0.02
-# a label below this gets a quarter of the particles,
+# The error that sampling adds to the whole density is weighted by probability, so hypotheses and
+# labels below this get a quarter of the particles,
 UNLIKELY = 0.003
 # and a label below this keeps as few as it has, down to half of them.
 DOUBTFUL = 0.2

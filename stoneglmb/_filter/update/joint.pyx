@@ -23,8 +23,7 @@ from .records cimport QUADRATURE
 
 cdef float BESIDE = constants.PROPOSAL_BESIDE, ALONE = constants.PROPOSAL_ALONE
 cdef float PRIOR = constants.PROPOSAL_PRIOR
-cdef double UNLIKELY_HYPOTHESIS = constants.UNLIKELY_HYPOTHESIS
-cdef double HYPOTHESIS_FLOOR = constants.HYPOTHESIS_FLOOR
+cdef double UNLIKELY = constants.UNLIKELY, HYPOTHESIS_FLOOR = constants.HYPOTHESIS_FLOOR
 cdef int QUADRATURE_SAMPLES = constants.QUADRATURE_SAMPLES
 
 
@@ -93,7 +92,7 @@ cdef int find_cluster(Plan* plan, unordered_map[uint64_t, int]* clusters,
     if clusters.count(key):
         return clusters[0][key]
     cluster.mask, cluster.hypothesis, cluster.samples = mask, h, plan.samples
-    if hypothesis.weight < UNLIKELY_HYPOTHESIS:
+    if hypothesis.weight < UNLIKELY:
         cluster.samples = min(max((plan.samples + 3) // 4, QUADRATURE_SAMPLES // 2), plan.samples)
     for m in range(<int>plan.group.labels.size()):
         if holds(mask, m):
