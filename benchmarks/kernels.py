@@ -150,13 +150,13 @@ def main():
     ]
     print_table(
         f"The weight update, {PARTICLES:,} particles",
-        ["", "ns a particle-cell", "Ratio"],
+        ["Weight update", "ns a particle-cell", "Ratio"],
         [(name, 1e9 * seconds, seconds / rows[0][1]) for name, seconds in rows],
     )
     rows = list(resampling_rows(states, weights, cloud))
     print_table(
         "Resampling",
-        ["", "ns a particle", "Ratio"],
+        ["Systematic resampling", "ns a particle", "Ratio"],
         [(name, 1e9 * seconds / PARTICLES, seconds / rows[0][1]) for name, seconds in rows],
     )
     header = ["Kernel", "ns", "Limit, ns", "Set by", "Share of the limit"]

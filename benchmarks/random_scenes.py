@@ -184,7 +184,7 @@ def main(count=300, first=0):
         for sensor in SENSORS
         if (own := [cost for cost in costs if cost.scene.sensor == sensor])
     ]
-    header = ["", "Median, µs", "Worst, µs", "Ratio", "Its seed"]
+    header = ["Part", "Median, µs", "Worst, µs", "Ratio", "Its seed"]
     print_table(f"One label in one scan, over {count} random scenes", header, rows)
     worst = sorted(costs, key=lambda cost: -cost.both)[:5]
     header = ["Filter, µs", "Smoother, µs", *Scene._fields]

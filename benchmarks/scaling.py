@@ -125,5 +125,5 @@ def main():
     print_table(
         "Scaling", ["Case", "ms a scan", "After the first ten", "Slowest scan", "MB"], rows()
     )
-    header = ["", "ms a scan, first 1,000", "Last 1,000", "MB after 1,000", "After 5,000"]
+    header = ["Stream", "ms a scan, first 1,000", "Last 1,000", "MB after 1,000", "After 5,000"]
     print_table("A stream of 5,000 scans with 5 targets", header, stream_rows())
