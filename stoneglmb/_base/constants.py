@@ -187,8 +187,12 @@ QUADRATURE_SAMPLES = 64
 # --- The guided update -------------------------------------------------------------------------
 
 # Particles are drawn again if the update would leave this share of their effective sample size. The
-# share is less for a doubtful label, in proportion to its existence.
-GUIDE_BELOW = 0.1
+# share is less for a doubtful label, in proportion to its existence. Drawing again blurs the prior:
+# at 0.1 the `close` scenario misses its unresolved pair a seventh more often.
+GUIDE_BELOW = 0.04
+# A likely Gaussian label's prior is not blurred, so it is drawn again sooner. In nine dimensions
+# the sampling error of its moments would otherwise build up from scan to scan.
+GUIDE_GAUSSIAN_BELOW = 0.25
 # They are also drawn again if a mode that the sensor points to holds this share of their evidence.
 MISSED_MODE = 0.05
 # If less than this share is left even then, the posterior is covered with this many pieces, each

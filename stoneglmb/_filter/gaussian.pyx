@@ -6,7 +6,7 @@ from cython.parallel cimport prange
 from libcpp.vector cimport vector
 
 from .._kernels.gaussians cimport draw_matched, invert_lower, non_normality, product, transform
-from .._kernels.particles cimport cholesky, fill
+from .._kernels.particles cimport cholesky, effective_size, fill
 from .._kernels.runtime cimport MAX_DIMENSION, Floats, derive_key, pool, team_size
 from .glmb cimport GroupedGLMB, is_gaussian, label_key
 
@@ -61,7 +61,10 @@ cdef int drop_particles(Group* group, int place) except -1 nogil:
 
 
 cdef double misfit(Label* label, int dimension) except -1 nogil:
-    """How far, in nats, a label's particles are from the Gaussian of their moments."""
+    """How far, in nats, a label's particles are from the Gaussian of their moments.
+
+    Sampling alone adds 1 / (2 n) to each of the estimate's 2 d terms, and that is taken off.
+    """
     cdef double root[SQUARE]
     cdef double whitening[SQUARE]
     cdef double gap[MAX_DIMENSION]
@@ -74,4 +77,5 @@ cdef double misfit(Label* label, int dimension) except -1 nogil:
         gap[a] = label.cloud.centre[a] - label.mean[a]
     product(shift, whitening, gap, dimension, dimension, 1)
     transform(white.data, size, whitening, shift, dimension, dimension, label.cloud.rows.data, size)
-    return non_normality(white.data, dimension, label.marginal.data, size)
+    return (non_normality(white.data, dimension, label.marginal.data, size)
+            - dimension / effective_size(label.marginal.data, size))

@@ -98,6 +98,14 @@ def test_one_target_is_followed_as_by_a_kalman_filter(orders, ratio, sensor):
     assert abs(excess) < 0.08
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_sampling_error_does_not_build_up_in_nine_dimensions(seed):
+    """A sensor as wide as the prediction thins the particles, and the filter's memory is long."""
+    error, nees, _ = against_kalman((3, 3, 3), 1, "numpy", scans=50, seed=seed)
+    assert error < 1.15
+    assert nees == pytest.approx(1, abs=0.2)
+
+
 @pytest.mark.parametrize("ratio", [5, 1000])
 def test_particles_alone_follow_a_sharp_sensor_too(ratio):
     error, nees, excess = against_kalman((2, 2), ratio, "numpy", scans=30, gaussians=False)

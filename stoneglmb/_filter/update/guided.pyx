@@ -19,7 +19,7 @@ from ..._kernels.runtime cimport MAX_DIMENSION, Cloud, Floats, derive_key, pool,
 from ..glmb cimport checked, label_key
 from .modes cimport Climb, add_climb, climb, round_mode, separation, squared_length
 from .proposal cimport open_guide, redraw
-from .records cimport QUADRATURE, Finding, Guide, label_of
+from .records cimport QUADRATURE, SAMPLED, Finding, Guide, label_of
 from .single cimport existence_given, has_anchors, weigh_alone, weigh_beside
 
 cdef enum:
@@ -28,6 +28,7 @@ cdef enum:
 cdef double GUIDE_BELOW = constants.GUIDE_BELOW, RIDGE_BELOW = constants.RIDGE_BELOW
 cdef double RIDGE_PULL = constants.RIDGE_PIECE_WIDTH ** -2, MISSED_MODE = constants.MISSED_MODE
 cdef double UNLIKELY = constants.UNLIKELY, DOUBTFUL = constants.DOUBTFUL
+cdef double GAUSSIAN_BELOW = constants.GUIDE_GAUSSIAN_BELOW
 cdef int RIDGE_PIECES = constants.RIDGE_PIECES
 
 
@@ -117,7 +118,8 @@ cdef int start_climbs(vector[Climb]* climbs, Single* singles, int s, bint beside
     cdef Mode start
     cdef int k
     cdef double existence = existence_given(single, finding.evidence)
-    cdef double share = RIDGE_BELOW if ridges else GUIDE_BELOW
+    cdef double share = (RIDGE_BELOW if ridges else GAUSSIAN_BELOW
+                         if single.form == SAMPLED and single.anchored else GUIDE_BELOW)
     cdef bint starved = is_starved(single, finding, share * min(existence / DOUBTFUL, 1.0))
     if ridges:
         return start_on_ridge(climbs, single, s, beside, settings) if starved else 0
