@@ -71,7 +71,7 @@ class Video:
         """Tell whether most pixels repeat exactly, as compression makes them; black ones aside."""
         frames = self.stored[:20]
         same = frames[1:] == frames[:-1]
-        return bool(same.size and np.mean(same & (frames[1:] > np.nanmin(frames))) > 0.8)
+        return bool(same.size and np.mean(same & (frames[1:] > np.fmin.reduce(frames, None))) > 0.8)
 
     def follow_scene(self) -> None:
         """Settle the background as a picture in which each frame is to be found."""
