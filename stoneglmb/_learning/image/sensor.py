@@ -187,7 +187,8 @@ def _reshape(draft: Draft, video: Video, trial: Trial, places: np.ndarray) -> Se
     """Fit the point spread and the bodies' extent to the tracks, which leave out the clutter."""
     if "sensor.psf_sigma" not in draft.free or not trial.paths:
         return {}
-    if "sensor.psf" in draft.values or draft.values.get("sensor.extent"):
+    before = draft.values.get("sensor.extent")
+    if "sensor.psf" in draft.values or (before and "sensor.extent" not in draft.revised):
         return {}
     signal = video.residuals / video.setting("noise_sigma")
     tracks = [
@@ -201,7 +202,11 @@ def _reshape(draft: Draft, video: Video, trial: Trial, places: np.ndarray) -> Se
     sizes, found = draft.cell_sizes, {}
     if "sensor.extent" not in draft.given and (large := shape.fit_bodies(signal, tracks, widths)):
         widths, found["sensor.extent"] = large
-    elif np.abs(np.log(widths / video.psf_cells)).max() < np.log(_NEW_WIDTH):
+    if before:  # the first fit was to tracks on parts of a body, so it may have been too small
+        grown = np.max(found.get("sensor.extent", 0) * np.array(list(sizes.values())))
+        if grown < _NEW_WIDTH * max(before.values()):
+            return {}
+    elif not found and np.abs(np.log(widths / video.psf_cells)).max() < np.log(_NEW_WIDTH):
         return {}
     found["sensor.psf_sigma"] = widths
     changes: dict[str, Any] = {
