@@ -47,8 +47,10 @@ def test_the_settings_of_a_detector_are_learned():
 
 def test_blinks_and_blips_are_counted():
     rng, cells, steps = np.random.default_rng(1), np.arange(300.0), []
+    seen = []
     for time, truth in zip(TIMES, places(rng, 0.005), strict=True):
-        lit = np.r_[truth[rng.random(3) > 0.25], rng.uniform(0, 300, rng.poisson(0.5))]
+        seen.append(rng.random(3) > 0.25)
+        lit = np.r_[truth[seen[-1]], rng.uniform(0, 300, rng.poisson(0.5))]
         frame = 8 * np.exp(-0.5 * (cells[:, None] - lit) ** 2).sum(axis=1) + rng.normal(size=300)
         steps.append((time, {sg.Scan(frame, time)}))
     given, shown = tracker_of(sg.ImageModel({"x": cells}, 1, snr_db=(6, 25)), 0.01), []
@@ -56,8 +58,8 @@ def test_blinks_and_blips_are_counted():
     given.predictor.survival = 0.995
     learned = sg.learn(given, steps, names, progress=lambda *done: shown.append(done))
     model = learned.updater.measurement_model
-    # 120 chances to blink give a deviation of 0.04, and 20 blips one of a fifth.
-    assert model.blinking == pytest.approx(0.25, abs=0.12)
+    # The prior's 25 scans pull the share down by up to 0.06, and 20 blips vary by a fifth.
+    assert model.blinking == pytest.approx(1 - np.mean(seen), abs=0.1)
     assert model.clutter_density / 2 == pytest.approx(0.5 / 300, rel=0.6)  # all of these are clear
     assert 12 < model.snr_db[0] < 18
     assert learned.predictor.birth.rate < 0.1
