@@ -74,7 +74,7 @@ def video_run(seed, stream=0):
     ("run", "runs", "figures"),
     [
         (lambda seed: radar_run("close", seed), 6, (13.17, 6.06)),
-        (lambda seed: radar_run("separable", seed), 8, (9.89, 4.42)),
+        (lambda seed: radar_run("separable", seed), 16, (10.03, 4.71)),
         (video_run, 1, (0.516, 0.251)),
     ],
     ids=["close", "separable", "video"],
