@@ -50,6 +50,8 @@ def settle(draft: Draft, video: Video) -> None:
     # When a patch suddenly grows, its label must grow too, rather than be joined by others.
     draft.settle("sensor.unrest", BODY_UNREST)
     draft.settle("sensor.unrest_sigma", {axis: 2 * width * step for axis, step in steps.items()})
+    # A patch's centre jumps when bodies touch or fall apart, which a short sample may not show.
+    draft.fixed |= {"motion.modes", "sensor.blinking"}
     draft.fixed |= {f"sensor.{key}" for key in ("dark", "psf_sigma", "snr_db", "fluctuation")}
     largest_cells = np.divide(
         list(by_axis(extent or 0, list(steps)).values()), list(steps.values())

@@ -130,7 +130,8 @@ def _lasting(video: Video) -> float:
     # The noise of a panorama lasts too, though it moves with the scene.
     memory = max(noise.memory(video.filtered) - 0.05, mosaic.MOST_NOISE * video.pans)
     usual = ABOVE_LASTING * float(np.sqrt(memory))
-    return max(usual, 2 * video.scenery_level)  # a label lives on a spot of half its height
+    # A label lives on a spot of half its height, or a little less if it may fluctuate.
+    return max(usual, 2.4 * video.scenery_level)
 
 
 def _snr_range(draft: Draft, video: Video) -> list[float]:
