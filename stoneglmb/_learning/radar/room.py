@@ -22,8 +22,8 @@ UNREST_BLIPS = 1e-3
 FAINTEST_BODY = 0.06
 # A clear peak is this many deviations of the noise high. Faint targets give a few.
 CLEAR, FEWEST_CLEAR, CLEAR_SHARE = 30, 3, 0.05
-# A line array's beam is half as wide again at 50° from broadside: an extent of this many widths.
-BEAM_EXTENT = 1.2
+# A line array's beam is twice as wide at 60° from broadside: an extent of this many widths.
+BEAM_EXTENT = 1.8
 # A body's cells fade together, and over several scans: so many count as one, for a single pulse.
 BODY_CORRELATION = 3.0
 # The largest extent over that of most bodies, and their unrest if they show no other.
