@@ -118,10 +118,6 @@ def _of_tracks(
 ) -> Iterator[str]:
     if census.speeds and (speed := float(np.median(census.speeds))) > 4 * prior:
         yield _too_fast("the tracks move", speed, prior)
-    relays = census.relays - census.relays_by_chance
-    broken = census.births >= _LEAST_TRACKS and relays > census.births / 3
-    if broken and (speed := float(np.median(census.relay_speeds))) > 2.5 * prior:
-        yield _too_fast("tracks break and start again further on,", speed, prior)
     chance = census.overlapping_by_chance
     if census.rows >= 40 and census.overlapping - chance > (census.rows - chance) / 2:
         remedy = "raise sensor.unrest or sensor.extent"
@@ -133,6 +129,10 @@ def _of_tracks(
             f"{census.overlapping / census.rows:.0%} of the estimates lie on top of another, so "
             f"one body probably has several tracks; {remedy}"
         )
+    relays = census.relays - census.relays_by_chance
+    broken = census.births >= _LEAST_TRACKS and relays > census.births / 3
+    if broken and (speed := float(np.median(census.relay_speeds))) > 2.5 * prior:
+        yield _too_fast("tracks break and start again further on,", speed, prior)
     if broken:
         yield (
             f"{relays / census.births:.0%} of the tracks start where another has just ended, so "
