@@ -54,7 +54,7 @@ def add_births(GroupedGLMB density not None, births, *, int scan, int first_inde
 
 
 cdef vector[Seat] make_room(vector[Group]* groups, int count, uint64_t key) except *:
-    """Add empty groups. Many are shuffled among the rest, so each thread keeps its labels."""
+    """Add empty groups. Many are shuffled among the rest, to even out the threads' work."""
     cdef vector[pair[uint64_t, int]] order
     cdef vector[Seat] seats = vector[Seat](count)
     cdef int64_t total = groups.size() + count, old = groups.size(), place = total - 1

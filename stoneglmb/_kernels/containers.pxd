@@ -15,19 +15,3 @@ cdef extern from "few.h" namespace "stoneglmb" nogil:
 
     cdef cppclass Several[T](Few[T]):
         Several()
-
-
-cdef extern from "slots.h" namespace "stoneglmb" nogil:
-    cdef cppclass Slots[T]:
-        Slots()
-        void open(int wanted, int threads) except +
-        size_t size()
-        T* data()
-        T& operator[](size_t place)
-
-
-cdef extern from "turns.h" namespace "stoneglmb" nogil:
-    cdef cppclass Turns:
-        Turns()
-        int open(int count, int threads) except +
-        int take()

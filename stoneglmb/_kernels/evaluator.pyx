@@ -9,7 +9,6 @@ import numpy as np
 
 from cython.parallel cimport prange
 
-from .containers cimport Turns
 from .particles cimport cloud_from_states
 from .runtime cimport (LOG_ZERO, MAX_COMPANIONS, MAX_DIMENSION, Cloud, Floats, Member, pool,
                        team_size)
@@ -26,18 +25,15 @@ cdef class Evaluator:
     cdef int evaluate(self, vector[Term]& terms, int dimension, int threads) except -1:
         cdef vector[int] owners, starts
         cdef double particles = 0
-        cdef int t, piece, team, _
-        cdef Turns turns
+        cdef int t, piece, team
         self.check(dimension)
         for t in range(<int>terms.size()):
             particles += terms[t].count * (1 + terms[t].companions.size())
             for piece in range((terms[t].count + PIECE - 1) // PIECE):
                 owners.push_back(t)
                 starts.push_back(piece * PIECE)
-        team = turns.open(owners.size(), team_size(threads, particles))
-        for _ in prange(<int>owners.size(), nogil=True, num_threads=team, schedule="dynamic",
-                        chunksize=2):
-            piece = turns.take()
+        team = team_size(threads, particles)
+        for piece in prange(<int>owners.size(), nogil=True, num_threads=team, schedule="dynamic"):
             evaluate_piece(self, &terms[owners[piece]], starts[piece])
         return 0
 

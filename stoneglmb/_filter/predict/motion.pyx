@@ -9,7 +9,6 @@ from libc.math cimport sqrt
 from libc.stdint cimport uint32_t
 from libcpp.vector cimport vector
 
-from ..._kernels.containers cimport Turns
 from ..._kernels.particles cimport (add_noise, cholesky, cloud_from_states, cloud_moments,
                                     draw_noise, list_parts)
 from ..._kernels.runtime cimport MAX_DIMENSION, Floats, Part, derive_key, loops, pool, team_size
@@ -35,17 +34,16 @@ def move(GroupedGLMB density not None, matrix, noise, double jitter, uint64_t ke
     With `calm` below one, the noise is scaled as `noise_scales` says. A Gaussian label only has its
     mean and covariance moved, as in a Kalman filter.
     """
-    cdef int d = density.dimension, _
+    cdef int d = density.dimension, m
     cdef const double[:, ::1] transition = checked(matrix, (d, d), "the transition matrix")
     cdef const double[:, ::1] covariance = checked(noise, (d, d), "the process noise")
     cdef vector[Label*] labels = density.labels()
     cdef uint32_t discrete = density.discrete
     cdef Label* label
     check_shares(jitter, calm)
-    cdef Turns turns
-    cdef int count = labels.size(), team = turns.open(count, team_size(threads, 500.0 * count))
-    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
-        label = labels[turns.take()]
+    cdef int count = labels.size(), team = team_size(threads, 500.0 * count)
+    for m in prange(count, nogil=True, num_threads=team, schedule="guided"):
+        label = labels[m]
         if discrete and jitter_by_class(label, d, discrete, jitter, key):
             summarise_cloud(label, d)
         move_label(label, d, &transition[0, 0], &covariance[0, 0], jitter, calm, key)

@@ -12,7 +12,6 @@ from cython.parallel cimport prange
 from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
-from ..._kernels.containers cimport Turns
 from ..._kernels.particles cimport fill
 from ..._kernels.projection cimport Projection
 from ..._kernels.runtime cimport MAX_DIMENSION, Floats, derive_key, loops, pool, team_size
@@ -61,10 +60,8 @@ def survive(GroupedGLMB density not None, double probability, *, by_particle=Non
         if view is None or view.dimension > density.dimension:
             raise ValueError(f"a field of view needs more than {density.dimension} state elements")
         fate.views.push_back(<PyObject*>view)
-    cdef Turns turns
-    cdef int team = turns.open(count, team_size(threads, 200.0 * count)), _
-    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
-        g = turns.take()
+    cdef int team = team_size(threads, 200.0 * count)
+    for g in prange(count, nogil=True, num_threads=team, schedule="guided"):
         survive_group(&density.groups[g], &others[g], &fate, rows[g])
     for g in range(count):
         density.groups.insert(density.groups.end(), others[g].begin(), others[g].end())

@@ -6,7 +6,6 @@ from cython.parallel cimport prange
 from libc.stdint cimport uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from ..._kernels.containers cimport Turns
 from ..._kernels.particles cimport cholesky, draw_noise, fill
 from ..._kernels.runtime cimport MAX_DIMENSION, Cloud, Floats, derive_key, loops, pool, team_size
 from ..glmb cimport GroupedGLMB, Label, checked, is_gaussian, label_key
@@ -30,7 +29,7 @@ def move_by_mode(GroupedGLMB density not None, int element, switching, matrices,
     The mode is the state `element`. `switching` has shape (modes + 1, modes), and the others
     (modes, d, d). The rest is as in `motion.move`.
     """
-    cdef int d = density.dimension, count = len(matrices), m, _
+    cdef int d = density.dimension, count = len(matrices), m
     if not (0 <= element < d and count > 0):
         raise ValueError(f"need at least one mode, and an element below {d} to hold it")
     check_shares(jitter, calm)
@@ -45,10 +44,9 @@ def move_by_mode(GroupedGLMB density not None, int element, switching, matrices,
     cdef vector[Label*] labels = density.labels()
     cdef uint32_t discrete = density.discrete
     cdef Label* label
-    cdef Turns turns
-    cdef int team = turns.open(labels.size(), team_size(threads, 500.0 * count * labels.size()))
-    for _ in prange(<int>labels.size(), nogil=True, num_threads=team, schedule="dynamic"):
-        label = labels[turns.take()]
+    cdef int team = team_size(threads, 500.0 * count * labels.size())
+    for m in prange(<int>labels.size(), nogil=True, num_threads=team, schedule="dynamic"):
+        label = labels[m]
         if is_gaussian(label):
             with gil:
                 raise ValueError("a Gaussian label needs particles before it can switch modes")

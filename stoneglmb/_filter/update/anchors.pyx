@@ -26,7 +26,7 @@ cdef double STRONG = constants.STRONG_EVIDENCE, UNRESOLVED = constants.UNRESOLVE
 cdef int ANCHOR_ROUNDS = constants.ANCHOR_ROUNDS
 
 
-cdef int find_overlaps(Slots[Single]* singles, vector[Overlap]* overlaps, footprints,
+cdef int find_overlaps(vector[Single]* singles, vector[Overlap]* overlaps, footprints,
                        int dimension) except -1:
     """A footprint covers both where a label is predicted and where the scan draws it."""
     cdef int count = singles.size(), s, a, b, p
@@ -58,7 +58,7 @@ cdef int find_overlaps(Slots[Single]* singles, vector[Overlap]* overlaps, footpr
     return 0
 
 
-cdef int weigh_beside_anchors(Slots[Single]* singles, Evaluator evaluator,
+cdef int weigh_beside_anchors(vector[Single]* singles, Evaluator evaluator,
                               Settings* settings) except -1:
     cdef vector[int] lone, anchored, others, strong, sampled
     cdef Single* each = singles.data()
@@ -217,7 +217,7 @@ cdef bint place_anchor(Single* single, Mode* mode, Settings* settings) except -1
     return single.anchored != was_anchored or (single.anchored and moved)
 
 
-cdef int weigh_beside_outsiders(Slots[Single]* singles, Evaluator evaluator,
+cdef int weigh_beside_outsiders(vector[Single]* singles, Evaluator evaluator,
                                 Settings* settings) except -1:
     """Anchors that a label overlaps but is not linked to are its fixed companions."""
     cdef vector[Term] terms

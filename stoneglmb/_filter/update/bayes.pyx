@@ -11,7 +11,6 @@ from libc.string cimport memset
 from libcpp.algorithm cimport swap
 from libcpp.vector cimport vector
 
-from ..._kernels.containers cimport Slots, Turns
 from ..._kernels.evaluator cimport Evaluator
 from ..._kernels.runtime cimport Term, team_size
 from ..glmb cimport MAX_LABELS, Group, GroupedGLMB, holds, release_group
@@ -36,10 +35,10 @@ def posterior(GroupedGLMB prior not None, observation, options, summary, int par
     cdef Evaluator evaluator = <Evaluator?>observation.evaluator
     cdef Settings settings
     cdef GroupedGLMB result = GroupedGLMB(prior.dimension)
-    cdef Slots[Single] singles
+    cdef vector[Single] singles
     cdef vector[Overlap] overlaps
     cdef vector[int] everyone = range(len(prior))
-    cdef Slots[Plan] plans
+    cdef vector[Plan] plans
     cdef int team, cut, p
     cdef double lost = 0, log_evidence = 0
     read_settings(&settings, options, particles, key)
@@ -104,7 +103,7 @@ cdef int read_elements(Settings* settings, GroupedGLMB prior, observed) except -
     return 0
 
 
-cdef int collect(GroupedGLMB result, Slots[Plan]* plans, int team) except -1:
+cdef int collect(GroupedGLMB result, vector[Plan]* plans, int team) except -1:
     """Move the plans' parts into the result."""
     cdef vector[int] starts = vector[int](plans.size() + 1)
     cdef int p, part
@@ -117,15 +116,12 @@ cdef int collect(GroupedGLMB result, Slots[Plan]* plans, int team) except -1:
     return 0
 
 
-cdef int update_plans(Slots[Plan]* plans, Single* singles, Evaluator evaluator, Settings* settings,
+cdef int update_plans(vector[Plan]* plans, Single* singles, Evaluator evaluator, Settings* settings,
                       int team) except -1:
     cdef Plan* each = plans.data()
     cdef vector[Term] terms
-    cdef int count = plans.size(), p, t, _
-    cdef Turns turns
-    turns.open(count, team)
-    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=4):
-        p = turns.take()
+    cdef int count = plans.size(), p, t
+    for p in prange(count, nogil=True, num_threads=team, schedule="guided"):
         multiply_groups(&each[p], singles, settings)
         ask_joint(&each[p], settings)
         if settings.at_once:
@@ -137,9 +133,8 @@ cdef int update_plans(Slots[Plan]* plans, Single* singles, Evaluator evaluator, 
     for p in range(count):
         terms.insert(terms.end(), each[p].terms.begin(), each[p].terms.end())
     evaluator.evaluate(terms, settings.dimension, settings.threads)
-    turns.open(count, team)
-    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=4):
-        finish(&each[turns.take()], settings)
+    for p in prange(count, nogil=True, num_threads=team, schedule="dynamic"):
+        finish(&each[p], settings)
     return 0
 
 

@@ -1,12 +1,11 @@
 from libcpp.vector cimport vector
 
-from ..._kernels.containers cimport Slots
 from ..._kernels.evaluator cimport Evaluator
 from ..settings cimport Settings
 from .records cimport Mode, Single
 
 
-cdef int take_hints(Slots[Single]* singles, hints, Settings* settings) except -1
+cdef int take_hints(vector[Single]* singles, hints, Settings* settings) except -1
 cdef int guide_labels(Single* singles, vector[int] chosen, Evaluator evaluator,
                       Settings* settings) except -1
 cdef int mode_at(Mode* mode, Single* single, const double* state, double width,

@@ -32,7 +32,7 @@ cdef double GAUSSIAN_BELOW = constants.GUIDE_GAUSSIAN_BELOW
 cdef int RIDGE_PIECES = constants.RIDGE_PIECES
 
 
-cdef int take_hints(Slots[Single]* singles, hints, Settings* settings) except -1:
+cdef int take_hints(vector[Single]* singles, hints, Settings* settings) except -1:
     """Keep the result of `Observation.peaks`, as places to start from."""
     cdef double seen[SQUARE]
     cdef double first[SQUARE]

@@ -7,7 +7,6 @@ from libc.string cimport memset
 from libcpp.algorithm cimport sort, swap
 from libcpp.pair cimport pair
 
-from ..._kernels.runtime cimport team_size
 from ..glmb cimport Group, Hypothesis, Label, bit, holds, truncate
 from .records cimport label_of
 
@@ -21,7 +20,7 @@ cdef int root(vector[int]* parents, int node) noexcept:
     return node
 
 
-cdef int join_groups(Slots[Plan]* plans, Slots[Single]* singles, vector[Overlap]* overlaps,
+cdef int join_groups(vector[Plan]* plans, vector[Single]* singles, vector[Overlap]* overlaps,
                      GroupedGLMB prior, Settings* settings) except -1:
     """Link overlapping labels, the likeliest and nearest first, while their groups have room.
 
@@ -61,7 +60,7 @@ cdef int join_groups(Slots[Plan]* plans, Slots[Single]* singles, vector[Overlap]
     plan_of.assign(parents.size(), -1)
     for g in range(<int>parents.size()):
         count += parents[g] == g
-    plans.open(count, team_size(settings.threads, 100.0 * count))
+    plans.resize(count)
     count = 0
     for s in range(<int>singles.size()):
         g = root(&parents, each[s].group - groups)

@@ -1,6 +1,5 @@
 from libcpp.vector cimport vector
 
-from ..._kernels.containers cimport Slots
 from ..._kernels.evaluator cimport Evaluator
 from ..._kernels.runtime cimport Floats, Term
 from ..glmb cimport GroupedGLMB
@@ -8,7 +7,7 @@ from ..settings cimport Settings
 from .records cimport Single
 
 
-cdef int open_singles(Slots[Single]* singles, GroupedGLMB density, const double[::1] widths,
+cdef int open_singles(vector[Single]* singles, GroupedGLMB density, const double[::1] widths,
                       Evaluator evaluator, Settings* settings) except -1
 cdef int weigh_alone(Single* singles, vector[int] chosen, Evaluator evaluator,
                      Settings* settings) except -1

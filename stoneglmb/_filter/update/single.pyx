@@ -13,7 +13,6 @@ from ..._base import constants
 from cython.parallel cimport prange
 from libc.math cimport exp
 
-from ..._kernels.containers cimport Turns
 from ..._kernels.particles cimport cloud_moments, effective_size, weigh
 from ..._kernels.runtime cimport MAX_COMPANIONS, Member, loops, pool, team_size
 from ..gaussian cimport particles_for, sample_label
@@ -28,23 +27,21 @@ cdef double GAUSSIAN_LOSS = constants.GAUSSIAN_LOSS, UNLIKELY = constants.UNLIKE
 cdef int MOST_ZOOMS = constants.MOST_ZOOMS
 
 
-cdef int open_singles(Slots[Single]* singles, GroupedGLMB density, const double[::1] widths,
+cdef int open_singles(vector[Single]* singles, GroupedGLMB density, const double[::1] widths,
                       Evaluator evaluator, Settings* settings) except -1:
     """Weigh every label alone. `widths` are their spreads, in units of the sensor's resolution."""
-    cdef int count = len(density), g, m, s = 0, _
+    cdef int count = len(density), g, m, s = 0
     cdef vector[int] everyone
     if widths.shape[0] != count:
         raise ValueError("need one width for each label")
-    singles.open(count, team_size(settings.threads, 100.0 * count))
+    singles.resize(count)
     for g in range(<int>density.groups.size()):
         for m in range(<int>density.groups[g].labels.size()):
             singles[0][s].group, singles[0][s].place = &density.groups[g], m
             everyone.push_back(s)
             s += 1
-    cdef Turns turns
-    cdef int team = turns.open(count, team_size(settings.threads, 500.0 * count))
-    for _ in prange(count, nogil=True, num_threads=team, schedule="dynamic", chunksize=8):
-        s = turns.take()
+    cdef int team = team_size(settings.threads, 500.0 * count)
+    for s in prange(count, nogil=True, num_threads=team, schedule="guided"):
         choose_form(&singles[0][s], widths[s], settings)
         if settings.at_once:
             answer_alone(&singles[0][s], evaluator, settings)
