@@ -77,5 +77,5 @@ cdef double misfit(Label* label, int dimension) except -1 nogil:
         gap[a] = label.cloud.centre[a] - label.mean[a]
     product(shift, whitening, gap, dimension, dimension, 1)
     transform(white.data, size, whitening, shift, dimension, dimension, label.cloud.rows.data, size)
-    return (non_normality(white.data, dimension, label.marginal.data, size)
-            - dimension / effective_size(label.marginal.data, size))
+    return max(non_normality(white.data, dimension, label.marginal.data, size)
+               - dimension / effective_size(label.marginal.data, size), 0.0)
