@@ -129,3 +129,16 @@ def test_a_passive_sonar_holds_two_sources_through_a_crossing():
     assert set(rows["track"]) == {0, 1}
     for track in rows[rows["track"] == 0], rows[rows["track"] == 1]:
         assert (np.abs(paths[:, track["scan"], 0] - track["bearing"]) < 0.04).sum(1).max() > 50
+
+
+@pytest.mark.parametrize("has_base", [False, True])
+def test_an_unsteady_level_brings_a_pedestal_only_if_echoes_stand_on_one(has_base):
+    """A pedestal that is not needed takes the power of two echoes where they cross."""
+    power = np.abs(spectra(30)) ** 2
+    if has_base:
+        base = 100 * np.exp(-0.5 * ((CELLS - PATH[:, None]) / 6) ** 2)
+        power += base * np.abs(spectra(seed=1)) ** 2
+    power[140:160] += 100 * np.abs(spectra(seed=2)[:20]) ** 2
+    sensor = found(power)
+    assert sensor["level_tracking"]
+    assert sensor["pedestal"] == has_base

@@ -31,6 +31,7 @@ EXTENT_MARGIN, BODY_UNREST = 1.5, 0.3
 BODY_LIFE = 300  # scans
 # That of echoes that follow the point spread. More would hide a neighbour that can be resolved.
 POINT_UNREST = 0.01
+WITH_FEET = 100  # times the noise: an echo whose feet show
 # Noise is white below this correlation, and speckle is smooth from this many pulses.
 WHITE, SMOOTH_PULSES = 1.5, 8
 # Of the labels that reach an existence p, the share 1 - p is false, or more if the model is wrong.
@@ -44,7 +45,7 @@ def settle_room(draft: Draft, echoes: Echoes, correlation: Callable[[], float]) 
     plain = not (values["sensor.level_tracking"] or values["sensor.clutter_shape"])
     if not is_passive(draft):
         _settle_bodies(draft, echoes, correlation, plain)
-        if not values["sensor.pedestal"]:
+        if not (values["sensor.pedestal"] or has_unsteady_feet(draft, echoes)):
             draft.settle("sensor.unrest", POINT_UNREST)
     pulses = values["sensor.pulses"]
     faint = plain and _is_faint(echoes, pulses) and correlation() < WHITE
@@ -55,6 +56,11 @@ def settle_room(draft: Draft, echoes: Echoes, correlation: Callable[[], float]) 
     draft.settle("filter.report_above", REPORT_FAINT_ABOVE if faint else REPORT_ABOVE)
     draft.settle("filter.drop_below", DROP_BELOW)
     return least
+
+
+def has_unsteady_feet(draft: Draft, echoes: Echoes) -> bool:
+    """Where the level is unsteady, so are a strong echo's feet, and their mean says too little."""
+    return bool(draft.values["sensor.level_tracking"] and echoes.strongest() > WITH_FEET)
 
 
 def _settle_unrest(draft: Draft, echoes: Echoes) -> float:

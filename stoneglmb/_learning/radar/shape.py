@@ -9,10 +9,14 @@ import numpy as np
 from ..._sensors.grid import read_axes
 from ..._sensors.radar.noise import Pedestal
 from ..draft import Draft
+from ..robust import Array
 from ..spots import CellTrail
 from .echoes import Echoes
+from .room import CLEAR, has_unsteady_feet
 
-_STRONG = 100  # times the noise
+# Most clear peaks must stand on this many times the noise. Two echoes that cross make a pedestal
+# too, and taking that one away would take their power.
+_USUAL_PEDESTAL = 2.0
 # The pedestal takes the wide part of the feet. A skirt that did too would hide faint neighbours.
 _SKIRT_ON_A_PEDESTAL = (0.02, 2.5)
 
@@ -36,27 +40,30 @@ def settle_echo_shape(
         widths = np.hypot(echoes().psf_cells[axis], growth * distances)
         return echoes().skirt(trails(), axis, widths)
 
+    @cache
+    def under() -> Array:
+        along = read_axes({name: axes[name]}, draft.values["sensor.psf_sigma"], [name])[name]
+        return Pedestal(replace(along, growth=growth), axis + 1).height(echoes().power, 1)
+
     def needs_pedestal() -> bool:
-        # Where the level is unsteady, so are the feet, and their mean says too little.
-        unsteady = draft.values["sensor.level_tracking"] and echoes().strongest() > _STRONG
-        return bool(unsteady or ("sensor.psf_skirt" not in draft.values and feet()))
+        if not has_unsteady_feet(draft, echoes()):
+            return bool("sensor.psf_skirt" not in draft.values and feet())
+        peaks, clear = echoes().peaks, echoes().heights > CLEAR
+        heights = under()[(peaks.scan[clear], *peaks.cell[clear].T)]
+        return bool(heights.size and np.median(heights) > _USUAL_PEDESTAL)
 
     pedestal = draft.settle("sensor.pedestal", needs_pedestal)
 
     def skirt() -> dict[str, float] | None:
         if (found := feet()) is None:
             return None
-        most = _SKIRT_ON_A_PEDESTAL if pedestal else found
+        most = _SKIRT_ON_A_PEDESTAL if pedestal or has_unsteady_feet(draft, echoes()) else found
         return {"share": min(found[0], most[0]), "width": min(found[1], most[1])}
 
     draft.settle("sensor.psf_skirt", skirt)
 
     @cache
     def flattened() -> Echoes:
-        if not pedestal:
-            return echoes()
-        along = read_axes({name: axes[name]}, draft.values["sensor.psf_sigma"], [name])[name]
-        under = Pedestal(replace(along, growth=growth), axis + 1).height(echoes().power, 1)
-        return Echoes(echoes().power / under, echoes().psf_cells)
+        return Echoes(echoes().power / under(), echoes().psf_cells) if pedestal else echoes()
 
     return flattened
