@@ -63,6 +63,16 @@ def test_a_panning_camera_leaves_one_track_and_its_config_gives_the_same(tmp_pat
     assert tracked(frames, config=tmp_path / "pan.yaml").rows.tolist() == result.rows.tolist()
 
 
+def test_what_resampling_leaves_of_sharp_scenery_gets_no_track():
+    rng = np.random.default_rng(0)
+    rocks = ndimage.gaussian_filter(rng.standard_t(3, (SIZE, SIZE)), 1.1, mode="wrap")
+    rocks *= 250 / np.abs(rocks).max()
+    shaken = [ndimage.shift(rocks, by, mode="grid-wrap") for by in rng.normal(0, 0.3, (SCANS, 2))]
+    result = tracked(shaken + noise() + 60 * spot(10 + 0.6 * STEP, 25), smooth=True)
+    assert "fitted to each frame" in " ".join(result.assumed)
+    assert len(result.tracks) == 1
+
+
 def test_targets_that_move_together_are_no_moving_scene():
     flock = sum(spot(x + STEP, y) for x in (5, 15, 25) for y in (10, 25, 40))
     assert not mosaic.is_unsteady(50 * flock + noise())

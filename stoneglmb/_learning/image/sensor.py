@@ -130,6 +130,9 @@ def _lasting(video: Video) -> float:
     # The noise of a panorama lasts too, though it moves with the scene.
     memory = max(noise.memory(video.filtered) - 0.05, mosaic.MOST_NOISE * video.pans)
     usual = ABOVE_LASTING * float(np.sqrt(memory))
+    # A scene that is resampled in place leaves spots at its sharpest details, all of one sign.
+    if video.is_followed and not video.pans:
+        usual = max(usual, CLEAR)
     # A label lives on a spot of half its height, or a little less if it may fluctuate.
     return max(usual, 2.4 * video.scenery_level)
 

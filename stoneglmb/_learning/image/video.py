@@ -36,7 +36,7 @@ class Video:
     """Each stage is made on first use, from settings that the draft must hold by then."""
 
     def __init__(self, draft: Draft) -> None:
-        self._draft, self.pans = draft, False
+        self._draft, self.is_followed, self.pans = draft, False, False
         self.psf_cells: Sequence[float] = [_GUESS] * len(draft.recording.shape)
 
     def setting(self, key: str) -> Any:
@@ -81,6 +81,7 @@ class Video:
         picture = np.asarray(read_array("sensor.background", picture), float)
         scenery = Scenery(picture, self._draft.recording.shape)
         self.frames = np.stack([frame - scenery.behind(frame) for frame in self.stored])
+        self.is_followed = True
         self._level, self.pans = 0.0, picture.size > 1.1 * self.stored[0].size
 
     @cached_property
