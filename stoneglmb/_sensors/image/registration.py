@@ -132,7 +132,7 @@ def cut_out(
         # The spline lacks neighbours in the outermost cells, and sensors often spoil them too.
         beyond = (below < 1) | (above >= image.shape[axis] - 1) | (cells < 1) | (cells >= size - 1)
         missing |= beyond.reshape(-1, *[1] * (image.ndim - axis - 1))
-        # A cubic spline, one axis at a time. A local cubic would blur fine detail by a few per cent.
+        # A cubic spline, one axis at a time. A local cubic blurs fine detail by a few per cent.
         t = np.abs(np.arange(-2, 3) - (start - whole)).clip(max=2)
         taps = np.where(t < 1, (0.5 * t - 1) * t * t + 2 / 3, (2 - t) ** 3 / 6)
         image = ndimage.spline_filter1d(image, 3, axis, image.dtype, mode="mirror")
