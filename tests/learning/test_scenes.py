@@ -79,6 +79,13 @@ def test_targets_that_move_together_are_no_moving_scene():
     assert not mosaic.is_unsteady(ground() + noise())
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_clouds_on_a_clear_sky_are_a_moving_scene(seed):
+    sky = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(SIZE, 100)), 5)
+    clouds = 15 * np.maximum(sky / sky.std(), 0) ** 2
+    assert mosaic.is_unsteady([clouds[:, 2 * k : 2 * k + SIZE] for k in range(SCANS)] + noise())
+
+
 @pytest.mark.parametrize("pattern", [0, 1])
 def test_decoys_measure_a_fixed_pattern_and_pass_over_targets(pattern):
     fixed = pattern * noise(2)[0]

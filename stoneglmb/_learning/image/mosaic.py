@@ -105,7 +105,7 @@ def _spread(frames: Array, count: int) -> Array:
 
 def _lopsidedness(frame: Array) -> float:
     """Return how many times further a picture's detail reaches one way than the other."""
-    detail = without_haze(frame, [6] * frame.ndim)
+    detail = without_haze(frame, [3] * frame.ndim)  # coarser detail is lopsided in clouds too
     if np.isnan(detail).all():
         return np.inf
     reaches = np.diff(np.nanquantile(detail, [0.02, 0.5, 0.98]))
