@@ -45,7 +45,7 @@ def settle_room(draft: Draft, echoes: Echoes, correlation: Callable[[], float]) 
     plain = not (values["sensor.level_tracking"] or values["sensor.clutter_shape"])
     if not is_passive(draft):
         _settle_bodies(draft, echoes, correlation, plain)
-        if not (values["sensor.pedestal"] or has_unsteady_feet(draft, echoes)):
+        if not (values["sensor.pedestal"] or has_unsteady_feet(draft, lambda: echoes)):
             draft.settle("sensor.unrest", POINT_UNREST)
     pulses = values["sensor.pulses"]
     faint = plain and _is_faint(echoes, pulses) and correlation() < WHITE
@@ -58,9 +58,9 @@ def settle_room(draft: Draft, echoes: Echoes, correlation: Callable[[], float]) 
     return least
 
 
-def has_unsteady_feet(draft: Draft, echoes: Echoes) -> bool:
+def has_unsteady_feet(draft: Draft, echoes: Callable[[], Echoes]) -> bool:
     """Where the level is unsteady, so are a strong echo's feet, and their mean says too little."""
-    return bool(draft.values["sensor.level_tracking"] and echoes.strongest() > WITH_FEET)
+    return bool(draft.values["sensor.level_tracking"] and echoes().strongest() > WITH_FEET)
 
 
 def _settle_unrest(draft: Draft, echoes: Echoes) -> float:

@@ -46,7 +46,7 @@ def settle_echo_shape(
         return Pedestal(replace(along, growth=growth), axis + 1).height(echoes().power, 1)
 
     def needs_pedestal() -> bool:
-        if not has_unsteady_feet(draft, echoes()):
+        if not has_unsteady_feet(draft, echoes):
             return bool("sensor.psf_skirt" not in draft.values and feet())
         peaks, clear = echoes().peaks, echoes().heights > CLEAR
         heights = under()[(peaks.scan[clear], *peaks.cell[clear].T)]
@@ -57,7 +57,7 @@ def settle_echo_shape(
     def skirt() -> dict[str, float] | None:
         if (found := feet()) is None:
             return None
-        most = _SKIRT_ON_A_PEDESTAL if pedestal or has_unsteady_feet(draft, echoes()) else found
+        most = _SKIRT_ON_A_PEDESTAL if pedestal or has_unsteady_feet(draft, echoes) else found
         return {"share": min(found[0], most[0]), "width": min(found[1], most[1])}
 
     draft.settle("sensor.psf_skirt", skirt)
