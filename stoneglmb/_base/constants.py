@@ -186,10 +186,11 @@ QUADRATURE_SAMPLES = 64
 
 # --- The guided update -------------------------------------------------------------------------
 
-# Particles are drawn again if the update would leave this share of their effective sample size. The
-# share is less for a doubtful label, in proportion to its existence. Drawing again blurs the prior:
-# at 0.1 the `close` scenario misses its unresolved pair a seventh more often.
-GUIDE_BELOW = 0.04
+# Particles are drawn again if the update would leave this share of their effective sample size.
+GUIDE_BELOW = 0.1
+# That blurs the prior, and a label that is not yet likely may lose its true mode. So it waits for
+# this share, and for less in proportion to its existence if it is doubtful.
+GUIDE_UNSURE_BELOW = 0.04
 # A likely Gaussian label's prior is not blurred, so it is drawn again sooner. In nine dimensions
 # the sampling error of its moments would otherwise build up from scan to scan.
 GUIDE_GAUSSIAN_BELOW = 0.25

@@ -29,6 +29,7 @@ cdef double GUIDE_BELOW = constants.GUIDE_BELOW, RIDGE_BELOW = constants.RIDGE_B
 cdef double RIDGE_PULL = constants.RIDGE_PIECE_WIDTH ** -2, MISSED_MODE = constants.MISSED_MODE
 cdef double UNLIKELY = constants.UNLIKELY, DOUBTFUL = constants.DOUBTFUL
 cdef double GAUSSIAN_BELOW = constants.GUIDE_GAUSSIAN_BELOW
+cdef double UNSURE_BELOW = constants.GUIDE_UNSURE_BELOW
 cdef int RIDGE_PIECES = constants.RIDGE_PIECES
 
 
@@ -118,8 +119,7 @@ cdef int start_climbs(vector[Climb]* climbs, Single* singles, int s, bint beside
     cdef Mode start
     cdef int k
     cdef double existence = existence_given(single, finding.evidence)
-    cdef double share = (RIDGE_BELOW if ridges else GAUSSIAN_BELOW
-                         if single.form == SAMPLED and single.anchored else GUIDE_BELOW)
+    cdef double share = RIDGE_BELOW if ridges else starving_share(single)
     cdef bint starved = is_starved(single, finding, share * min(existence / DOUBTFUL, 1.0))
     if ridges:
         return start_on_ridge(climbs, single, s, beside, settings) if starved else 0
@@ -139,6 +139,12 @@ cdef int start_climbs(vector[Climb]* climbs, Single* singles, int s, bint beside
         start_at_heaviest(&start, single, finding, settings)
         add_climb(climbs, s, &start, beside, 1)
     return 0
+
+
+cdef double starving_share(Single* single) noexcept:
+    if not single.anchored:
+        return UNSURE_BELOW
+    return GAUSSIAN_BELOW if single.form == SAMPLED else GUIDE_BELOW
 
 
 cdef bint is_starved(Single* single, Finding* finding, double share) noexcept:
