@@ -30,7 +30,7 @@ from stonesoup.types.state import GaussianState
 import stoneglmb as sg
 from stoneglmb import densities
 
-SCANS, STOPPED_AT = 40, 20
+SCANS, STOPPED_AT, CHECKPOINT_EVERY = 40, 20, 10
 SENSORS = ("radar", "image", "network", "detections")
 # Each is stopped half way, and leaves a checkpoint.
 RUNS = {
@@ -61,8 +61,8 @@ def step(model, scan):
 
 
 def run(name, **options):
-    options = {"checkpoint": f"{name}.ckpt", "checkpoint_every": 10, **RUNS[name], **options}
-    return sg.track("profiles.npz", particles=100, **options)
+    saving = {"checkpoint": f"{name}.ckpt", "checkpoint_every": CHECKPOINT_EVERY}
+    return sg.track("profiles.npz", particles=100, **saving | RUNS[name] | options)
 
 
 def interface():
@@ -95,10 +95,10 @@ def _parameters(thing):
 
 
 def flags():
-    from stoneglmb._cli import main
+    from stoneglmb._cli.main import COMMANDS, main
 
     found = {}
-    for command in ("track", "demo", "study"):
+    for command in COMMANDS:
         with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
             main([command, "--help"])
         lines = re.findall(r"^  (-.*?)(?:  |$)", text.getvalue(), re.MULTILINE)
@@ -187,9 +187,11 @@ def store_stopped_runs():
     update = sg.GLMBTracker.update_tracker
 
     def stopping(tracker, time, scans):
-        if len(taken) == STOPPED_AT:
-            raise KeyboardInterrupt
-        taken.append(time)
+        # Learning runs the filter too, so scans are counted from the run's first checkpoint.
+        if Path(f"{name}.ckpt").exists():
+            if len(taken) == STOPPED_AT - CHECKPOINT_EVERY:
+                raise KeyboardInterrupt
+            taken.append(time)
         return update(tracker, time, scans)
 
     for name in RUNS:
