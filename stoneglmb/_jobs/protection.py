@@ -10,14 +10,20 @@ import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from .._config.settings import SECTIONS
 from .._files.formats.dialect import find_delimiter, is_numeric_row, split_rows
 from .._files.signatures import head_of, kind_of
 from .._files.text import stream_lines
 from .output import PathLike, check_writable
 
 ANIMATION_MARK = "drawn by stoneglmb"  # near the start of each of our animations
-_LEAST_CELLS = 8  # in a row of a table that is plainly a recording
-_LEAST_FRAMES = 8  # in a numbered series of pictures that is
+_LEAST_FRAMES = 8  # in a numbered series of pictures that is plainly a recording
+# The whole first line of each table that we write: tracks in their three layouts, and depths.
+_OUR_HEADERS = re.compile(
+    rb"((scan,time,track|frame,time,particle),existence(,\w+)+_sd(,\w+)*"
+    rb"|track_id,t(,[a-z_]+){1,4}"
+    rb"|snr_db,found,planted)\r?\n"
+)
 
 
 def check_output(path: PathLike) -> None:
@@ -71,14 +77,19 @@ def _is_recording(path: Path) -> bool:
     with contextlib.closing(stream_lines(path)) as lines:
         head = list(itertools.islice(lines, 50))
     rows = (cells for _, cells in split_rows(head, find_delimiter(head)))
-    return sum(len(cells) >= _LEAST_CELLS and is_numeric_row(cells) for cells in rows) > 1
+    return any(len(cells) > 1 and is_numeric_row(cells) for cells in rows) and not _is_config(head)
+
+
+def _is_config(lines: list[str]) -> bool:
+    """Tell YAML with one of a config's sections. Its lists of numbers look like a table's rows."""
+    return any(line.partition(":")[:2] in {(name, ":") for name in SECTIONS} for line in lines)
 
 
 def _is_result(path: Path) -> bool:
-    """Tell a table of tracks, a checkpoint, a figure or an animation that a run has written."""
+    """Tell a table, a checkpoint, a figure or an animation that a run has written."""
     head, kind = head_of(path), kind_of(path)
     if kind == "table":
-        return bool(re.match(rb"[^\n]*\b(track|track_id|particle)\b", head))
+        return bool(_OUR_HEADERS.match(head))
     if kind == "zip" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             return archive.namelist()[:1] == ["header.json"]

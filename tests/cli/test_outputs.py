@@ -59,6 +59,22 @@ def test_no_output_replaces_a_recording(line, command, folder):
     assert contents(folder) == before
 
 
+@pytest.mark.parametrize("columns", [2, 12])
+@pytest.mark.parametrize("title", ["Test track 3", "time,track,particle", "track_id,t,x of day 2"])
+def test_a_table_is_not_ours_for_a_word_in_its_title(title, columns, command, folder):
+    np.savetxt("b.csv", PIXELS[0, :, :columns], delimiter=",", header=title, comments="")
+    before = contents(folder)
+    assert command(f"{TRACK} --out b.csv")[0] == 1
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("layout", ["", "--layout trackpy", "--layout napari"])
+def test_each_of_our_own_results_is_replaced(layout, command):
+    for seed in range(2):
+        line = f"{TRACK} --out out.csv --save-config out.yaml --seed {seed} {layout}"
+        assert command(line)[0] == 0
+
+
 def test_nor_does_one_from_python(profiles, folder):
     result, before = stoneglmb.track("a.npz", config="config.yaml"), contents(folder)
     for write in (result.to_csv, result.save_config, lambda p: stoneglmb.save_checkpoint(None, p)):
