@@ -6,6 +6,7 @@ the address sanitizer.
 
 import multiprocessing
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -51,6 +52,7 @@ class BuildExtensions(build_ext):
                 compiling + linking + standard * (extension.name != SHARED)
             )
             extension.extra_link_args = linking
+            extension.depends = sorted(included(extension.sources, extension.include_dirs))
         super().build_extensions()
 
     def has_openmp(self):
@@ -70,14 +72,24 @@ class BuildExtensions(build_ext):
         return True
 
 
+def included(sources, folders):
+    """Return our headers that some sources include, so that a change rebuilds only its users."""
+    found, waiting = set(), list(sources)
+    while waiting:
+        for name in re.findall(r'#include "(\w+\.h)"', Path(waiting.pop()).read_text("utf-8")):
+            paths = {Path(folder, name).as_posix() for folder in folders} - found
+            found.update(new := list(filter(os.path.exists, paths)))
+            waiting += new
+    return found
+
+
 def extension(source):
     """Describe the extension that one Cython file makes."""
     variants = sorted(SIMD.glob("*.cpp")) if source.stem == "runtime" else []
     return Extension(
         ".".join(source.with_suffix("").parts),
         [path.as_posix() for path in (source, *variants)],
-        depends=[path.as_posix() for path in sorted(Path("stoneglmb").rglob("*.h"))],
-        include_dirs=[SIMD.as_posix()],
+        include_dirs=[SIMD.as_posix(), source.parent.as_posix()],
         language="c++",
     )
 

@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from ._jobs.one_call import track as track
     from ._jobs.result import Result as Result
     from ._jobs.tables import to_pandas as to_pandas
-    from ._learning import estimate_noise_power as estimate_noise_power
     from ._learning import learn as learn
     from ._motion.modes import MotionModes as MotionModes
     from ._sensors.detections.model import DetectionModel as DetectionModel
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
     from ._sensors.network import NetworkModel as NetworkModel
     from ._sensors.radar.model import RadarModel as RadarModel
     from ._studies.scenario import Scenario as Scenario
+    from .preparation._floor import estimate_noise_power as estimate_noise_power
 
 # Names load on first use, because importing Stone Soup takes a second or more.
 _HOMES = {
@@ -69,7 +69,7 @@ _HOMES = {
     "TargetPrediction": "_components.types",
     "TargetState": "_components.types",
     "TargetUpdate": "_components.types",
-    "estimate_noise_power": "_learning",
+    "estimate_noise_power": "preparation._floor",
     "learn": "_learning",
     "load_checkpoint": "_jobs.checkpoints",
     "save_checkpoint": "_jobs.checkpoints",
@@ -77,12 +77,12 @@ _HOMES = {
     "track": "_jobs.one_call",
 }
 
-__all__ = sorted([*_HOMES, "densities"])
+__all__ = sorted([*_HOMES, "densities", "preparation"])
 
 
 def __getattr__(name: str) -> Any:
-    if name == "densities":
-        return importlib.import_module(".densities", __name__)
+    if name in ("densities", "preparation"):
+        return importlib.import_module(f".{name}", __name__)
     if name == "__version__":
         from importlib.metadata import version
 

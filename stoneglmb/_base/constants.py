@@ -124,6 +124,44 @@ UNDETECTED_SURVIVAL = 0.99
 # The map of undetected targets for detections has about this many nodes: 45 a side in a plane.
 LATTICE_NODES = 2048
 
+# --- The grid of faint targets -------------------------------------------------------------------
+
+# There is a grid if the faintest target earns less than this many nats a scan. Any other is among
+# a frame's best peaks within a scan or two.
+FAINT_NATS = 3.0
+# The grid holds the targets up to this many nats a scan, which is a peak of four deviations.
+BRIGHT_NATS = 8.0
+# Beside a grid, a peak gets a label only from this share of a sure one.
+BRIGHT_PEAK = 0.6
+# Peaks are not sought for less than this share of the births: the grid finds bright targets too.
+LEAST_PEAK_SHARE = 0.06
+# The maps are tuned this far above the faintest SNR. That costs the faintest 7 % of their evidence,
+# and gains the brighter ones more.
+TUNED_ABOVE_DB = 2.0
+# A target needs about this many nats to be told from all the paths that noise offers.
+GATHERED_NATS = 20.0
+# Neighbouring velocities part by one node in this share of the time that a target is summed for.
+# Half as much gains under 0.1 dB, for four times the work.
+STRAIGHT_SHARE = 0.16
+# Nodes are one point spread apart, with so many maps between them. A target is then at most a
+# quarter of a point spread from a map, which costs it under 2 % of its evidence along each axis.
+GRID_PHASES = 2
+# The sheets cover this many standard deviations of a new target's velocity: 96 % of it in a plane.
+GRID_SIGMAS = 2.5
+# Process noise is applied in steps of this variance, in ticks or nodes. Below 0.5 a step between
+# neighbours is stable. After a long gap so many steps leave nothing of a mode.
+MIXING_VARIANCE, MOST_MIXINGS = 0.3, 12
+# A mode leaves the grid at these odds. Noise reaches them a few times for each expected birth.
+HANDOVER_ODDS = 0.05
+# It takes the velocities within this share of the prior's standard deviation.
+MODE_SPEEDS = 0.7
+# A scan that the model does not fit cannot add more labels than this.
+MOST_MODES_A_SCAN = 1000
+# The grid does not look where a label above this existence has an echo of this share of the faintest.
+KNOWN_EXISTENCE, KNOWN_LEAK = 0.3, 0.3
+# More views than this are taken for a sensor that moves or turns, which no grid can follow.
+MOST_GRID_VIEWS = 4
+
 # --- Birth proposals ---------------------------------------------------------------------------
 
 # A scan labels this many places, and so many more for each undetected target that it expects.

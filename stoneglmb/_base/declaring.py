@@ -16,8 +16,8 @@ Class = TypeVar("Class", bound=type)
 Instance = TypeVar("Instance", bound=Base)
 
 
-def public(*, positional: int) -> Callable[[Class], Class]:
-    """Publish a class as ``stoneglmb.Name``, with its later properties keyword-only.
+def public(*, positional: int, home: str = "stoneglmb") -> Callable[[Class], Class]:
+    """Publish a class as ``home.Name``, with its later properties keyword-only.
 
     Saved files then name the public path, and options can be added in any order: a pickle that
     lacks one gets its default.
@@ -46,10 +46,33 @@ def public(*, positional: int) -> Callable[[Class], Class]:
             ]
         )
         fall_back_on_defaults(cls)
-        cls.__init__, cls.__module__ = checked, "stoneglmb"
+        cls.__init__, cls.__module__ = checked, home
         return cls
 
     return decorate
+
+
+class Caching:
+    """For a component that keeps what it derives from its properties in any `cached_property`.
+
+    Those are dropped when a property is set, and are never saved.
+    """
+
+    _settings: tuple[str, ...] = ()  # plain attributes that count as properties
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in getattr(type(self), "properties", ()) or name in self._settings:
+            for cached in self._cached_names():
+                self.__dict__.pop(cached, None)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        cached = self._cached_names()
+        return {name: value for name, value in self.__dict__.items() if name not in cached}
+
+    def _cached_names(self) -> list[str]:
+        own, kind = type(self), functools.cached_property
+        return [name for name in vars(self) if isinstance(getattr(own, name, 0), kind)]
 
 
 def replaced(component: Instance, **changes: Any) -> Instance:

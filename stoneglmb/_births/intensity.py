@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +32,7 @@ class Births:
     uniform_columns: int = 0
     nested: bool = False
     boxed: bool = False  # Gaussians stand for boxes; see `as_gaussians`
+    snr: SnrPrior | None = None  # if it is narrower than that of other new labels
 
     @classmethod
     def none(cls, dimension: int) -> Births:
@@ -60,7 +63,8 @@ class Births:
         centres = np.empty((count, size + added))
         factors = np.zeros((count, size + added, size + added))
         centres[:, :size], factors[:, :size, added:] = self.centres, self.factors
-        for place, (low, high) in enumerate(hidden.priors.values()):
+        priors = hidden.priors | ({"snr": (self.snr.low, self.snr.high)} if self.snr else {})
+        for place, (low, high) in enumerate(priors.values()):
             centres[:, size + place] = (low + high) / 2
             factors[:, size + place, place] = (high - low) / 2
         return replace(
@@ -68,16 +72,38 @@ class Births:
         )
 
 
+class Kinematics(NamedTuple):
+    """How new targets move over one interval, as plain numbers."""
+
+    seconds: float
+    survival: float  # in one second
+    modes: Sequence[tuple[float, Any, Any]]  # each linear one's share, matrix and noise
+
+
 @dataclass(frozen=True)
 class Undetected:
     """Targets that have no label yet: a Poisson process, uniform in position.
 
-    `sigmas` has the standard deviation, about zero, of each state element that is no position.
+    `sigmas` has the standard deviation, about zero, of each state element that is no position. It
+    covers any `drift`, which only a grid and the smoother take as a mean.
     """
 
     expected: float
     sigmas: tuple[float, ...]
     region: FieldOfView | None
+    drift: tuple[float, ...] = ()
+    speeds: tuple[float, ...] | None = None  # the least and the greatest that a grid seeks
+    grid_bytes: int = 0
+
+    @property
+    def means(self) -> np.ndarray:
+        """The mean of each state element."""
+        return np.array(self.drift or [0.0] * len(self.sigmas))
+
+    @property
+    def spreads(self) -> np.ndarray:
+        """And its standard deviation about that."""
+        return np.sqrt(np.maximum(np.square(self.sigmas) - self.means**2, 0))
 
     def in_boxes(
         self,

@@ -18,7 +18,7 @@ from .._base.constants import (
     RAREST_COUNT,
     SITE_FLOOR_SHARE,
 )
-from .._base.declaring import number, public
+from .._base.declaring import number, public, whole_number
 from .._base.geometry import FieldOfView, Region
 from .intensity import Births, Undetected
 
@@ -113,9 +113,16 @@ class PoissonBirth(SiteBirth):
 class BirthAnywhere(Base):
     """Poisson birth, uniform over the field of view.
 
-    The prediction only carries the intensity of undetected targets. The updater gives labels to
-    the places that the scan favours, each with the prior probability of a target there. A sensor
-    uses up that intensity only where it can see, so it grows where none has lately looked.
+    New targets have no label until the data favour them. In images and radar frames, faint ones
+    gather evidence on a grid of position and velocity, over as many scans as they need. Bright ones,
+    and those of other sensors, are labelled at the places that one scan favours. A sensor uses up
+    the undetected targets only where it can see, so they build up where none has lately looked.
+
+    Examples
+    --------
+    Targets that drift to the right at about 0.5 pixels a second:
+
+    >>> birth = BirthAnywhere(0.1, velocity_sigma=0.1, velocity_mean=[0, 0.5, 0, 0])
     """
 
     rate: float = Property(doc="The mean number of births in one second, over the whole view.")
@@ -129,6 +136,19 @@ class BirthAnywhere(Base):
         doc="Where targets are born: a (low, high) pair for each position axis. By default the "
         "predictor's region, or else what the sensor can see.",
     )
+    velocity_mean: Sequence[float] | None = Property(
+        default=None,
+        doc="For targets that share a direction, the mean of every state element; those of the "
+        "position are ignored. `velocity_sigma` is then about this.",
+    )
+    speeds: Sequence[float] | None = Property(
+        default=None, doc="The (least, greatest) speed at which the grid seeks faint targets."
+    )
+    grid_bytes: int = Property(
+        default=2**27,
+        doc="The most memory for one grid, which an update needs twice. A larger one is made coarser "
+        "or left out, with a warning. With 0 there is none.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -136,6 +156,13 @@ class BirthAnywhere(Base):
         number(self.initial, "initial", 0, 1e7)
         for sigma in np.ravel(self.velocity_sigma):
             number(sigma, "velocity_sigma", 0)
+        for mean in np.ravel(self.velocity_mean if self.velocity_mean is not None else ()):
+            number(mean, "velocity_mean")
+        whole_number(self.grid_bytes, "grid_bytes", 0, 2**40)
+        if self.speeds is not None:
+            if np.shape(self.speeds) != (2,):
+                raise ValueError(f"speeds must be a (least, greatest) pair, not {self.speeds!r}")
+            number(self.speeds[1], "the greatest speed", number(self.speeds[0], "the least speed", 0))
 
     def _undetected(self, expected: float, dimension: int, region: Region | None) -> Undetected:
         sigmas = np.ravel(self.velocity_sigma).astype(float).tolist()
@@ -144,11 +171,20 @@ class BirthAnywhere(Base):
                 f"velocity_sigma needs one value, or {dimension}: one for each state "
                 f"element, not {len(sigmas)}"
             )
+        sigmas, drift = sigmas * (dimension // len(sigmas)), ()
+        if self.velocity_mean is not None:
+            drift = tuple(np.ravel(self.velocity_mean).astype(float).tolist())
+            if len(drift) != dimension:
+                raise ValueError(f"velocity_mean needs {dimension} values: one for each state element")
+            sigmas = np.hypot(sigmas, drift).tolist()
         region = region if self.region is None else self.region
         return Undetected(
             float(expected),
-            tuple(sigmas * (dimension // len(sigmas))),
+            tuple(sigmas),
             None if region is None else FieldOfView.of_region(region, dimension),
+            drift,
+            None if self.speeds is None else tuple(map(float, self.speeds)),
+            int(self.grid_bytes),
         )
 
 

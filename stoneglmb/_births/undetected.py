@@ -21,6 +21,7 @@ import numpy as np
 from .._base.constants import LATTICE_NODES, MISSED_SHARE
 from .._base.geometry import FieldOfView
 from .coverage import STEP, Coverage, Visit
+from .gathered import Gathered
 from .intensity import Births, Undetected
 
 Propose = Callable[[Undetected], Births]
@@ -35,13 +36,16 @@ class UndetectedMap:
     levels: np.ndarray
     # For sensors that give `missed` as a function: the level at nodes across the region.
     lattice: np.ndarray | None = None
+    gathered: tuple[Gathered, ...] = ()  # the faint ones, with their velocities
 
     @classmethod
     def even(cls, process: Undetected, coverage: Coverage) -> UndetectedMap:
         """Return the map of a process that no scan has thinned."""
         return cls(process, np.full(len(coverage.views), np.nan))
 
-    def grown(self, born: Undetected, survival: float, initial: float) -> UndetectedMap:
+    def grown(
+        self, born: Undetected, seconds: float, survival: float, initial: float
+    ) -> UndetectedMap:
         """Return the map after an interval in which some are `born`.
 
         With no region they are born only in view, and a place that is new to the sensors has the
@@ -55,6 +59,7 @@ class UndetectedMap:
             replace(born, expected=elsewhere),
             survival * self.levels + born.expected,
             None if lattice is None else survival * lattice + born.expected,
+            tuple(each.grown(seconds, survival, born.expected) for each in self.gathered),
         )
 
     def at(self, states: np.ndarray, coverage: Coverage, within: int | None = None) -> np.ndarray:
@@ -80,7 +85,7 @@ class UndetectedMap:
         Returns the labels, what is left, and the log evidence of the targets that get no label.
         For a Poisson process that is the change in its expected number.
         """
-        level = self._usual_level(visit)
+        level = self.level_in(visit)
         births, unlabelled = self._proposed(propose, level)
         alone = visit.row == len(self.levels) - 1 and self.lattice is None  # the usual case
         if len(births.centres) and not alone:
@@ -110,9 +115,9 @@ class UndetectedMap:
                 chances[nearest] = np.minimum(chances[nearest], missed(births.centres))
         lattice = lattice * np.where(chances < 1, chances * unlabelled, 1)
         levels = np.append(self.levels[visit.kept], np.nan)
-        return births, UndetectedMap(self.elsewhere, levels, lattice), -unlabelled * used
+        return births, replace(self, levels=levels, lattice=lattice), -unlabelled * used
 
-    def _usual_level(self, visit: Visit) -> float:
+    def level_in(self, visit: Visit) -> float:
         """Return the level to expect in a view. It sets how many places are worth a label."""
         levels = self.levels[visit.row : visit.row + 1] if visit.row is not None else None
         if levels is None:  # a sensor that has moved finds much what it did a step ago

@@ -15,13 +15,15 @@ from .._base.constants import UNDETECTED_SURVIVAL
 from .._base.declaring import number, public, whole_number
 from .._base.geometry import FieldOfView, Region
 from .._births.hidden import Hidden
+from .._births.intensity import Kinematics
 from .._births.models import BirthAnywhere, SiteBirth
 from .._births.undetected import UndetectedMap
 from .._filter.belief import MOST_PARTICLES, Belief
 from .._filter.glmb import GroupedGLMB
 from .._filter.predict.step import advance
 from .._kernels.runtime import next_key
-from .._motion.modes import MotionModes, legs_of
+from .._motion.modes import Leg, MotionModes, legs_of
+from .._motion.single import LinearMotion
 from .regions import check_region
 from .state import GLMBPrediction, GLMBState
 
@@ -129,10 +131,11 @@ class GLMBPredictor(Predictor):
             for owner in (self, *self._birth_models()):
                 check_region(getattr(owner, "region", None), self.transition_model, timestamp)
         if seconds > 0 or first:
+            legs = legs_of(self.transition_model, interval, prior.timestamp, **kwargs)
             belief = advance(
-                self._working_copy(belief),
+                self._working_copy(belief).but(motion=self._kinematics(legs, seconds)),
                 seconds,
-                legs_of(self.transition_model, interval, prior.timestamp, **kwargs),
+                legs,
                 self.survival,
                 views=self._region() or belief.coverage.region,
                 calm=self.calm,
@@ -160,6 +163,16 @@ class GLMBPredictor(Predictor):
         if (belief.particles, belief.jitter) == (particles, jitter):
             return belief
         return belief.but(particles=particles, jitter=jitter)
+
+    def _kinematics(self, legs: Sequence[Leg], seconds: float) -> Kinematics | None:
+        """Return the linear modes of motion, for which a grid of faint targets can be laid."""
+        if not legs:
+            return None
+        shares = self.transition_model.initial if legs[0].switching is not None else [1.0]
+        modes = zip(shares, legs[0].motions, strict=True)
+        linear = [(share, *move) for share, move in modes if isinstance(move, LinearMotion)]
+        survival = 1.0 if callable(self.survival) else self.survival
+        return Kinematics(seconds / len(legs), survival, linear)
 
     def _elements(self, name: str) -> list[int]:
         last = self.transition_model.ndim - 1
@@ -230,4 +243,4 @@ class GLMBPredictor(Predictor):
         born = model._undetected(expected, belief.dimension, self.region)
         if before is None:
             return UndetectedMap.even(born, belief.coverage)
-        return before.grown(born, survival**seconds, model.initial)
+        return before.grown(born, seconds, survival**seconds, model.initial)

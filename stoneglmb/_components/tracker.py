@@ -173,7 +173,7 @@ class GLMBTracker(Tracker):
                 if scan is not None:
                     model = self.updater._model(scan.measurement_model)
                     causes = causes.after(scan, model, before, state.belief.summary, state.ndim)
-        state.belief = state.belief.without_scans()
+        state.belief = state.belief.noting(scans=())  # the time step is over
         return Position(state, heard, causes)
 
     def _in_order(self, steps: Iterable[tuple[datetime.datetime, Any]]) -> Iterator[Moment]:

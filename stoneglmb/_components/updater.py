@@ -24,7 +24,7 @@ TOLERATED_LOSS = 0.1
 
 
 class CapWarning(UserWarning):
-    """Targets are so crowded that a cap has dropped real probability."""
+    """A cap has dropped real probability, or the search for faint targets is less deep than asked."""
 
     __module__ = "stoneglmb"
 
@@ -107,7 +107,9 @@ class GLMBUpdater(Updater):
         if belief.dimension:
             settings = self._settings()
             observation = model._observe(scan.data, belief.dimension, settings.threads)
-            belief, lost, cut = update(belief, observation, settings)
+            belief, lost, cut, note = update(belief, observation, settings)
+            if note:
+                warnings.warn(note, CapWarning, stacklevel=2)
             if lost > TOLERATED_LOSS or cut:
                 self._capped("group_size" if cut else "hypotheses")
         return GLMBUpdate(hypothesis, timestamp=scan.timestamp, seed=prediction.seed, belief=belief)

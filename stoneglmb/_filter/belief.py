@@ -11,7 +11,7 @@ import numpy as np
 
 from .._births.coverage import Coverage
 from .._births.hidden import Hidden
-from .._births.intensity import Births
+from .._births.intensity import Births, Kinematics
 from .._births.undetected import UndetectedMap
 from .._kernels.runtime import next_key
 from .._sensors.observation import Observation
@@ -56,6 +56,7 @@ class Belief:
     coverage: Coverage = field(default_factory=Coverage)
     # The scans of this time step so far, for the births of the next. They are never stored.
     scans: tuple[Observation, ...] = ()
+    motion: Kinematics | None = None  # of the latest interval
     time: float = 0.0  # the seconds since the first time step
     scan_log_evidence: float = 0.0  # of the latest scan, given those before it
     log_evidence: float = 0.0  # of all scans
@@ -102,11 +103,11 @@ class Belief:
         vars(changed).update({name: own[name] for name in self.__dataclass_fields__}, **changes)
         return changed
 
-    def without_scans(self) -> Belief:
-        """Return the belief without the frames that it holds, once a time step is over."""
-        lighter = copy.copy(self)  # which keeps the summary
-        vars(lighter)["scans"] = ()
-        return lighter
+    def noting(self, **changes: Any) -> Belief:
+        """Return a belief with the same labels, and so with their summary, but other fields."""
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
 
     def working_copy(self, threads: int) -> Belief:
         """Return a belief with fresh random numbers, whose density a step may change."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -12,14 +13,16 @@ import numpy as np
 
 from .._base.geometry import Coordinate, FieldOfView, Pose
 from .._births.coverage import Coverage
+from .._births.gathered import Gathered
 from .._births.hidden import BoundedWalk, Hidden
-from .._births.intensity import Undetected
+from .._births.intensity import Kinematics, Undetected
+from .._births.sheets import Sheets
 from .._births.undetected import UndetectedMap, lattice_shape
 from .belief import Belief
 from .glmb import GroupedGLMB
 from .packing import add_group, unpack
 
-VERSION = 2
+VERSION = 3
 LABEL_FIELDS = ("name", "levels", "ease", "exact", "centre", "mean", "covariance")
 PARTICLE_FIELDS = ("offsets", "weights", "marginal")
 
@@ -28,6 +31,7 @@ def to_arrays(belief: Belief) -> dict[str, np.ndarray]:
     """Return the belief as numeric arrays; "header" is UTF-8 JSON."""
     groups = unpack(belief.density)
     labels = [label for group in groups for label in group[0]]
+    sheets = [each for u in belief.undetected for grids in u.gathered for each in grids.sheets]
     header = {
         "version": VERSION,
         "key": belief.key,
@@ -46,9 +50,10 @@ def to_arrays(belief: Belief) -> dict[str, np.ndarray]:
         "views": [asdict(each) for each in belief.coverage.views],
         "visits": belief.coverage.table.tolist(),
         "time": belief.time,
+        "motion": belief.motion,
     }
     return {
-        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "header": np.frombuffer(json.dumps(header, default=_listed).encode(), np.uint8),
         "group_shapes": np.array([group[2].shape for group in groups], np.int64).reshape(-1, 2),
         "label_shapes": np.array([each["weights"].shape for each in labels], np.int64).reshape(
             -1, 2
@@ -59,6 +64,7 @@ def to_arrays(belief: Belief) -> dict[str, np.ndarray]:
             name: _joined([label[name] for label in labels])
             for name in LABEL_FIELDS + PARTICLE_FIELDS
         },
+        **{f"sheets_{number}": each.values for number, each in enumerate(sheets)},
     }
 
 
@@ -66,13 +72,14 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Belief:
     """Invert `to_arrays`."""
     try:
         header = json.loads(np.asarray(arrays["header"], np.uint8).tobytes())
-        if header["version"] not in (1, VERSION):
+        if header["version"] not in range(1, VERSION + 1):
             raise ValueError(f"it has version {header['version']}, so it needs a newer stoneglmb")
         views = tuple(map(_view, header["views"]))
         # Version 1 has its views in order but without ages, and one level of undetected targets.
         steps = [
             [header["scan"] + 1 - age, -1e9 * (age > 1), 0] for age in range(len(views), 0, -1)
         ]
+        sheets = (arrays[f"sheets_{number}"] for number in itertools.count())
         return Belief(
             key=int(np.uint64(header["key"])),
             density=_density(arrays, header["dimension"]),
@@ -89,8 +96,9 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Belief:
             ),
             discrete=tuple(header.get("discrete", ())),
             angles=tuple(header.get("angles", ())),
-            undetected=tuple(_map(each, len(views)) for each in header["unborn"]),
+            undetected=tuple(_map(each, len(views), sheets) for each in header["unborn"]),
             coverage=Coverage.of(views, header.get("visits", steps)),
+            motion=header.get("motion") and Kinematics(*header["motion"]),
             time=float(header.get("time", 0)),
         )
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, StopIteration) as error:
@@ -102,18 +110,41 @@ def _saved_map(undetected: UndetectedMap) -> dict[str, Any]:
         **asdict(undetected.elsewhere),
         "levels": [None if math.isnan(level) else level for level in undetected.levels.tolist()],
         "lattice": None if undetected.lattice is None else undetected.lattice.tolist(),
+        "gathered": [
+            {
+                "view": asdict(grids.view),
+                "motion": grids.motion,
+                "clocks": [[s.age, s.waited, s.survival, s.born] for s in grids.sheets],
+            }
+            for grids in undetected.gathered
+        ],
     }
 
 
-def _map(saved: dict[str, Any], views: int) -> UndetectedMap:
+def _map(saved: dict[str, Any], views: int, sheets: Iterator[np.ndarray]) -> UndetectedMap:
     region, lattice = saved["region"] and _view(saved["region"]), saved.get("lattice")
     if lattice is not None:
         lattice = np.array(lattice, float).reshape(lattice_shape(region))
+    gathered = [
+        Gathered(
+            _view(grids["view"]),
+            Kinematics(*grids["motion"]),
+            tuple(Sheets(np.float32(next(sheets)), *map(float, each)) for each in grids["clocks"]),
+        )
+        for grids in saved.get("gathered", ())
+    ]
+    speeds = saved.get("speeds") and tuple(saved["speeds"])
+    search = tuple(saved.get("drift", ())), speeds, saved.get("grid_bytes", 0)
     return UndetectedMap(
-        Undetected(saved["expected"], tuple(saved["sigmas"]), region),
+        Undetected(saved["expected"], tuple(saved["sigmas"]), region, *search),
         np.array(saved.get("levels", [saved["expected"]] * views), float).reshape(views),
         lattice,
+        tuple(gathered),
     )
+
+
+def _listed(numbers: np.ndarray | np.generic) -> Any:
+    return numbers.tolist()
 
 
 def _joined(arrays: list[np.ndarray]) -> np.ndarray:

@@ -11,5 +11,10 @@ STRENGTHS: tuple[str, ...]
 
 class CellEvaluator(Evaluator):
     def __init__(
-        self, frame: np.ndarray, axes: Sequence[Any], echo: Any, pose: Any = None
+        self,
+        frame: np.ndarray,
+        axes: Sequence[Any],
+        echo: Any,
+        pose: Any = None,
+        response: np.ndarray | None = None,
     ) -> None: ...

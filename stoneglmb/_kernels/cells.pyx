@@ -6,9 +6,10 @@ import numpy as np
 
 from libc.math cimport fabs
 
-from .frames import with_padding
+from .frames import padded_pair
 
 from .evaluator cimport Evaluator
+from .gains cimport set_gains
 from .projection cimport Projection
 from .runtime cimport (BESSEL_TERMS, CELL_SCRATCH, MAX_AXES, MAX_DIMENSION, MAX_WINDOW, Axis, Cells,
                        Term, loops)
@@ -31,24 +32,27 @@ cdef class CellEvaluator(Evaluator):
         The strength and shape of an echo, and the law of a cell.
     pose : Pose, optional
         Needed by range, Doppler, bearing and elevation axes.
+    response : array like `frame`, optional
+        Multiplies the echoes in each cell, as the cell law adds them.
     """
 
     cdef Cells cells
     cdef list arrays  # keeps alive what `cells` points into
 
-    def __init__(self, frame, axes, echo, pose=None):
+    def __init__(self, frame, axes, echo, pose=None, response=None):
         values = np.asarray(frame)
         shape = tuple([len(axis.centres) for axis in axes])
         if values.shape != shape or not (1 <= len(shape) <= MAX_AXES and 0 < values.size < 2**30):
             raise ValueError(f"the frame has shape {values.shape} and the axes {shape}; they must "
                              "agree, with 1 to 4 axes and fewer than 2^30 cells")
-        padded = with_padding(values)
-        cdef const float[::1] flat = padded
+        padded, responses = padded_pair(values, response)
+        cdef const float[::1] flat = padded, factors = responses
         cdef int a, unused = MAX_AXES - len(shape)
         cdef Projection projection = Projection([axis.limits for axis in axes], pose)
-        self.arrays = [padded, projection]
+        self.arrays = [padded, responses, projection]
         self.local = self.termwise = True
-        self.cells.has_missing = np.isnan(padded.min())
+        if responses is not None:
+            self.cells.response = &factors[0]
         for a in range(unused):
             self.cells.axes[a].size = 1
         self.cells.pose = projection.pose
@@ -58,7 +62,7 @@ cdef class CellEvaluator(Evaluator):
             self.cells.axes[unused + a].coordinate = projection.axes[a].kind
             self.cells.axes[unused + a].stride = math.prod(shape[a + 1:])
         self.set_echo(echo)
-        self.set_errors(echo, axes)
+        self.set_extent(echo, axes)
         self.cells.frame = &flat[0]
 
     cdef int element(self, int index) except -1:
@@ -97,24 +101,20 @@ cdef class CellEvaluator(Evaluator):
         cells.skirt, cells.skirt_width = echo.skirt, echo.skirt_width
         cells.pulses, cells.steadiness, cells.tail = echo.pulses, echo.steadiness, echo.tail
         cells.mismatch, cells.beating = echo.mismatch, echo.beating
+        set_gains(cells, echo)
         cells.per_pulse, cells.noise_mean = 1 / echo.pulses, echo.law != "gaussian"
         cells.bessel_offset, coefficients = echo.bessel
         for term in range(BESSEL_TERMS):
             cells.bessel[term] = coefficients[term]
         return 0
 
-    cdef int set_errors(self, echo, axes) except -1:
+    cdef int set_extent(self, echo, axes) except -1:
         cdef Cells* cells = &self.cells
         cdef int a, unused = MAX_AXES - len(axes)
-        cells.fluctuation, cells.clutter, cells.unrest = echo.fluctuation, echo.clutter, echo.unrest
-        cells.unseen = echo.unseen
-        if cells.unseen > 0:
-            cells.log_unseen, cells.log_seen = math.log(echo.unseen), math.log1p(-echo.unseen)
         cells.extent_element = self.element(echo.extent_element) if echo.extent else -1
         cells.per_extent = 1 / max(echo.extent, default=1)
         for a in range(len(axes)):
             cells.axes[unused + a].extent = echo.extent[a] if echo.extent else 0
-            cells.axes[unused + a].unrest_sigma = echo.unrest_sigma[a] if echo.unrest else 1
         return 0
 
     cdef int scratch_size(self) noexcept nogil:

@@ -1,4 +1,4 @@
-"""Brings a frame to the form that the vector loops read, in one pass over it."""
+"""Passes over one frame: to the form that the vector loops read, and spots drawn into it."""
 
 import math
 
@@ -6,9 +6,10 @@ import numpy as np
 
 from cython cimport floating
 from cython.parallel cimport prange
-from libc.math cimport fabsf
+from libc.math cimport ceil, exp, fabsf, log, sqrt
+from libcpp.vector cimport vector
 
-from .runtime cimport FRAME_PADDING, team_size
+from .runtime cimport FRAME_PADDING, MAX_AXES, team_size
 
 cdef enum:
     STRETCH = 1024
@@ -63,7 +64,22 @@ def _padded(shape):
     return cells[:cells.size - FRAME_PADDING].reshape(shape)
 
 
-def with_padding(frame):
+def padded_pair(frame, response):
+    """Return a frame and its response, or None, as the loops read them.
+
+    A missing cell becomes one that holds zero and responds to no echo.
+    """
+    if response is not None and np.shape(response) != frame.shape:
+        raise ValueError(f"the response has shape {np.shape(response)}, the frame {frame.shape}")
+    cells = _with_padding(frame)
+    if np.isnan(cells.min()):
+        missing = np.isnan(frame)
+        cells = _with_padding(np.where(missing, 0, frame))
+        response = np.where(missing, 0, 1 if response is None else response)
+    return cells, None if response is None else _with_padding(np.asarray(response))
+
+
+def _with_padding(frame):
     """Return a frame's cells as flat float32, followed by the zeros that the loops may read.
 
     A frame from `in_noise_units` has them already, and is not copied.
@@ -76,3 +92,43 @@ def with_padding(frame):
         copy = _padded(frame.shape)
         copy[...], cells = frame, copy.base
     return cells
+
+
+def painted(shape, centres, sigmas, heights):
+    """Return a frame of Gaussian spots: `centres` and `sigmas` (k, axes) in cells, `heights` (k,).
+
+    Each is drawn out to where it falls to a hundredth, or to that share of its height if less.
+    """
+    cdef const double[:, ::1] places = np.ascontiguousarray(centres, float)
+    cdef const double[:, ::1] widths = np.ascontiguousarray(sigmas, float)
+    cdef const double[::1] peaks = np.ascontiguousarray(heights, float)
+    cdef int axes = len(shape), unused = MAX_AXES - axes, spot, a, h, i, j, k
+    if not (1 <= axes <= MAX_AXES
+            and np.shape(places) == np.shape(widths) == (peaks.shape[0], axes)
+            and (np.abs(centres) < 1e9).all() and (np.abs(heights) < 1e30).all()
+            and (np.asarray(sigmas) > 0).all()):
+        raise ValueError("need a finite centre, positive sigmas and a height for each spot")
+    frame = np.zeros(shape, np.float32)
+    cdef float[:, :, :, ::1] out = frame.reshape((1,) * unused + frame.shape)
+    cdef vector[float] factors[MAX_AXES]
+    cdef int low[MAX_AXES]
+    cdef double reach, centre, width
+    cdef float height
+    for a in range(unused):
+        low[a] = 0
+        factors[a].assign(1, 1)
+    for spot in range(peaks.shape[0]):
+        reach = sqrt(2 * log(100 * max(abs(peaks[spot]), 1.0)))
+        for a in range(unused, MAX_AXES):
+            centre, width = places[spot, a - unused], widths[spot, a - unused]
+            low[a] = <int>max(ceil(centre - reach * width), 0.0)
+            factors[a].clear()
+            for k in range(low[a], <int>min(centre + reach * width + 1, <double>out.shape[a])):
+                factors[a].push_back(exp(-0.5 * ((k - centre) / width) ** 2))
+        for h in range(<int>factors[0].size()):
+            for i in range(<int>factors[1].size()):
+                for j in range(<int>factors[2].size()):
+                    height = peaks[spot] * factors[0][h] * factors[1][i] * factors[2][j]
+                    for k in range(<int>factors[3].size()):
+                        out[low[0] + h, low[1] + i, low[2] + j, low[3] + k] += height * factors[3][k]
+    return frame

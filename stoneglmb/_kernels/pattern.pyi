@@ -7,5 +7,10 @@ from .evaluator import Evaluator
 
 class PatternEvaluator(Evaluator):
     def __init__(
-        self, frame: np.ndarray, axes: Sequence[Any], tables: np.ndarray, echo: Any
+        self,
+        frame: np.ndarray,
+        axes: Sequence[Any],
+        tables: np.ndarray,
+        echo: Any,
+        response: np.ndarray | None = None,
     ) -> None: ...

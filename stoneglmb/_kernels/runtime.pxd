@@ -8,6 +8,7 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
     enum:
         MAX_DIMENSION
         MAX_COMPANIONS
+        MAX_SUMMED
         MAX_AXES
         MAX_WINDOW
         FRAME_PADDING
@@ -27,21 +28,25 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
     cdef struct Axis:
         int coordinate, element, size, stride
         double sign, shift, first, step, sigma, growth, longest_reach
-        float extent, unrest_sigma
+        float extent
         const double* centres
 
     cdef struct Cells:
         const float* frame
+        const float* response
         Axis axes[MAX_AXES]
         Pose pose
         int strength, strength_element, law
         float snr, cut, skirt, skirt_width, pulses, steadiness, mismatch, tail, scale
         float per_pulse, noise_mean
-        bint beating, has_missing
-        float fluctuation, clutter, unseen, log_unseen, log_seen, unrest, per_extent
+        bint beating
+        float fluctuation, blinking, log_dark, log_shining, per_extent
         int extent_element
         float bessel_offset
         float bessel[BESSEL_TERMS]
+
+    ctypedef float (*Expand)(void* context, const float* gains, float* slope,
+                             float* curvature) noexcept
 
     cdef cppclass Loops:
         const char* name
@@ -67,9 +72,16 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         void normals(float* out, uint64_t key, int n) const
         void standardise(float* out, const float* x, float mean, float factor, int n) const
         int next_above(const float* x, float threshold, int start, int n) const
+        void largest(float* out, const Part* parts, int count, int n) const
+        void transpose(float* out, size_t stride, const float* x, int rows, int columns,
+                       int used_columns) const
+        float weigh_intensity(float* u, float* totals, const float* ratios, const float* places,
+                              float survival, float born, int n) const
         void cell_log_ratios(float* out, const Cells* cells, const Member* subject,
                              const Member* companions, int companion_count, int n,
                              float* scratch) const
+        float gains_log_ratio(const Cells* cells, int count, const float* peaks, Expand expand,
+                              void* context) const
 
     cdef cppclass Floats:
         Floats()

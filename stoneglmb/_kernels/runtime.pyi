@@ -1,6 +1,7 @@
 OPENMP: bool
 DIMENSION_LIMIT: int
 COMPANION_LIMIT: int
+SUMMED_LIMIT: int
 WINDOW_LIMIT: int
 
 def thread_count(threads: int = 0) -> int: ...

@@ -1,11 +1,11 @@
-"""What the sensors with a grid of cells share: the compiled ratio, footprints and proposals."""
+"""What the sensors with a grid of cells share: their room for error, and the stages before them."""
 
 from __future__ import annotations
 
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,54 +13,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from stonesoup.base import Property
 
-from .._base.constants import (
-    BOX_WIDTH,
-    CELLS_PER_LABEL,
-    FRAME_LABELS,
-    MOST_SURE_PEAKS,
-    PEAKS_PER_TARGET,
-    SURE_AMPLITUDE,
-    SURE_POWER,
-)
 from .._base.declaring import number
 from .._births.hidden import BoundedWalk
-from .._births.intensity import Births, SnrPrior
-from .._kernels.cells import CellEvaluator
-from .._kernels.peaks import find_peaks
-from .boxes import birth_boxes, has_boxes
-from .echo import Echo
-from .empty import log_density
-from .grid import Grid
+from .._kernels.runtime import SUMMED_LIMIT
+from ..preparation import Frame, Limiter, Stage
+from ..preparation._chain import through
+from ..preparation._limiter import HALO_WIDTHS
+from .blips import highest_peak
+from .cell_observation import CellObservation
+from .layout import Layout
 from .likelihood import Likelihood
-from .observation import FOOTPRINT_VARIANCES, Observation, Search
+from .scenes import Spots
 
-# Unrest reaches this many widths of the point spread, unless a model says otherwise.
-UNREST_WIDTHS = 3.0
 # A body's size wanders as its SNR does: by this share of the largest for each decibel.
 EXTENT_DRIFT = 0.03
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """A model's properties, checked and in the kernels' terms."""
-
-    grid: Grid
-    echo: Echo
-    snr: SnrPrior | None
-    mapping: tuple[int, ...]
-    gain: np.ndarray  # brings a stored cell to units of the noise
-    extent: BoundedWalk | None = None
-
-    @cached_property
-    def log_gain(self) -> np.ndarray:
-        """The logarithm of each cell's gain, in the order of an observation's frame."""
-        logs = np.log(np.abs(self.gain, dtype=np.float64))
-        return logs if logs.size == 1 else self.grid.flipped(np.broadcast_to(logs, self.grid.shape))
-
-    @cached_property
-    def total_log_gain(self) -> float:
-        """Their sum."""
-        return float(np.nansum(np.broadcast_to(self.log_gain, self.grid.shape)))
 
 
 class CellModel(Likelihood):
@@ -107,19 +73,19 @@ class CellModel(Likelihood):
     @cached_property
     def _layout(self) -> Layout:
         layout = self._lay_out()
-        clutter = number(self.clutter_density, "clutter_density", 0, 0.1)
         sigmas = [axis.sigma for axis in layout.grid.axes]
-        reach = self._per_axis("unrest_sigma", above=True) or [UNREST_WIDTHS * s for s in sigmas]
+        reach = self._per_axis("unrest_sigma", above=True) or [HALO_WIDTHS * s for s in sigmas]
         extent = self._per_axis("extent", above=False)
-        # A blip that lands on a target hides it.
-        hidden = min(clutter * math.prod(2.5 * a.sigma / a.step for a in layout.grid.axes), 0.5)
         echo = replace(
             layout.echo,
-            unseen=1 - (1 - number(self.blinking, "blinking", 0, 0.99)) * (1 - hidden),
-            clutter=clutter,
+            blinking=number(self.blinking, "blinking", 0, 0.99),
+            extent=tuple(extent) if any(extent) else (),
+        )
+        layout = replace(
+            layout,
+            clutter=number(self.clutter_density, "clutter_density", 0, 0.1),
             unrest=number(self.unrest, "unrest", 0, 1e6),
             unrest_sigma=tuple(reach),
-            extent=tuple(extent) if any(extent) else (),
         )
         if not echo.extent:
             return replace(layout, echo=echo)
@@ -141,8 +107,38 @@ class CellModel(Likelihood):
     def _lay_out(self) -> Layout: ...
 
     @abstractmethod
-    def _normalise(self, frame: np.ndarray, threads: int) -> np.ndarray:
-        """Return a stored frame as float32 in units of the noise."""
+    def _calibration(self) -> list[Stage]:
+        """Return the stages that the options stand for, up to cells in units of the noise."""
+
+    def _limits(self) -> list[Limiter]:
+        """Return the stage that `clutter_density` and `unrest` stand for, if either is set."""
+        layout, echo = self._layout, self._layout.echo
+        if not (layout.clutter or layout.unrest):
+            return []
+        spot = layout.grid.spot(layout.psf_cells)
+        limiter = Limiter(
+            psf_cells=layout.psf_cells.tolist(),
+            limit=highest_peak(echo, layout.snr, spot, layout.clutter) if layout.clutter else None,
+            halo=layout.unrest,
+            halo_cells=(layout.unrest_sigma / layout.steps).tolist(),
+            deviation=math.sqrt(echo.correlation / echo.pulses),
+        )
+        return [limiter]
+
+    @cached_property
+    def _stages(self) -> list[Stage]:
+        return [*self._calibration(), *self._limits()]
+
+    def _frame_of(self, data: Any) -> Frame:
+        """Return a scan's data as the first stage takes them."""
+        frame, shape = Frame.of(data, self._layout.echo.law != "gaussian"), self._layout.grid.shape
+        if frame.values.shape != shape:
+            raise ValueError(f"the frame has shape {frame.values.shape}, but the axes give {shape}")
+        return frame
+
+    def _prepared(self, data: Any) -> Frame:
+        """Return a scan's data in units of the noise."""
+        return through(self._stages, self._frame_of(data))[0].detected()
 
     def log_ratio(self, data: ArrayLike, targets: ArrayLike) -> np.ndarray:
         """Return the log likelihood ratio (n,) of a frame for n sets of k `targets` (n, k, d).
@@ -153,7 +149,12 @@ class CellModel(Likelihood):
         sets = np.asarray(targets, float)
         hidden = (self._layout.snr is not None) + bool(self._layout.echo.extent)
         dimension = sets.shape[-1] - hidden if sets.ndim else 0
-        return self._observe(data, dimension).evaluator.log_ratio(sets)
+        evaluator = self._observe(data, dimension).evaluator
+        if sets.ndim != 3 or sets.shape[1] <= SUMMED_LIMIT:
+            return evaluator.log_ratio(sets)
+        # Only so many neighbours' gains are summed over, so a larger set is given one fixed order.
+        ordered = (each[None, np.lexsort(each.T)] for each in sets)
+        return np.array([evaluator.log_ratio(each)[0] for each in ordered])
 
     def _observe(self, data: Any, dimension: int, threads: int = 1) -> CellObservation:
         layout = self._layout
@@ -169,179 +170,26 @@ class CellModel(Likelihood):
                 f"the state has {dimension} elements, too few for this "
                 f"{type(self).__name__}; see its mapping"
             )
-        frame = layout.grid.flipped(self._normalise(layout.grid.checked(data), threads))
-        return CellObservation(np.ascontiguousarray(frame), layout, echo)
+        return self._observation(self._prepared(data), layout, echo)
 
-    def _echoes(
-        self, targets: ArrayLike, snr_db: ArrayLike | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return `targets` as states (k, d), and the peak power of each in units of the noise."""
+    _observation = CellObservation
+
+    def _spots(self, targets: ArrayLike, snr_db: ArrayLike | None, extent: ArrayLike) -> Spots:
+        """Return the echoes of `targets` (k, d)."""
         states, layout = np.asarray(targets, float), self._layout
         if states.size == 0:
-            return np.empty((0, 0)), np.empty(0)
+            return Spots(*np.empty((2, 0, len(layout.grid.axes))), np.empty(0))
         if states.ndim != 2 or not np.isfinite(states).all():
             raise ValueError(f"targets must be finite and of shape (k, d), not {states.shape}")
         if snr_db is not None:
-            return states, np.broadcast_to(10 ** (np.asarray(snr_db, float) / 10), len(states))
-        if layout.snr is not None:
+            powers = np.broadcast_to(10 ** (np.asarray(snr_db, float) / 10), len(states))
+        elif layout.snr is not None:
             raise ValueError("this model estimates the SNR, so give the targets' snr_db")
-        return states, layout.echo.powers(states)
-
-
-def bounded(frame: np.ndarray, source: np.ndarray) -> np.ndarray:
-    """Refuse infinite cells in `source`, and clip its scaled `frame` to what float32 can weigh."""
-    if max(np.fmax.reduce(frame, axis=None), -np.fmin.reduce(frame, axis=None)) > 1e12:
-        if np.isinf(source).any():
-            raise ValueError("the frame holds an infinity; mark a missing cell with NaN")
-        return frame.clip(-1e12, 1e12)
-    return frame
-
-
-class CellObservation(Observation):
-    """One frame, in units of its noise and with ascending axes."""
-
-    def __init__(self, frame: np.ndarray, layout: Layout, echo: Echo) -> None:
-        self.frame, self.grid, self.echo = frame, layout.grid, echo
-        self.layout = layout  # scans that share it have the same footprints
-        super().__init__(
-            self._evaluator(),
-            layout.mapping,
-            view=self.grid.view,
-            snr=layout.snr,
-            extent=layout.extent,
-        )
-        self.log_null = log_density(frame, echo, layout.log_gain, layout.total_log_gain)
-        self._faintest = 10 ** (layout.snr.low / 10) if layout.snr else echo.snr
-
-    def _evaluator(self) -> Any:
-        return CellEvaluator(*self.grid.unwrapped(self.frame), self.echo, self.grid.pose)
-
-    def locate(self, elements: Mapping[str, int]) -> None:
-        """Read the SNR and the extent from where the filter keeps them."""
-        echo = self.echo
-        strength = echo.strength_element if self.snr is None else elements["snr"]
-        extent = echo.extent_element if self.extent is None else elements["extent"]
-        if (strength, extent) != (echo.strength_element, echo.extent_element):
-            self.echo = replace(echo, strength_element=strength, extent_element=extent)
-            self.evaluator = self._evaluator()
-
-    @property
-    def observed(self) -> set[int]:
-        """The elements that place an echo, and those of its strength and extent."""
-        echo, found = self.echo, set(self.grid.view.projection.elements)
-        if echo.strength != "known":
-            found.add(echo.strength_element)
-        return found | {echo.extent_element} if self.extent else found
-
-    def widths(self, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
-        """Return the labels' spreads along their widest axes, in point spreads."""
-        variances = self.grid.view.variances(means, covariances)
-        return np.sqrt((variances / [axis.sigma**2 for axis in self.grid.axes]).max(axis=1))
-
-    def footprints(
-        self, means: np.ndarray, covariances: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Labels interact where their templates meet, which is further out for a strong echo."""
-        echo, view = self.echo, self.grid.view
-        powers = echo.powers(means) + 1e-30
-        depth = 5 + 1.5 * np.log(np.maximum(powers / 5, 1))
-        if echo.skirt:
-            in_skirt = 3 + 1.5 * np.log(powers * echo.skirt)
-            depth = np.maximum(depth, echo.skirt_width**2 * in_skirt)
-        if echo.law in ("gaussian", "in_phase"):  # amplitudes fall more slowly than powers
-            depth *= 2
-        centres = view.coordinates(means)
-        extents = FOOTPRINT_VARIANCES * view.variances(means, covariances)
-        bodies = echo.sizes(means) ** 2 if echo.extent else np.zeros(centres.shape)
-        unrest = self._unrest_reach(powers, bodies)
-        for place, axis in enumerate(self.grid.axes):
-            template = axis.sigma_at(centres[:, place]) ** 2 + bodies[:, place]
-            extents[:, place] += np.maximum(depth * template, unrest[:, place])
-            if axis.wraps:
-                centres = np.column_stack([centres, np.sin(centres[:, place])])
-                centres[:, place] = np.cos(centres[:, place])
-                extents = np.column_stack([extents, extents[:, place]])
-        return centres, extents
-
-    def _unrest_reach(self, powers: np.ndarray, bodies: np.ndarray) -> np.ndarray:
-        """Return the squared distances (n, axes) within which the faintest target is masked."""
-        if not self.echo.unrest:
-            return np.zeros(bodies.shape)
-        depth = 2 * np.log(np.maximum(2 * self.echo.unrest * powers / self._faintest, 1))
-        return depth[:, None] * (np.square(self.echo.unrest_sigma) + 4 * bodies)
-
-    def count_blips(self, targets: np.ndarray) -> int:
-        """Count the peaks that noise does not give, away from the states `targets` (k, d)."""
-        clear = 5 if self.echo.law == "gaussian" else 5 + 9 / self.echo.pulses**0.5
-        clear *= math.sqrt(self.echo.correlation)
-        peaks = self._peaks(targets[:0], np.empty(0), wanted=0, threshold=clear, certain=clear)
-        gaps = (peaks[:, None] - self._cells_of(targets)) / (4 * self._widths + 1)
-        return int(np.all(np.sum(gaps**2, axis=2) > 1, axis=1).sum())
-
-    @cached_property
-    def _widths(self) -> np.ndarray:
-        """The point spread in the middle of the frame, in cells."""
-        axes = self.grid.axes
-        return np.array([axis.sigma_at(axis.edges[0] + axis.span / 2) / axis.step for axis in axes])
-
-    @property
-    def _sides(self) -> np.ndarray:
-        """The size, in cells, of the box that a new label takes."""
-        return np.maximum(np.round(BOX_WIDTH * self._widths), 2)
-
-    def _cells_of(self, states: np.ndarray) -> np.ndarray:
-        cells = self.grid.view.coordinates(states)
-        for column, axis in zip(cells.T, self.grid.axes, strict=True):
-            column[:] = np.interp(column, axis.edges, axis.edge_cells)
-        return cells
-
-    def _peaks(self, known: np.ndarray, powers: np.ndarray, **options: Any) -> np.ndarray:
-        pulses = 0 if self.echo.law == "gaussian" else self.echo.pulses
-        cells = self._cells_of(known)
-        return find_peaks(
-            self.frame,
-            self._widths,
-            cells,
-            powers,
-            separations=self._sides,
-            pulses=pulses,
-            **options,
-        )[0]
-
-    def propose(self, search: Search) -> Births:
-        """Label the boxes of cells round the best peaks that no known target explains."""
-        grid, echo = self.grid, self.echo
-        if not has_boxes(grid):
-            return super().propose(search)
-        additive = echo.law == "gaussian"
-        wanted = self._quota(search)
-        # Noise passes this often enough to fill the quota, and it spares sorting the rest.
-        rarity = math.log(max(self.frame.size / (100 * wanted), 1))
-        cells = self._peaks(
-            search.known,
-            echo.powers(search.known),
-            wanted=wanted,
-            threads=search.threads,
-            threshold=1 + (math.sqrt(rarity) if additive or echo.pulses > 1 else 0.6 * rarity),
-            certain=(SURE_AMPLITUDE if additive else SURE_POWER) * math.sqrt(echo.correlation),
-        )
-        return self._label_boxes(cells[: wanted + MOST_SURE_PEAKS], self._sides, search)
-
-    def _quota(self, search: Search) -> int:
-        """Return how many of the best peaks get a label, be they only noise."""
-        affordable = FRAME_LABELS + self.frame.size / CELLS_PER_LABEL
-        return min(search.wanted, int(affordable + PEAKS_PER_TARGET * search.undetected.expected))
-
-    def _label_boxes(self, cells: np.ndarray, sides: np.ndarray, search: Search) -> Births:
-        grid, echo = self.grid, self.echo
-        centres, factors, shares = birth_boxes(grid, self.mapping, cells, sides, search.undetected)
-        if echo.strength == "amplitude":  # new targets start near 10 dB
-            centres[:, echo.strength_element] = math.sqrt(10 / echo.snr)
-        inside = shares > 0
-        return search.undetected.in_boxes(
-            centres[inside],
-            factors[inside],
-            shares[inside],
-            uniform_columns=len(grid.axes),
-            particles=(search.particles + 1) // 2,
-        )
+        else:
+            powers = layout.echo.powers(states)
+        places, sizes = layout.grid.view.coordinates(states), np.broadcast_to(extent, len(states))
+        if not sizes.any():
+            return Spots(places, 0 * places, powers)
+        if not layout.echo.extent:
+            raise ValueError("targets can have an extent only if the model has one")
+        return Spots(places, layout.echo.sizes(sizes[:, None].astype(float)), powers)

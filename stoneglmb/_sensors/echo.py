@@ -33,10 +33,7 @@ class Echo:
     tail: float = 2.0
     beating: bool = False
     fluctuation: float = 0.0  # the variance of one scan's gain: in amplitude if "gaussian"
-    unseen: float = 0.0  # the probability of no echo
-    clutter: float = 0.0  # blips in a cell
-    unrest: float = 0.0
-    unrest_sigma: tuple[float, ...] = ()
+    blinking: float = 0.0  # the probability of no echo
     extent: tuple[float, ...] = ()  # of the largest body along each axis; empty for points
     extent_element: int = 0  # holds a target's own, along the axis where that is largest
 
@@ -86,14 +83,14 @@ def fit_bessel(pulses: float) -> tuple[float, tuple[float, ...]]:
     fits = []
     for offset in pulses + np.linspace(0, 2, 5):
         w = offset / t
-        exact = _log_bessel(pulses, np.sqrt(w**2 - offset**2))
+        exact = log_bessel(pulses, np.sqrt(w**2 - offset**2))
         rest = exact - (w - offset + (pulses - 0.5) * np.log(t))
         coefficients = np.linalg.lstsq(basis, rest, rcond=None)[0]
         fits.append((np.abs(basis @ coefficients - rest).max(), offset, tuple(coefficients)))
     return min(fits)[1:]
 
 
-def _log_bessel(n: float, x: np.ndarray) -> np.ndarray:
+def log_bessel(n: float, x: np.ndarray) -> np.ndarray:
     """Return ``log 0F1(; n; x²/4)``. That overflows at large x, and `ive` underflows at small x."""
     with np.errstate(divide="ignore"):
         logs = special.gammaln(n) + (1 - n) * np.log(x / 2) + np.log(special.ive(n - 1, x)) + x

@@ -73,12 +73,12 @@ class GridAxis:
         """Return the point spread's width for targets at a coordinate, or at an array of them."""
         return np.hypot(self.sigma, self.growth * value) if self.growth else self.sigma
 
-    def offsets(self, value: float) -> np.ndarray:
-        """Return each cell's distance from `value`, in units of sigma."""
+    def offsets(self, value: float, body: float = 0.0) -> np.ndarray:
+        """Return each cell's distance from `value`, in sigmas of the echo of a `body`."""
         offsets = self.centres - value
         if self.is_circular:
             offsets = (offsets + math.pi) % (2 * math.pi) - math.pi
-        return offsets / self.sigma_at(value)
+        return offsets / math.hypot(self.sigma_at(value), body)
 
 
 def read_axes(axes: Any, psf_sigma: Any, names: Sequence[str]) -> dict[str, GridAxis]:
@@ -140,17 +140,6 @@ class Grid:
         """What the cells cover."""
         return FieldOfView(tuple(axis.limits for axis in self.axes), self.pose)
 
-    def checked(self, data: Any) -> np.ndarray:
-        """Return a scan's data as an array of this grid's shape; masked cells become NaN."""
-        frame = np.asarray(data)
-        if hasattr(data, "mask") and np.ma.isMaskedArray(data):
-            frame = np.ma.filled(data.astype(np.result_type(data, float)), np.nan)
-        if frame.shape != self.shape:
-            raise ValueError(f"the frame has shape {frame.shape}, but the axes give {self.shape}")
-        if frame.dtype.kind not in "biufc":
-            raise ValueError(f"a frame must hold numbers, not {frame.dtype}")
-        return frame
-
     def flipped(self, frame: np.ndarray) -> np.ndarray:
         """Turn a stored frame into one with ascending axes, or back."""
         return frame[tuple(slice(None, None, -1 if axis.descending else 1) for axis in self.axes)]
@@ -169,13 +158,21 @@ class Grid:
                 axes[place] = replace(axis, centres=axis.centres[cells] + 2 * math.pi * turns)
         return frame, axes
 
+    def spot(self, widths: np.ndarray) -> np.ndarray:
+        """Return the amplitude round a point at the centre of a cell, whose sigmas are `widths`."""
+        spot = np.ones(())
+        for width, size in zip(widths, self.shape, strict=True):
+            half = min(math.ceil(3 * width), size // 2)
+            spot = np.multiply.outer(spot, np.exp(-0.5 * (np.arange(-half, half + 1) / width) ** 2))
+        return spot
+
     def template(
-        self, state: np.ndarray, skirt: float = 0.0, skirt_width: float = 1.0
+        self, place: np.ndarray, body: np.ndarray, skirt: float = 0.0, skirt_width: float = 1.0
     ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-        """Return the cells that a target lights, as an index, and its amplitude response there."""
+        """Return the cells that an echo at a `place` lights, as an index, and its amplitude response there."""
         cells, response = [], np.ones(())
-        for axis, value in zip(self.axes, self.view.coordinates(state[None])[0], strict=True):
-            squares = axis.offsets(value) ** 2
+        for axis, value, size in zip(self.axes, place, body, strict=True):
+            squares = axis.offsets(value, size) ** 2
             power = (1 - skirt) * np.exp(-squares) + skirt * np.exp(-squares / skirt_width**2)
             cells.append(np.flatnonzero(power > 1e-12))
             response = np.multiply.outer(response, np.sqrt(power[cells[-1]]))

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from stonesoup.base import Base
 
-from .._base.declaring import number
+from .._base.declaring import Caching, number
 from .._base.geometry import FieldOfView, Region
 from .._kernels.evaluator import FunctionEvaluator
 from .observation import Observation
 from .proposed import UserObservation
 
 
-class Likelihood(Base):
+class Likelihood(Caching, Base):
     """Base class for a likelihood of a whole set of targets. Subclass it for a new sensor.
 
     Define `log_ratio`. The other methods are optional, and so are the two attributes, which may be
@@ -38,6 +38,7 @@ class Likelihood(Base):
 
     interaction_distance: Any = None
     mapping: Any = (0, 2)
+    _settings = ("interaction_distance", "mapping")
 
     @abstractmethod
     def log_ratio(self, data: Any, targets: np.ndarray) -> np.ndarray:
@@ -126,18 +127,3 @@ class Likelihood(Base):
             view=self._view(data, dimension),
             boxes=partial(self.propose_births, data),
         )
-
-    # A model may keep what it derives from its properties in any `cached_property`.
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in type(self).properties or name in ("interaction_distance", "mapping"):
-            for cached in self._cached_names():
-                self.__dict__.pop(cached, None)
-        super().__setattr__(name, value)
-
-    def __getstate__(self) -> dict[str, Any]:
-        cached = self._cached_names()
-        return {name: value for name, value in self.__dict__.items() if name not in cached}
-
-    def _cached_names(self) -> list[str]:
-        model = type(self)
-        return [name for name in vars(self) if isinstance(getattr(model, name, 0), cached_property)]

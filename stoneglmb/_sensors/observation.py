@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from .._base.constants import FEWEST_NEW_LABELS, LABELS_PER_TARGET, MOST_NEW_LABELS
 from .._base.geometry import Coordinate, FieldOfView
 from .._births.hidden import BoundedWalk, Hidden
-from .._births.intensity import Births, SnrPrior, Undetected
+from .._births.intensity import Births, Kinematics, SnrPrior, Undetected
 from .._kernels.evaluator import Evaluator
 from .linearising import Peaks
 from .probing import propose_by_probing
@@ -30,6 +31,7 @@ class Search:
     key: int  # seeds any randomness
     threads: int
     hidden: Hidden = field(default_factory=Hidden)
+    bright_only: bool = False  # whether a grid gathers the evidence of the faint targets
 
     @property
     def wanted(self) -> int:
@@ -61,9 +63,12 @@ class Observation:
     log_null : float
         The log density of the scan if there is no target. The evaluator's ratios are relative to
         it, so with it the evidence of models with different noise can be compared.
+    kind : hashable or None
+        The same for scans whose `plans` are the same; None if the sensor never has any.
     """
 
     log_null: float = 0.0
+    kind: Hashable = None
 
     def __init__(
         self,
@@ -109,6 +114,10 @@ class Observation:
             means[:, self.mapping],
             self.interaction_distance**2 / 2 + FOOTPRINT_VARIANCES * variances + 1e-99,
         )
+
+    def plans(self, undetected: Undetected, motion: Kinematics) -> tuple[list[Any], str]:
+        """Return the grids on which faint targets gather evidence, and any word for the user."""
+        return [], ""
 
     def propose(self, search: Search) -> Births:
         """Label the places where the scan is best explained by one more target."""

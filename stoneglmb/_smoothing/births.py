@@ -34,6 +34,7 @@ class Anywhere(NamedTuple):
     uniform: tuple[int, ...]  # the state elements in which they are
     sigmas: tuple[float, ...]
     region: FieldOfView | None
+    means: tuple[float, ...]
 
     @classmethod
     def of(cls, undetected: Undetected, observation: Observation) -> Anywhere:
@@ -51,9 +52,10 @@ class Anywhere(NamedTuple):
             probes[:, elements] = low + lengths * halton(len(probes), len(box))
             place = FieldOfView(tuple(a for a in view.axes if a.coordinate != "doppler"), view.pose)
             lengths = lengths * max(place.contains(probes).mean(), 1e-3) ** (1 / len(box))
-        sigmas = np.array(undetected.sigmas)
+        sigmas = undetected.spreads
         sigmas[elements] = lengths / math.sqrt(2 * math.pi)
-        return cls(undetected.expected, tuple(elements), tuple(sigmas.tolist()), undetected.region)
+        spreads, means = tuple(sigmas.tolist()), tuple(undetected.means.tolist())
+        return cls(undetected.expected, tuple(elements), spreads, undetected.region, means)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ class BirthTerms(NamedTuple):
         for prior in priors:
             terms += [(*site, (), 0) for site in prior.sites if site.odds > 0]
             terms += [
-                (each.expected, 0, np.diag(np.square(each.sigmas)), each.uniform, region_bit(place))
+                (each.expected, each.means, np.diag(each.sigmas) ** 2, each.uniform, region_bit(place))
                 for place, each in enumerate(prior.anywhere)
                 if each.expected > 0
             ]

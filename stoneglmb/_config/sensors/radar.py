@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._files import Recording
-from ..._sensors.radar.model import RadarModel
-from ..._sensors.radar.noise import checked_modes
+from ..._sensors.radar.model import RadarModel, checked_modes
 from ..arrays import per_cell, read_array
 
 SPEEDS = ("doppler", "range_rate", "doppler_bin")

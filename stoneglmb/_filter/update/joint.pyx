@@ -96,7 +96,7 @@ cdef int find_cluster(Plan* plan, unordered_map[uint64_t, int]* clusters,
         cluster.samples = min(max((plan.samples + 3) // 4, QUADRATURE_SAMPLES // 2), plan.samples)
     for m in range(<int>plan.group.labels.size()):
         if holds(mask, m):
-            before = mask & ahead_of(plan, m)
+            before = mask & (bit(m) - 1)
             if settings.local:
                 before &= plan.group.labels[m].links
             cluster.terms.push_back(
@@ -104,26 +104,6 @@ cdef int find_cluster(Plan* plan, unordered_map[uint64_t, int]* clusters,
     clusters[0][key] = plan.clusters.size()
     plan.clusters.push_back(cluster)
     return plan.clusters.size() - 1
-
-
-cdef uint32_t ahead_of(Plan* plan, int label) noexcept nogil:
-    """The labels before this one in a chain: those with the better claim to the scan.
-
-    An exact likelihood is the same in any order. With room for error the first label on a peak gets
-    its bounded evidence, and a stray one beside it must not live on that.
-    """
-    cdef uint32_t ahead = 0
-    cdef double own = claim(plan, label), other
-    cdef int m
-    for m in range(<int>plan.group.labels.size()):
-        other = claim(plan, m)
-        if other > own or (other == own and m < label):
-            ahead |= bit(m)
-    return ahead
-
-
-cdef inline double claim(Plan* plan, int label) noexcept nogil:
-    return log(plan.group.labels[label].existence + 1e-300) + plan.singles[label].alone.evidence
 
 
 cdef int find_term(Plan* plan, unordered_map[uint64_t, int]* terms, int label, uint32_t before,

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
-from ..._base.constants import ANCHOR_EXISTENCE, QUADRATURE_WIDEST
+from ..._base.constants import ANCHOR_EXISTENCE, LEAST_PEAK_SHARE, QUADRATURE_WIDEST
 from ..._base.geometry import FieldOfView
 from ..._births.intensity import Births, Undetected
 from ..._kernels.runtime import next_key
@@ -16,18 +17,24 @@ EVERYWHERE = FieldOfView(axes=())
 
 
 def with_new_labels(
-    belief: Belief, observation: Observation, threads: int, gaussians: bool
+    belief: Belief, observation: Observation, shares: list[float], threads: int, gaussians: bool
 ) -> tuple[Belief, float]:
     """Note where a scan looked, and add its new labels to a working copy.
 
-    Also returns the log evidence of the targets that get no label.
+    `shares` are the parts of each kind of birth that grids do not hold. Also returns the log evidence of the targets that get no label.
     """
     visit = belief.coverage.visit(observation.view or EVERYWHERE, belief.scan, belief.time)
     missed, prior = getattr(observation, "missed", None), belief
 
     def propose(place: int, undetected: Undetected) -> Births:
         hidden, key = prior.hidden, next_key(prior.key, 4 + place)
-        search = Search(undetected, known, hidden.snr, prior.particles, key, threads, hidden)
+        if shares[place] < LEAST_PEAK_SHARE:
+            return Births.none(prior.dimension)
+        if bright_only := shares[place] < 1:
+            undetected = replace(undetected, expected=undetected.expected * shares[place])
+        search = Search(
+            undetected, known, hidden.snr, prior.particles, key, threads, hidden, bright_only
+        )
         return after_earlier_scans(observation.propose(search), observation, prior, key, threads)
 
     if prior.undetected:
@@ -40,7 +47,8 @@ def with_new_labels(
             births, after, change = before.search_region(visit, partial(propose, place), missed)
         if gaussians and not belief.hidden.priors:
             births = _as_gaussians_if_narrow(births, observation)
-        belief, log_evidence = belief.with_births(births, threads), log_evidence + change
+        belief = belief.with_births(births, threads)
+        log_evidence += change * shares[place]
         maps.append(after)
     if maps and missed is None:  # with `missed`, the map is right as it is
         belief = belief.but(scans=(*belief.scans, observation))

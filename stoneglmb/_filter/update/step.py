@@ -13,6 +13,7 @@ from ..._sensors.observation import Observation
 from ..belief import Belief
 from ..predict import motion
 from .bayes import posterior
+from .gathering import with_gathered_labels, with_grids
 from .new_labels import with_new_labels
 
 
@@ -35,6 +36,7 @@ class Outcome(NamedTuple):
     belief: Belief
     lost: float  # the most probability that the cap on hypotheses took from a group
     cut: int  # pairs of likely labels in the same cells that the cap on labels kept apart
+    note: str  # why faint targets are sought less deeply than they might be, when that is first so
 
 
 def update(prediction: Belief, observation: Observation, settings: UpdateSettings) -> Outcome:
@@ -45,8 +47,9 @@ def update(prediction: Belief, observation: Observation, settings: UpdateSetting
     if belief.updates and belief.jitter:  # another sensor has just resampled the clouds
         still = np.eye(belief.density.dimension)
         motion.move(belief.density, still, 0 * still, belief.jitter, next_key(belief.key, 2**32))
+    belief, grids, note = with_grids(belief, observation)
     belief, log_unlabelled = with_new_labels(
-        belief, observation, settings.threads, settings.gaussians
+        belief, observation, [1 - each.share for each in grids], settings.threads, settings.gaussians
     )
     density, log_ratio, lost, cut = posterior(
         belief.density,
@@ -63,4 +66,8 @@ def update(prediction: Belief, observation: Observation, settings: UpdateSetting
         scan_log_evidence=log_evidence,
         log_evidence=belief.log_evidence + log_evidence,
     )
-    return Outcome(belief, lost, cut)
+    if any(each.plans for each in grids):
+        belief, log_faint = with_gathered_labels(belief, observation, grids, settings.threads)
+        evidence = {"scan_log_evidence": log_evidence + log_faint}
+        belief = belief.noting(**evidence, log_evidence=belief.log_evidence + log_faint)
+    return Outcome(belief, lost, cut, note)

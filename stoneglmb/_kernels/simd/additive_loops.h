@@ -12,6 +12,8 @@ constexpr int MAX_PATCH = 32;  // pixels along an axis
 constexpr float LIFT = 120, FURTHEST = 15.5f;
 constexpr float PER_SIGMA = 0.8493218f;  // sqrt(0.5 / ln 2)
 
+typedef Vec Factors[2][MAX_PATCH];
+
 // The pixels along one axis that any of a cloud's templates reach.
 struct PatchAxis {
     int first, width;
@@ -22,7 +24,7 @@ struct PatchAxis {
 };
 
 ALWAYS_INLINE bool is_plain_image(const Cells& cells) {
-    bool plain = cells.law == GAUSSIAN && cells.mismatch == 0 && cells.skirt == 0 && !cells.has_missing
+    bool plain = cells.law == GAUSSIAN && cells.mismatch == 0 && cells.skirt == 0
                  && cells.extent_element < 0 && cells.axes[1].coordinate == UNUSED;
     for (int a = 2; a < MAX_AXES; a++) {
         const Axis& axis = cells.axes[a];
@@ -110,130 +112,58 @@ ALWAYS_INLINE Vec matched(const Pixel* pixels, size_t stride, const Vec* u, int 
     return sum;
 }
 
-// A pixel is a float if the particles share the patch, and else a vector.
+// A pixel is a float if the particles share the patch, and else a vector. With `weights`, which are
+// the pixels' precisions, the pixels have been multiplied by them.
 template <class Pixel>
 struct Patch {
     const PatchAxis* axes;
-    const Pixel* pixels;
+    const Pixel *pixels, *weights;
     size_t stride;
 
     ALWAYS_INLINE Vec match(const Vec* u, const Vec* v) const {
         return matched(pixels, stride, u, axes[0].width, v, axes[1].width);
     }
-    ALWAYS_INLINE Vec dot(int a, const Vec* u, const Vec* v) const {
-        Vec sum = {};
-        for (int w = 0; w < axes[a].width; w++) sum += u[w] * v[w];
-        return sum;
+    // The weighted sum over the patch of the product of two spots.
+    ALWAYS_INLINE Vec overlap(const Factors& first, const Factors& second) const {
+        Factors products;
+        Vec sums[2] = {};
+        UNROLL for (int a = 0; a < 2; a++)
+            for (int w = 0; w < axes[a].width; w++) sums[a] += products[a][w] = first[a][w] * second[a][w];
+        return weights ? matched(weights, stride, products[0], axes[0].width, products[1], axes[1].width)
+                       : sums[0] * sums[1];
     }
 };
 
-ALWAYS_INLINE void place_on_patch(Placement& out, const Cells& cells, const Reference& at, const Member& member,
-                                  int start, int count) {
-    for (int a = 2; a < MAX_AXES; a++) {
-        const int element = cells.axes[a].element;
-        out.offset[a] = element_of(member, element, at.centre[element], start, count);
-    }
-    place_strength(out, cells, at, member, start, count);
+// Gives a target's spot along each axis of a patch, and returns its peak.
+ALWAYS_INLINE Vec walk_spot(Factors& out, const Cells& cells, const Reference& at, const PatchAxis* patch,
+                            const Member& member, int start, int count) {
+    Placement placed;
+    place_strength(placed, cells, at, member, start, count);
+    const Vec edge = edge_of(placed.reach);
+    Spot spots[2] = {{patch[0], cells.axes[2], at, member, edge, start, count},
+                     {patch[1], cells.axes[3], at, member, edge, start, count}};
+    UNROLL for (int a = 0; a < 2; a++)
+        for (int w = 0; w < patch[a].width; w++) out[a][w] = spots[a].next();
+    return placed.peak;
 }
 
-// The weights of one vector of particles, with room for error. `scratch` takes the companions' spots.
-template <class Pixel>
-Vec fit_patch(const Cells& cells, const Reference& at, const Patch<Pixel>& patch, const Member& subject,
-              const Member* companions, int companion_count, int start, int count, float* scratch) {
-    typedef Vec Factors[2][MAX_PATCH];
-    Factors spot, moment, *lit = reinterpret_cast<Factors*>(scratch);
-    Placement own, other;
-    Sums sums = {};
-    Vec energy[2], first[2], second[2], mean_height = splat(1), unrest = {}, peaks[MAX_COMPANIONS];
-    place_on_patch(own, cells, at, subject, start, count);
-    const Vec edge = edge_of(own.reach), power = own.peak * own.peak;
-    UNROLL for (int a = 0; a < 2; a++) {
-        Spot walk(patch.axes[a], cells.axes[a + 2], at, subject, edge, start, count);
-        Vec t = walk.distance * (1 / PER_SIGMA), cubes = {};
-        energy[a] = first[a] = second[a] = Vec{};
-        for (int w = 0; w < patch.axes[a].width; w++, t += patch.axes[a].step * (1 / PER_SIGMA)) {
-            const Vec u = spot[a][w] = walk.next(), tu = moment[a][w] = t * u, square = u * u;
-            energy[a] += square, cubes += square * u, first[a] += tu * u, second[a] += tu * tu;
-        }
-        mean_height *= cubes / (energy[a] + TINY);
-        own.sigma[a + 2] = splat(at.sigma[a + 2]);
-    }
-    sums.hh = power * energy[0] * energy[1], sums.hy = own.peak * patch.match(spot[0], spot[1]);
-    if (cells.clutter > 0) {
-        sums.thy[2] = own.peak * patch.match(moment[0], spot[1]);
-        sums.thy[3] = own.peak * patch.match(spot[0], moment[1]);
-        for (int a = 0; a < 2; a++)
-            sums.thh[a + 2] = power * first[a] * energy[1 - a], sums.tthh[a + 2] = power * second[a] * energy[1 - a];
-    }
-    int met = 0;
-    other.extent = Vec{};
-    for (int c = 0; c < companion_count; c++) {
-        place_on_patch(other, cells, at, companions[c], start, count);
-        if (cells.unrest > 0) unrest += unrest_from(cells, own, other);
-        Vec overlap[2] = {};
-        for (int a = 0; a < 2 && (!a || any_above(overlap[0], splat(0))); a++) {
-            Spot walk(patch.axes[a], cells.axes[a + 2], at, companions[c], edge_of(other.reach), start, count);
-            for (int w = 0; w < patch.axes[a].width; w++) {
-                const Vec u = walk.next();
-                lit[met][a][w] = spot[a][w] > 0.f ? u : splat(0);
-                overlap[a] += spot[a][w] * u;
-            }
-        }
-        if (!any_above(overlap[1], splat(0))) continue;
-        const Vec both = own.peak * other.peak;
-        sums.hc += both * overlap[0] * overlap[1];
-        for (int a = 0; a < 2; a++) sums.thc[a + 2] += both * patch.dot(a, moment[a], lit[met][a]) * overlap[1 - a];
-        peaks[met++] = other.peak;
-    }
-    for (int c = 0; c < met && needs_fit(cells); c++) {
-        sums.cy += peaks[c] * patch.match(lit[c][0], lit[c][1]);
-        for (int b = 0; b <= c; b++)
-            sums.cc += (b < c ? 2.f : 1.f) * peaks[b] * peaks[c] * patch.dot(0, lit[b][0], lit[c][0])
-                       * patch.dot(1, lit[b][1], lit[c][1]);
-    }
-    const Fit fit = fit_gains(cells, sums, own.peak * mean_height, !met);
-    const Vec fitted = cells.scale * additive_log_ratio(sums, fit);
-    return perhaps_unseen(cells, against_clutter(cells, sums, fit, own.sigma, fitted, !met), own.peak, fit.gain, unrest);
-}
-
-// The same for the textbook likelihood.
+// The log ratios of one vector of particles. Any companions have their mean echoes.
 template <class Pixel>
 ALWAYS_INLINE Vec weigh_patch(const Cells& cells, const Reference& at, const Patch<Pixel>& patch,
                               const Member& subject, const Member* companions, int companion_count, int start,
                               int count) {
-    const Axis* axes = cells.axes + 2;
-    Placement own, other;
-    Vec factors[2][MAX_PATCH];
-    place_strength(own, cells, at, subject, start, count);
-    const Vec edge = edge_of(own.reach);
-    Vec expected = 0.5f * own.peak;
-    Spot spots[2] = {{patch.axes[0], axes[0], at, subject, edge, start, count},
-                     {patch.axes[1], axes[1], at, subject, edge, start, count}};
-    UNROLL for (int a = 0; a < 2; a++) {
-        Vec energy = {};
-        for (int w = 0; w < patch.axes[a].width; w++) {
-            factors[a][w] = spots[a].next();
-            energy += factors[a][w] * factors[a][w];
-        }
-        expected *= energy;
-    }
+    Factors own, other;
+    const Vec peak = walk_spot(own, cells, at, patch.axes, subject, start, count);
+    Vec seen = patch.match(own[0], own[1]);
     for (int c = 0; c < companion_count; c++) {
-        place_strength(other, cells, at, companions[c], start, count);
-        Vec shared = other.peak;
-        for (int a = 0; a < 2 && any_above(shared, splat(0)); a++) {
-            Spot spot(patch.axes[a], axes[a], at, companions[c], edge_of(other.reach), start, count);
-            Vec overlap = {};
-            for (int w = 0; w < patch.axes[a].width; w++) overlap += factors[a][w] * spot.next();
-            shared *= overlap;
-        }
-        expected += shared;
+        const Vec other_peak = walk_spot(other, cells, at, patch.axes, companions[c], start, count);
+        seen -= other_peak * patch.overlap(own, other);
     }
-    const Vec log_ratio = cells.scale * own.peak * (patch.match(factors[0], factors[1]) - expected);
-    return perhaps_unseen(cells, log_ratio, own.peak, splat(1), Vec{});
+    return weigh_lone_gain(cells, cells.scale * peak * seen, cells.scale * peak * peak * patch.overlap(own, own));
 }
 
 // Gives each of a vector's particles the patch from `halves` before it, but within the frame.
-ALWAYS_INLINE void gather_patches(Vec* pixels, PatchAxis* patch, const float* halves, const Cells& cells,
+ALWAYS_INLINE void gather_patches(Vec* pixels, Vec* weights, PatchAxis* patch, const float* halves, const Cells& cells,
                                   const Reference& at, const Member& subject, int start, int count) {
     Ints corners = {};
     int32_t starts[WIDTH];
@@ -251,14 +181,19 @@ ALWAYS_INLINE void gather_patches(Vec* pixels, PatchAxis* patch, const float* ha
     memcpy(starts, &corners, sizeof corners);
     through_memory(starts);
     for (int i = 0; i < patch[0].width; i++)
-        for (int k = 0; k < patch[1].width; k += 4)
-            load_runs(pixels + i * patch[1].width + k, cells.frame + size_t(i) * cells.axes[2].stride + k, starts);
+        for (int k = 0; k < patch[1].width; k += 4) {
+            const size_t from = size_t(i) * cells.axes[2].stride + k, to = i * patch[1].width + k;
+            load_runs(pixels + to, cells.frame + from, starts);
+            if (weights) load_runs(weights + to, cells.response + from, starts);
+        }
+    for (int k = 0; weights && k < patch[0].width * patch[1].width; k++)
+        pixels[k] *= weights[k], weights[k] *= weights[k];
 }
 
 // Does the work of `cell_log_ratios` and returns true, if the frame and the cloud suit it.
 bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, const Member& subject,
                          const Member* companions, int companion_count, int n, float* scratch) {
-    if (companion_count > 1 && cells.fluctuation > 0) return false;  // each needs a gain of its own
+    if (companion_count && has_gains(cells)) return false;  // their own cells count too
     if (!is_plain_image(cells) || !subject.rows || cells.strength == AMPLITUDE) return false;
     const Axis* axes = cells.axes + 2;
     float reach = at.known_reach, longest_reach = reach;
@@ -281,18 +216,24 @@ bool additive_log_ratios(float* out, const Cells& cells, const Reference& at, co
         if (!set_width(patch[a], axes[a], int(fmin(2 * halves[a] + 1, axes[a].size)), longest_reach)) return false;
     }
     const size_t stride = axes[0].stride, corner = (patch[0].width ? patch[0].first * stride : 0) + patch[1].first;
-    Vec* gathered = reinterpret_cast<Vec*>(scratch) + MAX_COMPANIONS * 2 * MAX_PATCH;
-    const Patch<float> shared = {patch, cells.frame + corner, stride};
-    const Patch<Vec> own = {patch, gathered, size_t(patch[1].width)};
-    const bool fitted = needs_fit(cells) || (cells.unrest > 0 && companion_count);
+    constexpr int ROOM = MAX_PATCH * (MAX_PATCH + 1);
+    Vec *gathered = reinterpret_cast<Vec*>(scratch), *gathered_weights = cells.response ? gathered + ROOM : nullptr;
+    const Patch<Vec> own = {patch, gathered, gathered_weights, size_t(patch[1].width)};
+    Patch<float> shared = {patch, cells.frame + corner, nullptr, stride};
+    if (compact && cells.response) {
+        for (int i = 0, to = 0; i < patch[0].width; i++)
+            for (int k = 0; k < patch[1].width; k++, to++) {
+                const float response = cells.response[corner + i * stride + k];
+                scratch[to] = response * shared.pixels[i * stride + k], scratch[ROOM + to] = response * response;
+            }
+        shared = {patch, scratch, scratch + ROOM, size_t(patch[1].width)};
+    }
     for (int start = 0, left = n; left > 0; start += WIDTH, left -= WIDTH) {
-        if (!compact) gather_patches(gathered, patch, halves, cells, at, subject, start, left);
-        const Vec log_ratios =
-            fitted ? compact ? fit_patch(cells, at, shared, subject, companions, companion_count, start, left, scratch)
-                             : fit_patch(cells, at, own, subject, companions, companion_count, start, left, scratch)
-                   : compact ? weigh_patch(cells, at, shared, subject, companions, companion_count, start, left)
-                             : weigh_patch(cells, at, own, subject, companions, companion_count, start, left);
-        store(out + start, log_ratios, left);
+        if (!compact) gather_patches(gathered, gathered_weights, patch, halves, cells, at, subject, start, left);
+        store(out + start,
+              compact ? weigh_patch(cells, at, shared, subject, companions, companion_count, start, left)
+                      : weigh_patch(cells, at, own, subject, companions, companion_count, start, left),
+              left);
     }
     return true;
 }

@@ -3,14 +3,13 @@
 // The point spread is a product of one short vector per axis. Each lane of a vector holds one
 // particle, at its own cells.
 
+// The cells that one target lights, and the spreads over them of all the targets that light any.
 struct Block {
     Window windows[MAX_AXES];
-    int unused_axes;
-    int members;   // the subject first
-    Vec* spreads;  // [member][axis][cell], packed; the first axis carries the peak
+    int members;                      // the owner of the cells first
+    int targets[MAX_COMPANIONS + 1];  // each member's number: 0 is the subject, and then its companions
+    Vec* spreads;                     // [member][axis][cell], packed; the first axis carries the peak
     int axis_start[MAX_AXES + 1];
-    Vec* distances;  // [axis][cell]: from the subject, in its widths
-    Fit fit;
 
     ALWAYS_INLINE Vec* factors(int member, int axis) const {
         return spreads + member * axis_start[MAX_AXES] + axis_start[axis];
@@ -23,240 +22,260 @@ ALWAYS_INLINE Ints frame_offsets(const Axis& axis, const Window& window, int w) 
     return (cell > last ? last : cell) * axis.stride;
 }
 
-// What `sum_cells` asks of a sum, beside `members`, `add` and `result`.
-struct RowBlind {
-    ALWAYS_INLINE void end_row(const Block&, int, int, int) {}
+// One cell of a block: its value, and each member's echo in it.
+struct Cell {
+    const Block& block;
+    const Vec* rows;
+    int column;
+    Vec z, response, own;
+
+    ALWAYS_INLINE Vec echo_of(int member) const { return rows[member] * block.factors(member, 3)[column] * response; }
 };
 
-// The companions' echoes in a row's k-th cell: their sum, and that of their squares.
-ALWAYS_INLINE Vec companions_in(const Block& block, const Vec* rows, int k, Vec& squares) {
-    Vec echo = rows[1] * block.factors(1, 3)[k];
-    squares = echo * echo;
-    for (int m = 2; m < block.members; m++) {
-        const Vec other = rows[m] * block.factors(m, 3)[k];
-        echo += other;
-        squares += other * other;
-    }
-    return echo;
-}
-
-template <class Law>
-struct Alone : RowBlind {
-    Law law;
-
-    ALWAYS_INLINE int members(const Block&) const { return 1; }
-    ALWAYS_INLINE void add(const Cells& cells, const Block&, const Vec*, int, Vec z, Vec own) {
-        law.add(cells, z, own, own);
-    }
-    ALWAYS_INLINE Vec result(const Cells& cells) const { return law.log_ratio(cells); }
-};
-
-// If `Fitted`, the companions' gain differs with the subject and without it.
-template <bool Fitted, class Law, class Rest = Law>
-struct Conditional : RowBlind {
-    Law with;
-    Rest without;
-
-    ALWAYS_INLINE int members(const Block& block) const { return block.members; }
-    ALWAYS_INLINE void add(const Cells& cells, const Block& block, const Vec* rows, int k, Vec z,
-                           Vec own) {
-        Vec squares;
-        const Vec echo = companions_in(block, rows, k, squares);
-        const Vec before = Fitted ? block.fit.others_alone : splat(1);
-        const Vec after = Fitted ? (own > 0.f ? block.fit.others : before) : splat(1);
-        without.add(cells, z, before * echo, before * before * squares);
-        with.add(cells, z, after * echo + own, after * after * squares + own * own);
-    }
-    ALWAYS_INLINE Vec result(const Cells& cells) const {
-        // Beating can excuse companions that are far too bright. If they may be unseen, that misfit
-        // cost them little, and the subject can win back no more.
-        const Vec before = without.log_ratio(cells);
-        const bool excused = cells.beating && cells.unseen > 0;
-        return with.log_ratio(cells) - (excused ? larger_of(before, cells.log_unseen / cells.scale) : before);
-    }
-};
-
-// Gathers the `Sums` of the least-squares fit. Those along the outer axes are taken a row at a time.
-template <bool Lone, bool Bodies>
-struct LeastSquares {
-    Sums sums;
-    Vec hh, hy, hc;  // of this row
-
-    ALWAYS_INLINE int members(const Block& block) const { return Lone ? 1 : block.members; }
-    ALWAYS_INLINE void add(const Cells& cells, const Block& block, const Vec* rows, int k, Vec z,
-                           Vec own) {
-        const Vec y = z * cells.per_pulse - cells.noise_mean;
-        const Vec t = block.distances[block.axis_start[3] + k], moment = t * own;
-        sums.h += own, hh += own * own, hy += own * y;
-        sums.thy[3] += moment * y, sums.thh[3] += moment * own, sums.tthh[3] += moment * moment;
-        if (Bodies) sums.tthy[3] += t * moment * y;
-        if (Lone) return;
-        Vec squares;
-        const Vec all = companions_in(block, rows, k, squares), echo = own > 0.f ? all : splat(0);
-        hc += own * echo;
-        sums.cc += echo * echo, sums.cy += echo * y, sums.thc[3] += moment * echo;
-        if (Bodies) sums.tthc[3] += t * moment * echo;
-    }
-    ALWAYS_INLINE void end_row(const Block& block, int h, int i, int j) {
-        const int cell[3] = {h, i, j};
-        UNROLL for (int a = 0; a < 3; a++) {
-            if (a < block.unused_axes) continue;
-            const Vec t = block.distances[block.axis_start[a] + cell[a]];
-            sums.thy[a] += t * hy, sums.thh[a] += t * hh, sums.tthh[a] += t * (t * hh);
-            if (!Lone) sums.thc[a] += t * hc;
-            if (Bodies) sums.tthy[a] += t * (t * hy), sums.tthc[a] += t * (t * hc);
-        }
-        sums.hh += hh, sums.hy += hy, sums.hc += hc;
-        hh = hy = hc = Vec{};
-    }
-    ALWAYS_INLINE Sums result(const Cells&) const { return sums; }
-};
-
-// The normal equations of the companions' own gains, on the cells that the subject lights.
-constexpr int OWN_GAINS = 6;  // further companions keep their mean echoes
-struct CompanionSquares : RowBlind {
-    Vec gram[OWN_GAINS][OWN_GAINS], scores[OWN_GAINS], lit, seen;
-
-    ALWAYS_INLINE int members(const Block& block) const { return block.members; }
-    ALWAYS_INLINE void add(const Cells& cells, const Block& block, const Vec* rows, int k, Vec z,
-                           Vec own) {
-        Vec y = z * cells.per_pulse - cells.noise_mean, echoes[OWN_GAINS];
-        lit += own, seen += own * y;
-        for (int m = OWN_GAINS + 1; m < block.members; m++) y -= rows[m] * block.factors(m, 3)[k];
-        for (int m = 0; m < OWN_GAINS && m + 1 < block.members; m++) {
-            echoes[m] = own > 0.f ? rows[m + 1] * block.factors(m + 1, 3)[k] : splat(0);
-            scores[m] += echoes[m] * y;
-            for (int other = 0; other <= m; other++) gram[m][other] += echoes[m] * echoes[other];
-        }
-    }
-    ALWAYS_INLINE CompanionSquares result(const Cells&) const { return *this; }
-};
-
+// Shows each of a block's cells to a sum. One that is `LONE` asks for the owner's echo alone.
 template <class Sum>
-NEVER_INLINE auto sum_cells(const Cells& __restrict cells, const Block& __restrict block) {
+NEVER_INLINE Sum sum_cells(const Cells& __restrict cells, const Block& __restrict block, const Sum& start) {
     const Window* windows = block.windows;
     const Vec* own_factors = block.factors(0, 3);
-    const int length = windows[3].width;
+    const int length = windows[3].width, members = Sum::LONE ? 1 : block.members;
     Vec planes[MAX_COMPANIONS + 1], rows[MAX_COMPANIONS + 1];
     int32_t starts[WIDTH];
-    Sum sum = {};
+    Sum sum = start;
     for (int h = 0; h < windows[0].width; h++) for (int i = 0; i < windows[1].width; i++) {
         const Ints plane = frame_offsets(cells.axes[0], windows[0], h)
                            + frame_offsets(cells.axes[1], windows[1], i) + windows[3].first;
-        for (int m = 0; m < sum.members(block); m++)
-            planes[m] = block.factors(m, 0)[h] * block.factors(m, 1)[i];
+        for (int m = 0; m < members; m++) planes[m] = block.factors(m, 0)[h] * block.factors(m, 1)[i];
         for (int j = 0; j < windows[2].width; j++) {
             const Ints row = plane + frame_offsets(cells.axes[2], windows[2], j);
             memcpy(starts, &row, sizeof row);
             through_memory(starts);
-            for (int m = 0; m < sum.members(block); m++) rows[m] = planes[m] * block.factors(m, 2)[j];
+            for (int m = 0; m < members; m++) rows[m] = planes[m] * block.factors(m, 2)[j];
             for (int first = 0; first < length; first += 4) {
-                Vec run[4];
+                Vec run[4], responses[4] = {splat(1), splat(1), splat(1), splat(1)};
                 load_runs(run, cells.frame + first, starts);
+                if (cells.response) load_runs(responses, cells.response + first, starts);
                 UNROLL for (int k = 0; k < 4; k++) {
                     if (first + k == length) break;
-                    Vec z = run[k], own = rows[0] * own_factors[first + k];
-                    if (cells.has_missing) {
-                        own = z == z ? own : splat(0);
-                        z = z == z ? z : splat(0);
-                    }
-                    sum.add(cells, block, rows, first + k, z, own);
+                    const Vec own = rows[0] * own_factors[first + k] * responses[k];
+                    sum.add(cells, Cell{block, rows, first + k, run[k], responses[k], own});
                 }
             }
-            sum.end_row(block, h, i, j);
         }
     }
-    return sum.result(cells);
+    return sum;
+}
+
+// --- Steady echoes: the ratio is a product over the subject's cells ------------------------------
+
+template <class Law>
+struct Alone {
+    static constexpr bool LONE = true;
+    Law law;
+
+    ALWAYS_INLINE void add(const Cells& cells, const Cell& cell) { law.add(cells, cell.z, cell.own, cell.own); }
+};
+
+template <class Law, class Rest>
+struct Conditional {
+    static constexpr bool LONE = false;
+    Law with;
+    Rest without;
+
+    ALWAYS_INLINE void add(const Cells& cells, const Cell& cell) {
+        Vec echo = cell.echo_of(1), squares = echo * echo;
+        for (int m = 2; m < cell.block.members; m++) {
+            const Vec other = cell.echo_of(m);
+            echo += other, squares += other * other;
+        }
+        without.add(cells, cell.z, echo, squares);
+        with.add(cells, cell.z, echo + cell.own, squares + cell.own * cell.own);
+    }
+};
+
+// Calls `use` with the cheapest form of the frame's law, for cells that hold so many echoes.
+template <class Use>
+ALWAYS_INLINE auto with_law(const Cells& cells, int echoes, Use use) {
+    if (cells.law == GAUSSIAN) return cells.mismatch == 0 ? use(Additive{}) : use(LooseAdditive{});
+    if (cells.law == IN_PHASE) return use(InPhase{});
+    if (cells.law == HEAVY_TAILED) return use(HeavyTailed{});
+    if (cells.steadiness == 0) return use(Diffuse{});
+    if (cells.beating && echoes > 1) return use(Rician<true>{});
+    return cells.steadiness == 1 ? use(Steady{}) : use(Rician<false>{});
 }
 
 template <class Law, class Rest = Law>
 ALWAYS_INLINE Vec sum_jointly(const Cells& cells, const Block& block) {
-    return cells.fluctuation > 0 ? sum_cells<Conditional<true, Law, Rest>>(cells, block)
-                                 : sum_cells<Conditional<false, Law, Rest>>(cells, block);
+    const auto sum = sum_cells(cells, block, Conditional<Law, Rest>{});
+    return sum.with.log_ratio(cells) - sum.without.log_ratio(cells);
 }
 
-template <class Law>
-ALWAYS_INLINE Vec sum_cells_by(const Cells& cells, const Block& block) {
-    return block.members > 1 ? sum_jointly<Law>(cells, block) : sum_cells<Alone<Law>>(cells, block);
-}
+struct SteadySum {
+    const Cells& cells;
+    const Block& block;
 
-// Picks the cheapest form of the frame's law.
-Vec sum_block(const Cells& cells, const Block& block) {
-    if (cells.law == GAUSSIAN && cells.mismatch == 0) return sum_cells_by<Additive>(cells, block);
-    if (cells.law == GAUSSIAN) return sum_cells_by<LooseAdditive>(cells, block);
-    if (cells.law == IN_PHASE) return sum_cells_by<InPhase>(cells, block);
-    if (cells.law == HEAVY_TAILED) return sum_cells_by<HeavyTailed>(cells, block);
-    if (cells.steadiness == 0) return sum_cells_by<Diffuse>(cells, block);
-    if (cells.beating && block.members == 2 && cells.steadiness == 1)
-        return sum_jointly<Rician<true>, Steady>(cells, block);
-    if (cells.beating && block.members > 1) return sum_jointly<Rician<true>>(cells, block);
-    if (cells.steadiness == 1) return sum_cells_by<Steady>(cells, block);
-    return sum_cells_by<Rician<false>>(cells, block);
-}
-
-template <bool Lone>
-ALWAYS_INLINE Sums least_squares(const Cells& cells, const Block& block) {
-    return cells.extent_element < 0 ? sum_cells<LeastSquares<Lone, false>>(cells, block)
-                                    : sum_cells<LeastSquares<Lone, true>>(cells, block);
-}
-
-ALWAYS_INLINE void scale_member(Block& block, int member, Vec factor) {
-    Vec* first = block.factors(member, 0);
-    for (int w = 0; w < block.windows[0].width; w++) first[w] *= factor;
-}
-
-// Adds a target's spread to the block, unless it lights none of the subject's cells.
-void add_member(Block& block, const Cells& cells, const Placement& target) {
-    for (int a = 0; a < MAX_AXES; a++)
-        if (!spread(block.factors(block.members, a), cells, cells.axes[a], block.windows[a],
-                    target.per_sigma[a], target.offset[a], target.reach))
-            return;
-    scale_member(block, block.members++, target.peak);
-}
-
-// Each companion fluctuates on its own, but the fit has one gain for them all. So first give each
-// the gain that suits it. Else what one common gain leaves of an echo would count for the subject.
-void fit_companions(const Cells& cells, Block& block) {
-    const CompanionSquares sums = sum_cells<CompanionSquares>(cells, block);
-    const int count = block.members - 1 < OWN_GAINS ? block.members - 1 : OWN_GAINS;
-    const Vec level = smaller_of(larger_of(sums.seen / (sums.lit + TINY), 0), 1e12f);
-    const Vec precision = cells.law == GAUSSIAN ? splat(cells.scale)
-                                                : cells.scale * cells.pulses / (1.f + 2.f * level);
-    Vec gains[OWN_GAINS];
-    for (int m = 0; m < count; m++) gains[m] = splat(1);
-    for (int sweep = 0; sweep < 8; sweep++)
-        for (int m = 0; m < count; m++) {
-            Vec score = sums.scores[m];
-            for (int other = 0; other < count; other++)
-                if (other != m) score -= gains[other] * (other < m ? sums.gram[m][other] : sums.gram[other][m]);
-            gains[m] = likeliest_gain(1 / cells.fluctuation, score * precision, sums.gram[m][m] * precision);
-        }
-    for (int m = 0; m < count; m++) scale_member(block, m + 1, gains[m]);
-}
-
-// log(L / (1 + B)): one pass over the cells fits the gains, and a second weighs the fitted echoes.
-Vec fit_block(const Cells& cells, Block& block, const Placement& own) {
-    Vec mean_height = own.peak;
-    for (int a = block.unused_axes; a < MAX_AXES; a++) {
-        Vec squares = splat(TINY), cubes = {};
-        const Vec per_peak = a ? splat(1) : 1.f / (own.peak + TINY);
-        for (int w = 0; w < block.windows[a].width; w++) {
-            const Vec height = block.factors(0, a)[w] * per_peak;
-            const Vec distance = (block.windows[a].centre[w] - own.offset[a]) * own.per_sigma[a];
-            block.distances[block.axis_start[a] + w] = height > 0.f ? distance : splat(0);
-            squares += height * height, cubes += height * height * height;
-        }
-        mean_height *= cubes / squares;
+    template <class Law>
+    Vec operator()(Law) const {
+        if (block.members > 1) return sum_jointly<Law>(cells, block);
+        return sum_cells(cells, block, Alone<Law>{}).law.log_ratio(cells);
     }
-    const bool alone = block.members == 1;
-    if (block.members > 2 && cells.fluctuation > 0) fit_companions(cells, block);
-    const Sums sums = alone ? least_squares<true>(cells, block) : least_squares<false>(cells, block);
-    block.fit = fit_gains(cells, sums, mean_height, alone);
-    scale_member(block, 0, block.fit.gain);
-    const bool additive = cells.law == GAUSSIAN && cells.mismatch == 0;
-    const Vec fitted = additive ? additive_log_ratio(sums, block.fit) : sum_block(cells, block);
-    const Vec log_ratio = against_clutter(cells, sums, block.fit, own.sigma, cells.scale * fitted, alone);
-    return sums.h > 0.f ? log_ratio : splat(0);  // missing cells say nothing
+};
+
+Vec sum_steady(const Cells& cells, const Block& block) {
+    if (cells.law == RICIAN && cells.beating && block.members == 2 && cells.steadiness == 1)
+        return sum_jointly<Rician<true>, Steady>(cells, block);
+    return with_law(cells, block.members, SteadySum{cells, block});
+}
+
+// --- Echoes with gains: see gains.h ----------------------------------------------------------------
+
+// Stands for a law where only least squares is wanted.
+struct NoLaw {
+    ALWAYS_INLINE void add(const Cells&, Vec, Vec, Vec) {}
+    ALWAYS_INLINE Vec log_ratio(const Cells&) const { return Vec{}; }
+};
+
+// A block's share of the log ratio at some gains, and the derivatives in its owner's gain. They are
+// those of Gaussian cells with the law's mean and variance (Wedderburn's quasi-likelihood).
+template <class Law, bool Lone>
+struct Expansion {
+    static constexpr bool LONE = Lone, PLAIN = std::is_same_v<Law, NoLaw>;
+    const Vec* gains;  // of the block's members
+    int summed;        // how many of those come first, and are integrated out
+    unsigned counted;  // the members whose own blocks count the cells that they light
+    Law law;
+    Vec slope, curvature[Lone ? 1 : MAX_SUMMED];
+
+    ALWAYS_INLINE void add(const Cells& cells, const Cell& cell) {
+        Vec echoes[MAX_SUMMED], echo = gains[0] * cell.own, squares = echo * echo, elsewhere = {};
+        for (int m = 1; !Lone && m < cell.block.members; m++) {
+            const Vec mean = cell.echo_of(m), other = gains[m] * mean;
+            if (m < summed) echoes[m] = mean;
+            if (m < summed && counted >> m & 1) elsewhere += mean;
+            echo += other, squares += other * other;
+        }
+        const Vec owned = Lone ? splat(1) : cell.own > 0.f && elsewhere == 0.f ? splat(1) : splat(0);
+        law.add(cells, cell.z, owned * echo, owned * squares);
+        if (!PLAIN && cells.fluctuation == 0) return;
+        Vec weight = cell.own, residual = cell.z * cells.per_pulse - cells.noise_mean - echo;
+        if (!PLAIN) {
+            weight /= variance_under(cells, echo, cells.steadiness * (Lone || !cells.beating ? echo : root(squares)));
+            if (cells.law == HEAVY_TAILED)  // a spike pulls no harder than the tail allows
+                residual *= cells.tail / (cells.tail + larger_of(cells.pulses * residual / (1.f + echo), 0));
+        }
+        slope += weight * residual, curvature[0] += weight * cell.own;
+        for (int m = 1; !Lone && m < summed; m++) curvature[m] += weight * echoes[m];
+    }
+};
+
+// The subject and the companions whose gains are integrated out with its own, each with its block.
+struct Cluster {
+    const Cells& cells;
+    Placement placed[MAX_COMPANIONS + 1];
+    Block blocks[MAX_SUMMED];
+    int count;
+
+    explicit Cluster(const Cells& cells) : cells(cells) {}
+    ALWAYS_INLINE Vec peak(int i) const { return placed[i].peak; }
+
+    // Adds one block's part to `out`, and returns its share of the log ratio.
+    struct Pass {
+        const Cluster& cluster;
+        Quadratic& out;
+        int owner;
+        unsigned shining;
+        const Vec* gains;
+
+        template <class Law>
+        Vec operator()(Law) const {
+            return cluster.blocks[owner].members == 1 ? run<Expansion<Law, true>>() : run<Expansion<Law, false>>();
+        }
+
+        template <class Sum>
+        ALWAYS_INLINE Vec run() const {
+            const Cells& cells = cluster.cells;
+            const Block& block = cluster.blocks[owner];
+            Vec by_member[MAX_COMPANIONS + 1];
+            Sum sum = {by_member};
+            for (int m = 0; m < block.members; m++) {
+                const int target = block.targets[m];
+                by_member[m] = target < cluster.count ? gains[target] : splat(1);
+                sum.summed += target < cluster.count;
+                if (target < owner) sum.counted |= (shining >> target & 1) << m;
+            }
+            sum = sum_cells(cells, block, sum);
+            const float precision = cells.scale * cells.pulses;
+            out.slope[owner] = precision * sum.slope;
+            for (int m = 0; m < sum.summed; m++) out.curvature[owner][block.targets[m]] = precision * sum.curvature[m];
+            return cells.scale * sum.law.log_ratio(cells);
+        }
+    };
+
+    // The log ratio of the `shining` targets at some gains; if `plain`, its least-squares form.
+    void expand(Quadratic& out, unsigned shining, const Vec* gains, bool plain) const {
+        const Vec dark[MAX_SUMMED] = {};
+        Quadratic unused;
+        out.value = Vec{};
+        for (int i = 0; i < count; i++) {
+            out.at[i] = gains[i], out.slope[i] = Vec{};
+            for (int j = 0; j < count; j++) out.curvature[i][j] = Vec{};
+            if (!(shining >> i & 1)) continue;
+            const Block& block = blocks[i];
+            const Pass pass = {*this, out, i, shining, gains};
+            out.value += plain ? pass(NoLaw{}) : with_law(cells, block.members, pass);
+            if (!plain && block.targets[block.members - 1] >= count)  // what the further companions have alone
+                out.value -= with_law(cells, block.members, Pass{*this, unused, i, shining, dark});
+        }
+    }
+};
+
+// --- From particles to blocks ----------------------------------------------------------------------
+
+// Adds a target's spread to the block, unless it lights none of the block's cells.
+void add_member(Block& block, const Cells& cells, const Placement* placed, int target) {
+    const Placement& at = placed[target];
+    for (int a = 0; a < MAX_AXES; a++)
+        if (!spread(block.factors(block.members, a), cells, cells.axes[a], block.windows[a], at.per_sigma[a],
+                    at.offset[a], at.reach) && block.members)
+            return;
+    Vec* first = block.factors(block.members, 0);
+    for (int w = 0; w < block.windows[0].width; w++) first[w] *= at.peak;
+    block.targets[block.members++] = target;
+}
+
+// Lays the cells of one of `count` targets, in `size` vectors of `room`. Returns the end of what it took.
+Vec* open_block(Block& block, Vec* room, int size, const Cells& cells, const Reference& at,
+                const Placement* placed, int count, int owner) {
+    block.spreads = room, block.members = block.axis_start[0] = 0;
+    for (int a = 0; a < MAX_AXES; a++) {
+        open_window(block.windows[a], cells, at, a, placed[owner]);
+        block.axis_start[a + 1] = block.axis_start[a] + block.windows[a].width;
+    }
+    add_member(block, cells, placed, owner);
+    for (int target = 0; target < count && block.factors(block.members + 1, 0) <= room + size; target++)
+        if (target != owner) add_member(block, cells, placed, target);
+    return block.factors(block.members, 0);
+}
+
+ALWAYS_INLINE bool templates_meet(const Cells& cells, const Placement& one, const Placement& other) {
+    Vec room = splat(1);
+    for (int a = 0; a < MAX_AXES; a++)
+        if (cells.axes[a].coordinate != UNUSED)
+            room = smaller(room, one.reach * one.sigma[a] + other.reach * other.sigma[a]
+                                     - magnitude(one.offset[a] - other.offset[a]));
+    return any_above(room, splat(0));
+}
+
+// Brings forward the targets whose templates meet the subject's, and then those that meet theirs.
+// Returns how many of them there are, with the subject, up to MAX_SUMMED.
+int gather_cluster(Placement* placed, int count, const Cells& cells) {
+    int size = 1;
+    for (int known = 0; known < size; known++)
+        for (int other = size; other < count && size < MAX_SUMMED; other++)
+            if (templates_meet(cells, placed[known], placed[other])) {
+                const Placement met = placed[other];
+                placed[other] = placed[size], placed[size++] = met;
+            }
+    return size;
 }
 
 // `scratch` holds CELL_SCRATCH floats and is aligned to a cache line.
@@ -267,42 +286,30 @@ void cell_log_ratios(float* out, const Cells* model, const Member* subject, cons
     if (additive_log_ratios(out, cells, at, *subject, companions, companion_count, n, scratch)) return;
     bool grows = false;
     for (const Axis& axis : cells.axes) grows = grows || axis.growth > 0;
-    float sigmas[MAX_COMPANIONS][MAX_AXES];
-    for (int c = 0; c < companion_count; c++) {
-        const Reference other = grows ? reference_at(cells, companions[c].centre) : at;
-        memcpy(sigmas[c], other.sigma, sizeof other.sigma);
-    }
-    Block block;
-    Placement own = {}, other = {};
-    block.distances = reinterpret_cast<Vec*>(scratch);
-    block.spreads = block.distances + MAX_AXES * MAX_WINDOW;
-    for (block.unused_axes = 0; cells.axes[block.unused_axes].coordinate == UNUSED;) block.unused_axes++;
-    const bool bodies = cells.extent_element >= 0;
-    set_widths(own, at.sigma), set_widths(other, at.sigma);
-    block.axis_start[0] = 0;
+    const int count = companion_count + 1;
+    float sigmas[MAX_COMPANIONS + 1][MAX_AXES];
+    for (int t = 0; t < count; t++)
+        memcpy(sigmas[t], (grows && t ? reference_at(cells, companions[t - 1].centre) : at).sigma, sizeof at.sigma);
+    Cluster cluster(cells);
+    Placement* placed = cluster.placed;
     for (int start = 0; start < n; start += WIDTH) {
-        place(own, cells, at, *subject, start, n - start);
-        if (bodies) set_widths(own, at.sigma), widen(own, cells, *subject, start, n - start);
-        for (int a = 0; a < MAX_AXES; a++) {
-            open_window(block.windows[a], cells, at, a, own);
-            block.axis_start[a + 1] = block.axis_start[a] + block.windows[a].width;
-        }
-        block.members = 0;
-        add_member(block, cells, own);
-        Vec unrest = {}, log_ratio = {};
-        for (int c = 0; c < companion_count && block.members; c++) {
-            place(other, cells, at, companions[c], start, n - start);
-            for (int a = 0; a < MAX_AXES; a++)
+        for (int t = 0; t < count; t++) {
+            const Member& member = t ? companions[t - 1] : *subject;
+            place(placed[t], cells, at, member, start, n - start);
+            set_widths(placed[t], sigmas[t]);
+            if (cells.extent_element >= 0) widen(placed[t], cells, member, start, n - start);
+            for (int a = 0; t && a < MAX_AXES; a++)
                 if (is_circular(cells.axes[a]))  // the short way round from the subject
-                    other.offset[a] = wrapped(other.offset[a], own.offset[a]);
-            if (grows || bodies) set_widths(other, sigmas[c]);
-            if (bodies) widen(other, cells, companions[c], start, n - start);
-            if (cells.unrest > 0) unrest += unrest_from(cells, own, other);
-            add_member(block, cells, other);
+                    placed[t].offset[a] = wrapped(placed[t].offset[a], placed[0].offset[a]);
         }
-        block.fit.gain = splat(1);
-        if (block.members)
-            log_ratio = needs_fit(cells) ? fit_block(cells, block, own) : cells.scale * sum_block(cells, block);
-        store(out + start, perhaps_unseen(cells, log_ratio, own.peak, block.fit.gain, unrest), n - start);
+        cluster.count = has_gains(cells) ? gather_cluster(placed, count, cells) : 1;
+        Vec* room = reinterpret_cast<Vec*>(scratch);
+        for (int t = 0; t < cluster.count; t++)
+            room = open_block(cluster.blocks[t], room, CELL_SCRATCH / WIDTH / cluster.count, cells, at, placed, count, t);
+        const bool steady = cluster.count == 1 && cells.fluctuation == 0;
+        store(out + start,
+              steady ? perhaps_dark(cells, cells.scale * sum_steady(cells, cluster.blocks[0]))
+                     : weigh_gains(cells, cluster, cluster.count),
+              n - start);
     }
 }

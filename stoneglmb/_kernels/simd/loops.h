@@ -2,6 +2,7 @@
 #pragma once
 #include <cstddef>
 #include <cstdint>
+#include <type_traits>
 
 #include "geometry.h"
 
@@ -9,6 +10,9 @@ namespace stoneglmb {
 
 constexpr int MAX_DIMENSION = 16;
 constexpr int MAX_COMPANIONS = 40;
+// Gains are integrated out jointly for a target and its nearest companions, this many in all. That
+// is 32 subsets if they blink. Further companions keep their mean echoes.
+constexpr int MAX_SUMMED = 5;
 constexpr int MAX_AXES = 4;     // of a frame; one with fewer leaves the first ones UNUSED
 constexpr int MAX_WINDOW = 64;  // cells of a template along one axis
 constexpr int FRAME_PADDING = MAX_WINDOW + 4;  // finite cells that follow a frame in memory
@@ -42,12 +46,12 @@ struct Axis {
     double sigma, growth;   // the point spread's width is hypot(sigma, growth * coordinate)
     double longest_reach;   // the most that MAX_WINDOW cells can hold
     float extent;           // the largest body's sigma
-    float unrest_sigma;
 };
 
 // A frame in units of its noise, and how targets light its cells.
 struct Cells {
     const float* frame;
+    const float* response;  // multiplies the echoes in each cell; null if it is one everywhere
     Axis axes[MAX_AXES];
     Pose pose;
     int strength, strength_element;
@@ -56,16 +60,21 @@ struct Cells {
     int law;
     float pulses, steadiness, mismatch, tail, scale;
     float per_pulse, noise_mean;  // a cell's echo is near per_pulse * value - noise_mean
-    bool beating, has_missing;
+    bool beating;
     float fluctuation;  // the variance of an echo's gain
-    float clutter;      // blips in a cell
-    float unseen, log_unseen, log_seen;  // the probability of no echo
-    float unrest, per_extent;
+    float blinking, log_dark, log_shining;  // the probability of no echo; the logs are 0 if it is
+    float per_extent;
     int extent_element;  // times `per_extent`, a target's share of the axes' extents; -1 for points
     float bessel_offset, bessel[BESSEL_TERMS];
 };
 
-constexpr size_t CELL_SCRATCH = size_t(MAX_COMPANIONS + 2) * MAX_AXES * MAX_WINDOW * 16;
+// Room for the widest templates of all of a term's targets, or of a dozen for each of MAX_SUMMED.
+constexpr size_t CELL_SCRATCH = 1 << 18;
+static_assert(CELL_SCRATCH >= size_t(MAX_COMPANIONS + 1) * MAX_AXES * MAX_WINDOW * 16);
+
+// Returns the log ratio of a few echoes with some gains, and gives its first derivatives and its
+// negated second ones, as rows of MAX_SUMMED.
+typedef float (*Expand)(void* context, const float* gains, float* slope, float* curvature);
 
 struct Loops {
     const char* name;
@@ -89,8 +98,13 @@ struct Loops {
     void (*normals)(float* out, uint64_t key, int n);
     void (*standardise)(float* out, const float* x, float mean, float factor, int n);
     int (*next_above)(const float* x, float threshold, int start, int n);
+    void (*largest)(float* out, const Part* parts, int count, int n);
+    void (*transpose)(float* out, size_t stride, const float* x, int rows, int columns, int used_columns);
+    float (*weigh_intensity)(float* u, float* totals, const float* ratios, const float* places, float survival,
+                             float born, int n);
     void (*cell_log_ratios)(float* out, const Cells* cells, const Member* subject,
                             const Member* companions, int companion_count, int n, float* scratch);
+    float (*gains_log_ratio)(const Cells* cells, int count, const float* peaks, Expand expand, void* context);
 };
 
 // The table for "baseline", "avx2" or "avx512"; null if this build or this CPU lacks it.

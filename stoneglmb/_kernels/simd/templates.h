@@ -18,7 +18,6 @@ struct Placement {
     Vec offset[MAX_AXES];
     Vec peak;   // the echo at its centre: amplitude or power, as the cell law adds them
     Vec reach;  // in units of `sigma`
-    Vec extent;  // its share of the axes' extents
     Vec sigma[MAX_AXES], per_sigma[MAX_AXES];  // the template's width
 };
 
@@ -101,9 +100,9 @@ ALWAYS_INLINE void set_widths(Placement& out, const float* sigma) {
 
 // A body's template is the point spread, blurred by a Gaussian of the body's size.
 ALWAYS_INLINE void widen(Placement& out, const Cells& cells, const Member& member, int start, int count) {
-    out.extent = smaller_of(magnitude(element_of(member, cells.extent_element, 0, start, count)) * cells.per_extent, 1);
+    const Vec share = smaller_of(magnitude(element_of(member, cells.extent_element, 0, start, count)) * cells.per_extent, 1);
     for (int a = 0; a < MAX_AXES; a++) {
-        const Vec body = cells.axes[a].extent * out.extent * out.per_sigma[a], growth = root(1.f + body * body);
+        const Vec body = cells.axes[a].extent * share * out.per_sigma[a], growth = root(1.f + body * body);
         out.sigma[a] *= growth, out.per_sigma[a] /= growth;
     }
 }

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,17 +12,18 @@ from stonesoup.base import Property
 
 from ..._base.declaring import number, per_cell, public, whole_number
 from ..._births.intensity import SnrPrior
-from ..._kernels.frames import in_noise_units
-from ..cells import CellModel, CellObservation, Layout
+from ...preparation import Background, Frame, Limiter, LocalLevel, Registration, Stage
+from ...preparation._image_options import Haze, Silhouettes
+from ...preparation._scenery import Scenery
+from ..cell_observation import CellObservation
+from ..cells import CellModel
 from ..echo import Echo, read_snr
 from ..grid import Grid, read_axes
-from .background import is_blank, local_level, without_haze
+from ..layout import Layout
+from ..scenes import Spots, correlated, shining
 from .pattern import PatternObservation, with_pattern
-from .registration import Scenery
-from .silhouettes import as_spots
 
 TEMPLATE_CUT = 0.03
-ROOM_FOR_ERROR = ("fluctuation", "blinking", "clutter_density", "unrest", "extent", "silhouette")
 
 
 @public(positional=2)
@@ -89,8 +89,8 @@ class ImageModel(CellModel):
     )
     level_tracking: bool = Property(
         default=False,
-        doc="Divide each frame by its own noise level wherever that is above `noise_sigma`, and "
-        "skip blank frames (a CFAR). For clouds, shake and flashes; `snr_db` is over that level.",
+        doc="Measure each frame's own noise level wherever that is above `noise_sigma`, and skip "
+        "blank frames (a CFAR). For clouds, shake and flashes. Noisier pixels count for less.",
     )
     background_tracking: bool = Property(
         default=False,
@@ -107,19 +107,14 @@ class ImageModel(CellModel):
         default=None, doc="The state elements of the axes that there are, in the order x, y, z."
     )
 
-    def expected(self, targets: ArrayLike, *, snr_db: ArrayLike | None = None) -> np.ndarray:
-        """Return the mean frame for the states `targets`, of shape (k, d).
+    def expected(
+        self, targets: ArrayLike, *, snr_db: ArrayLike | None = None, extent: ArrayLike = 0.0
+    ) -> np.ndarray:
+        """Return the mean frame for the states `targets`, of shape (k, d), if none of them blinks.
 
-        `snr_db`, a number or one per target, overrides the model's.
+        `snr_db`, a number or one per target, overrides the model's. `extent` gives their sizes.
         """
-        grid = self._layout.grid
-        signal = np.zeros(grid.shape)
-        for state, power in zip(*self._echoes(targets, snr_db), strict=True):
-            cells, response = grid.template(state)
-            signal[cells] += np.sqrt(power) * response
-        signal = grid.flipped(signal) * np.asarray(self.noise_sigma)
-        background = self._scenery.middle() if self.background_tracking else self.background
-        return np.asarray(background) + (-signal if self.dark else signal)
+        return self._stored(self._signal(self._spots(targets, snr_db, extent)))
 
     def simulate(
         self,
@@ -127,44 +122,69 @@ class ImageModel(CellModel):
         seed: int | np.random.Generator,
         *,
         snr_db: ArrayLike | None = None,
+        extent: ArrayLike = 0.0,
     ) -> np.ndarray:
-        """Return a random frame: `expected`, plus noise."""
-        mean = self.expected(targets, snr_db=snr_db)
-        return np.random.default_rng(seed).normal(mean, np.asarray(self.noise_sigma))
+        """Return a random frame, with all the room for error that the model has.
 
-    def _observe(self, data: Any, dimension: int, threads: int = 1) -> CellObservation:
-        plain = super()._observe(data, dimension, threads)
-        if self.psf is None:
-            return plain
-        return PatternObservation(plain.frame, self._layout, plain.echo)
+        Targets blink and fluctuate, and have halos. Blips have a target's strength. The noise is
+        smoothed to the `correlation`. The arguments are as for `expected`.
+        """
+        rng, layout, echo = np.random.default_rng(seed), self._layout, self._layout.echo
+        spots = shining(layout, self._spots(targets, snr_db, extent), rng)
+        if echo.fluctuation:
+            gains = rng.gamma(1 / echo.fluctuation, echo.fluctuation, len(spots.powers))
+            spots = spots._replace(powers=spots.powers * gains**2)
+        signal = self._signal(spots)
+        noise = correlated(rng.standard_normal(signal.shape), layout)
+        noise = noise * np.sqrt(1 + echo.mismatch * signal**2) * np.asarray(self.noise_sigma)
+        return self._stored(signal) + noise
 
-    def _normalise(self, frame: np.ndarray, threads: int) -> np.ndarray:
-        signal = self._less_background(frame, threads)
-        if self.silhouette is None:
-            return signal
-        steps = [axis.step for axis in self._layout.grid.axes]
-        widths = np.divide([axis.sigma for axis in self._layout.grid.axes], steps)
-        extent = np.divide(self._layout.echo.extent or 0, steps)
-        return as_spots(signal, self.silhouette, widths, extent, self.snr_db)
+    def _signal(self, spots: Spots) -> np.ndarray:
+        grid = self._layout.grid
+        signal = np.zeros(grid.shape)
+        for place, body, power in zip(*spots, strict=True):
+            cells, response = grid.template(place, body)
+            signal[cells] += np.sqrt(power) * response
+        return grid.flipped(signal)
 
-    def _less_background(self, frame: np.ndarray, threads: int) -> np.ndarray:
-        if frame.dtype.kind == "c":
+    def _stored(self, signal: np.ndarray) -> np.ndarray:
+        background = np.asarray(self.background)
+        if self.background_tracking:
+            background = Scenery(background.astype(float), signal.shape).middle()
+        return background + (-signal if self.dark else signal) * np.asarray(self.noise_sigma)
+
+    def _observation(self, *parts: Any) -> CellObservation:  # type: ignore[override]
+        return (CellObservation if self.psf is None else PatternObservation)(*parts)
+
+    def _frame_of(self, data: Any) -> Frame:
+        frame = super()._frame_of(data)
+        if frame.power:
             raise ValueError("an image must be real; for complex samples use RadarModel")
-        background = self._scenery.behind(frame) if self.background_tracking else self.background
-        signal = in_noise_units(frame, background, self._layout.gain, threads)
-        axes = self._layout.grid.axes
-        if self.level_tracking and is_blank(frame[~np.isnan(signal)]):
-            return np.full_like(signal, np.nan)
-        if self.haze_sigma is not None:
-            signal = without_haze(signal, [self.haze_sigma / axis.step for axis in axes])
-        if self.level_tracking:
-            widths = [axis.sigma / axis.step for axis in axes]
-            signal = signal / local_level(signal, widths, self.correlation)
-        return signal
+        return frame
 
-    @cached_property
-    def _scenery(self) -> Scenery:
-        return Scenery(np.asarray(self.background, float), self._layout.grid.shape)
+    def _calibration(self) -> list[Stage]:
+        layout, follows = self._layout, self.background_tracking
+        stages: list[Stage] = [Registration(self.background)] if follows else []
+        level = 0.0 if follows else self.background
+        options = {"dark": self.dark, "mask": self.mask, "skip_blank": self.level_tracking}
+        stages.append(Background(level=level, noise=self.noise_sigma, **options))
+        if self.haze_sigma is not None:
+            stages.append(Haze(self.haze_sigma / layout.steps))
+        if self.level_tracking:
+            stages.append(
+                LocalLevel(psf_cells=layout.psf_cells, usual=1, typical=layout.echo.correlation)
+            )
+        if self.silhouette is not None:
+            extent = np.divide(layout.echo.extent or 0, layout.steps)
+            height = 10 ** (np.mean(self.snr_db) / 20)
+            stages.append(Silhouettes(self.silhouette, layout.psf_cells, extent, height))
+        return stages
+
+    def _limits(self) -> list[Limiter]:
+        limiters, grid = super()._limits(), self._layout.grid
+        for limiter in limiters if self.psf is not None else ():
+            limiter.psf = grid.flipped(grid.spot(self._layout.psf_cells))
+        return limiters
 
     def _lay_out(self) -> Layout:
         if (self.psf_sigma is None) == (self.psf is None):
@@ -177,10 +197,8 @@ class ImageModel(CellModel):
         elements = dict(zip(sorted(axes), mapping, strict=True))
         grid = Grid(tuple(replace(axis, element=elements[name]) for name, axis in axes.items()))
         if self.psf is not None:
-            for name in ROOM_FOR_ERROR:
-                if np.any(getattr(self, name)):
-                    raise ValueError(f"{name} needs a Gaussian point spread: give psf_sigma")
-            grid = with_pattern(grid, self.psf, self.psf_oversampling)
+            extent = self._per_axis("extent", above=False)
+            grid = with_pattern(grid, self.psf, self.psf_oversampling, extent)
         if self.silhouette is not None:
             number(self.silhouette, "silhouette", 0, above=True)
         if self.haze_sigma is not None:
@@ -189,11 +207,9 @@ class ImageModel(CellModel):
         scene = np.maximum(np.shape(self.background), grid.shape) if is_picture else grid.shape
         per_cell(self.background, "background", tuple(map(int, scene)))
         noise = per_cell(self.noise_sigma, "noise_sigma", grid.shape, positive=True)
-        gain = np.asarray((-1 if self.dark else 1) / noise)
-        if np.nanmin(noise) > 1e-30 and np.nanmax(noise) < 1e30:
-            gain = gain.astype(np.float32)
+        gain = 1 / noise
         if self.mask is not None:
-            gain = np.where(per_cell(self.mask, "mask", grid.shape) > 0, gain, np.float32("nan"))
+            per_cell(self.mask, "mask", grid.shape)
         echo = Echo(
             "gaussian",
             "decibels",

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..cells import Layout
+from ..layout import Layout
 
 
 def whitened_offsets(layout: Layout, has_snr: bool, points: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,14 @@ from stonesoup.base import Property
 
 from ..._base.declaring import number, one_of, per_cell, public, whole_number
 from ..._births.intensity import SnrPrior
-from ..cells import CellModel, Layout, bounded
+from ...preparation import Background, Frame, LocalLevel, Stage
+from ...preparation._level import typical_level
+from ...preparation._radar_options import Gain, Pedestal, Swell
+from ..cells import CellModel
 from ..echo import Echo, read_snr
+from ..layout import Layout
+from ..scenes import shining
 from .geometry import lay_grid
-from .noise import Pedestal, checked_modes, noise_level, swell
 from .simulation import mean_power, random_power
 
 # The variance of an echo's power over its mean squared, in each Swerling case, for one pulse.
@@ -155,12 +159,14 @@ class RadarModel(CellModel):
         "Each target is then weighed where its velocity has taken it by then.",
     )
 
-    def expected(self, targets: ArrayLike, *, snr_db: ArrayLike | None = None) -> np.ndarray:
-        """Return the mean power in each cell for the states `targets`, of shape (k, d).
+    def expected(
+        self, targets: ArrayLike, *, snr_db: ArrayLike | None = None, extent: ArrayLike = 0.0
+    ) -> np.ndarray:
+        """Return the mean power in each cell for the states `targets` (k, d), if none blinks.
 
-        `snr_db`, a number or one per target, overrides the model's.
+        `snr_db`, a number or one per target, overrides the model's. `extent` gives their sizes.
         """
-        power = mean_power(self._layout.grid, self._layout.echo, *self._echoes(targets, snr_db))
+        power = mean_power(self._layout, self._spots(targets, snr_db, extent))
         return power * np.asarray(self.noise_power)
 
     def simulate(
@@ -169,16 +175,18 @@ class RadarModel(CellModel):
         seed: int | np.random.Generator,
         *,
         snr_db: ArrayLike | None = None,
+        extent: ArrayLike = 0.0,
     ) -> np.ndarray:
-        """Return a random frame, in `units`, for the states `targets`, of shape (k, d).
+        """Return a random frame, in `units`, with all the room for error that the model has.
 
-        Each echo has a new phase in each pulse, and a new strength in each frame if it fluctuates.
-        With a `background` the frame is complex: that, plus this power at random phases.
-        `snr_db`, a number or one per target, overrides the model's.
+        Each echo has a new phase in each pulse. Targets blink and fluctuate, and have halos. Blips
+        have a target's strength. The noise is smoothed to the `correlation`. With a `background`
+        the frame is complex: that, plus this power at random phases. The arguments are as for
+        `expected`.
         """
-        rng, grid, echo = np.random.default_rng(seed), self._layout.grid, self._layout.echo
-        states, peaks = self._echoes(targets, snr_db)
-        power = random_power(grid, echo, self.swerling, states, peaks, rng)
+        rng, layout, grid = np.random.default_rng(seed), self._layout, self._layout.grid
+        spots = shining(layout, self._spots(targets, snr_db, extent), rng)
+        power = random_power(layout, self.swerling, self.mismatch, spots, rng)
         power = power * np.asarray(self.noise_power)
         if self.background is not None:
             return self.background + np.sqrt(power) * np.exp(2j * np.pi * rng.random(grid.shape))
@@ -186,39 +194,40 @@ class RadarModel(CellModel):
             return 10 * np.log10(power)
         return np.sqrt(power) if self.units == "amplitude" else power
 
-    def _normalise(self, frame: np.ndarray, threads: int) -> np.ndarray:
-        if self.background is not None:
-            if frame.dtype.kind != "c":
-                raise ValueError("a background needs complex frames; for power, set noise_power")
-            frame = frame - np.asarray(self.background)
+    def _frame_of(self, data: Any) -> Frame:
+        frame = super()._frame_of(data)
+        if frame is data or frame.is_complex:
+            return frame
         with np.errstate(over="ignore"):
-            if frame.dtype.kind == "c" or self.units == "amplitude":
-                frame = np.abs(frame.astype(np.result_type(frame, float))) ** 2
-            elif self.units == "db":
-                frame = 10 ** (frame.astype(float) / 10)
-            gain = self._layout.gain
-            power = (frame * gain).astype(np.float32, copy=False)
-        if np.fmin.reduce(power, axis=None) < 0:
+            if self.units == "amplitude":
+                return replace(frame, values=np.square(frame.values, dtype=float))
+            if self.units == "db":
+                return replace(frame, values=10 ** (frame.values.astype(float) / 10))
+        if np.fmin.reduce(frame.values, axis=None) < 0:
             raise ValueError("the frame holds a negative power; if it is in dB, set units='db'")
-        return self._levelled(bounded(power, frame))
+        return frame
 
-    def _levelled(self, power: np.ndarray) -> np.ndarray:
-        echo = self._layout.echo
+    def _calibration(self) -> list[Stage]:
+        layout, echo = self._layout, self._layout.echo
+        level = 0.0 if self.background is None else self.background
+        stages: list[Stage] = [Background(level=level, noise=self.noise_power, skip_blank=False)]
         if self.level_tracking or self.interference_db is not None:
-            level = noise_level(power, echo)
-            if self.interference_db is not None and 10 * np.log10(level) > self.interference_db:
-                return np.full_like(power, np.nan)
-            power = power / level if self.level_tracking else power
+            law = {"pulses": echo.pulses, "correlation": echo.correlation}
+            typical = typical_level(echo.pulses, self.clutter_shape)
+            meter = LocalLevel(
+                psf_cells=layout.psf_cells, usual=1, follow="frame", typical=typical, **law
+            )
+            highest = 10 ** (min(self.interference_db or math.inf, 300) / 10)
+            stages.append(Gain(meter, self.level_tracking, highest))
         if self.noise_modes is not None:
-            modes = np.reshape(self.noise_modes, (-1, power.size))
-            swells = swell(power.ravel(), modes, echo.pulses, echo.correlation)
-            power = power / swells.reshape(power.shape)
-        return power / self._pedestal.height(power, echo.pulses) if self.pedestal else power
-
-    @cached_property
-    def _pedestal(self) -> Pedestal:
-        place = list(self.axes).index("range") if "range" in self.axes else 0
-        return Pedestal(self._layout.grid.axes[place], place)
+            modes = checked_modes(self.noise_modes, layout.grid.shape)
+            stages.append(Swell(modes.reshape(len(modes), -1), echo.pulses, echo.correlation))
+        if self.pedestal:
+            place = list(self.axes).index("range") if "range" in self.axes else 0
+            axis = layout.grid.axes[place]
+            widths = np.diff(axis.edges) / axis.sigma_at(axis.centres)
+            stages.append(Pedestal(place, widths[::-1] if axis.descending else widths))
+        return stages
 
     def _lay_out(self) -> Layout:
         one_of(self.units, "units", ("power", "amplitude", "db"))
@@ -231,10 +240,7 @@ class RadarModel(CellModel):
         if self.interference_db is not None:
             number(self.interference_db, "interference_db", 0, above=True)
         echo, snr = self._echo(noise)
-        gain = echo.pulses / noise
-        if np.nanmin(gain) > 1e-30 and np.nanmax(gain) < 1e30:
-            gain = gain.astype(np.float32)
-        return Layout(grid, echo, snr, mapping, gain)
+        return Layout(grid, echo, snr, mapping, echo.pulses / noise)
 
     def _echo(self, noise: np.ndarray) -> tuple[Echo, SnrPrior | None]:
         one_of(self.swerling, "swerling", tuple(FLUCTUATION))
@@ -277,3 +283,14 @@ class RadarModel(CellModel):
                 echo = replace(echo, steadiness=min(echo.steadiness, 1 - LEAST_MISMATCH))
             return replace(echo, strength="decibels"), snr
         return replace(echo, snr=snr), None
+
+
+def checked_modes(given: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the patterns in which noise swells, as an array (k, *shape)."""
+    modes = np.array(given, float)
+    if modes.shape[1:] != shape or not 0 < len(modes) <= 64 or not np.all(np.abs(modes) < 10):
+        raise ValueError(
+            f"noise_modes must be 1 to 64 patterns of the frames' shape {shape}, "
+            f"with values between -10 and 10; it has the shape {modes.shape}"
+        )
+    return modes

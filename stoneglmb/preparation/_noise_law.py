@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
-from .. import robust
-from ..robust import Array
+from .._base import robust
+from .._base.robust import Array
 
 _PULSES = np.geomspace(1, 1000, 121)
 _SHAPES = np.array([1.5, 1.75, 2, 2.5, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50])
@@ -51,24 +51,12 @@ def _closest(seen: Array, pulses: Array, shape: float | None) -> tuple[float, No
     return float(offsets[best].var()), law
 
 
-def looks_like_amplitude(frames: Array) -> bool:
-    """Tell whether the noise is Rayleigh: as wide as the power of four pulses, but less skewed."""
-    cells = frames.reshape(len(frames), -1)
-    cells = cells[:, :: max(cells.size // 200_000, 1)].astype(float)
-    logs = np.log(np.where(cells > 0, cells, np.nan))
-    ratios = np.exp(robust.some(logs - robust.mean(logs, 0)))
-    if ratios.size < 2000 or len(frames) < 8:
-        return False
-    low, middle, high = np.quantile(ratios, [0.05, 0.5, 0.95])
-    # Rayleigh noise gives 7.6 and 0.13; summed power of that width gives 0.31.
-    return bool(6.5 < high / low < 11 and (high + low - 2 * middle) / (high - low) < 0.22)
+def noise_only(power: Array) -> Array:
+    """Blank the cells round which the scans before and after show an echo.
 
-
-def looks_like_power(frames: Array) -> bool:
-    """Tell noise power, whose spread is as large as its level, from an image's additive noise."""
-    values = robust.some(frames)
-    if not values.size or values.min() < 0:
-        return False
-    logs = np.log(np.where(frames > 0, frames, np.nan))
-    steps = robust.some(np.diff(logs, axis=0))
-    return bool(steps.size and np.mean(values == 0) < 0.05 and np.median(np.abs(steps)) > 0.9)
+    A cell's own scan has no say, so the tail of the noise is kept.
+    """
+    local = ndimage.uniform_filter(np.cbrt(robust.filled(power)), (1, *[3] * (power.ndim - 1)))
+    around = ndimage.correlate1d(local, [1, 1, 1, 0, 1, 1, 1], axis=0, mode="mirror")
+    centre, spread = robust.centre_and_spread(around)
+    return np.where(around <= centre + 2.5 * spread, power, np.float32(np.nan))

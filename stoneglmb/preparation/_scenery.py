@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from .background import is_blank, without_haze
+from .._base import robust
+from ._filters import blurred
 
 _FITTED_CELLS = 4000
 _OUTLIER = 3.0  # median residuals, beyond which a pixel loses its say: it may be a target's
@@ -44,9 +45,7 @@ class Scenery:
         self._margin = np.array(shape) // 4
         self._sides = [fft.next_fast_len(n, real=True) for n in picture.shape + self._margin]
         self._spectrum = self._transform(smooth, ~self._missing)
-        # Steps of the golden ratio fall into step with no frame shape.
-        shares = np.arange(_FITTED_CELLS) * 0.6180339887498949 % 1
-        cells = np.unique((shares * math.prod(shape)).astype(np.intp))
+        cells = robust.scattered(math.prod(shape), _FITTED_CELLS)
         self._cells = np.array(np.unravel_index(cells, shape))
         self._middle = np.subtract(picture.shape, shape) // 2 * 1.0
 
@@ -59,14 +58,6 @@ class Scenery:
         corner, gain, offset = self.view(frame)
         return gain * cut_out(self._filled, corner, self._shape, self._missing) + offset
 
-    def behind(self, frame: np.ndarray) -> np.ndarray:
-        """Return that scene, and elsewhere the frame itself.
-
-        Those places then look empty. Were they missing, false labels would live on in them.
-        """
-        scene = self.seen_in(frame)
-        return np.where(np.isnan(scene), frame, scene)
-
     def view(self, frame: np.ndarray) -> View:
         """Find the nearest cell by correlation, and the rest by robust least squares.
 
@@ -74,7 +65,7 @@ class Scenery:
         common with the picture is taken to lie in its middle, and has only an offset.
         """
         present, size = np.isfinite(frame), np.array(self._filled.shape)
-        if is_blank(frame[present]):
+        if is_blank(frame):
             return View(self._middle)
         smooth = ndimage.gaussian_filter(_filled(frame), 1)
         corner, gain, offset = self._nearest_cell(smooth, present), 1.0, 0.0
@@ -96,7 +87,7 @@ class Scenery:
             slopes = [each[tuple(places.round().astype(np.intp))] for each in self._slopes]
             level = scene.mean()
             terms = np.column_stack([np.ones_like(scene), scene - level, *slopes])
-            more_level, more_gain, *lags = _robust_fit(terms, values[used] - gain * scene - offset)
+            more_level, more_gain, *lags = robust_fit(terms, values[used] - gain * scene - offset)
             gain, offset = gain + more_gain, offset + more_level - more_gain * level
             step = np.clip(np.divide(lags, max(gain, 0.1)), -1, 1)
             corner = corner + step
@@ -113,8 +104,13 @@ class Scenery:
 
     def _transform(self, smooth: np.ndarray, present: np.ndarray) -> np.ndarray:
         """Take only the sign of the detail, so that a bright target counts for its area alone."""
-        signs = np.sign(without_haze(smooth, [2] * smooth.ndim)) * present
+        signs = np.sign(smooth - blurred(smooth, [2] * smooth.ndim)) * present
         return fft.rfftn((signs - signs.mean()).astype(np.float32), self._sides)
+
+
+def is_blank(pixels: np.ndarray) -> bool:
+    """Tell whether a frame's usable pixels are all alike, as in a black or a saturated one."""
+    return not np.fmin.reduce(pixels, None) < np.fmax.reduce(pixels, None)
 
 
 def cut_out(
@@ -151,7 +147,8 @@ def _filled(image: np.ndarray) -> np.ndarray:
     return image[tuple(nearest)]
 
 
-def _robust_fit(terms: np.ndarray, values: np.ndarray) -> np.ndarray:
+def robust_fit(terms: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the weights of the columns of `terms` that best give the `values`, but for a few."""
     scales = np.sqrt(np.mean(terms**2, axis=0)) + 1e-300
     terms, residuals = terms / scales, values - np.median(values)
     for _ in range(3):

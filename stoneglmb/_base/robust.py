@@ -1,11 +1,13 @@
 """Statistics that ignore missing cells and are not moved by a few targets."""
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating]
 
-_ENOUGH_VALUES = 200_000
+_ENOUGH_VALUES = 50_000
 
 
 def quantile(values: Array, share: float, axis: int = 0) -> Array:
@@ -24,13 +26,17 @@ def mean(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:
     return np.where(present, values, 0).sum(axis=axis) / np.where(count, count, np.nan)
 
 
+@functools.lru_cache(maxsize=16)
+def scattered(size: int, count: int) -> NDArray[np.intp]:
+    """Return at most `count` ascending indices below `size`, in step with no frame's shape."""
+    return np.unique((np.arange(count) * 0.6180339887498949 % 1 * size).astype(np.intp))
+
+
 def some(values: Array) -> Array:
     """Return enough of the finite values for a statistic, spread over the whole array."""
     flat = values.reshape(-1)
     if flat.size > _ENOUGH_VALUES:
-        # Steps of the golden ratio fall into step with no frame shape.
-        places = np.arange(_ENOUGH_VALUES) * 0.6180339887498949 % 1
-        flat = flat[np.sort((places * flat.size).astype(np.intp))]
+        flat = flat[scattered(flat.size, _ENOUGH_VALUES)]
     return flat[np.isfinite(flat)]
 
 
@@ -53,6 +59,11 @@ def centre_and_spread(values: Array) -> tuple[float, float]:
     return centre, spread
 
 
+def spread(values: Array) -> float:
+    """Return the standard deviation of the bulk."""
+    return centre_and_spread(values)[1]
+
+
 def filled(values: Array, default: float | None = None) -> Array:
     """Replace NaN with `default`, or with the median."""
     if default is None:
@@ -61,7 +72,3 @@ def filled(values: Array, default: float | None = None) -> Array:
     return np.where(np.isnan(values), values.dtype.type(default), values)
 
 
-def block_means(frames: Array, length: int) -> Array:
-    """Average runs of about `length` successive frames."""
-    runs = np.array_split(frames, max(len(frames) // length, 1))
-    return np.stack([mean(run, 0) for run in runs])

@@ -1,0 +1,94 @@
+"""Separable filters: one sparse matrix along each axis of a frame.
+
+Blurs, matched filters, binning and interpolation all have this form, on even and uneven axes alike.
+"""
+
+import numpy as np
+
+cimport cython
+from cython.parallel cimport prange
+from libcpp.vector cimport vector
+
+from .runtime cimport Floats, Part, loops, pool, team_size
+
+cdef enum:
+    TILE_ROWS = 16
+    TILE_COLUMNS = 512  # a tile stays in the first cache until it has been transposed
+
+
+@cython.final
+cdef class AxisMatrix:
+    """A matrix whose row i has the `weights[i]` in the columns `cells[i]`, out of `size`."""
+
+    cdef vector[int] starts, columns
+    cdef vector[float] values
+    cdef readonly int size, rows
+
+    def __init__(self, cells, weights, int size):
+        cdef const int[:, ::1] places = np.ascontiguousarray(cells, np.intc)
+        cdef const float[:, ::1] factors = np.ascontiguousarray(weights, np.float32)
+        cdef int row, tap
+        if np.shape(places) != np.shape(factors) or size < 1 or not places.shape[0]:
+            raise ValueError("need cells and weights of one shape (rows, taps), and a size")
+        self.starts.assign(1, 0)
+        self.columns.clear()
+        self.values.clear()
+        for row in range(places.shape[0]):
+            for tap in range(places.shape[1]):
+                if factors[row, tap] != 0 and 0 <= places[row, tap] < size:
+                    self.columns.push_back(places[row, tap])
+                    self.values.push_back(factors[row, tap])
+            self.starts.push_back(self.columns.size())
+        self.size, self.rows = size, places.shape[0]
+
+    def apply(self, array, *, bint transposed=False, bint largest=False, int threads=1):
+        """Return the product with an `array` (size, n), or its transpose.
+
+        If `largest`, a row takes the greatest of its products in place of their sum.
+        """
+        cdef const float[:, ::1] source = np.ascontiguousarray(array, np.float32)
+        cdef Py_ssize_t width = source.shape[1], tile
+        if source.shape[0] != self.size or not (self.size and 0 < width < 2**31):
+            raise ValueError(f"need an array of {self.size} rows, not {np.shape(array)}")
+        result = np.empty([width, self.rows][::1 if transposed else -1], np.float32)
+        cdef float[:, ::1] out = result
+        cdef Py_ssize_t down = (self.rows - 1) // TILE_ROWS + 1
+        cdef int team = team_size(threads, self.values.size() * width / 40.0)
+        for tile in prange(down * ((width - 1) // TILE_COLUMNS + 1), nogil=True, num_threads=team):
+            self.apply_tile(&out[0, 0], &source[0, 0], width, tile % down * TILE_ROWS,
+                            tile // down * TILE_COLUMNS, transposed, largest)
+        return result
+
+    cdef int apply_tile(self, float* out, const float* source, Py_ssize_t width, int first,
+                        Py_ssize_t left, bint transposed, bint largest) except -1 nogil:
+        cdef int rows = min(<int>TILE_ROWS, self.rows - first), row, entry
+        cdef int count = min(<Py_ssize_t>TILE_COLUMNS, width - left)
+        cdef Floats tile = pool().floats(TILE_ROWS * TILE_COLUMNS)
+        cdef vector[Part] parts
+        cdef float* to
+        for row in range(first, first + rows):
+            parts.clear()
+            for entry in range(self.starts[row], self.starts[row + 1]):
+                parts.push_back(Part(source + self.columns[entry] * width + left,
+                                     self.values[entry]))
+            to = tile.data + (row - first) * TILE_COLUMNS if transposed else (
+                out + row * width + left)
+            if largest:
+                loops().largest(to, parts.data(), parts.size(), count)
+            else:
+                loops().combine(to, 0, parts.data(), parts.size(), count)
+        if transposed:
+            loops().transpose(out + left * self.rows + first, self.rows, tile.data, rows,
+                              TILE_COLUMNS, count)
+        return 0
+
+
+def filtered(frame, matrices, *, bint largest=False, int threads=1):
+    """Return a frame as float32, with one `AxisMatrix` applied along each of its axes."""
+    if np.shape(frame) != tuple([matrix.size for matrix in matrices]):
+        raise ValueError(f"the filter does not fit a frame of shape {np.shape(frame)}")
+    # Each pass leaves its axis last, so the next one also reads whole rows.
+    for matrix in matrices:
+        frame = matrix.apply(frame.reshape(matrix.size, -1), transposed=True, largest=largest,
+                             threads=threads)
+    return frame.reshape([matrix.rows for matrix in matrices])

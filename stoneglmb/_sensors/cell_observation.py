@@ -1,0 +1,197 @@
+"""One frame of cells, as the filter asks about it: its ratio, footprints and new labels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.constants import (
+    BOX_WIDTH,
+    BRIGHT_PEAK,
+    CELLS_PER_LABEL,
+    FRAME_LABELS,
+    MOST_SURE_PEAKS,
+    PEAKS_PER_TARGET,
+    SURE_AMPLITUDE,
+    SURE_POWER,
+)
+from .._births.intensity import Births, Kinematics, Undetected
+from .._kernels.cells import CellEvaluator
+from .._kernels.peaks import find_peaks
+from ..preparation import Frame
+from .boxes import birth_boxes, has_boxes
+from .echo import Echo
+from .empty import log_density
+from .faint.plan import plans_for
+from .layout import Layout
+from .observation import FOOTPRINT_VARIANCES, Observation, Search
+
+
+class CellObservation(Observation):
+    """One prepared frame.
+
+    Attributes
+    ----------
+    frame : array
+        Each cell over its own noise, with ascending axes. A radar's is times its pulses.
+    response : array or None
+        What is left of an echo in each cell, in those units; None if all of it is.
+    """
+
+    def __init__(self, prepared: Frame, layout: Layout, echo: Echo) -> None:
+        self.grid, self.echo = layout.grid, echo
+        self.layout = layout  # scans that share it have the same footprints
+        values, self.response = prepared.standardised(), None
+        values = values if echo.pulses == 1 else values * np.float32(echo.pulses)
+        self.frame = np.ascontiguousarray(self.grid.flipped(values), np.float32)
+        if prepared.noise is not None:
+            noise = np.broadcast_to(np.float32(prepared.noise), values.shape)
+            self.response = self.grid.flipped(1 / (noise if prepared.power else np.sqrt(noise)))
+        super().__init__(
+            self._evaluator(),
+            layout.mapping,
+            view=self.grid.view,
+            snr=layout.snr,
+            extent=layout.extent,
+        )
+
+    @cached_property
+    def log_null(self) -> float:  # type: ignore[override]
+        """The log density of the frame if there is no target."""
+        log_gain, total = self.layout.log_gain, self.layout.total_log_gain
+        if self.response is not None:
+            logs = np.log(self.response)
+            log_gain, total = log_gain + logs, total + float(logs.sum())
+        return log_density(self.frame, self.echo, log_gain, total)
+
+    def _evaluator(self) -> Any:
+        (frame, axes), response = self.grid.unwrapped(self.frame), self.response
+        if response is not None:
+            response = self.grid.unwrapped(response)[0]
+            response = np.sqrt(response) if self.echo.law == "in_phase" else response
+        return CellEvaluator(frame, axes, self.echo, self.grid.pose, response)
+
+    def locate(self, elements: Mapping[str, int]) -> None:
+        """Read the SNR and the extent from where the filter keeps them."""
+        echo = self.echo
+        strength = echo.strength_element if self.snr is None else elements["snr"]
+        extent = echo.extent_element if self.extent is None else elements["extent"]
+        if (strength, extent) != (echo.strength_element, echo.extent_element):
+            self.echo = replace(echo, strength_element=strength, extent_element=extent)
+            self.evaluator = self._evaluator()
+
+    @property
+    def observed(self) -> set[int]:
+        """The elements that place an echo, and those of its strength and extent."""
+        echo, found = self.echo, set(self.grid.view.projection.elements)
+        if echo.strength != "known":
+            found.add(echo.strength_element)
+        return found | {echo.extent_element} if self.extent else found
+
+    def widths(self, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+        """Return the labels' spreads along their widest axes, in point spreads."""
+        variances = self.grid.view.variances(means, covariances)
+        return np.sqrt((variances / [axis.sigma**2 for axis in self.grid.axes]).max(axis=1))
+
+    def footprints(
+        self, means: np.ndarray, covariances: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Labels interact where their templates meet, which is further out for a strong echo."""
+        echo, view = self.echo, self.grid.view
+        powers = echo.powers(means) + 1e-30
+        depth = 5 + 1.5 * np.log(np.maximum(powers / 5, 1))
+        if echo.skirt:
+            in_skirt = 3 + 1.5 * np.log(powers * echo.skirt)
+            depth = np.maximum(depth, echo.skirt_width**2 * in_skirt)
+        if echo.law in ("gaussian", "in_phase"):  # amplitudes fall more slowly than powers
+            depth *= 2
+        centres = view.coordinates(means)
+        extents = FOOTPRINT_VARIANCES * view.variances(means, covariances)
+        bodies = echo.sizes(means) ** 2 if echo.extent else np.zeros(centres.shape)
+        for place, axis in enumerate(self.grid.axes):
+            template = axis.sigma_at(centres[:, place]) ** 2 + bodies[:, place]
+            extents[:, place] += depth * template
+            if axis.wraps:
+                centres = np.column_stack([centres, np.sin(centres[:, place])])
+                centres[:, place] = np.cos(centres[:, place])
+                extents = np.column_stack([extents, extents[:, place]])
+        return centres, extents
+
+    @property
+    def _sides(self) -> np.ndarray:
+        """The size, in cells, of the box that a new label takes."""
+        return np.maximum(np.round(BOX_WIDTH * self.layout.psf_cells), 2)
+
+    def cells_of(self, states: np.ndarray) -> np.ndarray:
+        """Return where `states` (n, d) lie in the frame, in cells."""
+        cells = self.grid.view.coordinates(states)
+        for column, axis in zip(cells.T, self.grid.axes, strict=True):
+            column[:] = np.interp(column, axis.edges, axis.edge_cells)
+        return cells
+
+    def _known(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cells of some targets, and their peak powers over this scan's noise there."""
+        cells, powers = self.cells_of(states), self.echo.powers(states)
+        if self.response is not None:
+            nearest = cells.round().astype(int).clip(0, np.subtract(self.frame.shape, 1))
+            powers = powers * self.response[tuple(nearest.T)] ** (1 + (self.echo.law == "gaussian"))
+        return cells, powers
+
+    @property
+    def kind(self) -> Hashable:  # type: ignore[override]
+        """All that decides the grids, but for the view."""
+        return self.layout.kind
+
+    def plans(self, undetected: Undetected, motion: Kinematics) -> tuple[list[Any], str]:
+        """Return the grids on which faint targets gather evidence, and any word for the user."""
+        return plans_for(self.layout, undetected, motion)
+
+    def propose(self, search: Search) -> Births:
+        """Label the boxes of cells round the best peaks that no known target explains."""
+        grid, echo = self.grid, self.echo
+        if not has_boxes(grid):
+            return super().propose(search)
+        additive = echo.law == "gaussian"
+        wanted = self._quota(search)
+        # Noise passes this often enough to fill the quota, and it spares sorting the rest.
+        rarity = math.log(max(self.frame.size / (100 * wanted), 1))
+        threshold = 1 + (math.sqrt(rarity) if additive or echo.pulses > 1 else 0.6 * rarity)
+        certain = (SURE_AMPLITUDE if additive else SURE_POWER) * math.sqrt(echo.correlation)
+        if search.bright_only:
+            threshold = max(threshold, BRIGHT_PEAK * certain / (1 if additive else 2))
+        cells, _ = find_peaks(
+            self.frame,
+            self.layout.psf_cells,
+            *self._known(search.known),
+            separations=self._sides,
+            pulses=0 if additive else echo.pulses,
+            wanted=wanted,
+            threads=search.threads,
+            threshold=threshold,
+            certain=certain,
+        )
+        return self._label_boxes(cells[: wanted + MOST_SURE_PEAKS], self._sides, search)
+
+    def _quota(self, search: Search) -> int:
+        """Return how many of the best peaks get a label, be they only noise."""
+        affordable = FRAME_LABELS + self.frame.size / CELLS_PER_LABEL
+        return min(search.wanted, int(affordable + PEAKS_PER_TARGET * search.undetected.expected))
+
+    def _label_boxes(self, cells: np.ndarray, sides: np.ndarray, search: Search) -> Births:
+        grid, echo = self.grid, self.echo
+        centres, factors, shares = birth_boxes(grid, self.mapping, cells, sides, search.undetected)
+        if echo.strength == "amplitude":  # new targets start near 10 dB
+            centres[:, echo.strength_element] = math.sqrt(10 / echo.snr)
+        inside = shares > 0
+        return search.undetected.in_boxes(
+            centres[inside],
+            factors[inside],
+            shares[inside],
+            uniform_columns=len(grid.axes),
+            particles=(search.particles + 1) // 2,
+        )

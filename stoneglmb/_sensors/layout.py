@@ -1,0 +1,56 @@
+"""A cell model's properties, checked and in the kernels' terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._births.hidden import BoundedWalk
+from .._births.intensity import SnrPrior
+from .echo import Echo
+from .grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A grid of cells, and the echoes and the noise on it."""
+
+    grid: Grid
+    echo: Echo
+    snr: SnrPrior | None
+    mapping: tuple[int, ...]
+    gain: np.ndarray  # brings a stored cell to the kernels' unit
+    extent: BoundedWalk | None = None
+    clutter: float = 0.0  # blips in a cell
+    unrest: float = 0.0
+    unrest_sigma: tuple[float, ...] = ()
+
+    @cached_property
+    def log_gain(self) -> np.ndarray:
+        """The logarithm of each cell's gain, in the order of an observation's frame."""
+        logs = np.log(self.gain, dtype=np.float64)
+        return logs if logs.size == 1 else self.grid.flipped(np.broadcast_to(logs, self.grid.shape))
+
+    @cached_property
+    def total_log_gain(self) -> float:
+        """Their sum."""
+        return float(np.nansum(np.broadcast_to(self.log_gain, self.grid.shape)))
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """The mean size of a cell along each axis."""
+        return np.array([axis.step for axis in self.grid.axes])
+
+    @cached_property
+    def psf_cells(self) -> np.ndarray:
+        """The point spread in the middle of the frame, in cells."""
+        axes = self.grid.axes
+        return np.array([axis.sigma_at(axis.edges[0] + axis.span / 2) for axis in axes]) / self.steps
+
+    @cached_property
+    def kind(self) -> tuple:
+        """A value that is the same for layouts with the same cells and echoes."""
+        cells = [(axis.centres.tobytes(), axis.sigma, axis.growth) for axis in self.grid.axes]
+        return (*cells, self.echo, self.snr)

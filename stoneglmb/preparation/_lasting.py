@@ -1,0 +1,73 @@
+"""The part of the noise that lasts from scan to scan, which a running average predicts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base import robust
+from ._filters import Widths, blurred, cells_under, matched
+from ._maps import believed
+
+RATES = (1.0, 0.3, 0.1, 0.03)
+# An image's average moves by at most this many deviations a scan, so a bright target leaves no trail.
+_LONGEST_STEP = 4.0
+# An image's share is pooled over this many widths of the point spread.
+_POOLED = 6.0
+# The average must take this share from the noise somewhere, or it is not worth a slow target's loss.
+_WORTHWHILE = 0.1
+
+
+def remember(average: np.ndarray, values: np.ndarray, rate: float) -> np.ndarray:
+    """Return the running average after one more scan."""
+    step = np.nan_to_num(values - average)
+    if step.dtype.kind != "c":
+        step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+    return average + np.float32(rate) * step
+
+
+def fit_lasting(
+    frames: np.ndarray, widths: Widths, rate: float | None
+) -> tuple[float, np.ndarray | float]:
+    """Return the rate that predicts the `frames` best, and each cell's share of its average."""
+    fits = []
+    for each in [rate] if rate else [each for each in RATES if each * len(frames) >= 3]:
+        averages = np.zeros_like(frames)
+        for scan in range(1, len(frames)):
+            averages[scan] = remember(averages[scan - 1], frames[scan - 1], each)
+        regress = _by_cell if frames.dtype.kind == "c" else _by_place
+        share, explained = regress(frames[1:], averages[1:], widths)
+        fits.append((-np.log1p(-explained.clip(0, 0.99)).mean(), explained.max(), each, share))
+    _, most, best, share = max(fits, key=lambda fit: fit[0], default=(0, 0, 0.0, 0.0))
+    return (best, share) if rate or most > _WORTHWHILE else (0.0, 0.0)
+
+
+def _by_cell(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.ndarray, np.ndarray]:
+    """Regress complex samples on their averages. A moving echo's phase turns, so it has no say."""
+    now = np.nan_to_num(now)
+    sizes = np.abs(now) ** 2 + np.abs(before) ** 2
+    weights = 1 / (sizes + 3 * np.median(sizes, axis=0) + 1e-30)
+    terms = (now * before.conj()).real, np.abs(before) ** 2, np.abs(now) ** 2
+    both, past, present = ((weights * each).sum(axis=0) + 1e-30 for each in terms)
+    correlation = believed(both / np.sqrt(past * present), 4 / np.sqrt(2 * len(now))).clip(0, 1)
+    return (correlation * np.sqrt(present / past)).clip(0, 1), correlation**2
+
+
+def _by_place(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.ndarray, np.ndarray]:
+    """Regress an image on its averages, as the matched filter sees them.
+
+    Targets last too, but have one sign. So each sign is taken alone, and the lesser share counts.
+    """
+    now, before = (np.nan_to_num([matched(f, widths) for f in each]) for each in (now, before))
+    centre = np.median(now, axis=0)  # or a standing target would be most of what lasts
+    standing = np.abs(centre) > 3 * robust.spread(now - centre)
+    now, before = now * ~standing, before * ~standing
+    around, shares, parts = _POOLED * np.asarray(widths), [], []
+    weights = 1 / (1 + (now**2 + before**2) / (9 * blurred((now**2).mean(axis=0), around) + 1e-30))
+    samples = len(now) * cells_under(around, centre.shape) / cells_under(widths, centre.shape)
+    for side in (before > 0) * weights, (before < 0) * weights:
+        terms = now * before, before**2, now**2
+        both, past, present = (blurred((side * each).mean(axis=0), around) + 1e-20 for each in terms)
+        correlation = believed(both / np.sqrt(past) / np.sqrt(present), 4 / np.sqrt(samples / 2))
+        shares.append((correlation * np.sqrt(present / past)).clip(0, 1))
+        parts.append(correlation.clip(0, 1) ** 2)
+    return np.minimum(*shares), np.minimum(*parts)

@@ -1,0 +1,169 @@
+"""The stage that measures the noise of each place, and of each neighbourhood in each scan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from stonesoup.base import Property
+
+from .._base import robust
+from .._base.declaring import public, replaced
+from ._chain import HOME, Frame, Memory, Stage, fitted, stacked
+from ._filters import Widths, cells_under, coarse, expanded, matched, widths_of
+from ._maps import believed, denoised
+from ._noise_law import fit_noise_law, noise_only
+
+# A scan's local level rests on about this many independent samples, whatever the number of axes.
+_SAMPLES = 40
+# A level is believed beyond this many standard errors, so steady noise is left as it is.
+_DOUBT = 2.5
+# No place is taken to be quieter than this share of the typical one. It may be dead or clipped.
+_QUIETEST = 0.1
+
+
+@public(positional=0, home=HOME)
+class LocalLevel(Stage):
+    """Follows a noise level that differs from place to place, and from scan to scan (a CFAR).
+
+    Each place's `usual` level becomes its unit. What a scan has beyond that, as a whole or round a
+    cell, goes into the frame's ``noise``: those cells count for less, and never against a target.
+    An image's levels are those of its matched filter, so they allow for correlated pixels.
+    """
+
+    psf_cells: ArrayLike = Property(
+        default=1.3, doc="A target's sigma in cells: one number, or one for each axis."
+    )
+    usual: ArrayLike | None = Property(
+        default=None,
+        doc="The usual noise: a number, or one per cell. An image's is the variance of its matched "
+        "filter, and a radar's its mean power. By default it is fitted.",
+    )
+    follow: str = Property(
+        default="local",
+        doc="What is measured in each scan: 'local' for the whole frame and each neighbourhood, "
+        "'frame' for the whole frame alone, or 'nothing'.",
+    )
+    pulses: float | None = Property(
+        default=None, doc="The pulses that a radar's cell sums. By default they are fitted."
+    )
+    correlation: float = Property(
+        default=1.0, doc="How many of a radar's cells carry one independent sample."
+    )
+    typical: float | None = Property(
+        default=None,
+        doc="The level that is measured in a scan with the `usual` noise. It is below one if the "
+        "noise has a heavy tail. By default it is fitted.",
+    )
+
+    def fit(self, frames: Sequence[Frame]) -> LocalLevel:
+        """Return the stage with its `usual` and `typical` levels, and a radar's `pulses`."""
+        stage, first = self, frames[0]
+        if first.power:
+            law = fit_noise_law(noise_only(stacked([frame.detected() for frame in frames])))
+            usual, pulses = law.mean, self.pulses or law.pulses
+        else:
+            widths = widths_of(self.psf_cells, first.values.shape)
+            scores = np.stack([matched(frame.standardised(), widths) for frame in frames])
+            usual, pulses = usual_variance(scores, 2 * widths) if self.usual is None else 1, 1.0
+        stage = replaced(stage, usual=usual if self.usual is None else self.usual, pulses=pulses)
+        if self.typical is not None:
+            return stage
+        few = frames[:: len(frames) // 16 + 1]
+        logs = [stage._local(stage._samples(stage._scaled(frame)), first.power)[0] for frame in few]
+        return replaced(stage, typical=float(np.exp(robust.centre_and_spread(np.stack(logs))[0])))
+
+    def apply(self, frame: Frame, memory: Memory) -> Frame:
+        """Return the frame in units of each place's usual noise, with this scan's ``noise``."""
+        frame = self._scaled(frame)
+        if self.follow == "nothing":
+            return frame
+        if self.follow not in ("local", "frame"):
+            raise ValueError(f"follow must be 'local', 'frame' or 'nothing', not {self.follow!r}")
+        logs, error, around = self._local(self._samples(frame), frame.power)
+        logs -= np.float32(np.log(fitted(self.typical, self, "typical")))
+        if not (present := logs[~np.isnan(logs)]).size:
+            return frame
+        shape = frame.values.shape
+        share = min(cells_under(around, shape) / frame.values.size, 1)
+        whole = believed(np.median(present), _DOUBT * 1.25 * error * share**0.5)
+        whole = whole if frame.power else max(whole, 0)  # compression holds an image's pixels still
+        excess = believed(np.fmax(logs - whole, 0), _DOUBT * error) * (self.follow == "local")
+        if not (whole or excess.any()):
+            return frame
+        return frame.noisier(expanded(np.exp(np.float32(whole + excess).clip(-30, 30)), shape, around))
+
+    def _scaled(self, frame: Frame) -> Frame:
+        usual, frame = np.float32(fitted(self.usual, self, "usual")), frame.detected()
+        return replace(frame, values=frame.values / (usual if frame.power else np.sqrt(usual)))
+
+    def _samples(self, frame: Frame) -> np.ndarray:
+        """Return values whose mean is the level, and which have a gamma density in noise."""
+        if frame.power:
+            return frame.standardised()
+        return matched(frame.standardised(), widths_of(self.psf_cells, frame.values.shape)) ** 2
+
+    def _local(self, samples: np.ndarray, power: bool) -> tuple[np.ndarray, float, np.ndarray]:
+        """Return the coarse log level, its standard error in noise, and the widths that gave it."""
+        widths = widths_of(self.psf_cells, samples.shape)
+        shape = float(fitted(self.pulses, self, "pulses")) if power else 0.5
+        exponent = _exponent(shape)
+        mean, square = special.poch(shape, [exponent, 2 * exponent])
+        sizes = 2 * np.sqrt(np.pi) * widths / 2**0.5  # of one independent sample of an image
+        around = np.maximum(sizes, 1) * _SAMPLES ** (1 / samples.ndim) / (2 * np.sqrt(np.pi))
+        if power:  # its cells are more nearly independent, so it can follow finer changes
+            around /= 2 ** (1 / samples.ndim)
+        correlation = self.correlation if power else np.prod(np.maximum(sizes, 1))
+        count = max(cells_under(around, samples.shape) / correlation, 1)
+        least = np.float32(1e-12 if exponent > 0 else 0.05)
+        samples = np.maximum(samples, least)
+        roots = np.sqrt(np.sqrt(samples)) if exponent > 0 else samples ** np.float32(exponent)
+        means = np.maximum(coarse(roots, around), np.float32(1e-37))
+        logs = (np.log(means) - np.float32(np.log(mean))) / np.float32(exponent)
+        error = np.sqrt((square / mean**2 - 1) / count) / abs(exponent)
+        return logs + np.float32(np.log(shape)), float(error), around
+
+
+def _exponent(shape: float) -> float:
+    """Return the power of the samples whose mean gives the level, so that a target moves it little.
+
+    Where many pulses leave little noise, only a negative power is robust enough.
+    """
+    return 0.25 if shape < 3 else 1.25 - shape**0.5
+
+
+def typical_level(pulses: float, tail: float | None) -> float:
+    """Return a `LocalLevel`'s ``typical`` for a radar with an inverse-gamma texture, or none."""
+    exponent = _exponent(pulses)
+    return 1.0 if tail is None else (tail - 1) * special.poch(tail, -exponent) ** (1 / exponent)
+
+
+def usual_variance(scores: np.ndarray, finest: Widths) -> np.ndarray:
+    """Return the variance over time of each cell of a matched filter's `scores`, pooled.
+
+    Targets have one sign, so the quieter side of each cell's median gives it. Scans that are loud
+    as a whole count no more than others.
+    """
+    rest = scores - robust.quantile(scores, 0.5)
+    flat = np.abs(rest).reshape(len(rest), -1)
+    loudness = robust.quantile(flat[:, :: flat.shape[1] // 2048 + 1], 0.5, 1)
+    loudness = np.fmax(loudness / (np.median(robust.filled(loudness)) + 1e-30), 1)
+    rest = (rest.T / loudness).T
+    sides = []
+    for sign in (1, -1):
+        roots = np.sqrt(np.maximum(sign * rest, 0))
+        halves = [robust.mean(part, 0) for part in np.array_split(roots, 2)]
+        typical = np.float32(max(np.median(robust.filled(halves[0] + halves[1])), 1e-3))
+        # The noise of a mean grows with it, and its logarithm evens that out.
+        smooth = denoised(*(np.log(each + typical / 2) for each in halves), finest)
+        sides.append(np.maximum(np.exp(smooth) - typical / 2, 0))
+    variance = np.minimum(*sides) ** 4
+    variance = np.maximum(variance, _QUIETEST * np.median(variance) + 1e-12)
+    # The scale is set last, by the quieter side's quantile at one deviation.
+    standard = robust.some(scores / np.sqrt(variance) / loudness.reshape(-1, *[1] * variance.ndim))
+    low, middle, high = np.quantile(standard, [0.159, 0.5, 0.841]) if standard.size else (0, 0, 0)
+    scale = min(middle - low, high - middle)
+    return np.float32(variance * scale**2) if scale > 0 else np.ones_like(variance)

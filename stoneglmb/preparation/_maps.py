@@ -1,0 +1,112 @@
+"""Maps with a value for each cell, such as a background, estimated from few frames."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import ndimage
+
+from .._base import robust
+from ._filters import Widths, blurred, cells_under
+
+# Detail is believed if its neighbourhood is this many standard errors above chance, or it alone is
+# this many.
+_POOLED, _ALONE = 3.0, 4.0
+# A standing spot is this many times as high as the ground round it is rough.
+_STANDS_OUT = 6.0
+_MOST_CANDIDATES = 4000
+
+
+def believed(departures: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
+    """Drop the departures below a threshold, and shrink those near it (Breiman's garrote)."""
+    return departures * np.maximum(1 - threshold**2 / np.maximum(departures**2, 1e-30), 0)
+
+
+def denoised(first: np.ndarray, second: np.ndarray, finest: Widths | None = None) -> np.ndarray:
+    """Return the mean of two independent estimates of a map, less the detail that chance explains.
+
+    Their difference gives the noise at each scale. Ridges along the axes are taken first, since
+    sensors often have them. Nothing narrower than the `finest` widths is kept.
+    """
+    mean = robust.filled(robust.mean(np.stack([first, second]), 0))
+    centre = np.median(robust.some(mean))  # taken out, so that float32 loses nothing
+    rest, noise = np.float32(mean - centre), np.float32(robust.filled((first - second) / 2, 0))
+    result = np.zeros_like(rest)
+    for axis in range(rest.ndim if rest.ndim > 1 and finest is None else 0):
+        others = tuple(each for each in range(rest.ndim) if each != axis)
+        line, error = (np.median(each, others, keepdims=True) for each in (rest, noise))
+        line = _shrunk(line.ravel(), error.ravel(), np.zeros(1)).reshape(line.shape)
+        result, rest = result + line, rest - line
+    widths = np.zeros(rest.ndim) if finest is None else np.asarray(finest, float)
+    return centre + (result + _shrunk(rest, noise, widths))
+
+
+def _shrunk(values: np.ndarray, noise: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Shrink each octave of detail by its own Wiener factor, found place by place."""
+    pair = [blurred(each, widths) if widths.any() else each for each in (values, noise)]
+    result = np.zeros_like(pair[0])
+    while (4 * widths < values.shape).any():
+        widths = np.maximum(2 * widths, 1)
+        smoother = [blurred(each, widths) for each in (values, noise)]
+        detail, chance = pair[0] - smoother[0], robust.spread(pair[1] - smoother[1])
+        around = 4 * widths
+        samples = cells_under(around, values.shape) / cells_under(widths / 2, values.shape)
+        # A few strong features must not vouch for the noise round them.
+        power = blurred(np.minimum(detail**2, np.float32(_ALONE * chance) ** 2), around)
+        margin = 1 + _POOLED * np.sqrt(2 / samples)
+        pooled = detail * np.maximum(1 - np.float32(margin * chance**2) / (power + 1e-30), 0)
+        alone = believed(detail, _ALONE * chance)
+        result += np.where(np.abs(pooled) > np.abs(alone), pooled, alone)
+        pair = smoother
+    return result + pair[0]
+
+
+def without_spots(
+    picture: np.ndarray,
+    widths: Widths,
+    scales: Iterable[float],
+    *,
+    least: float,
+    signs: Iterable[int],
+) -> np.ndarray:
+    """Level the isolated spots of a picture to the ground round them. They are standing targets.
+
+    A spot has one of the `scales` times the `widths`, and is at least `least` high. Edges, lines
+    and texture make the ground round a peak rough, and so they stay.
+    """
+    result = picture.copy()
+    centre = np.median(robust.some(picture))
+    for scale in sorted(scales, reverse=True):
+        sigmas = scale * np.asarray(widths)
+        if (9 * sigmas > picture.shape).all():
+            continue
+        smooth = blurred(np.float32(result - centre), sigmas / 2)
+        detail = smooth - blurred(smooth, 2 * sigmas)
+        for sign in signs:
+            peaks = sign * detail == ndimage.maximum_filter(sign * detail, 2 * sigmas // 1 * 2 + 1)
+            cells = np.argwhere(peaks & (sign * detail > least / 3))
+            order = np.argsort(-np.abs(detail[tuple(cells.T)]))[:_MOST_CANDIDATES]
+            for cell in cells[order]:
+                _level_spot(result, cell, sigmas, sign, least)
+    return result
+
+
+def _level_spot(
+    picture: np.ndarray, cell: np.ndarray, sigmas: np.ndarray, sign: int, least: float
+) -> None:
+    reach = np.ceil(4.5 * sigmas).astype(int)
+    box = tuple(map(slice, np.maximum(cell - reach, 0), np.minimum(cell + reach + 1, picture.shape)))
+    part, offsets = picture[box], (np.mgrid[box].T - cell).T / sigmas.reshape(-1, *[1] * len(cell))
+    radii = np.sqrt((offsets**2).sum(axis=0))
+    ring, inside = (radii >= 3) & (radii <= 4.5), radii < 3.5
+    terms = np.stack([np.ones_like(radii), *offsets], axis=-1)
+    if ring.sum() < len(cell) + 2:
+        return
+    ground = terms @ np.linalg.lstsq(terms[ring], part[ring], rcond=None)[0]
+    heights = sign * (part - ground)
+    height = heights[radii <= 1].mean()
+    roughness = np.sqrt((heights[ring] ** 2).sum() / (ring.sum() - len(cell) - 1))
+    # One hot pixel is far higher than the mean round it, and no target.
+    if height > max(least, _STANDS_OUT * roughness) and heights[inside].max() < 2.5 * height:
+        part[inside] = ground[inside]
