@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ._births.models import IIDClusterBirth as IIDClusterBirth
     from ._births.models import LMBBirth as LMBBirth
     from ._births.models import PoissonBirth as PoissonBirth
+    from ._components.feeder import PreparingFeeder as PreparingFeeder
     from ._components.predictor import GLMBPredictor as GLMBPredictor
     from ._components.reward import GLMBRewardFunction as GLMBRewardFunction
     from ._components.sensor import RadarSensor as RadarSensor
@@ -61,6 +62,7 @@ _HOMES = {
     "MotionModes": "_motion.modes",
     "NetworkModel": "_sensors.network",
     "PoissonBirth": "_births.models",
+    "PreparingFeeder": "_components.feeder",
     "RadarModel": "_sensors.radar.model",
     "RadarSensor": "_components.sensor",
     "Result": "_jobs.result",

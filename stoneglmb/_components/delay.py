@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._filter.belief import Summary
+from .._filter.false_tracks import Strengths
 from .._smoothing import storage
-from .._smoothing.window import Window
+from .._smoothing.window import Reporting, Window
+from ..preparation import Frame
+from .causes import label_codes
 from .steps import StepMaker
 from .tracker import GLMBTracker
 from .types import Scan, TargetState, target_states
@@ -30,6 +33,7 @@ class Final(NamedTuple):
     time: datetime.datetime
     summary: Summary  # of the user's elements
     hidden: dict[str, np.ndarray]  # further properties of their states, by name
+    strengths: np.ndarray  # of their trajectories
 
     def states(self) -> list[TargetState]:
         """Return them as Stone Soup's states."""
@@ -42,9 +46,10 @@ class Delay:
     def __init__(self, tracker: GLMBTracker, lag: int | None) -> None:
         predictor = tracker.predictor
         self._maker, self._lag = StepMaker(tracker), lag
-        self._window = Window(
-            self._maker.space, predictor.survival, predictor._region(), tracker.updater.threads
-        )
+        self._curve, level = tracker._false_tracks("smoothed")
+        model = self._maker.space, predictor.survival, predictor._region()
+        self._window = Window(*model, tracker.updater.threads, Reporting(tracker.report_above, level))
+        self._strengths = Strengths()  # of the trajectories in the latest final step
         self._latest: datetime.datetime | None = None
         self._times: list[datetime.datetime] = []  # of the open steps
         self._bytes: list[int] = []
@@ -64,7 +69,7 @@ class Delay:
         """Add the scans of one time, and what the filter made of them, with hidden `elements`."""
         self._window.append(self._maker.step(time, self._latest, scans), summary, elements)
         targets = 0 if summary is None else int(summary.existences.sum())
-        cells = sum(getattr(scan.data, "size", 0) for scan in scans)
+        cells = sum(_cells(scan.data) for scan in scans)
         self._latest = time
         self._times.append(time)
         self._bytes.append(STEP_BYTES + ROW_BYTES * targets + CELL_BYTES * cells)
@@ -82,14 +87,22 @@ class Delay:
         first, results = self._window.released, self._window.release(count)
         times, self._times = self._times[:count], self._times[count:]
         del self._bytes[:count]
-        return [
-            Final(first + place, time, *result)
-            for place, (time, result) in enumerate(zip(times, results, strict=True))
-        ]
+        finals = []
+        for time, (summary, hidden, strengths) in zip(times, results, strict=True):
+            if self._curve is not None:
+                # A trajectory keeps the strength with which it was first reported.
+                codes = label_codes(summary.labels)
+                earlier = self._strengths.of(codes)
+                strengths = np.where(np.isfinite(earlier), earlier, strengths)
+                self._strengths = Strengths(codes, peaks=strengths)
+                hidden = hidden | {"false_track_rate": self._curve.rates(strengths)}
+            finals.append(Final(first + len(finals), time, summary, hidden, strengths))
+        return finals
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Return all but the scans as numeric arrays."""
-        return {**storage.to_arrays(self._window), "bytes": np.array(self._bytes, np.int64)}
+        own = {"bytes": np.array(self._bytes, np.int64), "codes": self._strengths.codes}
+        return {**storage.to_arrays(self._window), **own, "strengths": self._strengths.peaks}
 
     def restore(
         self,
@@ -105,4 +118,12 @@ class Delay:
             self._latest = time
             if number >= released:
                 self._times.append(time)
+        if "codes" in arrays:
+            self._strengths = Strengths(np.asarray(arrays["codes"]), peaks=arrays["strengths"])
         storage.restore(self._window, arrays, steps)
+
+
+def _cells(data: Any) -> int:
+    if isinstance(data, Frame):
+        return data.values.size * (1 if data.noise is None else 2)
+    return getattr(data, "size", 0)

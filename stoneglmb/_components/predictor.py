@@ -209,6 +209,18 @@ class GLMBPredictor(Predictor):
                 )
         return models
 
+    def _birth_rate(self) -> float:
+        """Return the mean number of births in one second. A density counts as one step's."""
+        rate = 0.0
+        for model in self._birth_models():
+            if isinstance(model, BirthAnywhere):
+                rate += model.rate
+            elif isinstance(model, SiteBirth):
+                rate += float(model._births(1.0, 1).existences.sum())
+            else:
+                rate += sum(model.existence().values())
+        return rate
+
     def _with_births(self, belief: Belief, seconds: float, first: bool) -> Belief:
         carried, undetected = iter(belief.undetected), []
         for model in self._birth_models():

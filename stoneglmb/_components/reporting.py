@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Container, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from stonesoup.types.track import Track
 
 from .._filter.belief import Summary
 from .._filter.estimate import above_thresholds
+from .._filter.false_tracks import FalseTracks, Strengths
 from .causes import Causes, label_codes, moments_before
 from .state import GLMBState
 from .types import TargetPrediction, TargetState, TargetUpdate, target_states
@@ -25,6 +27,8 @@ class Policy(NamedTuple):
     drop_below: float
     history: int | None
     id_prefix: str
+    curve: FalseTracks | None = None  # if there is a rate of false tracks
+    level: float | None = None  # and the strength that gives it
 
 
 class Mark(NamedTuple):
@@ -58,13 +62,16 @@ class TrackBook:
         reported: np.ndarray | None,
         causes: Causes | None,
         policy: Policy,
+        strengths: Strengths,
     ) -> None:
         """Extend the tracks with a state's `summary`. By default thresholds choose the labels."""
         followed, was_reported = self.status(summary)
-        if reported is None:
+        codes, known, history = label_codes(summary.labels), self.tracks, policy.history
+        if reported is None and policy.level is not None:
+            reported = strong_enough(summary.existences, strengths.of(codes), policy)
+        elif reported is None:
             reported = above_thresholds(summary.existences, was_reported, *policy[:2])
         followed = followed | reported
-        codes, known, history = label_codes(summary.labels), self.tracks, policy.history
         rows = summary.rows(followed)
         tracks = {
             code: known[code] if code in known else self._new_track(code, mean, policy.id_prefix)
@@ -74,7 +81,9 @@ class TrackBook:
             code: [] for code in codes[followed & ~reported].tolist()
         }
         if history != 0:
-            targets = _states(state, rows, followed, tracks, causes)
+            hidden = estimates(state, policy, strengths)
+            hidden = {name: values[followed] for name, values in hidden.items()}
+            targets = _states(state, rows, hidden, tracks, causes)
             for (code, track), target in zip(tracks.items(), targets, strict=True):
                 held = [target]
                 if gap := self.waiting.get(code):
@@ -166,6 +175,23 @@ class TrackBook:
         return book
 
 
+def strong_enough(existences: np.ndarray, strengths: np.ndarray, policy: Policy) -> np.ndarray:
+    """Say which labels have reached the policy's level, and have not died since."""
+    assert policy.level is not None
+    # A level below even odds reports doubtful labels, which must not be dropped at once.
+    least = min(policy.drop_below, math.exp(min(policy.level - 2, 0)))
+    return (strengths >= policy.level) & (existences > least)
+
+
+def estimates(state: GLMBState, policy: Policy, strengths: Strengths) -> dict[str, np.ndarray]:
+    """Return what all of a state's labels report beyond their moments."""
+    hidden = state.belief.hidden_estimates
+    if policy.curve is None:
+        return hidden
+    peaks = strengths.of(label_codes(state.belief.summary.labels))
+    return hidden | {"false_track_rate": policy.curve.rates(peaks)}
+
+
 def track_id(code: int, prefix: str) -> str:
     """Return the id of a label's track."""
     return prefix + "{}-{}".format(*divmod(code, 2**32))
@@ -185,10 +211,9 @@ def _are_among(codes: list[int], known: Container[int]) -> np.ndarray:
 
 
 def _states(
-    state: GLMBState, rows: Summary, chosen: np.ndarray, codes: Iterable[int], causes: Causes | None
+    state: GLMBState, rows: Summary, hidden: dict, codes: Iterable[int], causes: Causes | None
 ) -> list[TargetState]:
     """Return each label's state: an update if it was measured, and otherwise a prediction."""
-    hidden = {name: values[chosen] for name, values in state.belief.hidden_estimates.items()}
     if causes is None:
         return target_states(*rows, state.ndim, state.timestamp, hidden)
     measured = [causes.frames + causes.detections.get(code, ()) for code in codes]

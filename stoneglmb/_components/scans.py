@@ -19,6 +19,7 @@ from .._sensors.detections.look import Look
 from .._sensors.detections.model import DetectionModel
 from .._sensors.detections.views import View, likeliest_sensor, sensors_in
 from .._sensors.likelihood import Likelihood
+from ..preparation import Frame
 from .roster import Roster
 from .sweeps import Timed, by_sensor, grouped, in_layers, is_sweep, joined
 from .types import Scan
@@ -184,6 +185,7 @@ def _model_if_view_is_known(sensor: Any) -> Any:
 
 
 def _checksum(data: Any) -> int:
+    data = data.values if isinstance(data, Frame) else data
     if isinstance(data, np.ndarray) and data.dtype != object:
         return zlib.crc32(data.tobytes())
     if isinstance(data, set | frozenset | list | tuple | Look):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,10 +18,9 @@ from .._filter.belief import Summary
 from .._smoothing.moments import smoothed_moments
 from .._smoothing.window import SHOWN_AS
 from .delay import Delay, Final
+from .feeder import Memories
 from .intervals import Intervals
 from .reporting import _extend
-from .scans import scans_in_order
-from .state import GLMBState
 from .tracker import GLMBTracker, Step
 from .types import Scan, TargetState, target_states
 
@@ -120,17 +119,26 @@ class GLMBSmoother(Smoother):
         smoothed = target_states(labels, existences, *moments, model.ndim, None)
         for new, old in zip(smoothed, states, strict=True):
             new.timestamp = old.timestamp
-            for name in ("label", "snr_db", "extent", "mode_probabilities"):
+            for name in ("label", "snr_db", "extent", "mode_probabilities", "false_track_rate"):
                 setattr(new, name, getattr(old, name, None))
         return smoothed
 
     def _tracked(self, detector: Iterable) -> Iterator[Final]:
         delay = Delay(self.tracker, self.lag)
         for time, scans in self.tracker._in_order(detector):
-            self.tracker.update_tracker(time, scans)
-            belief = self.tracker.state.belief
-            yield from delay.push(time, scans, belief.summary, belief.elements)
+            yield from self._step(delay, time, scans)
         yield from delay.finish()
+
+    def _step(self, delay: Delay, time: datetime.datetime, scans: Sequence[Scan]) -> list[Final]:
+        """Give the scans of one time to the tracker, and return the steps that become final."""
+        taken: list[Scan] = []
+        self.tracker._taken = taken
+        try:
+            self.tracker.update_tracker(time, scans)
+        finally:
+            self.tracker._taken = None
+        belief, ready = self.tracker.state.belief, taken if self.tracker.preparation else scans
+        return delay.push(time, ready, belief.summary, belief.elements)
 
     def _revisited(self, tracks: Iterable[Track], items: Iterable) -> Iterator[Final]:
         seen: dict[datetime.datetime, dict] = defaultdict(dict)
@@ -138,7 +146,9 @@ class GLMBSmoother(Smoother):
             for state in track:
                 seen[state.timestamp][0, number] = state
         delay, steps = Delay(self.tracker, self.lag), self._merged(items)
+        memories: Memories = ()
         for time, scans in steps:
+            scans, memories = self.tracker._prepared(scans, memories)
             states = seen.pop(time, {})
             summary, elements = self._summary(list(states.values()), list(states))
             yield from delay.push(time, scans, summary, elements)
@@ -158,12 +168,6 @@ class GLMBSmoother(Smoother):
             latest, held = time, held + scans
         if latest is not None:
             yield latest, held
-
-    def _by_time(self, time: Any, items: Any) -> list[tuple[Any, list[Scan]]]:
-        steps: dict[datetime.datetime, list[Scan]] = defaultdict(list)
-        for scan in scans_in_order(time, items, self.tracker.updater.measurement_model):
-            steps[scan.timestamp].append(scan)
-        return list(steps.items()) or [(time, [])]
 
     def _summary(
         self, states: list[Any], labels: list[tuple[int, int]]
@@ -189,11 +193,9 @@ class GLMBSmoother(Smoother):
         """The run that `_push` feeds."""
         return Delay(self.tracker, self.lag)
 
-    def _push(self, state: GLMBState, scans: Any) -> list[Final]:
-        """Take the tracker's state and its scans of one time; return the steps that are final."""
-        assert state.timestamp is not None
-        ((time, held),) = self._by_time(state.timestamp, scans)
-        return self._delay.push(time, held, state.belief.summary, state.belief.elements)
+    def _push(self, scan: Scan) -> list[Final]:
+        """Give the tracker one scan, and return the steps that become final."""
+        return self._step(self._delay, scan.timestamp, [scan])
 
     def _finish(self) -> list[Final]:
         """Return the rest of the steps."""
@@ -204,10 +206,10 @@ class GLMBSmoother(Smoother):
         return self._delay.to_arrays()
 
     def _restore(self, arrays: Mapping[str, np.ndarray], scan_at: Callable[[int], Any]) -> None:
-        """Carry on from the result of `_export`. `scan_at` gives the scans of a step again."""
+        """Carry on from the result of `_export`. `scan_at` gives a step's prepared scan again."""
         delay = Delay(self.tracker, self.lag)
         try:
-            delay.restore(arrays, lambda number: self._by_time(None, scan_at(number))[0])
+            delay.restore(arrays, lambda number: ((scan := scan_at(number)).timestamp, [scan]))
         except (KeyError, TypeError) as error:
             raise ValueError(f"the saved smoother cannot be read: {error}") from error
         self._delay = delay

@@ -6,7 +6,7 @@ import copy
 import datetime
 import itertools
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -19,16 +19,20 @@ from stonesoup.types.track import Track
 from .._base.declaring import number, one_of, public, whole_number
 from .._filter import storage
 from .._filter.belief import Summary
+from .._filter.false_tracks import KINDS, FalseTracks, Strengths
+from ..preparation import Stage
 from .backlog import Heard, Moment, merged, moments_of, open_count, timed
-from .causes import Causes
+from .causes import Causes, label_codes
 from .estimators import NAMES, Estimator, estimated
 from .feed import Feed
+from .feeder import Memories, prepared
 from .predictor import GLMBPredictor
 from .priors import ordered_tracks, state_of
 from .reporting import Mark, Policy, TrackBook
 from .roster import Roster, sensors_of
 from .scans import Intake
 from .state import GLMBState, Seed, plain_seed
+from .types import Scan
 from .updater import GLMBUpdater
 
 Step = tuple[datetime.datetime, set[Track]]
@@ -40,6 +44,8 @@ class Position(NamedTuple):
     state: GLMBState
     heard: Heard
     causes: Causes | None = None  # of the state's time, unless tracks keep no states
+    strengths: Strengths = Strengths()  # if there is a rate of false tracks
+    memories: Memories = ()  # of the stages of preparation
 
 
 class Stop(NamedTuple):
@@ -97,6 +103,21 @@ class GLMBTracker(Tracker):
     id_prefix: str = Property(
         default="", doc="Begins each new track's id, to tell the tracks of several trackers apart."
     )
+    preparation: Sequence[Stage] = Property(
+        default=(),
+        doc="Fitted stages of `stoneglmb.preparation`, which each frame passes before its model. "
+        "For several sensors, give each a `PreparingFeeder` instead.",
+    )
+    false_track_rate: float | None = Property(
+        default=None,
+        doc="The false tracks a second, over the whole view, that you accept. It decides which "
+        "labels are reported, live and smoothed, in place of `report_above`.",
+    )
+    false_tracks: Mapping[str, Sequence[Sequence[float]]] | None = Property(
+        default=None,
+        doc="What `learn` measured on decoys of your frames: for 'live' and for 'smoothed' tracks, "
+        "(strength, false tracks a second) pairs. Without it the model is taken to be true.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -108,6 +129,12 @@ class GLMBTracker(Tracker):
             one_of(self.estimator, "estimator", NAMES)
         if not isinstance(self.id_prefix, str):
             raise TypeError(f"id_prefix must be text, not {self.id_prefix!r}")
+        if not all(isinstance(stage, Stage) for stage in self.preparation):
+            raise TypeError("preparation must be a list of stages from stoneglmb.preparation")
+        if unknown := set(self.false_tracks or ()) - set(KINDS):
+            raise ValueError(f"false_tracks may hold {' and '.join(KINDS)}, not {unknown.pop()!r}")
+        for kind in KINDS:
+            self._false_tracks(kind)
         self._delay()
         self.seed = plain_seed(self.seed)
         self._book, self._roster = TrackBook(), Roster()
@@ -118,7 +145,9 @@ class GLMBTracker(Tracker):
             self._book.carry_on(self.prior)
         self._position = Position(state := self._first_state(), {})
         if state is self.prior:
-            self._book.record(state, *estimated(state, self.estimator), None, self._policy())
+            self._position = self._weighed(self._position, state, state)
+            estimate, strengths = estimated(state, self.estimator), self._position.strengths
+            self._book.record(state, *estimate, None, self._policy(), strengths)
 
     @property
     def state(self) -> GLMBState:
@@ -140,8 +169,10 @@ class GLMBTracker(Tracker):
         settled = (stops[0].position if stops else self._position).state.timestamp
         moments, first = merged([stop.moment for stop in stops], arrivals, settled, delay)
         positions = [stops[first].position if first < len(stops) else self._position]
+        policy, taken = self._policy(), []
         for moment in moments[first:]:
-            positions.append(self._advanced(positions[-1], moment))
+            position, taken = self._advanced(positions[-1], moment)
+            positions.append(position)
         estimates = [estimated(each.state, self.estimator) for each in positions[1:]]
 
         # Nothing has changed so far, and nothing fails from here on.
@@ -152,20 +183,30 @@ class GLMBTracker(Tracker):
         for place, (before, after) in enumerate(itertools.pairwise(positions)):
             if first + place >= closed:
                 stops.append(Stop(moments[first + place], before, self._book.mark()))
-            self._book.record(after.state, *estimates[place], after.causes, self._policy())
+            self._book.record(after.state, *estimates[place], after.causes, policy, after.strengths)
         self._position, self._roster, self._stops = positions[-1], roster, stops
         self._book.spare.clear()
+        if self._taken is not None:
+            self._taken[:] = taken
         return time, self.tracks
 
-    def _advanced(self, position: Position, moment: Moment) -> Position:
-        """Predict to a moment, and update with each of its scans."""
+    # A smoother sets a list here, to be given the latest scans as they were prepared.
+    _taken = None
+
+    def _prepared(self, scans: Sequence[Scan], memories: Memories) -> tuple[list[Scan], Memories]:
+        return prepared(scans, self.preparation, self.updater.measurement_model, memories)
+
+    def _advanced(self, position: Position, moment: Moment) -> tuple[Position, list[Scan]]:
+        """Predict to a moment, and update with each of its scans, which are also returned."""
         (time, scans), heard = timed(moment, position.heard)
+        scans, memories = self._prepared(scans, position.memories)
         state, causes = position.state, position.causes
         for scan in scans or (None,):
             state = prediction = self.predictor.predict(state, timestamp=time)
             if scan is not None:
                 state = self.updater.update(SingleHypothesis(prediction, scan))
                 state.hypothesis = None  # it would keep the frame and the prediction alive
+            position = self._weighed(position, prediction, state)
             if self.history != 0:
                 before = prediction.belief.summary
                 if causes is None or causes.time != time:
@@ -174,7 +215,29 @@ class GLMBTracker(Tracker):
                     model = self.updater._model(scan.measurement_model)
                     causes = causes.after(scan, model, before, state.belief.summary, state.ndim)
         state.belief = state.belief.noting(scans=())  # the time step is over
-        return Position(state, heard, causes)
+        return Position(state, heard, causes, position.strengths, memories), scans
+
+    def _weighed(self, position: Position, prediction: GLMBState, state: GLMBState) -> Position:
+        """Bring the labels' strengths up to date with one scan."""
+        if self.false_track_rate is None:
+            return position
+        summaries = (each.belief.summary for each in (prediction, state))
+        labels = ((label_codes(each.labels), each.existences) for each in summaries)
+        return position._replace(strengths=position.strengths.after(*labels))
+
+    def _false_tracks(self, kind: str) -> tuple[FalseTracks | None, float | None]:
+        """Return the curve of live or of smoothed false tracks, and the strength that is reported."""
+        if self.false_track_rate is None:
+            return None, None
+        rate = number(self.false_track_rate, "false_track_rate", 0, above=True)
+        if kind in (self.false_tracks or ()):
+            try:
+                curve = FalseTracks.of(self.false_tracks[kind])
+            except ValueError as error:
+                raise ValueError(f"the {kind} false_tracks {error}") from None
+        else:
+            curve = FalseTracks.of_true_model(self.predictor._birth_rate())
+        return curve, curve.level(rate)
 
     def _in_order(self, steps: Iterable[tuple[datetime.datetime, Any]]) -> Iterator[Moment]:
         """Yield the scans of some steps as the filter takes them in the end, without filtering."""
@@ -202,7 +265,8 @@ class GLMBTracker(Tracker):
         return Intake(model, motion, roster, sensors_of(self.detector), self.max_delay is not None)
 
     def _policy(self) -> Policy:
-        return Policy(self.report_above, self.drop_below, self.history, self.id_prefix)
+        plain = self.report_above, self.drop_below, self.history, self.id_prefix
+        return Policy(*plain, *self._false_tracks("live"))
 
     def _delay(self) -> datetime.timedelta | None:
         if (delay := self.max_delay) is None:
@@ -223,11 +287,13 @@ class GLMBTracker(Tracker):
         return self.update_tracker(*next(feed))
 
     def __getstate__(self) -> dict[str, Any]:
-        state, heard, causes = self._position
+        state, heard, causes, strengths, memories = self._position
         return {
             **self.__dict__,
             "_feed": self._feed and self._feed.saved(),
             "_book": (self._book.tracks, self._book.waiting),
+            "_taken": None,
+            "_running": (tuple(strengths), memories),
             "_roster": asdict(self._roster),
             "_position": (state, heard, causes and (causes.time, tuple(causes[1]), *causes[2:])),
         }
@@ -235,9 +301,10 @@ class GLMBTracker(Tracker):
     def __setstate__(self, saved: dict[str, Any]) -> None:
         saved = {"_stops": [], "_roster": {}, **saved}  # version 0.1 has only a `_state`
         state, heard, causes = saved.get("_position") or (saved.pop("_state"), {}, None)
+        strengths, memories = saved.pop("_running", ((), ()))
         self.__dict__.update(saved, _book=TrackBook(), _roster=Roster(**saved["_roster"]))
         causes = causes and Causes(causes[0], Summary(*causes[1]), *causes[2:])
-        self._position = Position(state, heard, causes)
+        self._position = Position(state, heard, causes, Strengths(*strengths), memories)
         self._book.tracks, self._book.waiting = saved["_book"]
         self._feed = saved["_feed"] and Feed(*saved["_feed"])
 
@@ -248,6 +315,12 @@ class GLMBTracker(Tracker):
         return {
             **storage.to_arrays(self.state.belief),
             **self._book.to_arrays(),
+            **{f"strength_{name}": each for name, each in self._position.strengths._asdict().items()},
+            **{
+                f"memory_{place}_{name}": each
+                for place, memory in enumerate(self._position.memories)
+                for name, each in memory.items()
+            },
             "timestamp": np.frombuffer(time.isoformat().encode() if time else b"", np.uint8),
             "sensors": np.frombuffer(json.dumps(sensors, default=str).encode(), np.uint8),
         }
@@ -265,12 +338,19 @@ class GLMBTracker(Tracker):
             roster = Roster(**sensors.get("roster", {}))
             roster.time = _time(roster.time)
             heard = {source: _time(time) for source, time in sensors.get("heard", {}).items()}
+            saved = (f"strength_{name}" for name in Strengths._fields)
+            strengths = Strengths(*(np.asarray(arrays[name]) for name in saved if name in arrays))
+            memories: Memories = tuple({} for _ in self.preparation)
+            for name in filter(lambda name: name.startswith("memory_"), arrays):
+                _, place, key = name.split("_", 2)
+                memories[int(place)][key] = np.asarray(arrays[name])
             given = self.prior if isinstance(self.prior, list) else []
             ids = {code: track.id for code, track in enumerate(given)}
             self._book = TrackBook.from_arrays(arrays, state, self.id_prefix, ids)
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"the saved tracks cannot be read: {error}") from error
-        self._position, self._roster, self._stops = Position(state, heard), roster, []
+        self._position = Position(state, heard, None, strengths, memories)
+        self._roster, self._stops = roster, []
 
 
 def _time(text: Any) -> Any:

@@ -18,6 +18,7 @@ from stonesoup.types.update import Update
 from .._base.compat import build_on_demand, stored
 from .._base.declaring import public
 from .._sensors.likelihood import Likelihood
+from ..preparation import Frame
 
 
 @public(positional=3)
@@ -25,7 +26,7 @@ class Scan(SensorData):
     """All that one sensor measured at one time."""
 
     data: Any = Property(
-        doc="One frame, in which NaN marks a missing cell; or whatever else the "
+        doc="One frame, raw or prepared, in which NaN marks a missing cell; or whatever else the "
         "measurement model takes."
     )
     timestamp: datetime.datetime = Property(doc="When it was measured.")
@@ -41,7 +42,8 @@ class Scan(SensorData):
             self.metadata = {}
 
     def __repr__(self) -> str:
-        shape = getattr(self.data, "shape", None)
+        cells = self.data.values if isinstance(self.data, Frame) else self.data
+        shape = getattr(cells, "shape", None)
         held = type(self.data).__name__ if shape is None else f"frame of shape {shape}"
         return f"Scan({held} at {self.timestamp})"
 
@@ -60,6 +62,10 @@ class TargetState(GaussianState):
     )
     mode_probabilities: tuple[float, ...] | None = Property(
         default=None, doc="With `MotionModes`, the probability of each in the latest interval."
+    )
+    false_track_rate: float | None = Property(
+        default=None,
+        doc="If the tracker has such a rate, the false tracks a second that are as strong as this one.",
     )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -109,6 +115,7 @@ _STORED = tuple(
             "snr_db",
             "extent",
             "mode_probabilities",
+            "false_track_rate",
         ),
     )
 )
@@ -131,9 +138,9 @@ def target_states(
     """
     if hidden is None:
         hidden = {"snr_db": means[:, -1]} if means.shape[1] > dimension else {}
-    snrs, extents, modes = (
+    snrs, extents, modes, rates = (
         hidden[name].tolist() if name in hidden else [None] * len(means)
-        for name in ("snr_db", "extent", "mode_probabilities")
+        for name in ("snr_db", "extent", "mode_probabilities", "false_track_rate")
     )
     vectors = means[:, :dimension, None].copy()
     matrices = covariances[:, :dimension, :dimension].copy()
@@ -146,6 +153,7 @@ def target_states(
         snrs,
         extents,
         (mode and tuple(mode) for mode in modes),
+        rates,
     )
     # The constructor, and even the properties' setters, would cost a tenth of the tracking.
     states = [object.__new__(kind) for kind in kinds or [TargetState] * len(means)]

@@ -12,6 +12,7 @@ from stonesoup.base import Base
 
 import stoneglmb
 
+from .. import preparation
 from .._filter import storage
 from .._filter.belief import Belief
 
@@ -30,7 +31,9 @@ def register(yaml: Any) -> None:
 
 
 def _load_component(constructor: Any, name: str, node: Any) -> Base:
-    component = getattr(stoneglmb, name) if name in stoneglmb.__all__ else None
+    home = preparation if name.startswith("preparation.") else stoneglmb
+    own = name.removeprefix("preparation.")
+    component = getattr(home, own) if own in home.__all__ else None
     if not (isinstance(component, type) and issubclass(component, Base)):
         raise ConstructorError(None, None, f"stoneglmb has no component {name!r}", node.start_mark)
     constructor.deep_construct = True

@@ -9,6 +9,8 @@ from .crowd import nearest_pairs
 from .motion import inverted, variances
 from .paths import Paths
 from .space import Columns
+from .timeline import Timeline
+from .tracing import traced_back
 
 # A label is worth a second look if its existence ever passes this.
 LEAST_EXISTENCE = 0.1
@@ -58,19 +60,22 @@ def sow(paths: Paths, seen: Columns, examined: int) -> None:
     covariances[:, diagonal, diagonal] = 1.001 * own
     spreads = SPREAD * np.maximum.reduceat(own + timeline.noise_variances[steps], starts)
     spreads[:, space.size :] = np.ptp(space.limits[space.size :], axis=1) ** 2 + 1e-18
-    owners, covariances, observed = owners[kept], covariances[kept], np.array(space.observed)
+    seeds = {"owner": owners, "step": steps, "mean": means, "covariance": covariances}
+    seeds = {name: column[kept] for name, column in (seeds | {"existence": existences}).items()}
+    seeds = _with_pasts(timeline, seeds, examined)
+    owners, steps, means, covariances, existences = seeds.values()
+    observed = np.array(space.observed)
     sites = np.zeros((len(owners), table.site.shape[1]))
     precisions = inverted(SHARING * covariances[:, observed[:, None], observed])
     sites[:, observed[:, None] * space.dimension + observed] = precisions
-    existences = existences[kept]
-    is_anchor = steps[kept] < timeline.first
+    is_anchor = steps < timeline.first
     sites[:, -1] = is_anchor * np.log(existences / np.maximum(1 - existences, LEAST_DOUBT))
     rows = table.add(
-        means[kept],
-        step=steps[kept],
+        means,
+        step=steps,
         existence=existences,
         unfit=~is_anchor,
-        filtered_mean=means[kept],
+        filtered_mean=means,
         filtered_covariance=covariances,
         covariance=covariances,
         site=sites,
@@ -80,6 +85,16 @@ def sow(paths: Paths, seen: Columns, examined: int) -> None:
     )
     same = owners[1:] == owners[:-1]
     table.link(rows[:-1][same], rows[1:][same])
+
+
+def _with_pasts(timeline: Timeline, seeds: Columns, examined: int) -> Columns:
+    """Put before each new label's seeds the way by which it came, if it is faint."""
+    firsts = np.flatnonzero((np.diff(seeds["owner"], prepend=-1) != 0) & (seeds["step"] >= examined))
+    past = traced_back(timeline, {name: column[firsts] for name, column in seeds.items()})
+    past |= {name: seeds[name][firsts[past["owner"]]] for name in ("owner", "existence")}
+    whole = {name: np.concatenate([past[name], column]) for name, column in seeds.items()}
+    order = np.lexsort((whole["step"], whole["owner"]))
+    return {name: column[order] for name, column in whole.items()}
 
 
 def unexplained(paths: Paths, seen: Columns, rows: np.ndarray, start: int) -> Columns:

@@ -43,7 +43,7 @@ cdef struct Rows:
     double* dies
     double* onward
     Column centre, fitted, spread, mean, covariance, filtered_mean, filtered_covariance
-    Column site, excess, later, matrix, shift, noise, modes, prior_modes
+    Column site, excess, later, matrix, shift, noise, modes, prior_modes, beyond
 
 
 @cython.final

@@ -34,6 +34,8 @@ COLUMNS = {
     "noise": (float, "dd"),
     "lives": (float, ""),  # the log probability of living into the next step
     "dies": (float, ""),
+    # At a path's ends: the log of how far the births, and deaths, that were cut off raise its own.
+    "beyond": (float, "2"),
     "regions": (np.intc, ""),  # bit i is set if the step's i-th region of births excludes it
     "unfit": (bool, ""),  # its site is out of date
     "stale": (bool, ""),  # so are its motion, survival and footprints
@@ -102,7 +104,7 @@ cdef class Table:
         r.filtered_mean = column(self.filtered_mean)
         r.filtered_covariance = column(self.filtered_covariance)
         r.site, r.later, r.spread = column(self.site), column(self.later), column(self.spread)
-        r.excess = column(self.excess)
+        r.excess, r.beyond = column(self.excess), column(self.beyond)
         r.matrix, r.shift, r.noise = column(self.matrix), column(self.shift), column(self.noise)
 
     def add(self, means, **columns):

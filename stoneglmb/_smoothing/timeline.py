@@ -120,6 +120,16 @@ class Timeline:
             before = before + times(back, wrapped(means - moved, self.space.angles))
         return before, propagated(back, covariances + noises, np.zeros(noises.shape))
 
+    def steadiest_mode(self) -> int | None:
+        """Return the linear mode with the least noise that can be run backwards, if there is one."""
+        usable = ~self._curved.any(axis=1) & (np.abs(np.linalg.det(self._matrices)) > 1e-9).all(axis=1)
+        noises = variances(self._noises).sum(axis=(1, 2))
+        return int(np.where(usable, noises, np.inf).argmin()) if usable.any() else None
+
+    def backwards(self, mode: int, step: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the inverse of a linear mode's matrix into a step, and the noise on the way."""
+        return np.linalg.inv(self._matrices[mode, step]), self._noises[mode, step]
+
     def survives(self, steps: np.ndarray | int, means: np.ndarray) -> np.ndarray:
         """Return the probability of living from `means` into `steps`, if in view there."""
         survival = self.survival

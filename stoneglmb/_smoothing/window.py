@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._base.geometry import FieldOfView
 from .._filter.belief import Summary
 from .._filter.predict.step import Survival
 from .covariances import widen
+from .lifetimes import strengths
 from .paths import Paths
 from .search import improve
 from .seeds import sightings, sow, unexplained
@@ -18,8 +20,6 @@ from .space import Columns, Space
 from .table import UNNAMED, Table
 from .timeline import Step, Timeline, grouped
 
-# A path is reported only if its existence passes this somewhere.
-CONFIRMED = 0.9
 # The search leaves sites that were fitted to wider posteriors, with few points. One more fit with
 # this many times the points takes a radar's mean position NEES from 2.46 to 2.29.
 FINAL_DENSITY = 2
@@ -39,11 +39,19 @@ CARRIED = (
 SHOWN_AS = {"extent": "extent", "snr": "snr_db"}
 
 
+class Reporting(NamedTuple):
+    """Which paths are reported."""
+
+    existence: float  # that one must pass somewhere, unless there is a `level`
+    level: float | None = None  # the strength that it must reach
+
+
 class Smoothed(NamedTuple):
     """The targets of one step."""
 
     summary: Summary  # of the user's elements
     hidden: Columns  # further properties of their states, by name
+    strengths: np.ndarray  # of their paths, or as much of them as was still open
 
 
 class Window:
@@ -53,8 +61,14 @@ class Window:
     """
 
     def __init__(
-        self, space: Space, survival: Survival, region: tuple[FieldOfView, ...], threads: int
+        self,
+        space: Space,
+        survival: Survival,
+        region: tuple[FieldOfView, ...],
+        threads: int,
+        reporting: Reporting,
     ) -> None:
+        self._reporting = reporting
         self.space, self._survival, self._region, self._threads = space, survival, region, threads
         self.steps: list[Step] = []
         self.released = 0  # how many steps have been given up
@@ -83,7 +97,11 @@ class Window:
         improve(paths, briefly=2 * count < len(self))
         table, rows, first = paths.table, paths.where(), paths.timeline.first
         heads, steps, last = table.head[rows], table.step[rows], first + count - 1
-        sure = np.bincount(heads, (table.existence[rows] > CONFIRMED) & (steps >= first))[heads] > 0
+        strength, (least, level) = np.zeros(len(table)), self._reporting
+        strength[np.unique(heads)] = strengths(paths.chain, np.unique(heads))
+        existences = table.existence[rows] * special.expit(strength[heads])
+        likely = np.bincount(heads, (existences > least) & (steps >= first))[heads] > 0
+        sure = likely if level is None else strength[heads] >= level
         sure |= table.label[heads, 0] != UNNAMED
         sure &= steps >= first
         final = rows[sure & (steps <= last)]
@@ -103,7 +121,8 @@ class Window:
         self.steps = self.steps[last:]
         self.examined = len(self.steps)
         self.released += count
-        return [_smoothed(paths, by_step.get(step, rows[:0])) for step in range(first, last + 1)]
+        each_step = (by_step.get(step, rows[:0]) for step in range(first, last + 1))
+        return [_smoothed(paths, own, strength) for own in each_step]
 
     def _name(self, table: Table, final: np.ndarray, first: int) -> None:
         """Label each row by the birth of its path, or as its anchor is labelled."""
@@ -141,7 +160,7 @@ def gathered(parts: list[Columns]) -> Columns:
     }
 
 
-def _smoothed(paths: Paths, rows: np.ndarray) -> Smoothed:
+def _smoothed(paths: Paths, rows: np.ndarray, strength: np.ndarray) -> Smoothed:
     table, space = paths.table, paths.timeline.space
     means, own = table.states(rows), slice(space.size)
     hidden = {SHOWN_AS[name]: means[:, element] for name, element in space.elements.items()}
@@ -149,7 +168,9 @@ def _smoothed(paths: Paths, rows: np.ndarray) -> Smoothed:
         before = table.before[rows]
         hidden["mode_probabilities"] = table.modes[np.where(before < 0, rows, before)]
     moments = means[:, own], table.covariance.take(rows, 0)[:, own, own]
-    return Smoothed(Summary(table.label[rows], table.existence[rows], *moments), hidden)
+    strength = strength[table.head[rows]]
+    summary = Summary(table.label[rows], table.existence[rows] * special.expit(strength), *moments)
+    return Smoothed(summary, hidden, strength)
 
 
 def _copied(paths: Paths, rows: np.ndarray) -> Columns:
