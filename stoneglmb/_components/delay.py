@@ -34,6 +34,7 @@ class Final(NamedTuple):
     summary: Summary  # of the user's elements
     hidden: dict[str, np.ndarray]  # further properties of their states, by name
     strengths: np.ndarray  # of their trajectories
+    sites: tuple[np.ndarray, ...]  # as `Smoothed` has them
 
     def states(self) -> list[TargetState]:
         """Return them as Stone Soup's states."""
@@ -88,7 +89,7 @@ class Delay:
         times, self._times = self._times[:count], self._times[count:]
         del self._bytes[:count]
         finals = []
-        for time, (summary, hidden, strengths) in zip(times, results, strict=True):
+        for time, (summary, hidden, strengths, sites) in zip(times, results, strict=True):
             if self._curve is not None:
                 # A trajectory keeps the strength with which it was first reported.
                 codes = label_codes(summary.labels)
@@ -96,7 +97,7 @@ class Delay:
                 strengths = np.where(np.isfinite(earlier), earlier, strengths)
                 self._strengths = Strengths(codes, peaks=strengths)
                 hidden = hidden | {"false_track_rate": self._curve.rates(strengths)}
-            finals.append(Final(first + len(finals), time, summary, hidden, strengths))
+            finals.append(Final(first + len(finals), time, summary, hidden, strengths, sites))
         return finals
 
     def to_arrays(self) -> dict[str, np.ndarray]:

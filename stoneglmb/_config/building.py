@@ -10,8 +10,10 @@ from .._components.predictor import GLMBPredictor
 from .._components.tracker import GLMBTracker
 from .._components.updater import GLMBUpdater
 from .._files import Recording
+from .._filter.false_tracks import KINDS as CURVES
 from .config import Config
 from .sensors import KINDS
+from .stages import TAKEN_OVER, is_staged, stages_of
 from .transition import transition_model
 
 
@@ -21,6 +23,11 @@ class Setup(NamedTuple):
     tracker: Any
     model: Any
     state_names: tuple[str, ...]
+    coherent: bool = False  # whether it takes a radar's complex samples as they are
+
+    def frame(self, recording: Recording, scan: int) -> np.ndarray:
+        """Read one scan as the tracker takes it."""
+        return recording.frames.samples(scan) if self.coherent else recording.frames[scan]
 
 
 def build(
@@ -35,7 +42,12 @@ def build(
     kind, motion, options = KINDS[config["sensor"]["kind"]], config["motion"], config["filter"]
     names = kind.state_names(config["sensor"], recording)
     free = [_free_axis(recording, name) for name in names[len(names) // 2 * 2 :]]
-    model, scales = kind.build(config["sensor"], recording), state_scales(config, recording)
+    sensor, scales, stages = config["sensor"], state_scales(config, recording), []
+    coherent = sensor["kind"] == "radar" and recording.frames.is_complex and "background" in sensor
+    if is_staged(config["preparation"]):
+        stages = stages_of(config.values, psf_cells(sensor["psf_sigma"], recording))
+        sensor = {key: value for key, value in sensor.items() if key not in TAKEN_OVER}
+    model = kind.build(sensor, recording)
     if particles is not None:
         options["particles"] = particles
 
@@ -56,8 +68,27 @@ def build(
     updater = GLMBUpdater(
         model, threads=threads or 0, **among("hypotheses", "group_size", "joint", "split_tolerance")
     )
-    tracker = GLMBTracker(predictor, updater, seed=seed, **among("report_above", "drop_below"))
-    return Setup(tracker, model, names)
+    curves = {kind: options[key] for kind in CURVES if (key := f"false_tracks_{kind}") in options}
+    tracker = GLMBTracker(
+        predictor,
+        updater,
+        seed=seed,
+        preparation=stages,
+        false_tracks=curves or None,
+        **among("report_above", "drop_below", "false_track_rate"),
+    )
+    return Setup(tracker, model, names, coherent)
+
+
+def cell_sizes(recording: Recording) -> np.ndarray:
+    """Return the usual size of a cell along each axis."""
+    steps = (np.abs(np.diff(centres)) for centres in recording.axes.values())
+    return np.array([np.median(each) if len(each) else 1.0 for each in steps])
+
+
+def psf_cells(psf_sigma: dict[str, float], recording: Recording) -> list[float]:
+    """Return a point spread in cells."""
+    return np.minimum(list(psf_sigma.values()) / cell_sizes(recording), 64).tolist()
 
 
 def state_scales(config: Config, recording: Recording) -> tuple[float, ...]:
@@ -103,7 +134,12 @@ def _births(
     if birth["rate"] or birth["initial"]:
         sigmas = [birth["velocity_sigma"] * scale for scale in scales for _ in range(2)]
         sigmas += [axis.sigma for axis in free]
-        births.append(BirthAnywhere(birth["rate"], sigmas, initial=birth["initial"]))
+        search = {key: birth[key] for key in ("speeds", "grid_bytes") if key in birth}
+        if (mean := birth.get("velocity_mean")) is not None:
+            if len(mean) != len(scales):
+                raise ValueError(f"birth.velocity_mean must be [{', '.join(names[1::2])}]")
+            search["velocity_mean"] = [*np.c_[np.zeros(len(mean)), mean].ravel(), *[0.0] * len(free)]
+        births.append(BirthAnywhere(birth["rate"], sigmas, initial=birth["initial"], **search))
     if not births:
         raise ValueError("no target can appear: give birth.sites, or a birth.rate above 0")
     return births

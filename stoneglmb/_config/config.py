@@ -1,7 +1,7 @@
 """A checked config: the settings that were given, and later those that were found."""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,20 @@ class Config:
 
     def __getitem__(self, section: str) -> dict[str, Any]:
         return dict(self.sections.get(section, {}))
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any], assumed: Iterable[str] = ()) -> "Config":
+        """Return the config of some settings by "section.key"."""
+        sections: dict[str, dict[str, Any]] = {}
+        for name, value in values.items():
+            section, key = name.split(".")
+            sections.setdefault(section, {})[key] = value
+        return cls(sections, frozenset(assumed))
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The settings by "section.key"."""
+        return {f"{name}.{key}": value for name in SECTIONS for key, value in self[name].items()}
 
     @property
     def file_options(self) -> dict[str, Any]:

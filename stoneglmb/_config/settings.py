@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .._files.options import CHOICES, checked_options
+from .._filter.false_tracks import FalseTracks
 from . import values
 from .transition import MODES
 from .values import choice, flag, interval, list_of, number, or_none, per_axis, per_cell, whole
@@ -53,6 +54,12 @@ def _modes(value: Any) -> Any:
     if not any(shares.values()) or not set(shares) <= set(MODES):
         raise ValueError(f"must be {{mode: share, ...}}, with modes among {', '.join(MODES)}")
     return shares
+
+
+def _curve(value: Any) -> Any:
+    pairs = list_of(list_of(_ANY, 2))(value)
+    FalseTracks.of(pairs)
+    return pairs
 
 
 def _array(value: Any) -> Any:
@@ -156,8 +163,22 @@ SECTIONS = {
         "kind": Setting(choice(*SENSORS), " or ".join(SENSORS)),
         **{key: setting for kind in SENSORS.values() for key, setting in kind.items()},
     },
+    "preparation": {
+        "exposure": Setting(flag, "fit the background's gain and offset, or phase, to each frame"),
+        "running_rate": Setting(_SHARE, "weight of a scan in the running background; 0 for none"),
+        "running_share": Setting(per_cell(_SHARE), "how much of that is subtracted"),
+        "bodies": Setting(flag, "redraw each clear body as one spot"),
+        "body_noise": Setting(per_cell(_POSITIVE), "variance against which a body is outlined"),
+        "whitening": Setting(flag, "take out noise that is shared between pixels"),
+        "whitening_gains": Setting(per_cell(_POSITIVE), "of each term of the cosine transform"),
+        "whitening_share": Setting(per_cell(_SHARE), "how far each pixel is whitened"),
+        "local_level": Setting(flag, "follow the noise level of each neighbourhood in each scan"),
+        "usual_noise": Setting(per_cell(_POSITIVE), "the noise of each place, over the sensor's"),
+        "typical_level": Setting(_POSITIVE, "the local level that the usual noise shows"),
+    },
     "motion": {
         "process_noise": Setting(_NOT_NEGATIVE, "variance that a velocity gains in a second"),
+        "turning_noise": Setting(_NOT_NEGATIVE, "the same in the modes that turn"),
         "diffusion": Setting(_NOT_NEGATIVE, "variance that a position gains in a second"),
         "modes": Setting(or_none(_modes), f"share of the targets that are {', '.join(MODES)}"),
         "switching": Setting(_NOT_NEGATIVE, "how often in a second a target draws its mode afresh"),
@@ -171,6 +192,9 @@ SECTIONS = {
         "initial": Setting(_NOT_NEGATIVE, "targets expected in the first scan"),
         "per_cells": Setting(or_none(_POSITIVE), "rate and initial are for this many cells"),
         "velocity_sigma": Setting(_POSITIVE, "spread of a new target's velocity along each axis"),
+        "velocity_mean": Setting(or_none(list_of(_ANY)), "its mean along each axis of the state"),
+        "speeds": Setting(or_none(interval(_NOT_NEGATIVE)), "at which faint targets are sought"),
+        "grid_bytes": Setting(whole(0), "the most memory for that search; 0 turns it off"),
         "sites": Setting(list_of(_SITE), "places where targets appear; probability per second"),
     },
     "filter": {
@@ -182,5 +206,8 @@ SECTIONS = {
         "split_tolerance": Setting(_SHARE, "dependence that splitting a group may discard"),
         "report_above": Setting(_SHARE, "existence at which a track starts"),
         "drop_below": Setting(_SHARE, "existence at which a track ends"),
+        "false_track_rate": Setting(or_none(_POSITIVE), "a second; it replaces report_above"),
+        "false_tracks_live": Setting(_curve, "[strength, rate] pairs, as measured on decoys"),
+        "false_tracks_smoothed": Setting(_curve, "the same for smoothed tracks"),
     },
 }

@@ -15,8 +15,8 @@ from .._motion.modes import MotionModes
 
 MODES = ("standing", "diffusing", "moving", "turning", "left", "right")
 MOVING = MODES[2:]
-# A turning target has this many times the process noise, and all but a diffusing one this share of
-# the diffusion, which lets them wobble.
+# By default a turning target has this many times the process noise. All but a diffusing one have
+# this share of the diffusion, which lets them wobble.
 TURNING, STANDING = 25.0, 0.003
 
 
@@ -88,13 +88,14 @@ def transition_model(
     straying, rate = STANDING * diffusion, motion.get("turn_rate", 0.0)
     if {"left", "right"} & set(names) and not (rate and len(scales) > 1 and scales[0] == scales[1]):
         raise ValueError("the modes left and right need motion.turn_rate, and targets in a plane")
+    agile = motion.get("turning_noise", TURNING * noise)
     models = {
         "standing": mode(0, straying, idle_speed=1e-3 * speed),
         "diffusing": mode(0, diffusion, idle_speed=speed),
         "moving": mode(noise, straying),
-        "turning": mode(TURNING * noise, straying),
-        "left": mode(TURNING * noise, straying, turn_rate=rate),
-        "right": mode(TURNING * noise, straying, turn_rate=-rate),
+        "turning": mode(agile, straying),
+        "left": mode(agile, straying, turn_rate=rate),
+        "right": mode(agile, straying, turn_rate=-rate),
     }
     if len(names) == 1:
         return models[names[0]]

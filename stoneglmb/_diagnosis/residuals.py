@@ -11,6 +11,8 @@ from scipy import ndimage, special
 from scipy.spatial import cKDTree
 
 from .._files import Recording
+from ..preparation._chain import through
+from ..preparation._image_options import Silhouettes
 from .resolution import Resolution
 
 MOST_CELLS = 2**16  # of one frame; the middle of a larger one is taken
@@ -25,15 +27,12 @@ def over_noise(model: Any, recording: Recording, scan: int) -> np.ndarray:
 
     A radar's is power over that of the noise; any other's is in deviations of the noise.
     """
-    is_radar = hasattr(model, "noise_power")
-    frame = recording.frames.samples(scan) if is_radar else recording.frames[scan]
+    frame = recording.frames.for_model(model, scan)
     if not hasattr(model._layout, "grid"):
         return (frame - np.asarray(model.background)) / np.asarray(model.noise_sigma)
-    layout = model._layout
-    if getattr(model, "silhouette", None):
-        return np.abs(model._less_background(layout.grid.checked(frame), 1))
-    cells = model._normalise(layout.grid.checked(frame), 1)
-    return cells / layout.echo.pulses if is_radar else cells
+    stages = [stage for stage in model._calibration() if not isinstance(stage, Silhouettes)]
+    cells = through(stages, model._frame_of(frame))[0].standardised()
+    return np.abs(cells) if getattr(model, "silhouette", None) else cells
 
 
 @dataclass

@@ -122,7 +122,7 @@ class Recording:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one frame."""
-        return self.frames.shape
+        return tuple(map(len, self.axes.values()))
 
     def __len__(self) -> int:
         return len(self.frames)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._config import Config, load_config, preset, with_file_options
 from .._files.options import checked_options
+from .._learning import Purpose
 from .output import PathLike
 
 _LEAST = {"seed": 0, "particles": 1, "threads": 0, "lag": 0, "checkpoint_every": 1}
@@ -32,6 +33,7 @@ class Request:
     moving_only: bool = False
     checkpoint: PathLike | None = None
     checkpoint_every: int | None = None
+    marks: Any = None
     file_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -50,6 +52,10 @@ class Request:
     @property
     def smoothing(self) -> bool:
         return self.smooth or self.lag is not None
+
+    def purpose(self) -> Purpose:
+        """Return what the learning must know of the run."""
+        return Purpose(self.smoothing, self.lag, self.moving_only, self.marks, self.threads or 0)
 
     def given_config(self) -> Config:
         """Return the settings that were given, before any is found from the data."""

@@ -108,11 +108,13 @@ def saved_settings(
 
 
 def as_first_released(given: Config) -> Config:
-    """Rule out what the first release's labels and rows have no place for: modes and extents."""
+    """Rule out what the first release's labels and rows have no place for."""
     sensor, motion = given["sensor"], {"modes": None, **given["motion"]}
     if "response" not in sensor:  # a network has no extent to rule out
         sensor = {"extent": None, **sensor}
-    return Config({**given.sections, "sensor": sensor, "motion": motion}, given.assumed)
+    ruled_out = {"sensor": sensor, "motion": motion}
+    ruled_out["filter"] = {"false_track_rate": None, **given["filter"]}
+    return Config({**given.sections, **ruled_out}, given.assumed)
 
 
 def _check_choices(archive: Archive, now: dict[str, Any]) -> None:

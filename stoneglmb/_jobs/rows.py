@@ -15,16 +15,20 @@ import numpy as np
 from stonesoup.types.track import Track
 
 from .._components.causes import label_codes
+from .._components.reporting import estimates
 from .._components.types import target_states
 
 _CHUNK_ROWS = 2**14
-_HIDDEN = ("snr_db", "extent", "mode_probabilities")
+_HIDDEN = ("snr_db", "extent", "mode_probabilities", "false_track_rate")
 
 
-def row_type(dimension: int, *, has_extent: bool = False, modes: int = 0) -> np.dtype:
+def row_type(
+    dimension: int, *, has_extent: bool = False, modes: int = 0, has_rate: bool = False
+) -> np.dtype:
     """Return the type of a row. Checkpoints hold these, so a change needs a new version there."""
     hidden: list[Any] = [("extent", "<f8")] * has_extent
     hidden += [("mode_probabilities", "<f8", (modes,))] * bool(modes)
+    hidden += [("false_track_rate", "<f8")] * has_rate
     return np.dtype(
         [
             ("scan", "<i8"),
@@ -48,7 +52,8 @@ def tracker_rows(tracker: Any, scan: int, dtype: np.dtype) -> np.ndarray:
     """Return the rows of the scan that the tracker has just taken."""
     belief = tracker.state.belief
     followed, reported = tracker._book.status(belief.summary)
-    rows = summary_rows(belief.summary, belief.hidden_estimates, scan, dtype, followed)
+    hidden = estimates(tracker.state, tracker._policy(), tracker._position.strengths)
+    rows = summary_rows(belief.summary, hidden, scan, dtype, followed)
     rows["reported"] = reported[followed]
     return rows
 
@@ -76,7 +81,9 @@ def state_rows(states: Sequence[Any], dimension: int) -> np.ndarray:
     """Return a reported row for each `TargetState`."""
     modes = max((len(state.mode_probabilities or ()) for state in states), default=0)
     has_extent = any(state.extent is not None for state in states)
-    rows = np.zeros(len(states), row_type(dimension, has_extent=has_extent, modes=modes))
+    has_rate = any(state.false_track_rate is not None for state in states)
+    dtype = row_type(dimension, has_extent=has_extent, modes=modes, has_rate=has_rate)
+    rows = np.zeros(len(states), dtype)
     if len(states):
         rows["reported"], rows["label"] = True, [state.label for state in states]
         rows["existence"] = [state.existence for state in states]

@@ -6,6 +6,7 @@ import contextlib
 import os
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,11 @@ from .._components.types import Scan
 from .._config import Config, build
 from .._diagnosis import MisfitWarning, Resolution, check_cells, diagnose, moving_tracks
 from .._files import Recording, read_recording
-from .._learning import complete
+from .._learning import complete, duration
 from .archive import check_regular
 from .interrupts import GentleStop
 from .output import PathLike, scratch_beside
+from .prepared import PreparedFrames
 from .request import Request
 from .result import Result
 from .resuming import Checkpointer, as_first_released, saved_settings
@@ -47,20 +49,25 @@ class Run(contextlib.ExitStack):
         check_cells(self.recording, given)
         self.config, notes = self._settle(given, request, learning)
         self.assumed, self.found = (*self.recording.notes, *notes), notes
-        self.tracker, self.model, self.state_names = build(
+        self.setup = build(
             self.config,
             self.recording,
             seed=request.seed,
             particles=request.particles,
             threads=request.threads,
         )
+        self.tracker, self.model, self.state_names, _ = self.setup
+        self._frames = PreparedFrames(self.setup, self.recording)
         self.tracker.history = 0  # the rows are the history
         self.request, self.interrupted, self._beside = request, False, beside
         self.misfit: str | None = None
         self.tracker.updater._held_caps = set()  # a misfit crowds labels too, and no cap mends it
         has_extent = bool(getattr(self.model._layout, "extent", None))
         modes = len(getattr(self.tracker.predictor.transition_model, "initial", ()))
-        dtype = row_type(len(self.state_names), has_extent=has_extent, modes=modes)
+        has_rate = self.tracker.false_track_rate is not None
+        dtype = row_type(
+            len(self.state_names), has_extent=has_extent, modes=modes, has_rate=has_rate
+        )
         self.filtered = RowLog(dtype, self.enter_context(scratch_beside(beside)))
         self.output, self.smoother = self.filtered, None
         if request.smoothing:
@@ -74,6 +81,7 @@ class Run(contextlib.ExitStack):
             has_extent=has_extent,
             modes=modes,
             axes=self.recording.axes,
+            seconds=duration(self.recording) if has_rate else None,
         )
         self._checkpoints = None
         if request.checkpoint is not None:
@@ -82,7 +90,7 @@ class Run(contextlib.ExitStack):
     def _settle(self, given: Config, request: Request, progress: Any) -> tuple[Config, list[str]]:
         """Return every setting, and a few lines on those that were found."""
         if request.checkpoint is None or not os.path.exists(request.checkpoint):
-            return complete(given, self.recording, progress)
+            return complete(given, self.recording, progress, request.purpose())
         if saved := saved_settings(request.checkpoint, given, request.signature(given)):
             return saved
         config, notes = complete(as_first_released(given), self.recording, progress)
@@ -128,7 +136,7 @@ class Run(contextlib.ExitStack):
             self.kept = self.output.only(moving, self.enter_context(scratch_beside(self._beside)))
         if self.interrupted:
             return
-        self.misfit = diagnose(self.recording, self.config, self.model, resolution, stretches)
+        self.misfit = diagnose(self.prepared, self.config, self.model, resolution, stretches)
         updater = self.tracker.updater
         caps, updater._held_caps = updater._held_caps or (), None
         if self.misfit:
@@ -138,25 +146,31 @@ class Run(contextlib.ExitStack):
                 updater._capped(cap)
 
     def scan_at(self, number: int) -> Scan:
-        """Read one scan."""
-        frame = self.recording.frames.for_model(self.model, number)
-        return Scan(frame, self.recording.timestamp(number))
+        """Return one scan as the tracker prepared it."""
+        return Scan(self._frames.exactly(number), self.recording.timestamp(number))
+
+    @property
+    def prepared(self) -> Recording:
+        """The recording, with its frames as the model takes them."""
+        return replace(self.recording, frames=self._frames) if self.tracker.preparation else self.recording
 
     def _step(self, number: int) -> None:
-        scan = self.scan_at(number)
+        scan, finals = Scan(self.setup.frame(self.recording, number), self.recording.timestamp(number)), []
         try:
-            self.tracker.update_tracker(scan.timestamp, {scan})
+            if self.smoother:
+                finals = self.smoother._push(scan)
+            else:
+                self.tracker.update_tracker(scan.timestamp, {scan})
         except ValueError as error:
             raise ValueError(f"{self.recording.name}, scan {number}: {error}") from error
         self.filtered.append(tracker_rows(self.tracker, number, self.filtered.dtype), number)
-        if self.smoother:
-            self._keep_smoothed(self.smoother._push(self.tracker.state, scan))
+        self._keep_smoothed(finals)
         if self._checkpoints:
             is_complex = np.iscomplexobj(scan.data)  # the checksum is of the power
             self._checkpoints.after_scan(self.recording.frames[number] if is_complex else scan.data)
 
     def _keep_smoothed(self, finals: Iterable[Any]) -> None:
-        for number, _, summary, hidden in finals:
+        for number, _, summary, hidden, *_ in finals:
             self.output.append(summary_rows(summary, hidden, number, self.output.dtype), number)
 
     def result(self) -> Result:

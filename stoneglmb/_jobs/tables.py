@@ -33,6 +33,7 @@ class Columns:
     has_extent: bool = False
     modes: int = 0
     axes: Mapping[str, np.ndarray] | None = None  # the frames' cell centres
+    seconds: float | None = None  # the recording's length, if there is a rate of false tracks
 
     def table(self, rows: np.ndarray, layout: str | None = None) -> np.ndarray:
         """Return the reported rows, with a field for each column."""
@@ -85,7 +86,10 @@ class Columns:
         named |= {f"{name}_sd": sd for name, sd in zip(state, deviations.T, strict=True)}
         named |= {name: rows[name] for name in ["snr_db"] * self.has_snr}
         named |= {name: rows[name] for name in ["extent"] * self.has_extent}
-        return named | {f"mode_{m}": rows["mode_probabilities"][:, m] for m in range(self.modes)}
+        named |= {f"mode_{m}": rows["mode_probabilities"][:, m] for m in range(self.modes)}
+        if self.seconds is not None:
+            named["false_tracks"] = rows["false_track_rate"] * self.seconds
+        return named
 
     def _in_cells(self, state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Return positions as indices of the frames, or as they are if they have other axes."""
@@ -146,7 +150,7 @@ def to_pandas(tracks: Iterable[Any], *, state_names: Sequence[str] | None = None
         **dict(zip(names, means.T, strict=True)),
         **{f"{n}_sd": np.sqrt(v.clip(0)) for n, v in zip(names, variances.T, strict=True)},
     }
-    for name in ("snr_db", "extent"):
+    for name in ("snr_db", "extent", "false_track_rate"):
         values = np.array([getattr(state, name, None) for state in states], float)
         columns |= {} if np.isnan(values).all() else {name: values}
     shares = [getattr(state, "mode_probabilities", None) or () for state in states]

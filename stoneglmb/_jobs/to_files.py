@@ -172,6 +172,6 @@ def _plot(run: Run, path: Path) -> None:
     rows = run.columns.table(run.kept.load())
     rows["time"] = run.recording.time[rows["scan"]]
     if path.suffix.lower() in ANIMATIONS:
-        animate(run.recording, run.model, rows, path, ANIMATION_MARK)
+        animate(run.prepared, run.model, rows, path, ANIMATION_MARK)
     else:
-        plot_over_data(run.recording, run.model, rows, path, run.misfit)
+        plot_over_data(run.prepared, run.model, rows, path, run.misfit)

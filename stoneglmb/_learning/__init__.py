@@ -2,6 +2,6 @@
 
 from .completion import complete
 from .components import learn
-from .radar.noise_floor import estimate_noise_power
+from .draft import Purpose, duration
 
-__all__ = ["complete", "estimate_noise_power", "learn"]
+__all__ = ["Purpose", "complete", "duration", "learn"]

@@ -1,190 +1,115 @@
 """Fill in whatever a config leaves open, from the recording."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+import math
 
 import numpy as np
 
-from .._components.types import Scan
-from .._config.building import build, state_scales
+from .._assessing.trials import Trial
 from .._config.config import Config
-from .._config.sensors import KINDS
-from .._config.settings import SENSORS
 from .._files import Recording
-from . import estimates, loop, network, scene
-from .draft import Draft, as_config
-from .image import sensor as image
-from .radar import sensor as radar
-from .radar.noise_law import looks_like_power
-from .search import Budget, Progress, Search, Settings
-from .trial import SURE
+from . import bold, estimates, false_tracks, sensors, words
+from .draft import Draft, Purpose
+from .loop import Meter, Progress, converge
+from .sample import Sample
+from .scene import NARROW, Scene
+from .spots import clear_spots, measured_widths, widths_of_noise
 
-_COMPLETE = {"radar": radar.complete, "image": image.complete, "network": network.complete}
-# Trials have fewer particles than a run, and at most these scans and cells.
-_PARTICLES, _SCANS, _CELLS, _SCANS_IN_A_RUN = 300, 120, 4_000_000, 40
-_MOST_RESHAPINGS = 2
+# With no clear spot to measure, the point spread in cells is one of these. Each finds spots within
+# a factor of 1.5 of it with a loss of under 1 dB.
+_WIDTHS, _RADAR_WIDTH = (1.3, 3.0), 1.0
+# Clear spots that are wider than this are taken for bodies, and faint points are sought beside them.
+_WIDEST = 3.5
 
 
 def complete(
-    config: Config, recording: Recording, progress: Progress | None = None
+    config: Config,
+    recording: Recording,
+    progress: Progress | None = None,
+    purpose: Purpose = Purpose(),  # noqa: B008 - it is immutable
 ) -> tuple[Config, list[str]]:
     """Return the config with every open setting found, and a few lines on what was assumed.
 
     While the filter is run to learn them, `progress` is told the work done and the whole.
     """
-    draft, budget = Draft(config, recording), Budget(progress)
-    found, motions = _calibrate(draft)
-    if draft.free & loop.LEARNED and len(recording) > 1 and not scene.is_stated(draft.given):
-        draft = _learn(_explore(draft, found, motions, budget), budget)
-    budget.close()
-    _report(draft)
-    return draft.config(), draft.lines()
+    draft, meter = Draft(config, recording, purpose), Meter(progress)
+    sensors.settle_kind(draft)
+    sample = Sample(recording, draft["sensor.kind"], sensors.is_coherent(draft))
+    sensors.settle_plain(draft, sample, config.assumed)
+    scene, learns = Scene(draft, sample, meter), not draft.is_stated and len(recording) > 2
+    is_measured = _settle_point_spread(scene)
+    if learns or sensors.needs_frames(draft):
+        scene.prepare()
+    _start(scene, learns)
+    trials, rounds = [], 0
+    if learns:
+        trials, rounds = converge(scene, _best_start(scene, is_measured))
+        sensors.settle_state(draft)
+    false_tracks.settle(scene, trials)
+    meter.close()
+    return draft.config(), words.lines(draft, trials, rounds)
 
 
-def _calibrate(draft: Draft) -> tuple[scene.Scene, list[Settings]]:
-    """Settle everything, from the frames alone."""
-    kind = draft.settle("sensor.kind", lambda: _find_kind(draft))
-    axes = ", ".join(draft.recording.axes)
-    if not set(draft.recording.axes) <= set(KINDS[kind].AXES):
-        raise ValueError(
-            f"sensor.kind is {kind}, whose axes are among {', '.join(KINDS[kind].AXES)}, but "
-            f"{draft.recording.name} has {axes}; name its axes with --axes (file.axes in a config)"
-        )
-    for key in sorted(draft.config()["sensor"].keys() - SENSORS[kind].keys() - {"kind"}):
-        raise ValueError(f"sensor.{key} does not apply when sensor.kind is {kind}")
-    draft.report("sensor", {"sensor.kind": lambda kind: f"{kind} over {axes}"})
-    draft.allows_error = not scene.is_stated(draft.given)
-    found = _COMPLETE[kind](draft)
-    return found, scene.start(draft, found)
+def _settle_point_spread(scene: Scene) -> bool:
+    """Take it from the spots that are clear and last. Say whether it is known, or only a guess."""
+    draft = scene.draft
+    if draft["sensor.kind"] == "network" or "sensor.psf_sigma" in draft.values:
+        return True
+    widths = np.full(len(draft.recording.shape), _RADAR_WIDTH if draft.is_radar else _WIDTHS[0])
+    draft.update({"sensor.psf_sigma": draft.widths(widths)})
+    frames = scene.preparer.subtracted()
+    if draft.is_radar:
+        widths = np.maximum(widths, widths_of_noise(frames))
+        draft.update({"sensor.psf_sigma": draft.widths(widths)})
+    levelled = scene.preparer.levelled()
+    deviation = math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))
+    signs = (1,) if draft.is_radar else (1, -1)
+    spots = max((clear_spots(levelled, widths, deviation, s) for s in signs), key=lambda each: each.lasting.sum())
+    chosen = np.flatnonzero(spots.lasting)
+    if len(chosen := chosen[:: len(chosen) // 500 + 1]) < max(len(frames) / 5, 3):
+        return False
+    found = measured_widths(frames, widths, spots.places[chosen], spots.cells[chosen], np.arange(len(chosen)))[0]
+    found = np.quantile(found, 0.5 if draft.is_radar else NARROW, axis=0)
+    if draft.is_radar or found.max() < _WIDEST:
+        draft.update({"sensor.psf_sigma": draft.widths(found)})
+    return True
 
 
-def _find_kind(draft: Draft) -> str:
-    recording = draft.recording
-    if "sensor.response" in draft.values:
-        return "network"
-    if not set(recording.axes) <= set(KINDS["image"].AXES):
-        return "radar"
-    if "axes" in recording.guessed and looks_like_power(draft.frames):
-        raise ValueError(
-            f"{recording.name} names no axes, and its noise looks like a radar's power; name them, "
-            "as in --axes range,doppler_bin, or set sensor.kind to image"
-        )
-    return "image"
+def _start(scene: Scene, learns: bool) -> None:
+    """Settle all that is still open with bold values."""
+    draft, scales = scene.draft, bold.scales_of(scene.draft)
+    if learns and draft["sensor.kind"] != "network":
+        draft.update({f"sensor.{name}": value for name, value in bold.ROOM_FOR_ERROR.items()})
+    if draft.is_radar:
+        draft.settle("sensor.swerling", int(learns))
+    elif draft["sensor.kind"] == "image":
+        draft.settle("sensor.dark", bool(scene.spots) and scene.spots[-1].lasting.sum() > scene.spots[1].lasting.sum())
+    motion = bold.bold_motion(draft, scales)
+    draft.update(motion | bold.bold_lives(draft, scene.in_view))
+    if "birth.velocity_sigma" in draft.given:
+        draft.update({"birth.speeds": None})
+    if scene.frames:
+        scene.limit()
 
 
-class _Attempt(NamedTuple):
-    """One calibration of the sensor, and the search for the rest."""
-
-    draft: Draft
-    scene: scene.Scene
-    search: Search
-    places: np.ndarray  # of the sample's steps among the draft's scans
-    share: float  # of a frame, that which the sample holds
-
-
-def _explore(draft: Draft, found: scene.Scene, motions: list[Settings], budget: Budget) -> _Attempt:
-    recording = draft.recording
-    excerpt = found.excerpt() if found.excerpt else _whole(draft)
-    cells = int(np.prod(excerpt.recording.shape))
-    share = cells / np.prod(recording.shape)
-    whole = {"birth.per_cells": draft.values.get("birth.per_cells") or cells / share}
-
-    most = _PARTICLES * (4 if draft.has_bursts else 1)  # a long gap spreads a label thin
-
-    def make(settings: Settings) -> Any:
-        config = as_config({**settings, **excerpt.settings, **whole})
-        particles = min(settings.get("filter.particles", most), most)
-        return build(config, excerpt.recording, particles=particles, threads=1).tracker
-
-    runs = _runs(draft, found, cells)
-    times = {place: recording.timestamp(draft.scans[place]) for run in runs for place in run}
-    sample = [[(times[k], {Scan(excerpt.frame(k), times[k])}) for k in run] for run in runs]
-    search = Search(make, sample, draft.values, draft.free, budget)
-    # Where the clear targets are followed already, few trials are worth their time.
-    clear = share * found.in_view() * search.trial.steps
-    lives = search.trial.support / max(len(search.trial.paths), 1)
-    followed = 0.7 * clear < search.trial.support < 1.5 * clear and lives > 0.6 * len(runs[0])
-    budget.allow(search.trial.cost * len(recording) / search.trial.steps * (4 if followed else 20))
-    if not followed:
-        search.prefer(motions, doubt=0.5)
-    return _Attempt(draft, found, search, np.concatenate(runs), share)
-
-
-def _whole(draft: Draft) -> scene.Excerpt:
-    model, frames = build(draft.config(), draft.recording).model, draft.recording.frames
-    return scene.Excerpt(draft.recording, lambda k: frames.for_model(model, draft.scans[k]), {})
-
-
-def _runs(draft: Draft, found: scene.Scene, cells: int) -> list[np.ndarray]:
-    """Choose runs of successive scans, if need be among those in which clear targets are seen."""
-    wanted = int(np.clip(_CELLS // cells, 12, _SCANS))
-    runs = np.split(np.arange(len(draft.scans)), np.flatnonzero(np.diff(draft.scans) > 1) + 1)
-    if len(draft.scans) <= 1.3 * wanted:
-        return runs
-    count = max(wanted // _SCANS_IN_A_RUN, 1)
-    runs = [part for run in runs for part in np.array_split(run, -(-len(run) * count // wanted))]
-    seen = np.concatenate([[], *(trail.time for trail in found.trails())])
-    times = draft.recording.time[draft.scans]
-    runs = [run for run in runs if np.isin(times[run], seen).mean() > 0.2] or runs
-    count = min(max(wanted // len(runs[0]), 1), len(runs))
-    return [runs[int((each + 0.5) * len(runs) / count)] for each in range(count)]
-
-
-def _learn(attempt: _Attempt, budget: Budget) -> Draft:
-    """Mend the sensor's calibration with the help of the tracks, and then learn the rest."""
-    for doubt in attempt.scene.doubts:
-        if attempt.search.trial.support < attempt.search.trial.steps / 2:
-            draft = attempt.draft.again(doubt)
-            rival = _explore(draft, *_calibrate(draft), budget)
-            attempt = max(attempt, rival, key=lambda each: each.search.trial.brightness)
-    for _ in range(_MOST_RESHAPINGS):
-        reshape, trial = attempt.scene.reshape, attempt.search.trial
-        if reshape and attempt.scene.lasting():
-            trial = estimates.clearest(trial)
-        if not (changes := reshape(trial, attempt.places) if reshape else None):
-            break
-        draft = attempt.draft.again(changes)
-        attempt = _explore(draft, *_calibrate(draft), budget)
-    draft, search = attempt.draft, attempt.search
-    cells = np.prod(draft.recording.shape)
-    terms = loop.Terms(
-        scales=state_scales(draft.config(), draft.recording),
-        bold_snr_db=draft.values["sensor.snr_db"] if "sensor.snr_db" in draft.free else None,
-        lasting=attempt.scene.lasting(),
-        rivals=attempt.scene.rivals,
-        manoeuvres=not attempt.scene.brownian,
-        seconds=float(np.ptp(draft.recording.time)),
-        share=(draft.values.get("birth.per_cells") or cells) / cells / attempt.share,
-    )
-    loop.refine(search, terms)
-    draft.values.update(search.settings)
-    if not search.latest.paths:
-        if "filter.report_above" not in draft.given:
-            draft.values["filter.report_above"] = SURE
-            draft.assumed.add("filter.report_above")
-        draft.notes.append(
-            "no target was found to learn from: if there is one, set birth.velocity_sigma and "
-            "motion.process_noise"
-        )
-    return draft
-
-
-def _report(draft: Draft) -> None:
-    draft.report(
-        "room for error",
-        {
-            "sensor.blinking": lambda share: f"blinking {share:g}",
-            "sensor.fluctuation": lambda share: f"fluctuation {share:g}",
-            "sensor.clutter_density": lambda density: f"{density:g} blips a cell",
-            "sensor.unrest": lambda share: f"unrest {share:g}",
-        },
-    )
-    draft.report(
-        "motion",
-        {
-            "motion.modes": lambda modes: " or ".join(modes or ()),
-            "birth.velocity_sigma": lambda sigma: f"velocity sigma {sigma:g}",
-            "motion.process_noise": lambda q: f"process noise {q:g}",
-            "motion.diffusion": lambda variance: f"diffusion {variance:g}" if variance else "",
-            "birth.rate": lambda births: f"{births:g} births a second" if births else "",
-        },
-    )
+def _best_start(scene: Scene, is_measured: bool) -> list[Trial]:
+    """Try an image's two signs, and a wider point spread if little is found. Keep the best."""
+    draft, tried = scene.draft, []
+    if draft["sensor.kind"] != "image":
+        return scene.trials()
+    for width in _WIDTHS[: 1 if is_measured else None]:
+        if tried:
+            if max(each[0] for each in tried) > 2:
+                break
+            draft.update({"sensor.psf_sigma": draft.widths([width] * len(draft.psf_cells))})
+            scene.prepare()
+            _start(scene, True)
+        for dark in [draft["sensor.dark"]] if "sensor.dark" in draft.given else [False, True]:
+            draft.update({"sensor.dark": dark})
+            draft.update(bold.bold_lives(draft, scene.in_view))
+            trials = scene.trials()
+            tried.append((estimates.support(trials), dict(draft.values), dict(vars(scene)), trials))
+    _, draft.values, state, trials = max(tried, key=lambda each: each[0])
+    vars(scene).update(state)
+    return trials

@@ -1,164 +1,107 @@
 """A config while it is being completed from a recording."""
 
-from collections.abc import Callable, Mapping
+from __future__ import annotations
+
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from .._config.building import cell_sizes, psf_cells
 from .._config.config import Config
-from .._config.settings import SECTIONS
 from .._files import Recording
-from .search import rounded
-from .spots import scans_to_sample
 
-# A line, or a heading with a phrase for each setting, to be put into words when all are final.
-Note = str | tuple[str, Mapping[str, Callable[[Any], str]]]
+Settings = dict[str, Any]  # by "section.key"
+
+
+class Purpose(NamedTuple):
+    """What the run is to be."""
+
+    smooth: bool = False
+    lag: int | None = None
+    moving_only: bool = False
+    marks: Any = None
+    threads: int = 1
 
 
 class Draft:
-    """Settings, settled one after another.
+    """Settings, of which those that were given never change.
 
-    An estimate is rounded before anything else uses it, and one with a value for each cell uses
-    only settings that were settled before it. So a saved config builds the very same tracker.
+    An estimate is rounded before anything uses it, so a saved config builds the very same tracker.
     """
 
-    def __init__(self, config: Config, recording: Recording) -> None:
-        self.recording = recording
-        self.allows_error = True  # whether the likelihood is to have room for error
-        self.fixed: set[str] = set()  # assumed, but not to be learned
-        self._config = config
-        self.notes: list[Note] = []
-        self.assumed = set(config.assumed)
-        self.values = {
-            f"{section}.{key}": value
-            for section in SECTIONS
-            for key, value in config[section].items()
-        }
-        self.given = dict(self.values)
-        self.revised: dict[str, Any] = {}  # by the learning loop, which then started again
+    def __init__(self, config: Config, recording: Recording, purpose: Purpose) -> None:
+        self.recording, self.purpose = recording, purpose
+        self.values, self.given = config.values, set(config.values)
+        self.notes: list[str] = []
 
-    @property
-    def free(self) -> set[str]:
-        """The settings that the learning loop may change."""
-        return self.assumed - self.fixed - set(self.given)
-
-    def again(self, changes: Mapping[str, Any]) -> "Draft":
-        """Return a draft in which only the given settings and those `changes` are settled."""
-        draft = Draft(self._config, self.recording)
-        draft.frames = self.frames
-        draft.revised = self.revised | {k: v for k, v in changes.items() if k not in self.given}
-        for name, value in draft.revised.items():
-            draft.settle(name, value)
-        return draft
-
-    def settle(self, name: str, estimate: Any) -> Any:
-        """Return the value of "section.key". If none was given, take `estimate`, or call it."""
-        if name not in self.values:
-            self.values[name] = rounded(estimate() if callable(estimate) else estimate)
-            self.assumed.add(name)
+    def __getitem__(self, name: str) -> Any:
         return self.values[name]
 
-    def report(self, heading: str, phrases: Mapping[str, Callable[[Any], str]]) -> None:
-        """Say in one line which of these settings were assumed."""
-        self.notes.append((heading, phrases))
+    def get(self, name: str, default: Any = None) -> Any:
+        """Return a setting, if it has been settled."""
+        return self.values.get(name, default)
 
-    def lines(self) -> list[str]:
-        """Return the notes in words."""
-        lines = []
-        for note in self.notes:
-            if isinstance(note, str):
-                lines.append(note)
-                continue
-            said = [say(self.values[name]) for name, say in note[1].items() if name in self.assumed]
-            if any(said):
-                lines.append(f"{note[0]}: {', '.join(filter(None, said))}")
-        return lines
+    def update(self, estimates: Mapping[str, Any]) -> None:
+        """Take estimates of the settings that were not given."""
+        self.values |= {k: rounded(v) for k, v in estimates.items() if k not in self.given}
+
+    def settle(self, name: str, estimate: Any) -> Any:
+        """Return a setting. If it has no value yet, take `estimate`, or call it."""
+        if name not in self.values:
+            self.update({name: estimate() if callable(estimate) else estimate})
+        return self.values[name]
 
     def config(self) -> Config:
         """Return what is settled so far."""
-        return as_config(self.values, frozenset(self.assumed))
+        return Config.of(self.values, self.values.keys() - self.given)
 
-    @cached_property
-    def scans(self) -> np.ndarray:
-        """The numbers of the scans that are calibrated on."""
-        return scans_to_sample(len(self.recording), int(np.prod(self.recording.shape)))
+    @property
+    def is_stated(self) -> bool:
+        """Whether the user gave a whole model, to which nothing is to be added."""
+        births = bool({"birth.rate", "birth.sites"} & self.given)
+        strength = "sensor.snr_db" in self.given or "sensor.response" in self.given
+        return births and strength and "motion.process_noise" in self.given
 
-    @cached_property
-    def frames(self) -> np.ndarray:
-        """Those scans."""
-        return self.recording.frames.stack(self.scans)
-
-    @cached_property
-    def interval(self) -> float:
-        """The usual time from one scan to the next."""
-        steps = np.diff(self.recording.time)
-        return float(np.median(steps[steps > 0])) if np.any(steps > 0) else 1.0
+    @property
+    def is_radar(self) -> bool:
+        """Whether the cells hold power."""
+        return self["sensor.kind"] == "radar"
 
     @cached_property
     def pace(self) -> float:
-        """The mean time from one scan to the next. Where scans come in bursts it is far longer."""
+        """The usual time from one scan to the next. Where scans come in bursts it is the mean."""
         steps = np.diff(self.recording.time)
-        if not np.any(steps > 0):
-            return 1.0
         steps = steps[steps > 0]
-        return float(np.minimum(steps, np.quantile(steps, 0.9)).mean())  # less a few outages
+        return float(np.minimum(steps, np.quantile(steps, 0.9)).mean()) if len(steps) else 1.0
 
     @property
-    def has_bursts(self) -> bool:
-        """Whether scans come in bursts, with long gaps between them."""
-        return self.pace > 3 * self.interval
+    def psf_cells(self) -> np.ndarray:
+        """The point spread, in cells."""
+        return np.array(psf_cells(self["sensor.psf_sigma"], self.recording))
 
-    @cached_property
-    def steps(self) -> np.ndarray:
-        """The times of the scans that are calibrated on, in those intervals."""
-        return self.recording.time[self.scans] / self.interval
-
-    @cached_property
-    def cell_sizes(self) -> dict[str, float]:
-        """The usual size of a cell along each axis."""
-        return {
-            name: float(np.median(np.abs(np.diff(centres)))) if len(centres) > 1 else 1.0
-            for name, centres in self.recording.axes.items()
-        }
-
-    def settle_psf(
-        self, fit: Callable[[], list[float] | None], usual: Callable[[], ArrayLike]
-    ) -> list[float]:
-        """Settle the point spread, and return it in cells, as `fit` and `usual` give it."""
-        sizes = self.cell_sizes
-
-        def estimate() -> dict[str, float]:
-            cells = fit()
-            if cells is None:
-                self.notes.append(
-                    "no target is clear enough to measure the point spread: set sensor.psf_sigma"
-                )
-            widths = np.multiply(cells or usual(), list(sizes.values()))
-            return dict(zip(sizes, widths.tolist(), strict=True))
-
-        if self.recording.psf_sigma is not None:
-            self.values.setdefault("sensor.psf_sigma", self.recording.psf_sigma.tolist())
-        widths = by_axis(self.settle("sensor.psf_sigma", estimate), list(sizes))
-        self.values["sensor.psf_sigma"] = widths
-        return [min(widths[name] / size, 64.0) for name, size in sizes.items()]
+    def widths(self, cells: Any) -> dict[str, float]:
+        """Return some widths in cells as a setting."""
+        sizes = np.multiply(cells, cell_sizes(self.recording))
+        return dict(zip(self.recording.axes, sizes.tolist(), strict=True))
 
 
-def by_axis(widths: Any, axes: list[str]) -> dict[str, float]:
-    """Return one width, or a list or a mapping of them, as a mapping."""
-    if not isinstance(widths, Mapping):
-        listed = widths if isinstance(widths, list) else [widths] * len(axes)
-        widths = dict(zip(axes, listed, strict=True)) if len(listed) == len(axes) else {}
-    if set(widths) != set(axes):
-        raise ValueError(f"sensor.psf_sigma must give one width for each of: {', '.join(axes)}")
-    return {axis: widths[axis] for axis in axes}
+def duration(recording: Recording) -> float:
+    """Return the seconds that a recording covers, counting an interval for each scan."""
+    return float(np.ptp(recording.time)) * len(recording) / max(len(recording) - 1, 1) or 1.0
 
 
-def as_config(values: Mapping[str, Any], assumed: frozenset[str] = frozenset()) -> Config:
-    """Return settings by "section.key" as a config."""
-    sections: dict[str, dict[str, Any]] = {}
-    for name, value in values.items():
-        section, key = name.split(".")
-        sections.setdefault(section, {})[key] = value
-    return Config(sections, assumed)
+def rounded(value: Any) -> Any:
+    """Keep three digits of each number, or of what a probability near one lacks."""
+    if isinstance(value, dict):
+        return {key: rounded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [rounded(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic) and not value.ndim:
+        value = value.item()
+    if not isinstance(value, float):
+        return value
+    if 0.9 < value < 1:
+        return float(f"{1 - float(f'{1 - value:.2g}'):.15g}")
+    return float(f"{value:.3g}")

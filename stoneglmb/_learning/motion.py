@@ -1,85 +1,163 @@
-"""A plausible scale of motion, from the trails of the clearest targets."""
+"""The motion of a scene's targets, as a mixture over them.
 
+The smoother has fitted a Gaussian to each scan's likelihood along each path. With those, a Kalman
+filter weighs every path under a ladder of models, and no frame is read again. A mode is kept for
+the paths that need it. The steady one is always kept, since only that can sum a faint target.
+"""
+
+from __future__ import annotations
+
+import datetime
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy import special
 
-from . import robust
-from .robust import Array
+from .._assessing.trials import Path, Trial
+from .._config.transition import Wandering
+from .draft import Settings
 
-_LAGS = (1, 2, 3, 4, 6, 8, 12, 16)
-
-
-class Trail(NamedTuple):
-    """Where one target was seen."""
-
-    time: Array
-    position: Array  # (times, axes)
-
-
-class Motion(NamedTuple):
-    """How targets move along one axis."""
-
-    speed: float  # root mean square
-    diffusion: float  # variance that a position gains in a second, beside its velocity
-    process_noise: float = 0.0  # the same for the velocity; zero if no turn stands out
+# Faint targets are sought up to this many widths of the point spread a scan.
+_FAINT_SPEED = 1.2
+# The ladders, in squared widths for each scan: of a velocity's variance, and of a position's.
+_STEADY = 3e-4 * 3.0 ** np.arange(-1, 4)
+_AGILE = _STEADY[-1] * 3.0 ** np.arange(1, 7)
+_DIFFUSING = 0.003 * 3.0 ** np.arange(8)
+_USUAL = 1  # the rung of a target that has not been seen
+_MODE_NATS = 5.0  # that another mode must earn
+_LEAST_SHARE, _SWITCHES_PER_SCAN = 0.2, 0.02
+_MOST_PATHS, _MOST_ROWS = 60, 100
 
 
-def fit_motion(trails: Sequence[Trail], *, brownian: bool) -> Motion | None:
-    """Fit the mean squared displacement after a time t, ``error + diffusion t + (speed t)^2``."""
-    spans, squares = [], []
-    for lag in _LAGS:
-        long_enough = [trail for trail in trails if len(trail.time) > lag]
-        if sum(len(trail.time) - lag for trail in long_enough) < 8:
-            break
-        span = np.concatenate([t[lag:] - t[:-lag] for t, _ in long_enough])
-        square = np.concatenate([np.mean((p[lag:] - p[:-lag]) ** 2, 1) for _, p in long_enough])
-        spans.append([1, span.mean(), np.mean(span**2)])
-        squares.append(np.minimum(square, np.quantile(square, 0.95)).mean())
-    if len(spans) < 3 or min(squares) <= 0:
-        return None
-    terms = np.array(spans) / np.array(squares)[:, None]
-    sizes = terms.max(axis=0)
-    terms /= sizes
-    shares = nnls(terms, np.ones(len(terms)))[0]
-    # Errors that last a few scans look like a little diffusion; real diffusion dominates.
-    if not brownian or shares[1] < 0.5:
-        shares = nnls(terms * [1, 0, 1], np.ones(len(terms)))[0]
-    _, diffusion, squared_speed = shares / sizes
-    turning = 0.0 if diffusion else max(_process_noise(trails, lag) for lag in (8, 16))
-    return Motion(float(np.sqrt(squared_speed)), float(diffusion), turning)
+class Scales(NamedTuple):
+    """How a sensor measures motion."""
+
+    length: float  # the point spread's width
+    seconds: float  # between scans
+    fastest: float | None  # the highest speed that it measures, if it measures any
+    diffuses: bool  # whether its targets may
+
+    @property
+    def speed(self) -> float:
+        """One width a scan."""
+        return self.length / self.seconds
+
+    @property
+    def least_speed(self) -> float:
+        """The least sigma of a new target's velocity, which covers the faint ones."""
+        return (self.fastest or _FAINT_SPEED * self.speed) / 2.5
+
+    def births(self, sigma: float) -> Settings:
+        """Return the settings of new targets' velocities."""
+        is_wider = not self.fastest and sigma > 1.2 * self.least_speed
+        speeds = [0.0, _FAINT_SPEED * self.speed] if is_wider else None
+        return {"birth.velocity_sigma": sigma, "birth.speeds": speeds}
 
 
-def _process_noise(trails: Sequence[Trail], lag: int) -> float:
-    """Measure how paths bend over `lag` peaks. Turns grow with the lag, and errors do not."""
-    bends = []
-    for step in (lag // 2, lag):
-        spans, squares = [np.empty(0)], [np.empty(0)]
-        for time, position in (trail for trail in trails if len(trail.time) > 2 * step):
-            velocity = (position[step:] - position[:-step]) / (time[step:] - time[:-step])[:, None]
-            spans.append((time[2 * step :] - time[: -2 * step]) / 2)
-            squares.append(np.mean((velocity[step:] - velocity[:-step]) ** 2, axis=1))
-        if sum(map(len, spans)) < 5:
-            return 0.0
-        bends.append((np.concatenate(squares).mean(), np.concatenate(spans).mean()))
-    (shorter, _), (longer, span) = bends
-    return float(1.5 * longer / span) if longer > shorter else 0.0
+def steady_motion(scales: Scales) -> Settings:
+    """Return the motion of a scene in which no target has been seen."""
+    return {
+        "motion.process_noise": _STEADY[_USUAL] * _unit_of_noise(scales),
+        "motion.diffusion": 0.0,
+        "motion.modes": None,
+        "motion.switching": _SWITCHES_PER_SCAN / scales.seconds,
+    } | scales.births(scales.least_speed)
 
 
-def fit_doppler_bin(trails: Sequence[Trail]) -> float | None:
-    """Return the closing speed of one bin, from trails of (range, bin). None if they disagree."""
-    closed, expected = [], []
-    for time, position in trails:
-        lag = min(len(time) // 2, 16)
-        bins = np.cumsum(np.r_[0, (position[1:, 1] + position[:-1, 1]) / 2 * np.diff(time)])
-        closed.append(position[:-lag, 0] - position[lag:, 0])
-        expected.append(bins[lag:] - bins[:-lag])
-    if not closed:
-        return None
-    distance, integral = np.concatenate(closed), np.concatenate(expected)
-    agreement = distance @ integral
-    if agreement**2 <= 0.5 * (distance @ distance) * (integral @ integral):
-        return None
-    return float(robust.mean(distance * integral) / robust.mean(integral**2))
+def _unit_of_noise(scales: Scales) -> float:
+    return min(scales.speed, 2.5 * scales.least_speed) ** 2 / scales.seconds
+
+
+def learned_motion(trials: Sequence[Trial], scales: Scales, template: Wandering) -> Settings:
+    """Return the motion of the trials' paths. `template` gives the state's axes and their units."""
+    found = steady_motion(scales)
+    pairs = [(trial, path) for trial in trials for path in trial.paths if len(path.steps) > 2]
+    if not (pairs := pairs[:: len(pairs) // _MOST_PATHS + 1]):
+        return found
+    noises = np.r_[_STEADY, _AGILE] * _unit_of_noise(scales)
+    diffusions = _DIFFUSING[: len(_DIFFUSING) * scales.diffuses] * scales.length**2 / scales.seconds
+    logs = _log_evidence(pairs, noises, diffusions, scales, template)
+    steady, agile = range(len(_STEADY)), range(len(_STEADY), len(noises))
+    rivals = itertools.product(steady, [None, *agile], [None, *range(len(noises), logs.shape[1])])
+
+    def worth(rungs: tuple) -> float:
+        used = [rung for rung in rungs if rung is not None]
+        prior = 0.5 * (rungs[0] - _USUAL) ** 2 + _MODE_NATS * (len(used) - 1)
+        return float(_mixed(logs[:, used])[0] - prior)
+
+    rungs = max(rivals, key=worth)
+    used = {name: rung for name, rung in zip(("moving", "turning", "diffusing"), rungs, strict=True) if rung is not None}
+    _, owners = _mixed(logs[:, list(used.values())])
+    found["motion.process_noise"] = noises[rungs[0]]
+    if "turning" in used:
+        found["motion.turning_noise"] = noises[used["turning"]]
+    if "diffusing" in used:
+        found["motion.diffusion"] = diffusions[used["diffusing"] - len(noises)]
+    if len(used) > 1:
+        shares = np.maximum(owners.mean(axis=0), _LEAST_SHARE)
+        found["motion.modes"] = dict(zip(used, (shares / shares.sum()).round(2).tolist(), strict=True))
+    moves = owners[:, -1] < 0.5 if "diffusing" in used else np.ones(len(pairs), bool)
+    paths = [path for (_, path), own in zip(pairs, moves, strict=True) if own]
+    return found | scales.births(speed_of(paths, template.scales, scales.least_speed))
+
+
+def speed_of(paths: Sequence[Path], units: Sequence[float], least: float) -> float:
+    """Return a sigma for a new target's velocity that covers all the paths, and is `least` or more."""
+    squares = [np.mean((p.means[:, 1 : 2 * len(units) : 2] / units) ** 2, axis=0) for p in paths]
+    movers = [each for each in squares if each.max() > least**2]  # standing things have no say
+    return max(np.sqrt(np.mean(movers)), np.sqrt(np.max(movers)) / 2.5, least) if movers else least
+
+
+def _mixed(logs: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the log evidence of paths under a mixture of models, and each path's shares in it."""
+    owners = special.softmax(logs, axis=1)
+    weights = (owners.sum(axis=0) + 0.5) / (len(logs) + 0.5 * logs.shape[1])
+    return float(special.logsumexp(logs, axis=1, b=weights).sum()), owners
+
+
+def _log_evidence(
+    pairs: Sequence[tuple[Trial, Path]], noises: np.ndarray, diffusions: np.ndarray, scales: Scales, template: Wandering
+) -> np.ndarray:
+    """Return the log evidence (paths, models) under each process noise, and then each diffusion."""
+    size, count = template.ndim_state, len(noises) + len(diffusions)
+    longest = min(max(len(path.steps) for _, path in pairs), _MOST_ROWS)
+    curvatures, slopes = np.zeros((len(pairs), longest, size, size)), np.zeros((len(pairs), longest, size))
+    centres, gaps = slopes.copy(), np.zeros((len(pairs), longest))
+    for row, (trial, path) in enumerate(pairs):
+        own = slice(min(len(path.steps), longest))
+        curvatures[row, own], slopes[row, own], centres[row, own] = (each[own] for each in path.sites)
+        gaps[row, own] = np.diff(trial.seconds[path.steps[own]], prepend=trial.seconds[path.steps[0]])
+    distinct, which = np.unique(np.float16(gaps / scales.seconds), return_inverse=True)
+    moves = [_models(template, float(each) * scales.seconds, noises, diffusions) for each in distinct]
+    matrices, additions = map(np.array, zip(*moves, strict=True))
+    means = np.repeat(centres[:, None, 0], count, axis=1)[..., None]
+    means[:, :, 1 : 2 * template.axes : 2] = 0
+    sigmas = np.outer(template.scales, [1e2 * scales.length, scales.fastest or 3 * scales.speed])
+    covariances = np.diag(np.r_[sigmas.ravel(), [1e3] * len(template.walks)] ** 2)
+    logs = np.zeros((len(pairs), count))
+    for step, chosen in enumerate(which.reshape(gaps.shape).T):
+        matrix, curvature = matrices[chosen], curvatures[:, None, step]
+        means, covariances = matrix @ means, matrix @ covariances @ matrix.swapaxes(2, 3) + additions[chosen]
+        offsets = means - centres[:, None, step, :, None]
+        slope = slopes[:, None, step, :, None]
+        pull, narrowing = slope - curvature @ offsets, np.eye(size) + covariances @ curvature
+        covariances = np.linalg.solve(narrowing, covariances)
+        change = covariances @ pull
+        logs += 0.5 * (((slope + pull) * offsets + pull * change).sum(axis=(2, 3)) - np.linalg.slogdet(narrowing)[1])
+        means = means + change
+    return np.nan_to_num(logs, nan=-1e30)
+
+
+def _models(template: Wandering, seconds: float, noises: np.ndarray, diffusions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return every model's matrix and noise over an interval."""
+    interval, own = datetime.timedelta(seconds=seconds), {"scales": template.scales}
+
+    def noise(process: float, diffusion: float, walks: bool) -> np.ndarray:
+        each = [walk * walks for walk in template.walks]
+        return np.asarray(Wandering(template.axes, process, diffusion, walks=each, **own).covar(interval))
+
+    moving, still = template.matrix(interval), np.eye(template.ndim_state)
+    added = [*np.multiply.outer(noises, noise(1, 0, False)), *np.multiply.outer(diffusions, noise(0, 1, False))]
+    return np.array([moving] * len(noises) + [still] * len(diffusions)), added + noise(0, 0, True)

@@ -1,142 +1,143 @@
-"""What a sensor hands to the learning loop, and the bold settings from which the loop starts."""
+"""A recording as a problem for the loop."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+import math
 
 import numpy as np
 
+from .._assessing.trials import Trial, run_trial
+from .._components.tracker import GLMBTracker
+from .._config.building import build, state_scales
+from .._config.config import Config
+from .._config.stages import TAKEN_OVER
+from .._config.transition import Wandering
 from .._files import Recording
-from .draft import Draft
-from .motion import Motion, Trail, fit_motion
-from .search import Settings
-from .spots import CellTrail
-from .trial import Trial
+from ..preparation import Frame
+from ..preparation._chain import prepare
+from . import bold, estimates
+from .draft import Draft, Settings
+from .loop import Meter
+from .motion import learned_motion
+from .preparing import Preparer
+from .sample import Piece, Sample
+from .spots import Spots, clear_spots, measured_widths
 
-# With no other evidence, a velocity changes by about its own size over this many scans.
-_SCANS_TO_TURN = 60
-_SCANS_OF_LIFE = 50
-# The speeds that are tried, in widths of the point spread a scan. Each finds those within twice it.
-_SPEEDS = (0.3, 1.0, 3.0)
-_BIRTHS_PER_CELL, _MOST_FAINT_BIRTHS, _BIRTHS_PER_TARGET = 2e-5, 0.3, 0.02  # in a scan
-STEADY_DRIFT_DB, USUAL_DRIFT_DB = 0.25, 0.7  # of a target's SNR, in a scan
-ROOM_FOR_ERROR = {"blinking": 0.1, "clutter_density": 1e-4, "unrest": 0.1}
-_TERMS = (*ROOM_FOR_ERROR, "unrest_sigma", "extent", "fluctuation")
-
-Path = dict[str, np.ndarray]  # "time", and a coordinate for each axis of the frames
-
-
-class Excerpt(NamedTuple):
-    """The part of a recording on which to learn, ready for the filter."""
-
-    recording: Recording  # for its axes
-    frame: Callable[[int], np.ndarray]  # by its place among the draft's scans
-    settings: Settings  # that replace the draft's on these frames
+# A trial takes a part of the frames with at most these cells in all its scans, and clear targets.
+TRIAL_CELLS, _MOST_TARGETS, _PARTICLES = 2**22, 40, 400
+# A path's width is known to a tenth once its stack stands this many deviations high.
+_WELL_SEEN = 15.0
+# Of the targets' widths this quantile is the point spread, since a narrow one finds wide spots too.
+NARROW = 0.3
 
 
-class Scene(NamedTuple):
-    """What a sensor can tell of its targets, in the units of their state."""
+class Scene:
+    """The sample of a recording, as the present settings prepare it."""
 
-    trails: Callable[[], list[Trail]]
-    in_view: Callable[[], float]  # clear targets in a scan
-    resolution: float  # the point spread's width
-    fastest: float | None  # the highest speed that the sensor measures, if it measures any
-    brownian: bool  # whether targets may diffuse
-    lasting: Callable[[], bool] = bool  # whether the noise has target-like parts that last
-    # Settings that the evidence chooses among, one list at a time.
-    rivals: Sequence[Sequence[Settings]] = ()
-    excerpt: Callable[[], Excerpt] | None = None
-    # These two change settings on which others rest, so the sensor is then calibrated again:
-    doubts: Sequence[Settings] = ()  # to try if hardly a target is found
-    reshape: Callable[[Trial, np.ndarray], Settings] | None = None  # from tracks, and their scans
+    def __init__(self, draft: Draft, sample: Sample, meter: Meter) -> None:
+        self.draft, self.sample, self.meter = draft, sample, meter
+        self.preparer = Preparer(draft, sample)
+        self.frames: list[Frame] = []  # wholly prepared, with bright targets upwards
+        self.spots: dict[int, Spots] = {}  # by their sign
+        self.pieces: list[Piece] = []
 
+    @property
+    def sign(self) -> int:
+        """Whether targets are bright or dark."""
+        return -1 if self.draft.get("sensor.dark") else 1
 
-def is_stated(given: Mapping[str, Any]) -> bool:
-    """Tell whether a config states a whole textbook model, to which nothing is to be added."""
-    whole = {"sensor.snr_db", "motion.process_noise"} <= set(given)
-    births = "birth.rate" in given or "birth.sites" in given
-    return whole and births and not any(f"sensor.{term}" in given for term in _TERMS)
+    @property
+    def in_view(self) -> float:
+        """The clear targets in a scan."""
+        return float(self.spots[self.sign].lasting.sum() / len(self.frames)) if self.spots else 0.0
 
+    def prepare(self) -> None:
+        """Fit the stages for the present point spread, and the range of SNR to what they leave."""
+        draft = self.draft
+        if draft["sensor.kind"] == "network":
+            self.frames = self.sample.frames
+            return
+        frames = self.preparer.levelled()
+        deviation = math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))
+        signs = (1,) if draft.is_radar else (1, -1)
+        self.spots = {sign: clear_spots(frames, draft.psf_cells, deviation, sign) for sign in signs}
+        draft.update(bold.bold_strengths(draft, max(each.scores.max(initial=0) for each in self.spots.values())))
+        self.frames = frames
 
-def start(draft: Draft, scene: Scene) -> list[Settings]:
-    """Settle what is still open with bold values, and return other scales of motion to try."""
-    pace, given = draft.pace, draft.given
-    if draft.values["sensor.kind"] != "network" and draft.allows_error:
-        for name, value in ROOM_FOR_ERROR.items():
-            draft.settle(f"sensor.{name}", value)
-    life = np.clip(len(draft.recording), 100, 300) if is_stated(given) else _SCANS_OF_LIFE
-    draft.settle("motion.survival", float(np.exp(-min(1 / (life * pace), 700))))
+    def limit(self) -> None:
+        """Take the frames through the model's own stages too, once all its settings are there."""
+        if self.draft["sensor.kind"] != "network":
+            model = self.tracker(self.sample.recording).updater.measurement_model
+            self.frames = [frame.detected() for frame in prepare(model._stages, self.frames)]
 
-    # Whoever lists the sites has said where targets appear.
-    anywhere = not draft.values.get("birth.sites")
-    cells = np.prod(draft.recording.shape)
-    share = (draft.values.get("birth.per_cells") or cells) / cells
-    faint = float(np.clip(_BIRTHS_PER_CELL * cells, 0.01, _MOST_FAINT_BIRTHS * max(cells / 1e5, 1)))
-    if draft.has_bursts:  # or a birth would explain a target after a gap as well as its own label
-        faint /= 10
-    births = cache(lambda: share * (faint + _BIRTHS_PER_TARGET * scene.in_view()))
-    rate = draft.settle("birth.rate", (lambda: births() / pace) if anywhere else 0.0)
-    draft.settle("birth.initial", lambda: share * (scene.in_view() + 20 * faint) if rate else 0.0)
+    def tracker(self, recording: Recording) -> GLMBTracker:
+        """Return the tracker of the present settings, for prepared frames with some axes."""
+        values = {k: v for k, v in self.draft.values.items() if not k.startswith(("preparation.", "filter.false"))}
+        if self.draft["sensor.kind"] != "network":
+            values = {k: v for k, v in values.items() if k.removeprefix("sensor.") not in TAKEN_OVER}
+        values["birth.per_cells"] = values.get("birth.per_cells") or math.prod(self.sample.recording.shape)
+        particles = min(values.get("filter.particles", _PARTICLES), _PARTICLES)
+        return build(Config.of(values), recording, particles=particles, threads=self.draft.purpose.threads).tracker
 
-    motions = cache(lambda: _motions(draft, scene))
-    for name in ("birth.velocity_sigma", "motion.process_noise"):
-        draft.settle(name, lambda name=name: motions()[0][name])
-    if {"motion.process_noise", "motion.diffusion"} & set(given) and "motion.modes" not in given:
-        draft.settle("motion.diffusion", 0.0)
-        draft.fixed.add("motion.diffusion")  # the user has chosen one model of motion
-    else:
-        for name in ("motion.diffusion", "motion.modes", "motion.switching"):
-            draft.settle(name, lambda name=name: motions()[0][name])
-    return motions()[1:] if {"birth.velocity_sigma", "motion.process_noise"} & draft.free else []
+    def settings(self) -> Settings:
+        """Return the present settings."""
+        return dict(self.draft.values)
 
+    def trials(self) -> list[Trial]:
+        """Smooth a part of the sample that holds some of its clear targets."""
+        cells, middle = math.prod(self.sample.recording.shape), None
+        if self.spots:
+            cells = min(TRIAL_CELLS / len(self.frames), cells * _MOST_TARGETS / max(self.in_view, 1e-9))
+            if len(clear := self.spots[self.sign].cells[self.spots[self.sign].lasting]):
+                middle = clear[np.linalg.norm(clear - np.median(clear, axis=0), axis=1).argmin()]
+        self.pieces = self.sample.pieces(self.frames, self.sample.box(cells, middle), self.sign)
+        trials = [run_trial(self.tracker(each.recording), each.steps) for each in self.pieces]
+        self.meter.tick()
+        return list(map(estimates.sure, trials))
 
-def _motions(draft: Draft, scene: Scene) -> list[Settings]:
-    """Return mixtures of modes at several speeds, first that of the clearest targets."""
-    crossing = scene.resolution / draft.interval
-    speeds = [each * crossing for each in _SPEEDS]
-    if scene.fastest:
-        speeds = [scene.fastest / 9, scene.fastest / 3]
-    if draft.has_bursts:
-        speeds.append(scene.resolution / draft.pace)
-    if "birth.velocity_sigma" in draft.given:
-        speeds = [draft.given["birth.velocity_sigma"]]
-    diffusion = (0.7 * scene.resolution) ** 2 / draft.pace
-    motions = [Motion(speed, diffusion) for speed in speeds]
-    trails = scene.trails()
-    movers = [each for each in trails if np.ptp(each.position, axis=0).max() > 2 * scene.resolution]
-    if seen := fit_motion(movers or trails, brownian=scene.brownian):
-        speed = 1.5 * max(seen.speed, 0.02 * crossing)
-        motions = [each for each in motions if not 0.7 < each.speed / speed < 1.4]
-        motions.insert(0, Motion(speed, seen.diffusion, 2 * seen.process_noise))
-    modes = {"standing": 0.2, "diffusing": 0.3, "moving": 0.5} if scene.brownian else None
-    return [
-        {
-            "birth.velocity_sigma": speed,
-            "motion.process_noise": max(speed**2 / (_SCANS_TO_TURN * draft.pace), turning),
-            "motion.diffusion": (spreading or diffusion) * scene.brownian,
-            "motion.modes": modes,
-            "motion.switching": 0.03 / draft.pace,
-        }
-        for speed, spreading, turning in motions
-    ]
+    def reestimate(self, trials: list[Trial]) -> None:
+        """Change the settings to what some paths show."""
+        draft, recording, found = self.draft, self.sample.recording, estimates.lives(trials)
+        cells = math.prod(recording.shape)
+        scale = (draft.get("birth.per_cells") or cells) / cells / self.pieces[0].share
+        anywhere = bool(draft["birth.rate"])
+        draft.update(found | {name: found[name] * scale * anywhere for name in ("birth.rate", "birth.initial")})
+        size, units = trials[0].tracker.predictor.transition_model.ndim, state_scales(draft.config(), recording)
+        template = Wandering(len(units), 0, 0, walks=[1 / draft.pace] * (size % 2), scales=units)
+        motion = learned_motion(trials, bold.scales_of(draft), template)
+        if draft.get("motion.modes") is None and {"motion.process_noise", "motion.diffusion"} & draft.given:
+            motion = {name: value for name, value in motion.items() if name.startswith("birth.")}
+        if "motion.turning_noise" not in draft.given:
+            draft.values.pop("motion.turning_noise", None)
+        draft.update(motion | ({"birth.speeds": None} if "birth.velocity_sigma" in draft.given else {}))
+        if not self.spots:
+            return
+        swerlings = (1, 0) if draft.is_radar and "sensor.swerling" not in draft.given else ()
+        draft.update(estimates.echoes(trials, swerlings))
+        if size % 2:
+            draft.update({"sensor.doppler_bin_size": estimates.doppler_bin_size(trials)})
+        widths = self._widths_along(trials)
+        if widths is not None and np.abs(np.log(widths / draft.psf_cells)).max() > math.log(1.2):
+            draft.update({"sensor.psf_sigma": draft.widths(widths)})
+            self.prepare()
+            self.limit()
 
-
-def paths_of(draft: Draft, trails: list[CellTrail]) -> list[Path]:
-    """Return trails through the cells as paths in the axes' units."""
-    time, paths = draft.recording.time[draft.scans], []
-    for scans, cells in trails:
-        path = {"time": time[scans]}
-        for (name, centres), place in zip(draft.recording.axes.items(), cells.T, strict=True):
-            path[name] = np.interp(place, np.arange(len(centres)), centres)
-        paths.append(path)
-    return paths
-
-
-def describe_widths(widths: dict[str, float]) -> str:
-    """Put a point spread into words."""
-    return "sigma " + " and ".join(f"{width:g} in {axis}" for axis, width in widths.items())
-
-
-def describe_snr(snr_db: Any) -> str:
-    """Put a range of SNR into words."""
-    return "SNR {:g} to {:g} dB".format(*snr_db)
+    def _widths_along(self, trials: list[Trial]) -> np.ndarray | None:
+        """Return the point spread that the paths show, if it is open and they show it well."""
+        rows, count = [], 0
+        if "sensor.psf_sigma" in self.draft.given:
+            return None
+        for piece, trial in zip(self.pieces, trials, strict=True):
+            grid = trial.tracker.updater.measurement_model._layout.grid
+            for path in trial.paths:
+                cells = grid.stored_cells(path.means) + [part.start for part in piece.box]
+                rows.append((piece.places[path.steps], cells, np.full(len(cells), count)))
+                count += 1
+        if not rows:
+            return None
+        places, cells, groups = map(np.concatenate, zip(*rows, strict=True))
+        frames, draft = self.preparer.before_whitening, self.draft
+        widths, clarity = measured_widths(frames, draft.psf_cells, places, cells, groups)
+        if not (seen := clarity > _WELL_SEEN * math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))).any():
+            return None
+        return np.quantile(np.repeat(widths[seen], np.bincount(groups)[seen], axis=0), NARROW, axis=0)

@@ -1,85 +1,87 @@
-"""What a sample of a recording says about its sensor. Each estimate is made on first use."""
+"""What the clear spots of some frames show with no tracker: their places, signs and widths."""
 
-from abc import ABC, abstractmethod
+from __future__ import annotations
+
 from collections.abc import Sequence
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import ndimage
+from scipy.spatial import cKDTree
 
-from . import correlation, robust
-from .peaks import FALSE_PEAKS_PER_CELL, Peaks, best_scale, clear_peaks, fit_widths
-from .robust import Array
-from .trails import link
+from .._base import robust
+from .._kernels.peaks import find_peaks
+from ..preparation import Frame
+from ..preparation._filters import matched, scores
 
-_MOST_CELLS, _MOST_SCANS, _FEWEST_SCANS = 12_000_000, 4000, 8
-_FEWEST_PEAKS = 8
-
-CellTrail = tuple[NDArray[np.intp], Array]
-
-
-def scans_to_sample(scans: int, cells: int) -> NDArray[np.intp]:
-    """Choose scans to calibrate on: all of a short file, or runs spread over a long one."""
-    count = int(np.clip(_MOST_CELLS // cells, _FEWEST_SCANS, _MOST_SCANS))
-    if scans <= count:
-        return np.arange(scans)
-    runs = int(np.clip(count // 24, 1, 16))
-    length = count // runs
-    starts = ((np.arange(runs) + 0.5) * scans / runs - length / 2).astype(np.intp)
-    return (starts[:, None] + np.arange(length)).ravel()
+# Noise gives no peak of this many deviations. Power has a longer tail, and needs twice as many.
+CLEAR = 5.0
+# A spot lasts if the next scan has one within this many widths.
+_STEP_WIDTHS = 8.0
+_NARROWEST = 0.5  # cells
 
 
-class Spots(ABC):
-    """Frames in units of their noise, in which targets are spots of about `psf_cells`."""
+class Spots(NamedTuple):
+    """The clear peaks of one sign."""
 
-    _template: float  # the spot's sigma in `_signal`, over the point spread's
+    places: np.ndarray  # (n,): their scans' places in the sample
+    cells: np.ndarray  # (n, axes)
+    scores: np.ndarray  # (n,): in deviations of the matched filter
+    lasting: np.ndarray  # (n,): whether the next scan has one near by
 
-    def __init__(self, signal: Array, psf_cells: Sequence[float]) -> None:
-        self._signal, self.psf_cells = signal, list(psf_cells)
 
-    @property
-    @abstractmethod
-    def _field(self) -> Array:
-        """The signal, bent so that its noise is roughly Gaussian."""
+def clear_spots(frames: Sequence[Frame], widths: np.ndarray, deviation: float, sign: int = 1) -> Spots:
+    """Find the peaks of frames in units of their noise, whose matched filter has a `deviation`."""
+    least, found = CLEAR * (1 + frames[0].power), []
+    none = np.empty((0, len(widths))), np.empty(0)
+    for frame in frames:
+        score = sign / np.float32(deviation) * scores(frame, widths)
+        options = {"separations": np.maximum(3 * widths, 2), "threshold": least, "certain": least}
+        found.append(find_peaks(score, 0.1 + 0 * widths, *none, pulses=0, wanted=0, threads=1, **options))
+    lasting = []
+    for (now, _), (then, _) in zip(found, [*found[1:], none], strict=True):
+        gaps = cKDTree(then / widths).query(now / widths)[0] if len(then) else np.inf + now[:, 0]
+        lasting.append(gaps < _STEP_WIDTHS)
+    places = np.repeat(np.arange(len(frames)), [len(each[1]) for each in found])
+    return Spots(places, *map(np.concatenate, zip(*found, strict=True)), np.concatenate(lasting))
 
-    @property
-    def _noise(self) -> Array:
-        """The signal, blank where there are targets."""
-        return self._signal
 
-    @cached_property
-    def peaks(self) -> Peaks:
-        """The clearest targets."""
-        return clear_peaks(self._field, [self._template * sigma for sigma in self.psf_cells])
+def measured_widths(
+    frames: Sequence[Frame],
+    widths: np.ndarray,
+    places: np.ndarray,
+    cells: np.ndarray,
+    groups: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the widths (groups, axes) of the spots at some cells, and each group's deviations.
 
-    def trails(self, scan_numbers: Array) -> list[CellTrail]:
-        """Return the scans and the cells of each clear target's path."""
-        found = link(self.peaks, scan_numbers, self.psf_cells)
-        return [(self.peaks.scan[trail], self.peaks.position[trail]) for trail in found]
+    A group's spots are stacked, and the fall of a smoothed Gaussian to either side gives its width.
+    Power falls twice as fast as the amplitude that a width describes.
+    """
+    axes, order = len(widths), 2.0 if frames[0].power else 1.0
+    smoothing = widths / order**0.5
+    steps = np.maximum(1.5 * smoothing, 1)
+    offsets = np.concatenate([np.zeros((1, axes)), np.diag(steps), -np.diag(steps)])
+    samples = np.zeros((len(places), len(offsets)))
+    for place in np.unique(places).tolist():
+        rows, frame = np.flatnonzero(places == place), frames[place]
+        smooth = np.nan_to_num(matched(frame.standardised() - np.float32(frame.power), smoothing))
+        points = (cells[rows, None] + offsets).reshape(-1, axes).T
+        samples[rows] = ndimage.map_coordinates(smooth, points, order=1, mode="nearest").reshape(len(rows), -1)
+    counts = np.bincount(groups)
+    stacks = np.transpose([np.bincount(groups, column) for column in samples.T])
+    sides = np.sqrt(np.prod((stacks[:, 1:] / stacks[:, :1]).clip(1e-3).reshape(-1, 2, axes), axis=1))
+    # Linear interpolation blurs too, by a sixth of a cell's square on average.
+    variances = -0.5 * steps**2 / np.log(sides.clip(max=0.98)) - smoothing**2 - 1 / 6
+    found = np.sqrt(order * variances.clip(0)).clip(_NARROWEST)
+    return found, np.abs(stacks[:, 0]) / np.sqrt(counts.clip(1))
 
-    def fit_psf_cells(self, guess: float | None = None) -> list[float] | None:
-        """Return the point spread's sigma per axis, or None if too little stands out."""
-        widths = [guess or best_scale(self._field)[0]] * len(self.psf_cells)
-        by_chance = FALSE_PEAKS_PER_CELL * self._signal.size
-        for _ in range(2):
-            peaks = clear_peaks(self._field, widths)
-            if len(peaks.scan) < _FEWEST_PEAKS + by_chance + 2 * by_chance**0.5:
-                return None
-            widths = fit_widths(self._signal, peaks, widths)
-        return [max(width / self._template, 0.5) for width in widths]
 
-    def correlation(self) -> float:
-        """Return how many cells and scans count as one independent one."""
-        templates = [self._template * sigma for sigma in self.psf_cells]
-        factor = correlation.between_cells(self._noise, templates)
-        return factor * correlation.between_scans(self._noise)
-
-    def in_view(self) -> float:
-        """Return how many clear targets a scan holds, on average."""
-        real = len(self.peaks.scan) - FALSE_PEAKS_PER_CELL * self._signal.size
-        return max(real, 0.0) / len(self._signal)
-
-    def strongest(self) -> float:
-        """Return the largest peak, in units of the noise."""
-        heights = self._signal[(self.peaks.scan, *self.peaks.cell.T)]
-        return float(robust.filled(heights, 0).max(initial=0))
+def widths_of_noise(frames: Sequence[Frame]) -> np.ndarray:
+    """Return the point spread of a radar whose window has shaped its noise as it does an echo."""
+    roots = np.cbrt(robust.filled(np.stack([each.standardised() for each in frames[:32]])))
+    roots = np.minimum(roots, 1.7)
+    roots -= roots.mean()
+    pairs = (np.moveaxis(roots, axis, 0) for axis in range(1, roots.ndim))
+    alike = [(each[1:] * each[:-1]).sum() / max((each**2).sum(), 1e-30) for each in pairs]
+    return np.sqrt(-0.5 / np.log(np.clip(alike, 1e-9, 0.98)))

@@ -127,16 +127,9 @@ class CellObservation(Observation):
         """The size, in cells, of the box that a new label takes."""
         return np.maximum(np.round(BOX_WIDTH * self.layout.psf_cells), 2)
 
-    def cells_of(self, states: np.ndarray) -> np.ndarray:
-        """Return where `states` (n, d) lie in the frame, in cells."""
-        cells = self.grid.view.coordinates(states)
-        for column, axis in zip(cells.T, self.grid.axes, strict=True):
-            column[:] = np.interp(column, axis.edges, axis.edge_cells)
-        return cells
-
     def _known(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the cells of some targets, and their peak powers over this scan's noise there."""
-        cells, powers = self.cells_of(states), self.echo.powers(states)
+        cells, powers = self.grid.cells_of(states), self.echo.powers(states)
         if self.response is not None:
             nearest = cells.round().astype(int).clip(0, np.subtract(self.frame.shape, 1))
             powers = powers * self.response[tuple(nearest.T)] ** (1 + (self.echo.law == "gaussian"))

@@ -29,6 +29,10 @@ from .scenes import Spots
 EXTENT_DRIFT = 0.03
 
 
+class Ready(Frame):
+    """A frame that has passed its model's own stages too, for runs that weigh it again and again."""
+
+
 class CellModel(Likelihood):
     """Base class for a sensor whose frames are grids of cells.
 
@@ -138,7 +142,8 @@ class CellModel(Likelihood):
 
     def _prepared(self, data: Any) -> Frame:
         """Return a scan's data in units of the noise."""
-        return through(self._stages, self._frame_of(data))[0].detected()
+        frame = self._frame_of(data)
+        return frame if isinstance(frame, Ready) else through(self._stages, frame)[0].detected()
 
     def log_ratio(self, data: ArrayLike, targets: ArrayLike) -> np.ndarray:
         """Return the log likelihood ratio (n,) of a frame for n sets of k `targets` (n, k, d).

@@ -140,6 +140,18 @@ class Grid:
         """What the cells cover."""
         return FieldOfView(tuple(axis.limits for axis in self.axes), self.pose)
 
+    def cells_of(self, states: np.ndarray) -> np.ndarray:
+        """Return where `states` (n, d) lie in a frame with ascending axes, in cells."""
+        cells = self.view.coordinates(np.ascontiguousarray(states))
+        for column, axis in zip(cells.T, self.axes, strict=True):
+            column[:] = np.interp(column, axis.edges, axis.edge_cells)
+        return cells
+
+    def stored_cells(self, states: np.ndarray) -> np.ndarray:
+        """Return the same for a frame as it is stored."""
+        cells, descends = self.cells_of(states), [axis.descending for axis in self.axes]
+        return np.where(descends, np.subtract(self.shape, 1) - cells, cells)
+
     def flipped(self, frame: np.ndarray) -> np.ndarray:
         """Turn a stored frame into one with ascending axes, or back."""
         return frame[tuple(slice(None, None, -1 if axis.descending else 1) for axis in self.axes)]

@@ -52,6 +52,7 @@ class Smoothed(NamedTuple):
     summary: Summary  # of the user's elements
     hidden: Columns  # further properties of their states, by name
     strengths: np.ndarray  # of their paths, or as much of them as was still open
+    sites: tuple[np.ndarray, ...]  # their scans' log ratios: curvatures, slopes and centres
 
 
 class Window:
@@ -170,7 +171,10 @@ def _smoothed(paths: Paths, rows: np.ndarray, strength: np.ndarray) -> Smoothed:
     moments = means[:, own], table.covariance.take(rows, 0)[:, own, own]
     strength = strength[table.head[rows]]
     summary = Summary(table.label[rows], table.existence[rows] * special.expit(strength), *moments)
-    return Smoothed(summary, hidden, strength)
+    size, sites = space.dimension, table.site.take(rows, 0)
+    curvatures, slopes = sites[:, : size * size].reshape(-1, size, size), sites[:, size * size :]
+    forms = curvatures[:, own, own], slopes[:, own], table.centre.take(rows, 0)[:, own]
+    return Smoothed(summary, hidden, strength, forms)
 
 
 def _copied(paths: Paths, rows: np.ndarray) -> Columns:

@@ -76,7 +76,7 @@ class Plan:
         heights = (echo.powers(known) / self.sought.power) ** order / constants.KNOWN_LEAK
         bodies = echo.sizes(known) / layout.steps if echo.extent else np.zeros((len(known), 1))
         sigmas = np.hypot(layout.psf_cells, bodies) / math.sqrt(2 * order)
-        echoes = painted(observation.frame.shape, observation.cells_of(known), sigmas, heights)
+        echoes = painted(observation.frame.shape, layout.grid.cells_of(known), sigmas, heights)
         return 1 / (1 + echoes * echoes)
 
     def _by_phase(self, maps: np.ndarray) -> np.ndarray:

@@ -1,0 +1,111 @@
+"""The rate of false tracks against their strength, measured by running a tracker on decoys."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._base.declaring import replaced
+from .._births.models import BirthAnywhere
+from .._components.tracker import GLMBTracker
+from .decoys import Decoys
+from .trials import Trial, run_trial
+
+FEWEST_SCANS = 10
+# Births are raised until a decoy expects this many, but by no more than this factor. That brings
+# out the weaker false tracks, from which a short sample can tell the rate of the stronger ones.
+_BIRTHS, _BOLDEST = 100, 30
+# Below this strength a tracker has not yet found every track that it could.
+_COMPLETE = -0.5
+# Tails are fitted to the strongest of so many tracks in turn.
+_TAILS = (64, 32, 16, 8, 4, 2)
+# A slope of one nat, which a true model gives, counts as this many tracks.
+_PRIOR_TRACKS = 15
+_SIGNIFICANT = 0.02
+
+
+def measure_false_tracks(
+    trials: Sequence[tuple[Trial, float]],
+    rounds: int,
+    *,
+    smooth: bool,
+    lag: int | None = None,
+    recording_seconds: float = math.inf,
+    done: Callable[[int], None] = lambda scans: None,
+) -> dict[str, list[list[float]]]:
+    """Return (strength, rate) pairs for the live tracks and, with `smooth`, the smoothed ones.
+
+    Each trial comes with its share of the whole view. Its scans are reflected once, and shuffled
+    for so many `rounds`. The targets expected in a first scan are spread over `recording_seconds`.
+    """
+    scans = sum(len(trial.steps) for trial, _ in trials)
+    if scans < FEWEST_SCANS:
+        raise ValueError(
+            f"measuring false tracks needs at least {FEWEST_SCANS} scans, and there are {scans}; "
+            "give more, or leave false_track_rate unset and set report_above"
+        )
+    rng, kinds = np.random.default_rng(0), ["live", "smoothed"][: 1 + smooth]
+    found: dict[str, list] = {kind: [[], []] for kind in kinds}
+    exposures = np.zeros(2)
+    spans = [trial.seconds[-1] * (1 + 1 / (len(trial.steps) - 1)) for trial, _ in trials]
+    births = sum(t.tracker.predictor._birth_rate() * s for (t, _), s in zip(trials, spans, strict=True))
+    boldness = float(np.clip(_BIRTHS / max(births * (1 + rounds), 1e-30), 1, _BOLDEST))
+    for (trial, share), span in zip(trials, spans, strict=True):
+        decoys = Decoys(trial)
+        for way, (steps, open_share) in enumerate([decoys.reflected(), decoys.shuffled(rounds, rng)]):
+            seconds = span * len(steps) / len(trial.steps)
+            tracker = _bolder(trial.tracker, boldness, seconds / recording_seconds)
+            decoy = run_trial(tracker, steps, smooth=smooth, lag=lag)
+            exposures[way] += seconds * share * open_share
+            found["live"][way].append(decoy.live)
+            if smooth:
+                found["smoothed"][way].append(np.array([path.strength for path in decoy.paths]))
+            done(len(steps))
+    return {
+        kind: _curve([np.concatenate(each) for each in found[kind]], exposures, math.log(boldness))
+        for kind in kinds
+    }
+
+
+def _bolder(tracker: GLMBTracker, boldness: float, share: float) -> GLMBTracker:
+    """Return a tracker with more births, and this `share` of those of a first scan."""
+
+    def bolder(birth: Any) -> Any:
+        if not isinstance(birth, BirthAnywhere):
+            return birth
+        return replaced(birth, rate=birth.rate * boldness, initial=birth.initial * boldness * share)
+
+    births = list(map(bolder, tracker.predictor._birth_models()))
+    return replaced(tracker, predictor=replaced(tracker.predictor, birth=births), prior=None)
+
+
+def _curve(strengths: list[np.ndarray], exposures: np.ndarray, shift: float) -> list[list[float]]:
+    """Return the pairs of both kinds of decoy together, or of the one that is plainly worse."""
+    pooled = np.sort(np.concatenate(strengths))[::-1]
+    for count in _TAILS[::-1]:
+        top = [int(np.sum(each >= pooled[count - 1])) for each in strengths] if count <= len(pooled) else [0, 0]
+        for own, exposure, seen in zip(strengths, exposures, top, strict=True):
+            if seen and special.bdtrc(seen - 1, sum(top), exposure / exposures.sum()) < _SIGNIFICANT / 4:
+                return _fitted(np.sort(own)[::-1], exposure, shift)
+    return _fitted(pooled, exposures.sum(), shift)
+
+
+def _fitted(strengths: np.ndarray, seconds: float, shift: float) -> list[list[float]]:
+    """Fit an exponential tail to descending strengths, with a knee wherever it grows heavier."""
+    strengths = strengths[strengths > _COMPLETE]
+    knots: list[tuple[float, float]] = []
+    scale = 1.0
+    for wanted in _TAILS:
+        count = min(wanted, len(strengths))
+        base = strengths[count] if count < len(strengths) else _COMPLETE
+        excess = float(np.sum(strengths[:count] - base))
+        is_heavier = count and special.gammaincc(count, excess / scale) < _SIGNIFICANT
+        if not knots or (is_heavier and base > knots[-1][0] + 0.1 and count < knots[-1][1] - 1):
+            knots.append((base, count + 0.5))
+            scale = excess / count if is_heavier else (excess + _PRIOR_TRACKS) / (count + _PRIOR_TRACKS)
+    knots.append((knots[-1][0] + 5 * scale, knots[-1][1] * math.exp(-5)))
+    return [[round(float(s - shift), 2), float(f"{count / seconds:.3g}")] for s, count in knots]

@@ -1,0 +1,81 @@
+"""The bold settings from which the loop starts. Nothing is learned of a target that is never found."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._config.sensors import network, radar
+from .._sensors.echo import Echo
+from .._sensors.faint.ratios import tilts_for
+from .draft import Draft, Settings
+from .motion import Scales, steady_motion
+
+# The faintest target that is sought earns this many nats over the recording, and this many a scan.
+_FAINTEST_NATS, _LEAST_NATS = 30.0, 0.3
+_DRIFT_DB = 0.5  # of a target's SNR, in a scan
+LIFE_SCANS = 100
+_BIRTHS_PER_SCAN, _LIFE_OF_A_SPOT = 0.03, 30
+ROOM_FOR_ERROR = {"blinking": 0.1, "clutter_density": 1e-5, "unrest": 0.1}
+# Clear targets are first sought at speeds of this many widths a scan, as a standard deviation.
+_BOLD_SPEED = 2.5
+
+
+def scales_of(draft: Draft) -> Scales:
+    """Return the length and the time by which a sensor's targets move."""
+    sensor, axes = draft.config()["sensor"], draft.recording.axes
+    if sensor["kind"] == "network":
+        return Scales(network.build(sensor, draft.recording)._layout.scale, draft.pace, None, False)
+    if not draft.is_radar:
+        return Scales(min(sensor["psf_sigma"].values()), draft.pace, None, True)
+    # Bearing is too coarse to show a speed, so motion along the range stands for x, y and z.
+    along = "range" if (first := radar.followed(sensor, draft.recording)[0]) == "x" else first
+    for name in ("motion.process_noise", "birth.velocity_sigma") if along not in axes else ():
+        if name not in draft.given:
+            raise ValueError(f"with no range axis, the frames do not show {name}; set it")
+    units = {"doppler": 1, "range_rate": 1, "doppler_bin": sensor.get("doppler_bin_size") or 0}
+    speeds = [np.abs(axes[name] * unit).max() for name, unit in units.items() if name in axes]
+    fastest = float(speeds[0]) if any(speeds) and along == "range" else None
+    return Scales(sensor["psf_sigma"].get(along, 1.0), draft.pace, fastest, False)
+
+
+def bold_motion(draft: Draft, scales: Scales) -> Settings:
+    """Return a mixture that holds steady, agile and diffusing targets, fast or slow."""
+    speed = max(scales.fastest / 2 if scales.fastest else _BOLD_SPEED * scales.speed, scales.least_speed)
+    found = steady_motion(scales) | scales.births(speed)
+    if {"motion.process_noise", "motion.diffusion"} & draft.given and "motion.modes" not in draft.given:
+        return found  # the user has chosen one model of motion
+    modes = {"moving": 0.4, "turning": 0.3, "diffusing": 0.3} if scales.diffuses else {"moving": 0.5, "turning": 0.5}
+    agile = min(0.25 * scales.speed**2, 0.04 * speed**2) / scales.seconds
+    noises = {"motion.turning_noise": agile, "motion.diffusion": scales.diffuses * scales.length**2 / scales.seconds}
+    return found | noises | {"motion.modes": modes}
+
+
+def bold_lives(draft: Draft, in_view: float) -> Settings:
+    """Return births and deaths for a scene with so many clear targets `in_view`."""
+    cells = math.prod(draft.recording.shape)
+    share = (draft.get("birth.per_cells") or cells) / cells
+    anywhere = not draft.get("birth.sites") and draft.get("birth.rate") != 0
+    return {
+        "motion.survival": math.exp(-min(1 / (LIFE_SCANS * draft.pace), 700)),
+        "birth.rate": anywhere * share * (_BIRTHS_PER_SCAN + in_view / _LIFE_OF_A_SPOT) / draft.pace,
+        "birth.initial": (anywhere or bool(draft.get("birth.rate"))) * share * (in_view + 2),
+    }
+
+
+def bold_strengths(draft: Draft, strongest: float) -> Settings:
+    """Reach from the faintest target that the recording could show, to above the `strongest` peak.
+
+    That is in deviations of the matched filter.
+    """
+    widths, tail = tuple(draft.psf_cells.round(3).tolist()), draft.get("sensor.clutter_shape")
+    law = "gaussian" if not draft.is_radar else "heavy_tailed" if tail else "rician"
+    pulses, correlation = draft.get("sensor.pulses", 1.0), draft["sensor.correlation"]
+    echo = Echo(law, "known", 1, 1, pulses=pulses, tail=tail or 2, correlation=correlation)
+    wanted = max(_FAINTEST_NATS / len(draft.recording), _LEAST_NATS)
+    lowest = next((db for db in range(-40, 60) if tilts_for(echo, 10 ** (db / 10), widths).gain > wanted), 60)
+    energy = np.prod(np.maximum(np.sqrt(np.pi / (1 + draft.is_radar)) * draft.psf_cells, 1)) * pulses / correlation
+    highest = (20 - 10 * draft.is_radar) * math.log10(max(strongest, 1) / math.sqrt(energy))
+    highest = int(np.clip(round(highest + 3), lowest + 20, 100))
+    return {"sensor.snr_db": [lowest, highest], "sensor.snr_drift_db": _DRIFT_DB / math.sqrt(draft.pace)}

@@ -1,1 +1,0 @@
-"""A camera's settings, from its frames."""

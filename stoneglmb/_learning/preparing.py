@@ -1,0 +1,178 @@
+"""Fit the stages of preparation to a sample, and keep those that it needs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base import robust
+from .._config.stages import fitted_settings, stages_of
+from ..preparation import Background, Bodies, Frame, LocalLevel, Registration, Stage, Whitening
+from ..preparation._chain import prepare, stacked
+from ..preparation._filters import blurred, matched, scores
+from ..preparation._noise_law import fit_noise_law, noise_only
+from .draft import Draft
+from .sample import Sample
+
+# An isolated spot of up to so many widths is a standing target. A radar's clutter makes wide bumps
+# along its range, so there only a sharp one is.
+_STANDING_BODY, _STANDING_SOURCE, _STANDING_ECHO = 8.0, 4.0, 1.5
+# A way of following the scene must make the usual cell's residual this many times smaller.
+_WORTHWHILE = 1.2
+_TRIED_SCANS, _TRIED_CELLS = 8, 2**16
+_LEAST_CORRELATION = 1.15
+
+
+class Preparer:
+    """Fits the stages for the present point spread, whenever that has changed."""
+
+    def __init__(self, draft: Draft, sample: Sample) -> None:
+        self._draft, self._sample = draft, sample
+        self.before_whitening: list[Frame] = []
+        self._subtracted: tuple[np.ndarray, list[Frame]] | None = None
+
+    def subtracted(self) -> list[Frame]:
+        """Return the frames less the scene, in units of the noise, with bright targets upwards."""
+        draft = self._draft
+        if self._subtracted and np.abs(np.log(self._subtracted[0] / draft.psf_cells)).max() < 0.4:
+            return self._subtracted[1]
+        if draft.is_stated:
+            draft.settle("preparation.running_rate", 0.0)
+        elif self._subtracted is None:
+            self._choose_registration()
+        frames = self._fitted(Background, self._fitted(Registration, self._sample.frames))
+        self._subtracted = draft.psf_cells, [frame.detected() for frame in frames]
+        return self._subtracted[1]
+
+    def levelled(self) -> list[Frame]:
+        """Return those frames after every other stage, and settle the law of their noise."""
+        draft, frames, adds = self._draft, self.subtracted(), not self._draft.is_stated
+        if draft.is_radar:
+            self._settle_law(frames)
+        elif adds:
+            draft.update({"preparation.bodies": True, "preparation.whitening": True})
+        self.before_whitening = frames = self._fitted(Bodies, frames)
+        frames = self._fitted(Whitening, frames)
+        if adds:
+            draft.update({"preparation.local_level": True})
+            if {"sensor.noise_sigma", "sensor.noise_power"} & draft.given:
+                draft.update({"preparation.usual_noise": 1.0})
+        frames = self._fitted(LocalLevel, frames)
+        if draft.is_radar:
+            self._settle_law(frames)
+        draft.update({"sensor.correlation": _correlation(frames, draft.psf_cells, lasting=adds)})
+        return frames
+
+    def _fitted(self, kind: type[Stage], frames: list[Frame]) -> list[Frame]:
+        """Fit one stage, if the settings have it, and apply it. It goes if it changes nothing."""
+        draft, values = self._draft, dict(self._draft.values)
+        own = [stage for stage in stages_of(values, [1.0]) if type(stage) is kind]
+        if not own:
+            return frames
+        names = fitted_settings(own[0], values)
+        for name in set(names.values()) - draft.given - _fixed(draft):
+            values.pop(name, None)
+        values["sensor.dark"] = False
+        (stage,) = (each for each in stages_of(values, draft.psf_cells.tolist()) if type(each) is kind)
+        if isinstance(stage, Background):
+            stage.standing = self._standing()
+        if isinstance(stage, Registration) and stage.picture is None and not frames[0].power and not stage.shifts:
+            still = Background(rate=0, psf_cells=draft.psf_cells, standing=self._standing())
+            stage.picture = still.fit(frames).level
+        stage = stage.fit(frames)
+        draft.update({name: getattr(stage, own) for own, name in names.items()})
+        for own_name, name in names.items():
+            if name not in draft.given:
+                setattr(stage, own_name, draft[name])
+        switch = {Bodies: "bodies", Whitening: "whitening"}.get(kind)
+        if switch and f"preparation.{switch}" not in draft.given and not _is_needed(stage, frames):
+            draft.update({f"preparation.{switch}": False})
+            for name in set(names.values()) - draft.given:
+                del draft.values[name]
+            return frames
+        return list(prepare([stage], frames))
+
+    def _standing(self) -> float:
+        draft = self._draft
+        if draft.purpose.moving_only:
+            return 0.0
+        if not draft.is_radar:
+            return _STANDING_BODY
+        return _STANDING_ECHO if "range" in draft.recording.axes else _STANDING_SOURCE
+
+    def _choose_registration(self) -> None:
+        """Follow the scene's exposure, or its place too, if that leaves less of it."""
+        draft, frames = self._draft, self._sample.frames
+        if "sensor.background" in draft.given or (frames[0].power and not frames[0].is_complex):
+            return
+        box = (...,) if frames[0].power else self._sample.box(_TRIED_CELLS)
+        tried = np.unique(np.linspace(0, len(frames) - 1, _TRIED_SCANS).round().astype(int))
+        parts = [Frame(frames[place].values[box], power=frames[0].power) for place in tried]
+        if len(parts) < _TRIED_SCANS // 2:
+            return
+        ways: dict[str, Stage] = {"preparation.exposure": Registration(shifts=False)}
+        if not frames[0].power and min(parts[0].values.shape) >= 16:
+            ways["sensor.background_tracking"] = Registration(shifts=True)
+        values = stacked(parts)
+        centre = robust.mean(values, 0) if frames[0].power else robust.quantile(values, 0.5)
+        least, chosen = _usual_size(values - centre), None
+        for name, stage in ways.items():
+            try:
+                size = _usual_size(stacked(list(prepare([stage.fit(parts)], parts))))
+            except ValueError:  # it pans too far for one picture
+                continue
+            if size * _WORTHWHILE < least:
+                least, chosen = size, name
+        draft.update({name: name == chosen for name in ways})
+
+    def _settle_law(self, frames: list[Frame]) -> None:
+        law = fit_noise_law(noise_only(np.stack([frame.standardised() for frame in frames])))
+        self._draft.update({"sensor.pulses": law.pulses, "sensor.clutter_shape": law.clutter_shape})
+        correlation = _correlation(frames, self._draft.psf_cells, lasting=False)
+        self._draft.update({"sensor.correlation": correlation})
+
+
+def _fixed(draft: Draft) -> set[str]:
+    """Return the settings that were settled to keep a stage from fitting them."""
+    fixed = {"preparation.running_rate"} if draft.is_stated else set()
+    given_noise = {"sensor.noise_sigma", "sensor.noise_power"} & draft.given
+    return fixed | ({"preparation.usual_noise"} if given_noise else set())
+
+
+def _is_needed(stage: Stage, frames: list[Frame]) -> bool:
+    if isinstance(stage, Bodies):
+        few = frames[:: len(frames) // 16 + 1]
+        return sum(stage.count(frame) > 0 for frame in few) > 1
+    return bool(np.any(stage.share))
+
+
+def _usual_size(residuals: np.ndarray) -> float:
+    """Return how large the usual residual is. Spots that move together do not change that."""
+    if residuals.dtype.kind == "c":  # walls are few, and loud
+        return float(np.exp(robust.mean(np.log(robust.mean(np.abs(residuals) ** 2, 0) + 1e-300)) / 2))
+    # Smoothed, so that interpolating the scene gains nothing by itself.
+    smooth = np.abs([blurred(each, [1.5] * each.ndim) for each in residuals])
+    return float(np.median(present)) if (present := robust.some(smooth[~np.isnan(residuals)])).size else 0.0
+
+
+def _correlation(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
+    """Return how many times too sure the evidence would be if cells and scans were independent."""
+    cells = np.stack([frame.standardised() for frame in frames[:64]])
+    if frames[0].power:
+        cells = noise_only(cells)
+        centre, spread = robust.centre_and_spread(cells)
+        cells = np.minimum(cells, centre + 5 * spread)
+        cells = cells - robust.mean(cells)
+        sums = np.stack([matched(each, widths / 2**0.5) for each in cells])
+        factor = float(robust.mean(sums**2) / max(robust.mean(cells**2), 1e-30))
+    else:
+        sums = np.stack([scores(Frame(each), widths) for each in cells])
+        low, middle, high = np.quantile(np.r_[robust.some(sums), 0], [0.159, 0.5, 0.841])
+        factor = min(middle - low, high - middle) ** 2
+    if lasting and len(sums) > 2:
+        # Targets last too, but have one sign.
+        sums = sums - robust.centre_and_spread(sums)[0]
+        pairs = robust.some(sums[:-1] + 1j * sums[1:])
+        sides = [pairs[sign * pairs.real > 0] for sign in (1, -1)]
+        alike = min(each.imag.sum() / each.real.sum() if len(each) else 0 for each in sides)
+        factor = max(factor, 1) * (1 + 2 * min(alike, 1) * (alike > 0.1))
+    return float(factor) if factor > _LEAST_CORRELATION else 1.0

@@ -1,1 +1,0 @@
-"""A radar's settings, from its frames."""

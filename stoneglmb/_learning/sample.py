@@ -1,0 +1,79 @@
+"""The bounded part of a recording that is learned from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._components.types import Scan
+from .._files import Recording
+from .._sensors.cells import Ready
+from ..preparation import Frame
+
+# The stages are fitted to at most so many cells and scans, but to at least a few scans.
+_CELLS, _SCANS, _FEWEST_SCANS = 2**23, 300, 4
+# A longer recording is sampled in at most so many runs of successive scans, each this long or more.
+_RUNS, _RUN_SCANS = 3, 60
+
+
+class Piece(NamedTuple):
+    """Successive scans of a part of the frame, ready for a tracker."""
+
+    recording: Recording  # for its axes
+    steps: list
+    places: np.ndarray  # of its scans in the sample
+    box: tuple[slice, ...]
+    share: float  # of a frame
+
+
+class Sample:
+    """A few runs of successive scans."""
+
+    def __init__(self, recording: Recording, kind: str, coherent: bool) -> None:
+        self.recording, self._coherent, self._power = recording, coherent, kind == "radar"
+        self.has_cells = kind != "network"
+        total = len(recording)
+        wanted = int(np.clip(_CELLS // math.prod(recording.shape), _FEWEST_SCANS, _SCANS))
+        count = int(np.clip(wanted // _RUN_SCANS, 1, _RUNS))
+        length = wanted // count
+        if total <= 1.3 * wanted:
+            count, length = 1, total
+        starts = ((np.arange(count) + 0.5) * total / count - length / 2).round().astype(int)
+        self.scans = np.concatenate([start + np.arange(length) for start in starts.clip(0)])
+        self.runs = np.split(np.arange(len(self.scans)), count)
+
+    @cached_property
+    def frames(self) -> list[Frame]:
+        """The scans, as they are stored."""
+        read = self.recording.frames.samples if self._coherent else self.recording.frames.__getitem__
+        return [Frame.of(read(scan), self._power) for scan in self.scans.tolist()]
+
+    def box(self, cells: float, middle: np.ndarray | None = None) -> tuple[slice, ...]:
+        """Return a part of the frame with about so many `cells`, round its own `middle` or another."""
+        sizes = np.array(self.recording.shape)
+        sides = sizes.copy()
+        while sides.prod() > max(cells, 1):
+            sides[sides.argmax()] -= max(sides.max() // 16, 1)
+        centre = sizes // 2 if middle is None else np.asarray(middle, int)
+        starts = np.clip(centre - sides // 2, 0, sizes - sides)
+        return tuple(map(slice, starts.tolist(), (starts + sides).tolist()))
+
+    def pieces(self, frames: list[Frame], box: tuple[slice, ...], sign: int = 1) -> list[Piece]:
+        """Return each run of some prepared `frames`, cut to a box, and perhaps negated."""
+        recording, sides = self.recording, [part.stop - part.start for part in box]
+        if tuple(sides) != recording.shape:
+            axes = {n: each[part] for (n, each), part in zip(recording.axes.items(), box, strict=True)}
+            recording = replace(recording, axes=axes)
+
+        def step(place: int) -> tuple:
+            time, frame = self.recording.timestamp(self.scans[place]), frames[place]
+            noise = None if frame.noise is None else frame.noise[box]
+            values = frame.values[box] * np.float32(sign)
+            return time, [Scan(Ready(values, noise, frame.power) if self.has_cells else values, time)]
+
+        share = math.prod(sides) / math.prod(self.recording.shape)
+        return [Piece(recording, list(map(step, run)), run, box, share) for run in self.runs]
