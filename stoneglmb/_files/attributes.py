@@ -1,7 +1,5 @@
 """What an array's attributes say, in any format that has them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,32 +8,30 @@ from typing import Any
 import numpy as np
 
 from .names import meaning
-from .stored import Index, Stored
+from .stored import Arrays, Index, Stored
 
 _FACTS = ("psf_sigma", "interval", "rate", "pixel_size", "time_unit")
-_LABELS = ("units", "unit", "calendar", "standard_name", "axis")
+_LABELS = ("units", "unit", "calendar", "standard_name", "long_name", "comment", "axis")
 _AXIS_NAMES = ("_array_dimensions", "dimension_names", "dimensions", "dims", "axes", "axistags")
 _MISSING = ("missing_value", "fill_value", "nodata", "nodatavals")
-_NETCDF_FILLS = {
-    "i2": -32767,
-    "u2": 65535,
-    "i4": -2147483647,
-    "u4": 4294967295,
-    "f4": 9.969209968386869e36,
-    "f8": 9.969209968386869e36,
-}
+NETCDF_FILL = 9.969209968386869e36  # The default for floats, which outlives conversions.
+_NETCDF_FILLS = {"i2": -32767, "u2": 65535, "i4": 1 - 2**31, "u4": 2**32 - 1, "i8": 2 - 2**63}
+QUANTITY = re.compile(r"([-+]?[\d.]*\d\.?(?:[eE][-+]?\d+)?) ?([^\W\d][\w/]*)?")  # as in "40 ms"
 
 
-def facts(attributes: Mapping[str, Any], owner: str = "") -> dict[str, Stored]:
+def facts(attributes: Mapping[str, Any], owner: str = "") -> Arrays:
     """Return the attributes that describe a recording, such as ``fps``, as arrays under `owner`."""
     keys = [key for key in attributes if meaning(str(key)).role in _FACTS]
     times = [key for key in attributes if meaning(str(key)).role == "time"]
     keys += [key for key in times if np.size(attributes[key]) > 3]  # not a date, or its parts
-    marks = {"is_attribute": True}
-    return {
-        f"{owner}/{key}".lstrip("/"): Stored.of(_plain(attributes[key]), attributes=marks)
-        for key in keys
-    }
+    return {f"{owner}/{key}".lstrip("/"): _fact(attributes[key]) for key in keys}
+
+
+def _fact(value: Any) -> Stored:
+    unit = getattr(value, "unit", "")
+    if isinstance(value, (str, bytes)) and (found := QUANTITY.fullmatch(_text(value).strip())):
+        value, unit = float(found[1]), found[2] or ""
+    return Stored.of(value, attributes={"is_attribute": True, "units": unit})
 
 
 def labelled(stored: Stored, attributes: Mapping[str, Any]) -> Stored:
@@ -63,7 +59,8 @@ def decoded(stored: Stored, attributes: Mapping[str, Any], *, netcdf: bool = Fal
         return stored
     unsigned = stored.dtype.kind == "i" and _text(attributes.get("_Unsigned", "")).lower() == "true"
     dtype = np.dtype(stored.dtype.str.replace("i", "u")) if unsigned else stored.dtype
-    fill = numbers("_FillValue", _NETCDF_FILLS.get(stored.dtype.str[1:], ()) if netcdf else ())
+    usual = NETCDF_FILL if dtype.kind == "f" else _NETCDF_FILLS.get(stored.dtype.str[1:], ())
+    fill = numbers("_FillValue", usual if netcdf else ())
     low, high = numbers("valid_min", numbers("valid_range")[:1]), numbers("valid_range")[1:]
     marks = [fill, np.concatenate([*map(numbers, _MISSING)]), low, numbers("valid_max", high)]
     if unsigned or dtype.kind == "f":
@@ -94,11 +91,6 @@ def paired(stored: Stored) -> Stored:
         return box[parts[0]] + 1j * box[parts[1]]
 
     return replace(stored, read=read, dtype=np.dtype(complex))
-
-
-def _plain(value: Any) -> Any:
-    is_number = isinstance(value, (str, bytes)) and re.fullmatch(r"\d+\.?\d*", _text(value))
-    return float(value) if is_number else value
 
 
 def _text(value: Any) -> str:

@@ -1,28 +1,18 @@
 """The cell centres of a frame's axes, from the file's vectors or from the ``axes`` option."""
 
-from __future__ import annotations
-
 import math
-import warnings
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .names import AXES, METRES, find, listed, meaning, unit_named
-from .stored import Stored
+from .names import AXES, find, listed, meaning
+from .stored import Arrays, Stored, warn
+from .units import size_of, unit_named
 
-_ANGLES = {"rad": 1, "deg": math.pi / 180}
-# "ms" is how m/s ends up in a name such as doppler_ms.
-_SPEEDS = {"m/s": 1, "ms": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600}
-_FACTORS: dict[str, Mapping[str, float]] = {
-    "range": {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "nmi": 1852},
-    "doppler": _SPEEDS,
-    "range_rate": _SPEEDS,
-    "bearing": _ANGLES,
-    "elevation": _ANGLES,
-}
+_BASES = {"range": "m", "doppler": "m/s", "range_rate": "m/s", "bearing": "rad", "elevation": "rad"}
 _UNSIGNED = {"velocity": "doppler", "radial_velocity": "range_rate"}
 
 
@@ -41,7 +31,7 @@ class Axis:
         return self.vector is None or self.vector.size == length
 
 
-def axes_in_file(arrays: Mapping[str, Stored]) -> list[Axis]:
+def axes_in_file(arrays: Arrays) -> list[Axis]:
     """Return every vector whose name is that of an axis, in the usual order of axes."""
     found = []
     for source, vector in arrays.items():
@@ -49,13 +39,13 @@ def axes_in_file(arrays: Mapping[str, Stored]) -> list[Axis]:
         name = _UNSIGNED.get(role, role)
         is_vector = vector.rank <= 1 and vector.dtype.kind in "iuf"
         if name in AXES and is_vector and vector.dimensions != ("time",):
-            if name == "doppler" and _unit(source, vector) == "hz":
+            if name == "doppler" and unit_named(_unit(source, vector), "1/s"):
                 name = "doppler_bin"
             found.append(Axis(name, source, vector, sign_is_guessed=role in _UNSIGNED))
     return sorted(found, key=lambda axis: AXES.index(axis.name))
 
 
-def axes_from_option(option: Any, arrays: Mapping[str, Stored]) -> list[Axis]:
+def axes_from_option(option: Any, arrays: Arrays) -> list[Axis]:
     """Interpret ``"range=0:1.5,doppler=v"``, a list of names, or a mapping from names."""
     if isinstance(option, str):
         option = option.split(",")
@@ -71,7 +61,7 @@ def axes_from_option(option: Any, arrays: Mapping[str, Stored]) -> list[Axis]:
     return axes
 
 
-def _axis_from_option(spelled: str, given: Any, arrays: Mapping[str, Stored]) -> Axis:
+def _axis_from_option(spelled: str, given: Any, arrays: Arrays) -> Axis:
     name = meaning(spelled).role
     if name is None or name not in AXES:
         raise ValueError(f"--axes takes {', '.join(AXES)}; not {spelled!r}")
@@ -90,7 +80,8 @@ def _axis_from_option(spelled: str, given: Any, arrays: Mapping[str, Stored]) ->
         if isinstance(given, str):
             given = dict(zip(("start", "step"), given.split(":"), strict=True))
         if not isinstance(given, Mapping):
-            return Axis(name, None, Stored.of(np.asarray(given, float)))
+            marks = {"units": getattr(given, "unit", None) or getattr(given, "units", "")}
+            return Axis(name, None, Stored.of(np.asarray(given, float), attributes=marks))
         if set(given) <= {"start", "step"}:
             return Axis(name, start=float(given.get("start", 0)), step=float(given["step"]))
     except (KeyError, TypeError, ValueError):
@@ -102,23 +93,29 @@ def centres(
     axis: Axis, length: int, bearing_unit: str | None, notes: list[str]
 ) -> tuple[np.ndarray, float]:
     """Return the centres in metres, m/s or radians, and the factor that took them there."""
+    name = axis.name
     if axis.vector is not None:
         values = axis.vector.load().astype(float).ravel()
     elif axis.step is not None:
         values = axis.start + axis.step * np.arange(length)
     elif axis.name in ("bearing", "elevation", "doppler", "range_rate"):
-        raise ValueError(
-            f"nothing gives the cells of {axis.name}; give --axes {axis.name}=START:STEP"
-        )
+        raise ValueError(f"nothing gives the cells of {name}; give --axes {name}=START:STEP")
     else:
         values = np.arange(length, dtype=float)
     if not np.isfinite(values).all():
         raise ValueError(f"the {axis.name} axis has a centre that is not a finite number")
-    unit = _unit(axis.source, axis.vector) if axis.source and axis.vector else None
-    if _FACTORS.get(axis.name) is _ANGLES:
+    unit, factor = _unit(axis.source or "", axis.vector) if axis.vector else "", 1.0
+    if _BASES.get(axis.name) == "rad":
         unit = bearing_unit or unit or _evident_angle_unit(axis.name, values, notes)
-    factor = _factor(axis, unit)
-    values = np.unwrap(values * factor) if axis.name == "bearing" else values * factor
+    if unit and (base := _BASES.get(axis.name)):  # An image's axes keep their unit, whatever it is.
+        remedy = f"give --axes with {axis.name}=START:STEP in metres, m/s or radians"
+        if unit.lower() == "nm":
+            raise ValueError(f"{unit!r} may be nautical miles or nanometres; {remedy}")
+        # In a name such as doppler_ms, "ms" stands for m/s.
+        factor = size_of(base if (unit, base) == ("ms", "m/s") else unit, base, remedy)
+    values = values * factor
+    if axis.name == "bearing":
+        values = np.unwrap(_anticlockwise(axis, values, notes))
     steps = np.diff(values)
     if not (np.all(steps > 0) or np.all(steps < 0)):
         raise ValueError(
@@ -126,8 +123,23 @@ def centres(
             "sort it and the frames (an FFT's output needs fftshift)"
         )
     if axis.sign_is_guessed:
-        _warn_of_sign(axis)
+        way, other = ("closes", "range_rate") if axis.name == "doppler" else ("recedes", "doppler")
+        doubt = f"{axis.source!r} is read as positive for a target that {way}"
+        warn(f"{doubt}; if it is the other way, name it {other} in --axes")
     return values, factor
+
+
+def _anticlockwise(axis: Axis, angles: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Turn an azimuth that is marked as a compass's, as CfRadial's is, into a bearing from x."""
+    marks = axis.vector.attributes if axis.vector else {}
+    said = " ".join(marks.get(key, "") for key in ("standard_name", "long_name", "comment")).lower()
+    is_compass = re.search(r"north|(ray|beam|sensor)_azimuth_angle", said)
+    if is_compass and not re.search(r"(anti|counter).?clockwise", said):
+        notes.append(f"{axis.source!r} runs clockwise from north, so x is east and y is north")
+        return math.pi / 2 - angles
+    if "clockwise" in said or re.search(r"(?i)\baz", axis.source or ""):
+        notes.append(f"{axis.source!r} is read as anticlockwise from x, unlike a compass (--axes)")
+    return angles
 
 
 def with_pixel_size(
@@ -135,22 +147,20 @@ def with_pixel_size(
 ) -> tuple[Axis, ...]:
     """Report the file's pixel size, or scale the axes that count pixels if that is asked."""
     bare = [a.name for a in axes if a.name in "zyx" and a.vector is None and a.step is None]
-    stated = {
-        name: (float(s), unit_named(u) or u) for name, (s, u) in spacing.items() if name in bare
-    }
+    stated = {n: (float(s), unit_named(u) or u) for n, (s, u) in spacing.items() if n in bare}
     told = ", ".join(f"{size:g} {unit}".strip() + f" in {n}" for n, (size, unit) in stated.items())
     if option is None:
         if stated:
             notes.append(f"a pixel is {told}, but positions are in pixels (--pixel-size file)")
         return axes
     if option == "file":
+        remedy = "give --pixel-size SIZE"
         if not bare or set(stated) != set(bare):
-            raise ValueError(
-                f"the file's pixel size is {told or 'not given'}; give --pixel-size SIZE"
-            )
+            raise ValueError(f"the file's pixel size is {told or 'not given'}; {remedy}")
         unit = stated[bare[-1]][1]
         option = [
-            s * METRES.get(u, 1) / METRES.get(unit, 1) for s, u in map(stated.__getitem__, bare)
+            size if u == unit else size * size_of(u, "m", remedy) / size_of(unit, "m", remedy)
+            for size, u in map(stated.__getitem__, bare)
         ]
         notes.append(f"a pixel is {told}, so positions are in {unit or 'that unit'}")
     if not bare or len(option) not in (1, len(bare)):
@@ -159,15 +169,25 @@ def with_pixel_size(
     return tuple(replace(axis, step=steps.get(axis.name, axis.step)) for axis in axes)
 
 
-def widths_in_frame_order(
-    sigma: np.ndarray, axes: dict[str, np.ndarray], factors: list[float], notes: list[str]
-) -> np.ndarray:
+def take_psf_sigma(
+    arrays: Arrays, axes: dict[str, np.ndarray], factors: list[float], notes: list[str]
+) -> np.ndarray | None:
     """Convert a file's point spread as its axes were converted.
 
     People transpose frames, or turn bearings into degrees, and leave the widths as they were. That
     shows as a width of a tiny part of a cell, or of very many.
     """
+    name = next((name for name in arrays if meaning(name).role == "psf_sigma"), None)
+    if name is None:
+        return None
+    unit, sigma = _unit(name, arrays[name]), arrays.pop(name).load().astype(float).ravel()
+    if len(sigma) not in (1, len(axes)) or not np.all((sigma > 0) & np.isfinite(sigma)):
+        raise ValueError(f"{name!r} must be one positive width for each of {len(axes)} axes")
+    sigma = sigma * np.ones(len(axes))
     cells = np.array([abs(c[-1] - c[0]) / max(len(c) - 1, 1) for c in axes.values()])
+    if unit_named(unit) == "px":
+        return sigma * np.where(cells, cells, 1)
+    notes += [f"{name!r} is taken to be in each axis's own unit; it says {unit}"] * bool(unit)
     if not cells.all():
         return sigma * factors
     usual = sorted(axes, key=AXES.index)
@@ -182,20 +202,8 @@ def widths_in_frame_order(
     return widths
 
 
-def _unit(source: str, vector: Stored) -> str | None:
-    return unit_named(vector.unit) or meaning(source).unit or vector.unit or None
-
-
-def _factor(axis: Axis, unit: str | None) -> float:
-    """Image axes keep the file's unit, whatever it is; a radar's must agree with each other."""
-    if unit is None or axis.name not in _FACTORS:
-        return 1.0
-    if unit not in _FACTORS[axis.name]:
-        raise ValueError(
-            f"the unit of {axis.source!r} is {unit!r}, which is not known for {axis.name}; "
-            f"give --axes with {axis.name}=START:STEP in metres, m/s or radians"
-        )
-    return _FACTORS[axis.name][unit]
+def _unit(source: str, vector: Stored) -> str:
+    return vector.unit or meaning(source).unit or ""
 
 
 def _evident_angle_unit(name: str, values: np.ndarray, notes: list[str]) -> str:
@@ -214,12 +222,3 @@ def _evident_angle_unit(name: str, values: np.ndarray, notes: list[str]) -> str:
     if not is_round(np.degrees(np.diff(values)), 0.05):
         notes.append(f"{span}, read as radians (--bearing-unit)")
     return "rad"
-
-
-def _warn_of_sign(axis: Axis) -> None:
-    way, other = ("closes", "range_rate") if axis.name == "doppler" else ("recedes", "doppler")
-    warnings.warn(
-        f"{axis.source!r} is read as positive for a target that {way}"
-        f"; if it is the other way, name it {other} in --axes",
-        stacklevel=2,
-    )

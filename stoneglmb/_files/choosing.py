@@ -1,33 +1,27 @@
 """Which array holds the frames, which of the others belong to it, and which holds its times."""
 
-from __future__ import annotations
-
 import fnmatch
 import re
-from collections.abc import Mapping
 
-from natsort import natsorted
-
-from .names import TIME_UNITS, find, listed, meaning, unit_named
-from .stored import Stored, stacked
+from .names import find, in_order, listed, meaning
+from .stored import Arrays, Stored, stacked
+from .units import unit_named
 
 
-def choose_frames(
-    arrays: Mapping[str, Stored], option: str | None
-) -> tuple[str, Stored, dict[str, Stored]]:
+def choose_frames(arrays: Arrays, option: str | None) -> tuple[str, Stored, Arrays]:
     """Return the frames' name, the frames, and the arrays that may describe them, nearest first."""
     candidates = _candidates(arrays)
     if option is not None and option not in arrays and "*" in option:
-        parts = natsorted(fnmatch.filter(arrays, option)) or [find(option, list(arrays))]
+        parts = in_order(fnmatch.filter(arrays, option)) or [find(option, list(arrays))]
         name, frames = option, stacked("time", [arrays[part] for part in parts])
     else:
         name = find(option, list(arrays)) if option is not None else _likeliest(arrays, candidates)
         parts, frames = [name], arrays[name]
-    others = {other: arrays[other] for other in arrays if other not in parts}
+    others = {n: each for n, each in arrays.items() if n not in parts and each is not frames}
     return name, frames, _own(others, name, frames)
 
 
-def _own(arrays: dict[str, Stored], name: str, frames: Stored) -> dict[str, Stored]:
+def _own(arrays: Arrays, name: str, frames: Stored) -> Arrays:
     """Leave out what belongs to other frames, or is said again nearer to these."""
     leaf = name.rpartition("/")[2]
     rivals = [
@@ -39,7 +33,7 @@ def _own(arrays: dict[str, Stored], name: str, frames: Stored) -> dict[str, Stor
     ]
     groups = {group + "/" for rival in rivals for group in (rival, rival.rpartition("/")[0])}
     foreign = tuple(group for group in groups if not name.startswith(group))
-    own: dict[str, Stored] = {}
+    own: Arrays = {}
     said: dict[str | None, int] = {}  # the nearness of the first array of each role
     for other in sorted(arrays, key=lambda other: -_nearness(other, name)):
         stored, role, near = arrays[other], meaning(other).role, _nearness(other, name)
@@ -51,7 +45,8 @@ def _own(arrays: dict[str, Stored], name: str, frames: Stored) -> dict[str, Stor
         is_beaten = said.get(role, 0) > near or (is_aside and said.get(topic, 0) > near)
         if role and (fits or role in ("rate", "interval")):
             said = {role: near, topic: near, **said}
-        if not is_beaten:
+        is_link = role and role in [meaning(n).role for n, each in own.items() if each is stored]
+        if not is_beaten and not is_link:
             own[other] = stored
     return own
 
@@ -62,7 +57,7 @@ def _nearness(name: str, frames: str) -> int:
     return sum(groups[:n] == frames.split("/")[:n] for n in range(1, len(groups) + 1))
 
 
-def _candidates(arrays: Mapping[str, Stored]) -> list[str]:
+def _candidates(arrays: Arrays) -> list[str]:
     roles = {name: meaning(name).role for name in arrays}
     return [
         name
@@ -74,7 +69,7 @@ def _candidates(arrays: Mapping[str, Stored]) -> list[str]:
     ]
 
 
-def _likeliest(arrays: Mapping[str, Stored], candidates: list[str]) -> str:
+def _likeliest(arrays: Arrays, candidates: list[str]) -> str:
     named = [name for name in arrays if meaning(name).role == "frames"]
     exact = [name for name in candidates if name.lower().rpartition("/")[2] == "frames"]
     found = exact or [name for name in candidates if name in named] or candidates or named
@@ -84,27 +79,25 @@ def _likeliest(arrays: Mapping[str, Stored], candidates: list[str]) -> str:
     spans = {name: set(arrays[name].dimensions) for name in found}
     widest = max(spans.values(), key=len, default=set())
     found = [name for name in found if "" in spans[name] or not spans[name] < widest]
+    found = list({id(arrays[name]): name for name in found[::-1]}.values())[::-1]  # less the links
     if len(found) > 1:
         series = {re.sub(r"\d+", "*", name) for name in found}
         joined = f", or --frames '{min(series)}' if each is one scan" * (len(series) == 1)
         raise ValueError(f"the frames could be any of {listed(found)}; give --frames NAME{joined}")
     if not found:
-        raise ValueError(
-            f"no array has two or more axes (arrays: {listed(list(arrays))}); give --frames NAME"
-        )
+        shown = listed(list(arrays))
+        raise ValueError(f"no array has two or more axes (arrays: {shown}); give --frames NAME")
     return found[0]
 
 
 def holds_times(stored: Stored) -> bool:
     """Tell whether an array's type or attributes say that it holds times, whatever its name."""
-    marked = (
-        stored.attributes.get("standard_name") == "time" or stored.attributes.get("axis") == "T"
-    )
-    unit = unit_named(stored.unit.partition(" since ")[0])
-    return marked or stored.dtype.kind in "Mm" or unit in TIME_UNITS
+    marks = stored.attributes.get("standard_name"), stored.attributes.get("axis")
+    is_timed = unit_named(stored.unit, "s") or " since " in stored.unit.lower()
+    return bool(marks[0] == "time" or marks[1] == "T" or stored.dtype.kind in "Mm" or is_timed)
 
 
-def choose_time(arrays: Mapping[str, Stored], frames: Stored, option: str | None) -> str | None:
+def choose_time(arrays: Arrays, frames: Stored, option: str | None) -> str | None:
     """Return the name of the array of times, if there is one."""
     if option is not None:
         return find(option, list(arrays))

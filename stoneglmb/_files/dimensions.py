@@ -1,8 +1,7 @@
 """What each named axis of the frames is, and the removal of those that are not time or space."""
 
-from __future__ import annotations
-
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from .axes import axes_in_file
 from .choosing import holds_times
 from .names import AXES, RADAR_AXES, dimension_role, meaning
 from .options import Options
-from .stored import Index, Stored
+from .stored import Arrays, Index, Stored
 
 COLOUR_NOTE = "colour is converted to grey"
 _LUMA = np.array([299, 587, 114])
@@ -23,9 +22,14 @@ def grey(pixels: np.ndarray) -> np.ndarray:
     return (pixels[..., :3] @ _LUMA / 1000).astype(np.float32)
 
 
-def selected(
-    frames: Stored, arrays: dict[str, Stored], options: Options, notes: list[str]
-) -> Stored:
+def upright(pixels: np.ndarray, orientation: Any, row_axis: int = 0) -> np.ndarray:
+    """Turn and mirror a picture as its orientation in TIFF and EXIF, from 1 to 8, says."""
+    pixels = pixels.swapaxes(row_axis, row_axis + 1) if orientation in (5, 6, 7, 8) else pixels
+    pixels = np.flip(pixels, row_axis) if orientation in (3, 4, 7, 8) else pixels
+    return np.flip(pixels, row_axis + 1) if orientation in (2, 3, 6, 7) else pixels
+
+
+def selected(frames: Stored, arrays: Arrays, options: Options, notes: list[str]) -> Stored:
     """Apply ``select`` and ``sensor`` to the frames, and to the arrays that share their axes."""
     choices = {_axis_named(key, frames): value for key, value in (options.select or {}).items()}
     clocks = [
@@ -62,7 +66,7 @@ def _axis_named(key: str, frames: Stored) -> int:
     raise ValueError(f"--select names {key!r}, but the frames are {described(frames)}")
 
 
-def _position(value: str | int, frames: Stored, axis: int, arrays: dict[str, Stored]) -> int:
+def _position(value: str | int, frames: Stored, axis: int, arrays: Arrays) -> int:
     """Take a whole number as a place from 0, and other text as one of the axis's labels."""
     name, count = frames.dimensions[axis], frames.shape[axis]
     if str(value).isdecimal() and int(value) < count:
@@ -73,11 +77,11 @@ def _position(value: str | int, frames: Stored, axis: int, arrays: dict[str, Sto
     raise ValueError(f"there is no {name or 'sensor'} {value}; they are numbered 0 to {count - 1}")
 
 
-def _along(dimension: str, arrays: dict[str, Stored]) -> dict[str, Stored]:
+def _along(dimension: str, arrays: Arrays) -> Arrays:
     return {n: each for n, each in arrays.items() if dimension and each.dimensions == (dimension,)}
 
 
-def _take(frames: Stored, arrays: dict[str, Stored], axis: int, position: int) -> Stored:
+def _take(frames: Stored, arrays: Arrays, axis: int, position: int) -> Stored:
     dimension = frames.dimensions[axis]
     for name, stored in arrays.items():
         if dimension and dimension in stored.dimensions:
@@ -91,9 +95,7 @@ def described(frames: Stored) -> str:
     return " x ".join(f"{length} {name}".strip() for length, name in pairs)
 
 
-def in_time_and_space(
-    frames: Stored, arrays: dict[str, Stored], options: Options, notes: list[str]
-) -> Stored:
+def in_time_and_space(frames: Stored, arrays: Arrays, options: Options, notes: list[str]) -> Stored:
     """Rename each dimension "time", one of `AXES`, or "" if that is not known. No other is left."""
     roles = _roles(frames, arrays)
     if options.time_axis is not None and -len(roles) <= options.time_axis < len(roles):
@@ -126,7 +128,7 @@ def _rises(vector: Stored) -> bool:
     return bool(np.all(values[1:] > values[:-1]))
 
 
-def _roles(frames: Stored, arrays: dict[str, Stored]) -> list[str]:
+def _roles(frames: Stored, arrays: Arrays) -> list[str]:
     roles, claims = [], []  # a claim to be time: by name, by coordinate, or by counting frames
     for name in frames.dimensions:
         role, along = dimension_role(name), _along(name, arrays)
@@ -176,7 +178,7 @@ def _refuse(frames: Stored, roles: list[str]) -> None:
 
 
 def without_spare_axes(
-    frames: Stored, scans: int | None, arrays: dict[str, Stored], options: Options, notes: list[str]
+    frames: Stored, scans: int | None, arrays: Arrays, options: Options, notes: list[str]
 ) -> Stored:
     """Among unnamed axes, merge colours and drop inner ones of length one."""
     if options.axes is not None:

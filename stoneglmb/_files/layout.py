@@ -1,17 +1,13 @@
 """Which axis of the frames is time, and what the others are: by name, or else by length."""
 
-from __future__ import annotations
-
 import itertools
-import warnings
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from .axes import Axis, axes_from_option, axes_in_file
 from .dimensions import described
 from .names import AXES, RADAR_AXES, listed, meaning
 from .options import Options
-from .stored import Stored
+from .stored import Arrays, Stored, warn
 
 _UNNAMED = {1: ("range",), 2: ("y", "x"), 3: ("z", "y", "x")}
 
@@ -23,9 +19,7 @@ class Layout(NamedTuple):
     axes: tuple[Axis, ...]
 
 
-def choose_layout(
-    frames: Stored, scans: int | None, arrays: Mapping[str, Stored], options: Options
-) -> Layout:
+def choose_layout(frames: Stored, scans: int | None, arrays: Arrays, options: Options) -> Layout:
     """Match the times and the vectors to the array's axes, by their names and their lengths."""
     time_axes = _possible_time_axes(frames, scans, options.time_axis)
     if options.axes is not None:
@@ -117,14 +111,12 @@ def _settle(layouts: list[Layout], frames: Stored, *, timed: bool) -> Layout:
     if len({layout.time_axis for layout in layouts}) > 1:
         looks_time_last = len(shape) == 3 and shape[0] == shape[1] != shape[2]
         if not timed and (looks_time_last or frames.attributes.get("matlab")):
-            raise ValueError(
-                f"nothing says which axis of shape {shape} is time; give --time-axis 0 or -1"
-            )
+            doubt = f"nothing says which axis of shape {shape} is time"
+            raise ValueError(f"{doubt}; give --time-axis 0 or -1")
         if timed:
-            warnings.warn(
+            warn(
                 f"several axes of shape {shape} could be time; axis {best.time_axis} is taken "
-                "(--time-axis)",
-                stacklevel=2,
+                "(--time-axis)"
             )
     rivals = [layout.axes for layout in layouts[1:] if layout.time_axis == best.time_axis]
     for axes in rivals:
@@ -135,5 +127,5 @@ def _settle(layouts: list[Layout], frames: Stored, *, timed: bool) -> Layout:
             )
     if rivals and best.axes[0].name in RADAR_AXES:
         order = ",".join(axis.name for axis in best.axes)
-        warnings.warn(f"axes of equal length are taken in the order {order} (--axes)", stacklevel=2)
+        warn(f"axes of equal length are taken in the order {order} (--axes)")
     return best

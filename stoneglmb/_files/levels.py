@@ -1,14 +1,13 @@
 """Whether a radar's cells hold power, amplitude or decibels."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from .names import meaning, unit_named
+from .names import meaning
 from .recording import Frames, spread
 from .stored import Stored
+from .units import unit_named
 
 _GROUP = 32  # values that share a noise floor: one cell's over time, or failing that neighbours'
 _CELLS_READ = 2**22
@@ -31,7 +30,7 @@ def checked_units(
 
 def _marked_units(name: str, stored: Stored, is_radar: bool) -> str | None:
     marks = (unit_named(stored.unit), meaning(name).unit)
-    if "db" in marks:
+    if "db" in marks or stored.unit.lower().startswith(("db", "decibel")):  # as in "dB re 1 uPa"
         return "db"
     if is_radar and name.lower().rpartition("/")[2] in ("amplitude", "magnitude"):
         return "amplitude"

@@ -8,7 +8,5 @@ MAX_UNSTREAMED_BYTES = 2**31  # of an array that can only be loaded whole
 
 # Not limits, but the memory that streaming may use.
 BLOCK_BYTES = 2**22
-RAW_BLOCK_BYTES = (
-    2**18
-)  # a read costs little where nothing is unpacked, and this stays in the cache
+RAW_BLOCK_BYTES = 2**18  # where nothing is unpacked, so that a block stays in the cache
 STRIDED_BLOCK_BYTES = 2**26

@@ -1,15 +1,16 @@
-"""What people call the arrays of a recording, and the units they put in the names."""
-
-from __future__ import annotations
+"""What people call the arrays of a recording, and what the numbers in such names mean."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
+
+import numpy as np
+from natsort import natsorted, ns
+
+from .units import unit_named
 
 AXES = ("range", "doppler", "range_rate", "doppler_bin", "bearing", "elevation", "z", "y", "x")
 RADAR_AXES = AXES[:6]  # each in its usual order
-SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "day": 86400}
-TIME_UNITS = tuple(SECONDS)
-METRES = {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 
 _SYNONYMS = {
     "frames": "frames frame data cube datacube radarcube power amplitude magnitude intensity "
@@ -41,8 +42,10 @@ _SYNONYMS = {
 }
 _ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.split()}
 _FILLER = "axis|grid|bins?|cells?|cent(?:er|re)s?|vec|vector|values|vals|coords?"
-_CLOCKS = "elapsed acquisition acq relative rel absolute abs unix posix gps utc local obs sample"
+_CLOCKS = "in elapsed acquisition acq relative rel absolute abs unix posix epoch gps utc gmt local"
+_CLOCKS += " obs sample"
 _DAY_COUNTS = ("datenum", "mjd", "jd")
+_DATE = ("year", "month", "week")  # An array of such a name is a part of a date.
 
 # What an axis may be called, beyond the names of its vector.
 _DIMENSIONS = {
@@ -58,34 +61,6 @@ _DIMENSIONS = {
 }
 _DIMENSION_ROLES = {word: role for role, words in _DIMENSIONS.items() for word in words.split()}
 
-_SPELLINGS = {
-    "s": "s sec secs second seconds",
-    "ms": "ms msec millis millisecond milliseconds",
-    "us": "us µs μs usec microsecond microseconds",
-    "ns": "ns nsec nanosecond nanoseconds",
-    "min": "min mins minute minutes",
-    "h": "h hr hrs hour hours",
-    "day": "d day days",
-    "m": "m meter meters metre metres",
-    "km": "km kilometer kilometers kilometre kilometres",
-    "cm": "cm centimeter centimetre",
-    "mm": "mm millimeter millimetre",
-    "um": "um µm μm micron microns micrometer micrometre",
-    "nm": "nm nanometer nanometre",
-    "ft": "ft feet",
-    "nmi": "nmi",
-    "px": "px pixel pixels",
-    "m/s": "mps ms1",
-    "km/h": "kmh kph kmph kmh1",
-    "kn": "kn kt kts knot knots",
-    "hz": "hz khz",
-    "rad": "rad radian radians",
-    "deg": "deg degs degree degrees °",
-    "db": "db dbm dbw dbfs dbsm dbz decibel decibels",
-    "power": "w mw watt watts lin linear",
-}
-_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-
 
 class Meaning(NamedTuple):
     """What a name says: ``"Azimuth (deg)"`` has the role bearing and the unit deg."""
@@ -96,20 +71,26 @@ class Meaning(NamedTuple):
 
 def meaning(name: str) -> Meaning:
     """Interpret an array's name, ignoring case, punctuation and the group it is in."""
+    # What is in brackets at the end is a unit, known or not, less any words that name the clock.
+    if split := re.fullmatch(rf"(?i)(.+?) *[(\[](?!{_FILLER}|\d+.$)([^()\[\]]+)[)\]]", name):
+        unit = " ".join(word for word in split[2].split() if word.lower() not in _CLOCKS.split())
+        if (role := meaning(split[1]).role) in ("time", "interval", "rate", "pixel_size", *AXES):
+            return Meaning(role, unit_named(unit) or unit or meaning(split[1]).unit)
     leaf = re.sub(r"\b(k?m)/([sh])\b", r"\1p\2", name).rpartition("/")[2]
     words = re.findall(r"[^\W_]+|°", re.sub(r"([a-z])([A-Z][a-z])", r"\1 \2", leaf).lower())
     if "".join(words) in _DAY_COUNTS:
         return Meaning("time", "".join(words))
-    if len(words) == 1 and len(leaf) > 3 and _UNITS.get(words[0]) in SECONDS:  # "minutes"
-        return Meaning("time", _UNITS[words[0]])
+    if len(words) == 1 and len(leaf) > 3 and unit_named(words[0], "s") and words[0] not in _DATE:
+        return Meaning("time", unit_named(words[0]))  # as in "minutes"
     if len(words) > 1 and {"time", "timestamp"} & set(words):  # "elapsed_time_in_ms"
-        words = [word for word in words if word not in (*_CLOCKS.split(), "in")]
+        words = [word for word in words if word not in _CLOCKS.split()]
     for count in range(min(3, len(words))):
-        stem, tail = "".join(words[: len(words) - count]), "".join(words[len(words) - count :])
+        stem, tail = "".join(words[: len(words) - count]), words[len(words) - count :]
         role = _ROLES.get(stem) or _ROLES.get(re.sub(f"(?:{_FILLER})$", "", stem))
-        if role and (not tail or tail in _UNITS):
-            return Meaning(role, _UNITS.get(tail))
-    return Meaning(None, "db" if words and _UNITS.get(words[-1]) == "db" else None)
+        unit = ("/" if count == 2 and unit_named(tail[0], "m") else "").join(tail)  # as in "cm_s"
+        if role and (not tail or unit in _DAY_COUNTS or all(map(unit_named, unit.split("/")))):
+            return Meaning(role, unit_named(unit) or unit or None)
+    return Meaning(None, unit_named(words[-1], "db") if words else None)
 
 
 def dimension_role(name: str) -> str | None:
@@ -123,15 +104,34 @@ def dimension_role(name: str) -> str | None:
     return _DIMENSION_ROLES.get(stem, _DIMENSION_ROLES.get(stem.removesuffix("s")))
 
 
-def unit_named(text: str) -> str | None:
-    """Return the short name of a unit as a file's attribute spells it."""
-    return _UNITS.get(re.sub(r"[^\w°]|_", "", text.lower().replace("/", "p")))
-
-
 def time_unit_ending(name: str) -> str | None:
     """Return the unit of time that any name ends in, as "since start (ms)" does."""
     *start, last = re.split(r"[\W_]+", name.rstrip(")] "))
-    return unit_named(last) if unit_named(last) in SECONDS and (start or len(last) > 1) else None
+    return unit_named(last, "s") if start or len(last) > 1 else None
+
+
+def in_order(names: Collection[str]) -> list[str]:
+    """Sort as a person would: ``2`` before ``10``, and ``t_0.25`` before ``t_0.5``."""
+    return natsorted(names, alg=ns.IGNORECASE | (ns.FLOAT | ns.NOEXP) * has_decimals(names))
+
+
+def has_decimals(names: Collection[str]) -> bool:
+    """Tell whether a point between digits is a decimal mark, and not the start of a count."""
+    if any(re.search(r"\d\.\d+\.\d", name) for name in names):
+        return False
+    found = [re.findall(r"(?<=\d)\.(\d+) ?([^\W\d_]*)", name) for name in names]
+    for field in range(max(map(len, found), default=0)):
+        digits, units = zip(*{each[field] for each in found if len(each) > field}, strict=True)
+        counts, widths = np.sort(np.array(digits, float)), sorted(map(len, digits))
+        # Decimals of unequal length do not end in 0, and they range over most of their values.
+        if any(len(each) > widths[0] and each.endswith("0") for each in digits):
+            return False
+        steps = np.diff(counts)
+        is_even = len(steps) > 1 and np.mean(steps == steps.min()) > 0.5 and steps.min() > 0
+        is_even = is_even and (widths[0] == widths[-1] or np.ptp(steps) == 0)
+        if is_even and np.ptp(counts) < 10 ** widths[-1] / 4 and not unit_named(units[0], "s"):
+            return False
+    return any(found)
 
 
 def find(name: str, names: list[str]) -> str:

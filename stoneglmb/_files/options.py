@@ -1,7 +1,5 @@
 """The options that settle what a file leaves open."""
 
-from __future__ import annotations
-
 import difflib
 import math
 from collections.abc import Mapping, Sequence, Sized

@@ -1,36 +1,28 @@
 """From a path or arrays to a `Recording`."""
 
-from __future__ import annotations
-
 import math
 import os
-import warnings
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .axes import Axis, centres, widths_in_frame_order, with_pixel_size
+from .axes import Axis, centres, take_psf_sigma, with_pixel_size
 from .choosing import choose_frames, choose_time
-from .clock import (
-    check_order,
-    counted_clock,
-    read_clock,
-    stated_interval,
-    stated_unit,
-    without_holes,
-)
+from .clock import EPOCH, check_order, counted_clock, read_clock, stated_interval, without_holes
 from .dimensions import in_time_and_space, selected, without_spare_axes
 from .formats import open_arrays
-from .formats.in_memory import open_in_memory
+from .formats.in_memory import open_in_memory, pandas_arrays
 from .layout import Layout, choose_layout
 from .levels import checked_units
 from .limits import MAX_CELLS, MAX_SCANS
-from .names import AXES, METRES, RADAR_AXES, listed, meaning, unit_named
+from .names import AXES, RADAR_AXES, listed, meaning
 from .options import Options, checked_options
-from .recording import Extras, Frames, Recording
-from .stored import Stored, blaming
+from .recording import Frames, Recording
+from .stored import Arrays, Stored, blaming, warn
+from .units import size_of, unit_named
 
 
 def read_recording(source: Any, /, *, as_stored: bool = False, **options: Any) -> Recording:
@@ -44,20 +36,24 @@ def read_recording(source: Any, /, *, as_stored: bool = False, **options: Any) -
     name = os.fspath(source) if is_path else "the data"
     notes: list[str] = []
     with blaming(name):
+        if hasattr(type(source), "iloc") and source.ndim == 2:
+            source = pandas_arrays(source, settings.time, notes)
         arrays = open_arrays(Path(source), settings, notes) if is_path else open_in_memory(source)
         return _interpret(name, arrays, settings, as_stored, notes)
 
 
 def _interpret(
-    name: str, everything: dict[str, Stored], options: Options, as_stored: bool, notes: list[str]
+    name: str, everything: Arrays, options: Options, as_stored: bool, notes: list[str]
 ) -> Recording:
     frames_name, stored, arrays = choose_frames(everything, options.frames)
     _check_numbers(frames_name, stored)
-    others = [] if "*" in frames_name else sorted(everything.keys() - {frames_name, *arrays})
+    others = [] if "*" in frames_name else sorted(everything.keys() - {*arrays})
+    others = [key for key in others if everything[key] is not stored]
     asked = f"{options.time if isinstance(options.time, str) else ''} {options.axes}"
     arrays |= {key: everything[key] for key in others if key in asked}  # from any group
     if not isinstance(options.time, (str, type(None))):
-        arrays["time"], options = Stored.of(options.time), replace(options, time="time")
+        arrays["time"] = replace(open_in_memory({"t": options.time})["t"], dimensions=())
+        options = replace(options, time="time")
     stored = in_time_and_space(selected(stored, arrays, options, notes), arrays, options, notes)
     time_name, times = _take_times(arrays, stored, options)
     scans = None if times is None else times.size
@@ -67,7 +63,10 @@ def _interpret(
     spacing = stored.attributes.get("spacing") or _take_spacing(arrays)
     sized = with_pixel_size(layout.axes, spacing, options.pixel_size, notes)
     frames = Frames(stored, layout.time_axis, name)
-    _check_limits(frames)
+    if (cells := math.prod(frames.shape)) > MAX_CELLS:
+        raise ValueError(f"a frame has {cells:,} cells; the limit is {MAX_CELLS:,}")
+    if len(frames) > MAX_SCANS:
+        raise ValueError(f"there are {len(frames):,} scans; the limit is {MAX_SCANS:,}")
 
     axes, factors = {}, []
     for axis, length in zip(sized, frames.shape, strict=True):
@@ -78,10 +77,10 @@ def _interpret(
     guessed = _note_layout(layout, stored, times, options, notes)
 
     if times is not None and options.interval is None:
-        unit = options.time_unit or stated_unit(arrays)
-        clock = without_holes(read_clock(time_name, times, unit, notes), frames)
+        clock = read_clock(time_name, times, options.time_unit, arrays, notes)
+        clock = without_holes(clock, frames)
     else:
-        interval = options.interval or stated_interval(arrays)
+        interval = options.interval or stated_interval(arrays, options.time_unit)
         clock = counted_clock(arrays, len(frames), interval or 1)
         if interval is None:
             guessed.add("time")
@@ -98,10 +97,13 @@ def _interpret(
         kind = {"db": "dB", "amplitude": "amplitude"}.get(units or "", "complex")
         notes.append(f"{kind} samples are converted to power")
 
-    sigma = _take_psf_sigma(arrays, len(axes))
+    sigma, extras = take_psf_sigma(arrays, axes, factors, notes), {}
+    for key in [key for key in arrays if meaning(key).role == "bearing_time"][:1]:
+        seconds = size_of(arrays[key].unit or meaning(key).unit or "s", "s", f"save {key!r} in s")
+        extras["bearing_time"] = arrays.pop(key).load() * seconds
     # Attributes and lone numbers are not worth a mention.
     unread = [key for key, each in arrays.items() if each.size > 1 or each.dtype.hasobject]
-    unread = [key for key in unread if meaning(key).role not in ("bearing_time", "counter")]
+    unread = [key for key in unread if meaning(key).role != "counter"]
     unread = [key for key in unread if not arrays[key].attributes.get("is_counter")]
     if unread := unread + [key for key in others if everything[key].size > 1 and key not in asked]:
         notes.append(f"left unread: {listed(unread)}")
@@ -109,14 +111,14 @@ def _interpret(
         name=name,
         frames=frames,
         time=clock.time,
-        start=clock.start,
+        start=EPOCH + timedelta(seconds=clock.origin),
         time_origin=clock.origin,
         axes=axes,
-        psf_sigma=None if sigma is None else widths_in_frame_order(sigma, axes, factors, notes),
+        psf_sigma=sigma,
         units="power" if units else None,
         dtype=stored.dtype,
         guessed=frozenset(guessed),
-        extras=Extras(arrays, name),
+        extras=extras,
         notes=list(dict.fromkeys(notes)),
     )
 
@@ -130,16 +132,7 @@ def _check_numbers(name: str, stored: Stored) -> None:
         raise ValueError(f"{name!r} has shape {stored.shape}; frames need scans and cells")
 
 
-def _check_limits(frames: Frames) -> None:
-    if (cells := math.prod(frames.shape)) > MAX_CELLS:
-        raise ValueError(f"a frame has {cells:,} cells; the limit is {MAX_CELLS:,}")
-    if len(frames) > MAX_SCANS:
-        raise ValueError(f"there are {len(frames):,} scans; the limit is {MAX_SCANS:,}")
-
-
-def _take_times(
-    arrays: dict[str, Stored], frames: Stored, options: Options
-) -> tuple[str, Stored | None]:
+def _take_times(arrays: Arrays, frames: Stored, options: Options) -> tuple[str, Stored | None]:
     name = choose_time(arrays, frames, options.time)
     if name is None or (options.interval is not None and arrays[name].size not in frames.shape):
         return "time", None
@@ -148,7 +141,7 @@ def _take_times(
     return name, arrays.pop(name)
 
 
-def _take_spacing(arrays: dict[str, Stored]) -> dict[str, tuple[float, str]]:
+def _take_spacing(arrays: Arrays) -> dict[str, tuple[float, str]]:
     for name, stored in arrays.items():
         role, unit = meaning(name)
         if role == "pixel_size" and stored.size <= 3 and stored.dtype.kind in "iuf":
@@ -163,6 +156,12 @@ def _note_layout(
 ) -> set[str]:
     axis, names = layout.time_axis, list(stored.dimensions)
     bare = all(each.vector is None for each in layout.axes) and options.axes is None
+    is_picture = "picture" in stored.attributes and len(names) == 2 and options.time_axis is None
+    if is_picture and bare and times is None:
+        raise ValueError(
+            "one picture is not a recording; give the folder that holds them all, "
+            "or --time-axis 0 if each of its rows is a scan"
+        )
     if names.pop(axis) != "time" and (axis or (bare and times is None)):
         notes.append(f"the {stored.shape[axis]} scans run along axis {axis} (--time-axis)")
     if bare and options.pixel_size is None:
@@ -170,36 +169,30 @@ def _note_layout(
         notes.append(f"the axes have no centres, so they are taken as {taken}, in cells (--axes)")
     depth = int(not axis)
     if bare and len(names) == 3 and not names[0] and stored.shape[depth] <= 4:
-        warnings.warn(
+        warn(
             f"axis {depth} of shape {stored.shape} is taken as z; if it counts channels, "
-            f"choose one with --select {depth}=0",
-            stacklevel=2,
+            f"choose one with --select {depth}=0"
         )
     return {"axes"} if bare and not all(name in AXES for name in names) else set()
 
 
 def _warn_of_mixed_units(axes: tuple[Axis, ...]) -> None:
-    units = {a.name: unit_named(a.vector.unit) for a in axes if a.vector and a.name in "zyx"}
-    if len(set(units.values()) & set(METRES)) > 1:
+    units = {a.name: a.vector.unit or meaning(a.source or "").unit for a in axes if a.vector}
+    units = {name: unit_named(u) or u for name, u in units.items() if u and name in "zyx"}
+    if len({unit.partition("_")[0] for unit in units.values() if unit}) > 1:  # as in degrees_east
         told = ", ".join(f"{name} in {unit}" for name, unit in units.items())
-        warnings.warn(f"the axes differ in unit ({told}), and keep them (--axes)", stacklevel=2)
+        warn(f"the axes differ in unit ({told}), and keep them (--axes)")
 
 
-def _warn_of_unused_vectors(arrays: dict[str, Stored], frames: Frames, guessed: set[str]) -> None:
+def _warn_of_unused_vectors(arrays: Arrays, frames: Frames, guessed: set[str]) -> None:
     for name, stored in arrays.items():
+        is_ray = meaning(name).role in ("bearing", "elevation") and stored.dimensions == ("time",)
+        if is_ray and stored.dtype.kind == "f" and np.ptp(stored.load()) > 1:  # as in CfRadial
+            doubt = f"{name!r} changes from scan to scan, and is ignored"
+            warn(f"{doubt}; if these are rays, make a frame of each sweep")
         if stored.rank != 1 or meaning(name).role or stored.attributes.get("is_counter"):
             continue
         if "time" in guessed and stored.size == len(frames):
-            warnings.warn(f"if {name!r} holds the times, give --time {name}", stacklevel=2)
+            warn(f"if {name!r} holds the times, give --time {name}")
         elif "axes" in guessed and stored.size in frames.shape:
-            warnings.warn(f"if {name!r} holds an axis's centres, name it in --axes", stacklevel=2)
-
-
-def _take_psf_sigma(arrays: dict[str, Stored], count: int) -> np.ndarray | None:
-    name = next((name for name in arrays if meaning(name).role == "psf_sigma"), None)
-    if name is None:
-        return None
-    sigma = arrays.pop(name).load().astype(float).ravel()
-    if len(sigma) not in (1, count) or not np.all((sigma > 0) & np.isfinite(sigma)):
-        raise ValueError(f"{name!r} must be one positive width for each of {count} axes")
-    return sigma * np.ones(count)
+            warn(f"if {name!r} holds an axis's centres, name it in --axes")

@@ -1,21 +1,18 @@
 """A sequence of frames, with their times and the centres of their cells."""
 
-from __future__ import annotations
-
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
 
+from .attributes import NETCDF_FILL
 from .formats.raw import has_room, restacked
 from .limits import STRIDED_BLOCK_BYTES
-from .stored import Stored, blaming
+from .stored import Stored, blaming, warn
 
 _MOST_PASSES = 3
-_FILL = 9.969209968386869e36  # NetCDF's mark of a missing cell, which outlives conversions
 
 
 class Frames:
@@ -93,11 +90,11 @@ class Frames:
                 cells = 10 ** (cells.astype(float) / 10)
             narrow = np.can_cast(cells.dtype, np.float32)
             frame = np.asarray(cells, np.float32 if narrow else np.float64, order="C")
-        if max(np.fmax.reduce(frame, None), -np.fmin.reduce(frame, None)) >= _FILL:
-            missing = np.isinf(frame) | (frame == _FILL)
+        if max(np.fmax.reduce(frame, None), -np.fmin.reduce(frame, None)) >= NETCDF_FILL:
+            missing = np.isinf(frame) | (frame == NETCDF_FILL)
             if np.isinf(frame).any() and not self._warned:
                 self._warned = True
-                warnings.warn(f"{self._name}: infinite cells are read as missing", stacklevel=2)
+                warn(f"{self._name}: infinite cells are read as missing")
             frame = np.where(missing, frame.dtype.type("nan"), frame)
         return frame
 
@@ -116,7 +113,7 @@ class Recording:
     units: str | None  # "power" if the file or an option vouches for that
     dtype: np.dtype  # as stored
     guessed: frozenset[str]  # of "time" and "axes", those that the file does not give
-    extras: Mapping[str, np.ndarray]  # the file's other arrays, read on demand
+    extras: Mapping[str, np.ndarray]  # "bearing_time" in seconds, if the file has it
     notes: list[str]
 
     @property
@@ -143,24 +140,3 @@ class Recording:
 def spread(scans: int, count: int) -> np.ndarray:
     """Return at most `count` scan numbers from the first to the last."""
     return np.linspace(0, scans - 1, min(count, scans)).round().astype(int)
-
-
-class Extras(Mapping[str, np.ndarray]):
-    """Arrays that are read only if someone asks."""
-
-    def __init__(self, arrays: Mapping[str, Stored], name: str):
-        self._arrays, self._name = arrays, name
-
-    def __getitem__(self, key: str) -> np.ndarray:
-        stored = self._arrays[key]
-        with blaming(self._name):
-            return stored.load()
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._arrays
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._arrays)
-
-    def __len__(self) -> int:
-        return len(self._arrays)

@@ -1,7 +1,5 @@
 """What kind of file a path is, by its first bytes and only failing those by its suffix."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 
@@ -26,7 +24,7 @@ _SUFFIXES = {
     "table": TABLE_SUFFIXES,
     "picture": PICTURE_SUFFIXES,
     "matlab": (".mat",),  # version 4 has no signature
-    "video": (".mp4", ".mov", ".avi", ".mkv", ".wmv", ".mts", ".mpg"),
+    "video": (".mp4", ".mov", ".avi", ".mkv", ".wmv", ".mts", ".m2ts", ".ts", ".mpg"),
 }
 
 

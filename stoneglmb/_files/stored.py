@@ -5,8 +5,12 @@ from __future__ import annotations
 import contextlib
 import importlib
 import math
+import warnings
+import weakref
 from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -15,6 +19,8 @@ import numpy as np
 from .limits import BLOCK_BYTES, MAX_UNSTREAMED_BYTES
 
 Index = tuple[slice, ...]
+IS_QUIET = ContextVar("is_quiet", default=False)
+_SAVE = "save it as an array of numbers"
 
 
 @dataclass(frozen=True)
@@ -37,17 +43,17 @@ class Stored:
     def of(cls, array: Any, **details: Any) -> Stored:
         """Wrap an array, or anything that is sliced like one."""
         if not isinstance(getattr(array, "dtype", None), np.dtype):
-            array = np.asarray(array)
+            array = np.ma.asarray(array) if isinstance(array, (list, tuple)) else np.asarray(array)
         chunks = getattr(array, "chunks", None) or ()  # Dask lists every chunk's length
         details.setdefault("chunks", [int(np.max(lengths)) for lengths in chunks])
-        return cls(tuple(array.shape), array.dtype, array.__getitem__, **details)
+        return cls(tuple(array.shape), array.dtype, lambda index: _plain(array[index]), **details)
 
     @classmethod
-    def opaque(cls, what: str, shape: tuple[int, ...] = ()) -> Stored:
+    def opaque(cls, what: str, shape: tuple[int, ...] = (), remedy: str = _SAVE) -> Stored:
         """Stand for something unreadable, which is an error only if it turns out to be needed."""
 
         def refuse(index: Index) -> np.ndarray:
-            raise ValueError(f"{what} cannot be read; save it as an array of numbers")
+            raise ValueError(f"{what} cannot be read; {remedy}")
 
         return cls(shape, np.dtype(object), refuse)
 
@@ -103,6 +109,32 @@ class Stored:
         return replace(self, shape=shape, read=read, dimensions=names, chunks=chunks)
 
 
+class Lease:
+    """Calls `release` when the last of the arrays that it is on has been dropped."""
+
+    def __init__(self, release: Callable[[], object]):
+        weakref.finalize(self, release)
+
+    def on(self, arrays: Arrays) -> Arrays:
+        held = {id(each): replace(each, read=partial(self._read, each)) for each in arrays.values()}
+        return {name: held[id(each)] for name, each in arrays.items()}
+
+    def _read(self, stored: Stored, index: Index) -> np.ndarray:
+        return stored.read(index)
+
+
+Arrays = dict[str, Stored]  # what a file holds, by name
+
+
+def _plain(box: Any) -> np.ndarray:
+    """Return a part of another library's array as NumPy's, with its mask if it has one."""
+    box = box.compute() if hasattr(box, "compute") else box
+    mask = getattr(box, "mask", None)
+    if isinstance(mask, np.ndarray) and mask.dtype == bool:
+        return np.ma.masked_array(np.asarray(getattr(box, "unmasked", box)), mask)
+    return np.asarray(box)
+
+
 def stacked(name: str, parts: list[Stored]) -> Stored:
     """Join arrays of one shape along a new first axis."""
     if len({part.shape for part in parts}) > 1:
@@ -119,6 +151,11 @@ def check_loadable(size: int) -> None:
         )
 
 
+def warn(text: str) -> None:
+    """Tell the user of a guess that may be wrong."""
+    warnings.warn(text, stacklevel=3)
+
+
 def optional_import(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or name the command that installs it."""
     try:
@@ -126,6 +163,26 @@ def optional_import(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError:
         package = module.partition(".")[0]
         raise ImportError(f"{purpose} needs {package}: pip install 'stoneglmb[{extra}]'") from None
+
+
+class _WhileQuiet(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return IS_QUIET.get()
+
+
+class _Unwanted(Warning, metaclass=_WhileQuiet):
+    """As the category of a filter, this matches any warning of a thread within `quietly`."""
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Ignore this thread's warnings. `warnings.catch_warnings` would ignore every thread's."""
+    warnings.simplefilter("ignore", _Unwanted)
+    token = IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        IS_QUIET.reset(token)
 
 
 @contextlib.contextmanager

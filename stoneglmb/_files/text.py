@@ -1,21 +1,11 @@
 """Text in the encodings that editors and spreadsheets write."""
 
-from __future__ import annotations
-
 import codecs
 import os
 import unicodedata
 from collections.abc import Generator
 
 from .limits import MAX_LINE_BYTES, MAX_TEXT_BYTES
-
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -28,9 +18,8 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_TEXT_BYTES) 
         text = data.decode(_encoding(data[:4096]))
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise ValueError(
-            f"{os.fspath(path)}, line {line}: not UTF-8 or UTF-16 text; save it as UTF-8"
-        ) from None
+        place = f"{os.fspath(path)}, line {line}"
+        raise ValueError(f"{place}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -49,9 +38,10 @@ def stream_lines(path: str | os.PathLike[str]) -> Generator[str, None, None]:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):  # The first begins as UTF-16's.
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     # Without a mark, UTF-16 shows as a zero beside each ASCII character.
     if head[1::2].count(0) > len(head) / 4:
         return "utf-16-le"

@@ -1,22 +1,17 @@
 """One module per file format, each of which turns a path into named, unread arrays."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import lzma
 import shutil
 import tempfile
-import weakref
 import zipfile
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 from ..options import Options
 from ..signatures import ZARR_MARKS, head_of, kind_of
-from ..stored import Stored
+from ..stored import Arrays, Lease
 from .fits import open_fits
 from .folders import open_folder
 from .hdf5 import open_hdf5
@@ -32,14 +27,10 @@ from .zarr_stores import open_zarr
 _PLAIN = {"npy": open_npy, "matlab": open_matlab, "netcdf": open_netcdf, "hdf5": open_hdf5}
 _PLAIN |= {"zarr": open_zarr, "fits": open_fits}
 _WITH_NOTES = {"tiff": open_tiff, "picture": open_animation, "video": open_video}
-_UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
-    b"\x1f": gzip.open,
-    b"B": bz2.open,
-    b"\xfd": lzma.open,
-}
+_UNPACKERS: dict[bytes, Any] = {b"\x1f": gzip.open, b"B": bz2.open, b"\xfd": lzma.open}
 
 
-def open_arrays(path: Path, options: Options, notes: list[str]) -> dict[str, Stored]:
+def open_arrays(path: Path, options: Options, notes: list[str]) -> Arrays:
     """Open a file or a folder of any format."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise ValueError("this is not a regular file; frames are read more than once, so save it")
@@ -68,7 +59,7 @@ def open_arrays(path: Path, options: Options, notes: list[str]) -> dict[str, Sto
     )
 
 
-def _open_zip(path: Path, options: Options, notes: list[str]) -> dict[str, Stored]:
+def _open_zip(path: Path, options: Options, notes: list[str]) -> Arrays:
     with zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
         if any(name.endswith(".npy") for name in names) or not names:
@@ -84,22 +75,12 @@ def _open_zip(path: Path, options: Options, notes: list[str]) -> dict[str, Store
             return _open_unpacked(stream, inner if "." in inner else "a.csv", options, notes)
 
 
-def _open_unpacked(
-    stream: IO[bytes], name: str, options: Options, notes: list[str]
-) -> dict[str, Stored]:
+def _open_unpacked(stream: IO[bytes], name: str, options: Options, notes: list[str]) -> Arrays:
     """Unpack to a temporary file, where any scan is one seek away. It lasts as the arrays do."""
-    copy = _Copy(name)
-    with copy.path.open("wb") as file:
+    folder = tempfile.mkdtemp()
+    copy, lease = Path(folder, name), Lease(lambda: shutil.rmtree(folder, ignore_errors=True))
+    with copy.open("wb") as file:
         shutil.copyfileobj(stream, file)
-    if kind_of(copy.path) == "packed":
+    if kind_of(copy) == "packed":
         raise ValueError("the file is compressed twice; unpack it first")
-    arrays = open_arrays(copy.path, options, notes)
-    return {
-        n: replace(each, attributes={**each.attributes, "file": copy}) for n, each in arrays.items()
-    }
-
-
-class _Copy:
-    def __init__(self, name: str):
-        self.path = Path(tempfile.mkdtemp(), name)
-        weakref.finalize(self, shutil.rmtree, self.path.parent, ignore_errors=True)
+    return lease.on(open_arrays(copy, options, notes))

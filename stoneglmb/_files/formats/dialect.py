@@ -1,7 +1,5 @@
 """How a table of numbers is spelled: its delimiter and its decimal mark."""
 
-from __future__ import annotations
-
 import csv
 import math
 import re

@@ -1,22 +1,22 @@
 """What the names of a folder's files say: their order, their series and their times."""
 
-from __future__ import annotations
-
 import re
 from datetime import datetime, time, timedelta
 from itertools import pairwise
 
 import numpy as np
-from natsort import natsorted, ns
 
-from ..names import TIME_UNITS, unit_named
-from ..stored import Stored
+from ..names import has_decimals, in_order
+from ..stored import Arrays, Stored
+from ..units import unit_named
 
 _DATE = r"((?:19|20)\d\d)[-_.y]?(\d\d)[-_.m]?(\d\d)d?"
 _CLOCK = r"(\d\d)[-_.:h]?(\d\d)[-_.:m]?(\d\d)(?:[-_.,]?(\d{1,6}))?"
 _SPAN = r"(?:(\d+)d)?(\d+)h(\d\d)m(?:(\d\d)s|(?!\d))"  # as in 01d12h30m
 _LOCAL_DATE = r"(\d\d?)[-_.](\d\d?)[-_.]((?:19|20)\d\d)"
+_ZONE = r"([-+](?:0\d|1[0-4]):?(?:00|30|45))"
 _STAMPS = (
+    (rf"{_DATE}T{_CLOCK}{_ZONE}", "%Y %m %d %H %M %S %f %z"),
     (rf"{_DATE}[-_.T ]*{_CLOCK}", "%Y %m %d %H %M %S %f"),
     (rf"{_DATE}[-_.T ]*(\d\d)[-_.:h]?(\d\d)", "%Y %m %d %H %M"),
     (_DATE, "%Y %m %d"),
@@ -25,45 +25,40 @@ _STAMPS = (
 )
 
 
-def in_order(names: list[str]) -> list[str]:
-    """Sort as a person would: ``2`` before ``10``, and ``t_0.25`` before ``t_0.5``."""
-    decimal = ns.FLOAT | ns.NOEXP if _has_decimals(names) else ns.INT
-    return natsorted(names, alg=ns.IGNORECASE | decimal)
-
-
 def series_among(names: list[str]) -> list[str]:
     """Return a pattern for each series: one, unless a word or a second number sets them apart."""
-    patterns = sorted({re.sub(_number(names), "*", name.lower()) for name in names})
+    number = _number(names)
+    patterns = sorted({re.sub(number, "*", name.lower()) for name in names})
     if len(patterns) > 1:
         numbered = any("*" in pattern for pattern in patterns)
         return patterns if numbered and len(patterns) < len(names) else ["*"]
-    parts = [re.split(f"({_number(names)})", name) for name in names]
+    parts = [re.split(f"({number})", name) for name in names]
     counts = {i: len({part[i] for part in parts}) for i in range(1, len(parts[0]), 2)}
     if max(counts.values(), default=len(names)) == len(names) or _dates(names):
         return patterns
     timed = [i for i in counts if re.search(r"(?i)(?<![a-z])(t|time|frame)_?$", parts[0][i - 1])]
     scan = max(timed or counts, key=counts.__getitem__)
-    series = in_order(list({"".join([*part[:scan], "*", *part[scan + 1 :]]) for part in parts}))
+    series = in_order({"".join([*part[:scan], "*", *part[scan + 1 :]]) for part in parts})
     # Series fill a grid with the scans. Seconds and their fractions do not.
     is_grid = len(series) * counts[scan] <= 2 * len(names)
     return series if is_grid and _clock(names) is None else patterns
 
 
-def times_in(names: list[str]) -> dict[str, Stored]:
+def times_in(names: list[str]) -> Arrays:
     """Return the times that names in order give, or their numbers if a few are left out."""
     if dates := _dates(names):
-        return {"time": Stored.of(np.array(dates, "M8[us]"))}
+        return {"time": Stored.of(dates)}
     if (seconds := _clock(names)) is not None:
         return {"time_s": Stored.of(seconds)}
-    fields = [re.findall(f"({_number(names)}) ?([^\\W\\d_]*)", name) for name in names]
+    fields = list(map(re.compile(rf"({_number(names)}) ?([^\W\d_]*)").findall, names))
     if len(set(map(len, fields))) > 1:
         return {}
     varying = [column for column in zip(*fields, strict=True) if len(set(column)) > 1]
     for column in varying:
-        numbers, unit = np.array([float(text) for text, _ in column]), unit_named(column[0][1])
+        numbers, unit = np.array(column)[:, 0].astype(float), unit_named(column[0][1], "s")
         is_epoch = any(1e9 < numbers[0] / 1000**power < 2e9 for power in range(4))
-        if (unit in TIME_UNITS or is_epoch) and np.all(np.diff(numbers) > 0):
-            return {f"time_{unit}" if unit in TIME_UNITS else "time": Stored.of(numbers)}
+        if (unit or is_epoch) and np.all(np.diff(numbers) > 0):
+            return {f"time_{unit}" if unit else "time": Stored.of(numbers)}
     if len(varying) == 1:
         steps = np.diff(numbers)
         if np.mean(steps == 1) > 0.5 and steps.min() == 1 < steps.max():
@@ -71,12 +66,8 @@ def times_in(names: list[str]) -> dict[str, Stored]:
     return {}
 
 
-def _has_decimals(names: list[str]) -> bool:
-    return max(len(re.findall(r"\d\.\d", name)) for name in names) == 1
-
-
 def _number(names: list[str]) -> str:
-    return r"\d+(?:\.\d+)?" if _has_decimals(names) else r"\d+"
+    return r"\d+(?:\.\d+)?" if has_decimals(names) else r"\d+"
 
 
 def _dates(names: list[str]) -> list[datetime] | None:

@@ -1,20 +1,18 @@
 """A folder with one file for each scan."""
 
-from __future__ import annotations
-
 import re
-import warnings
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
-from ..names import listed
+from ..clock import parse_date
+from ..names import in_order, listed
 from ..options import Options
-from ..signatures import PICTURE_SUFFIXES
-from ..stored import Index, Stored, blaming
-from .file_names import in_order, series_among, times_in
-from .fits import read_fits_frame
+from ..signatures import PICTURE_SUFFIXES, kind_of
+from ..stored import Arrays, Index, Stored, blaming, warn
+from .file_names import series_among, times_in
+from .fits import dated, open_fits
 from .numpy_files import open_npy
 from .pictures import date_taken, read_picture
 from .tables import open_table
@@ -25,13 +23,13 @@ _KINDS = (".tif", *PICTURE_SUFFIXES, ".fits", ".npy", ".csv", ".tsv")  # in orde
 _DAY = 86400
 
 
-def open_folder(path: Path, options: Options, notes: list[str]) -> dict[str, Stored]:
+def open_folder(path: Path, options: Options, notes: list[str]) -> Arrays:
     """Return the files as frames, in the order of their times or else of their names."""
     by_name = _frame_files(path, options.frames, notes)
     names = in_order(list(by_name))
     files, arrays = [by_name[name] for name in names], times_in(names)
     if dates := _own_dates(files):
-        arrays = {"time": Stored.of(np.array(dates))}
+        arrays = {"time": dates}
         notes.append("the times are read from the files' headers (--interval)")
     elif arrays and "scan_number" not in arrays:
         notes.append("the times are read from the files' names (--interval)")
@@ -39,8 +37,10 @@ def open_folder(path: Path, options: Options, notes: list[str]) -> dict[str, Sto
         times = arrays[name].load()
         if name == "time_s" and times[-1] < _DAY and (np.diff(times) > _DAY / 2).any():
             times = times + _DAY * (times < _DAY / 2)  # a clock that passes midnight
-        order = np.argsort(times, kind="stable")
-        files, arrays[name] = [files[scan] for scan in order], Stored.of(times[order])
+        keys = np.array(list(map(parse_date, times))) if times.dtype.kind == "U" else times
+        order = np.argsort(keys, kind="stable")
+        files = [files[scan] for scan in order]
+        arrays[name] = Stored.of(times[order], attributes=arrays[name].attributes)
     notes.append(f"{len(files)} files, from {files[0].name} to {files[-1].name}")
     if "scan_number" in arrays:
         absent = int(np.ptp(arrays["scan_number"].load())) + 1 - len(files)
@@ -49,10 +49,9 @@ def open_folder(path: Path, options: Options, notes: list[str]) -> dict[str, Sto
         first = _open(files[0], options, notes)
     depth = first.shape[0] if first.rank == 3 and not any(first.dimensions) else 0
     if depth > len(files) and first.shape[-1] > 4 and options.axes is None:
-        warnings.warn(
+        warn(
             f"each file is read as one scan of {depth} planes (--axes z,y,x); "
-            "if those are scans, join the files first",
-            stacklevel=2,
+            "if those are scans, join the files first"
         )
 
     def frame(scan: int, index: Index) -> np.ndarray:
@@ -60,9 +59,8 @@ def open_folder(path: Path, options: Options, notes: list[str]) -> dict[str, Sto
             stored = _open(files[scan], options, [])
             cells = stored.values(index) if stored.shape == first.shape else None
         if cells is None:
-            raise ValueError(
-                f"{files[scan].name} has shape {stored.shape}, but {files[0].name} {first.shape}"
-            )
+            other = f"{files[0].name} {first.shape}"
+            raise ValueError(f"{files[scan].name} has shape {stored.shape}, but {other}")
         return cells.astype(np.result_type(cells, first.dtype, np.float32))
 
     return {options.frames or "frames": first.repeated("time", len(files), frame), **arrays}
@@ -77,23 +75,23 @@ def _frame_files(folder: Path, pattern: str | None, notes: list[str]) -> dict[st
     if not counts:
         inner = in_order([each.name for each in folder.glob("[!.]*") if each.is_dir()])
         advice = f"; choose a folder in it, as in --frames '{inner[0]}/*'" if inner else ""
-        raise ValueError(
-            f"no picture, FITS, .npy or CSV file in it matches {pattern or '*'!r}{advice}"
-        )
+        wanted = pattern or "*"
+        raise ValueError(f"no picture, FITS, .npy or CSV file in it matches {wanted!r}{advice}")
     kind = next(kind for kind in _KINDS if 2 * counts[kind] > max(counts.values()))
     files = [file for file in visible if _suffix(file) == kind]
-    by_name = {file.relative_to(folder).with_suffix("").as_posix(): file for file in files}
+    ending = "" if files[0].suffix[1:].isdigit() else files[0].suffix
+    stems = [file.with_suffix("") if ending else file for file in files]
+    by_name = {s.relative_to(folder).as_posix(): f for s, f in zip(stems, files, strict=True)}
     numbered = {name: file for name, file in by_name.items() if re.search(r"\d", name)}
     if pattern is None and 2 * len(numbered) > len(files):
         by_name = numbered  # the others, such as dark.png, are no scans
-    series = [name + files[0].suffix for name in series_among(list(by_name))]
+    series = [name + ending for name in series_among(list(by_name))]
     if len(series) > 1:
         problem = f"the {len(by_name)} files are of several series ({listed(series)})"
         if pattern is None:
             raise ValueError(f"{problem}; choose one, as in --frames '{series[0]}'")
-        warnings.warn(f"{problem}, and are read as one", stacklevel=2)
-    unread = set(folder.glob("[!.]*")) - set(by_name.values()) - {file.parent for file in files}
-    if unread:
+        warn(f"{problem}, and are read as one")
+    if unread := set(folder.glob("[!.]*")) - set(by_name.values()) - {f.parent for f in files}:
         shown = listed(in_order([file.name for file in unread]))
         notes.append(f"left unread: {len(unread)} more in the folder ({shown})")
     return by_name
@@ -102,35 +100,38 @@ def _frame_files(folder: Path, pattern: str | None, notes: list[str]) -> dict[st
 def _suffix(file: Path) -> str:
     if file.name.lower().endswith((".fits.gz", ".fit.gz")):
         return ".fits"
+    if file.suffix[1:].isdigit():  # as in cam1.10000
+        return {"tiff": ".tif", "picture": ".png"}.get(kind := kind_of(file) or "", f".{kind}")
     return _ALIASES.get(file.suffix.lower(), file.suffix.lower())
 
 
-def _own_dates(files: list[Path]) -> list[str]:
+def _own_dates(files: list[Path]) -> Stored | None:
     """Return when each file says that it was taken, if that tells them all apart."""
-    dates, filters = {}, set()
+    dates, filters, is_fits = {}, set(), _suffix(files[0]) == ".fits"
+    if not is_fits and _suffix(files[0]) != ".jpg":
+        return None
     for file in files:
         with blaming(file.name):
-            if _suffix(file) == ".fits":
-                image, date = read_fits_frame(file)
-                filters.add(str(image.attributes["filter"]))
-            else:
-                date = date_taken(file) if _suffix(file) == ".jpg" else None
-        if not date or date in dates:
-            return []
-        dates[date] = file
+            marks = _open(file, Options(), []).attributes if is_fits else {"date": date_taken(file)}
+        if not marks.get("date") or marks["date"] in dates:
+            return None
+        dates[str(marks["date"])] = file
+        filters.add(str(marks.get("filter")))
     if len(filters) > 1:
         shown = listed(sorted(filters))
-        warnings.warn(f"the files have several filters ({shown}); see --frames", stacklevel=2)
-    return list(dates)
+        warn(f"the files have several filters ({shown}); see --frames")
+    return dated(list(dates), marks["system"]) if is_fits else Stored.of(list(dates))
 
 
 def _open(file: Path, options: Options, notes: list[str]) -> Stored:
     suffix = _suffix(file)
-    if suffix == ".tif":
-        arrays = open_tiff(file, notes)
-        return arrays.get("frames") or next(iter(arrays.values()))
-    if suffix == ".fits":
-        return read_fits_frame(file)[0]
+    if suffix in (".tif", ".fits"):
+        arrays = open_tiff(file, notes) if suffix == ".tif" else open_fits(file)
+        images = [name for name in sorted(arrays, key="frames".__ne__) if arrays[name].shape[1:]]
+        if not images:
+            raise ValueError("it holds no image")
+        notes += [f"left unread in each file: {listed(images[1:])}"] * (len(images) > 1)
+        return arrays[images[0]]
     if suffix == ".npy":
         return open_npy(file)["frames"]
     if suffix in PICTURE_SUFFIXES:

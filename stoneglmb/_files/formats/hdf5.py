@@ -1,8 +1,7 @@
 """HDF5 through h5py, with the formats built on it: MATLAB v7.3, and NetCDF-4 without netCDF4."""
 
-from __future__ import annotations
-
 import functools
+import posixpath
 from collections import ChainMap
 from dataclasses import replace
 from pathlib import Path
@@ -11,33 +10,44 @@ from typing import Any
 import numpy as np
 
 from ..attributes import decoded, facts, paired
+from ..names import meaning
 from ..signatures import head_of
-from ..stored import Index, Stored, optional_import
+from ..stored import Arrays, Index, Stored, optional_import
+from .matlab import joined
 from .raw import page_chunks
 
 _BARE_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
 _MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
 
 
-def open_hdf5(path: Path) -> dict[str, Stored]:
+def open_hdf5(path: Path) -> Arrays:
     """Return every dataset by its path, and the attributes that describe the recording."""
     h5py = optional_import("h5py", "hdf5", "reading HDF5, NetCDF-4 or MATLAB v7.3")
     file = h5py.File(path, "r")  # closes when the last of its datasets is dropped
     return hdf5_arrays(file, matlab=head_of(path).startswith(b"MATLAB"))
 
 
-def hdf5_arrays(group: Any, *, matlab: bool = False) -> dict[str, Stored]:
+def hdf5_arrays(group: Any, *, matlab: bool = False) -> Arrays:
     """Return what an open group holds. No link out of the file is followed."""
-    arrays = facts(group.attrs)
+    arrays, names, links = facts(group.attrs), {}, list[bytes]()
 
     def visit(name: str, item: Any) -> None:
         if name.startswith("#"):  # MATLAB's own bookkeeping
             return
+        names[item.id] = name
         arrays.update(facts(item.attrs, name))
         if hasattr(item, "dtype") and _holds_data(item):
-            arrays.update({name: _matlab_array(item)} if matlab else _columns(name, item))
+            arrays.update({name: _matlab_array(item, name)} if matlab else _columns(name, item))
 
-    group.visititems(visit)
+    group.visititems(visit)  # It gives each object one name, so the other links are added below.
+    group.id.links.visit(links.append)
+    for name in [link.decode() for link in links if link.decode() not in arrays and not matlab]:
+        if hasattr(link := group.get(name, getlink=True), "filename"):
+            continue
+        path = posixpath.join(group.name, posixpath.dirname(name), getattr(link, "path", ""))
+        to = posixpath.relpath(path, group.name) if hasattr(link, "path") else names[group[name].id]
+        within = [key for key in arrays if to != name and f"{key}/".startswith(f"{to}/")]
+        arrays |= {name + key.removeprefix(to): arrays[key] for key in within}
     return arrays
 
 
@@ -48,7 +58,7 @@ def _holds_data(dataset: Any) -> bool:
     return shaped and not bare and not dataset.attrs.get("MATLAB_empty")
 
 
-def _columns(name: str, dataset: Any) -> dict[str, Stored]:
+def _columns(name: str, dataset: Any) -> Arrays:
     """Return a dataset, or each column of one that is a table."""
     stored = hdf5_array(dataset)
     if len(stored.shape) != 1 or not stored.dtype.names:
@@ -65,12 +75,10 @@ def _columns(name: str, dataset: Any) -> dict[str, Stored]:
 
 def hdf5_array(dataset: Any) -> Stored:
     """Wrap one dataset."""
-    load_filters = functools.cache(lambda: _load_filters(dataset))
+    prepare = functools.cache(lambda: _prepare(dataset))
 
     def read(index: Index) -> np.ndarray:
-        if dataset.external or dataset.is_virtual:
-            raise ValueError(f"{dataset.name} lies in other files, which are not followed")
-        load_filters()
+        prepare()
         return np.asarray(dataset[index])
 
     names = [d.label or (d[0].name.rpartition("/")[2] if len(d) else "") for d in dataset.dims]
@@ -86,9 +94,16 @@ def hdf5_array(dataset: Any) -> Stored:
     return decoded(paired(stored), attributes, netcdf=netcdf)
 
 
-def _load_filters(dataset: Any) -> None:
+def _prepare(dataset: Any) -> None:
+    """Load the filters of a dataset or of its virtual sources, which must all be in its file."""
     from h5py import h5z
 
+    sources = {each[1:3] for each in (dataset.virtual_sources() if dataset.is_virtual else ())}
+    parts = [dataset.file.get(name) if file == "." else None for file, name in sources]
+    if dataset.external or any(part is None or part.file != dataset.file for part in parts):
+        raise ValueError(f"{dataset.name} lies in other files, which are not followed")
+    for source in parts:
+        _prepare(source)
     settings = dataset.id.get_create_plist()
     for code, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
         if not h5z.filter_avail(code):
@@ -98,9 +113,16 @@ def _load_filters(dataset: Any) -> None:
             raise ValueError(f"{dataset.name} needs HDF5 filter {code}, which is not installed")
 
 
-def _matlab_array(dataset: Any) -> Stored:
+def _matlab_array(dataset: Any, name: str = "") -> Stored:
     """Give the array the shape it has in MATLAB, which writes its axes in reverse."""
-    stored = replace(hdf5_array(dataset).transposed(), attributes={"matlab": True})
     kind = dataset.attrs.get("MATLAB_class", "double")
     kind = kind.decode() if isinstance(kind, bytes) else kind
-    return stored if kind.startswith(_MATLAB_NUMBERS) else Stored.opaque(f"a MATLAB {kind}")
+    is_wanted = meaning(name).role in ("frames", "time") or (name and len(dataset.file) <= 2)
+    if dataset.dtype.hasobject and is_wanted:  # a row of cells, or a field of a row of structs
+        links = dataset[()].ravel() if dataset.size in dataset.shape else ()
+        return joined(name, [_matlab_array(dataset.file[link]) for link in links])
+    if kind == "char" and dataset.size < 2**24:
+        return Stored.of(["".join(map(chr, row)) for row in dataset[()].T])
+    if not kind.startswith(_MATLAB_NUMBERS) or dataset.dtype.hasobject:
+        return Stored.opaque(f"a MATLAB {kind}")
+    return replace(hdf5_array(dataset).transposed(), attributes={"matlab": True})

@@ -1,19 +1,18 @@
 """The parts of a table that are not data: its header, and the columns that label its rows."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 
 import numpy as np
 
 from ..names import AXES, meaning, time_unit_ending
-from ..stored import Stored
-from .dialect import Row, looks_numeric, parse_number
+from ..stored import Arrays, Stored
+from .dialect import Row, is_missing, looks_numeric, parse_number
 
 RUN = 8  # noise rises this many times in a row once in 40,000 tries
 _COUNTER = re.compile(r"(scan|frame|index|idx|row|no|nr|n|#|unnamed: 0)[ _]?(no|number|id)?\.?")
-_CENTRE = re.compile(r"(?:[^\W\d]+[ _=]*)?([-+−]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?(k?m|cm|mm)?")
+_UNIT = "[kcmn]?m|NM|ft|yd|n?mi|[mun]?s|min|h"
+_CENTRE = re.compile(rf"(?:[^\W\d]+[ _=]*)?([-+−]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?({_UNIT})?")
 _CORNER = re.compile(r"\\|/(?![sh]\b)")  # as in "time\range", but not "m/s"
 
 
@@ -47,7 +46,7 @@ def find_margins(names: list[str], sample: list[Row], mark: str, time: object) -
 
 def margin_arrays(
     names: list[str], margins: list[int], labels: list[Row], mark: str, notes: list[str]
-) -> dict[str, Stored]:
+) -> Arrays:
     """Return the margins by name. If none is named as time, the last before the data is."""
     arrays, leading = {}, []
     for index, position in enumerate(margins):
@@ -56,8 +55,9 @@ def margin_arrays(
             name = "scan_number"
         elif not name or looks_numeric(name):
             name = f"column {position + 1}"
-        arrays[name] = Stored.of(_column([(line, cells[index]) for line, cells in labels], mark))
-        leading += [name] * (position == index and meaning(name).role is None)
+        column, role = [(line, cells[index]) for line, cells in labels], meaning(name).role
+        arrays[name] = Stored.of(_column(column, mark, is_label=bool(role) or position == 0))
+        leading += [name] * (position == index and role is None)
     _join_date_and_time(arrays)
     if leading and not any(meaning(name).role in ("time", *AXES) for name in arrays):
         marks = {"units": time_unit_ending(leading[-1]) or ""}
@@ -67,7 +67,7 @@ def margin_arrays(
     return arrays
 
 
-def _join_date_and_time(arrays: dict[str, Stored]) -> None:
+def _join_date_and_time(arrays: Arrays) -> None:
     """Join a column of dates to one of times of day, unless the dates have two readings."""
     day, clock = ({name.lower(): name for name in arrays}.get(key) for key in ("date", "time"))
     if day and clock:
@@ -78,9 +78,7 @@ def _join_date_and_time(arrays: dict[str, Stored]) -> None:
             del arrays[day]
 
 
-def header_arrays(
-    header: Row, margins: list[int], mark: str, arrays: dict[str, Stored]
-) -> dict[str, Stored]:
+def header_arrays(header: Row, margins: list[int], mark: str, arrays: Arrays) -> Arrays:
     """Read the header as centres: of range, or of time if the rows are a radar's cells."""
     line, names = header
     cells = [name for position, name in enumerate(names) if position not in margins]
@@ -93,19 +91,18 @@ def header_arrays(
     if cells[0][0].isalpha() and not matches[0][2] and np.all(np.diff(values) == 1):
         return {}  # bin0, bin1, ...
     corner = _CORNER.split(names[0])[-1].strip() if 0 in margins else ""
+    if len(units := {match[2] for match in matches if match[2]}) > 1:
+        raise ValueError(f"line {line}: the header mixes units; write it in one")
+    stored = Stored.of(values, attributes={"units": "".join(units)})
     if rows_are_cells:
-        return {corner if meaning(corner).role == "time" else "time": Stored.of(values)}
-    name = corner if meaning(corner).role in AXES else "range"
-    return {name: Stored.of(values, attributes={"units": matches[0][2] or ""})}
+        return {corner if meaning(corner).role == "time" else "time": stored}
+    return {corner if meaning(corner).role in AXES else "range": stored}
 
 
 def _is_label(name: str) -> bool:
     role = meaning(_CORNER.split(name)[0]).role
-    return (
-        role == "time"
-        or (role == "range" and len(name) > 1)
-        or bool(_COUNTER.fullmatch(name.lower()))
-    )
+    is_range = role == "range" and len(name) > 1
+    return role == "time" or is_range or bool(_COUNTER.fullmatch(name.lower()))
 
 
 def _counts_up(sample: list[Row], position: int, mark: str) -> bool:
@@ -116,10 +113,16 @@ def _counts_up(sample: list[Row], position: int, mark: str) -> bool:
     return len(column) >= 2 * RUN and steady == [True, False]
 
 
-def _column(cells: list[tuple[int, str]], mark: str) -> np.ndarray:
+def _column(cells: list[tuple[int, str]], mark: str, *, is_label: bool) -> np.ndarray:
+    """Return numbers, or else dates or remarks. A row such as "Total" is no scan, so is refused."""
     try:
         return _numbers(cells, mark)
-    except ValueError:  # dates, or remarks
+    except ValueError:
+        words = [(n, cell) for n, cell in cells if not (re.search(r"\d", cell) or is_missing(cell))]
+        if is_label and 2 * sum(looks_numeric(cell) for _, cell in cells) > len(cells):
+            raise
+        if is_label and 0 < 2 * len(words) < len(cells):
+            raise ValueError(f"line {words[0][0]}: {words[0][1][:40]!r} is not a time") from None
         return np.array([cell for _, cell in cells])
 
 

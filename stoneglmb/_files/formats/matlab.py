@@ -3,12 +3,9 @@
 SciPy loads a variable whole, so a large numeric one is located here and streamed instead.
 """
 
-from __future__ import annotations
-
 import io
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,7 +17,7 @@ import numpy as np
 from ..limits import BLOCK_BYTES
 from ..names import meaning
 from ..signatures import head_of
-from ..stored import Index, Stored, check_loadable, stacked
+from ..stored import Arrays, Index, Stored, check_loadable, quietly, stacked
 from .raw import Place, RawArray, unpacked
 
 _MARK = {"matlab": True}
@@ -28,25 +25,15 @@ _HEADER_BYTES = 128
 _COMPRESSED = 15
 _COMPLEX_FLAG = 0x800
 _CELL, _STRUCT, _CHARACTERS, _NUMERIC, _OBJECT = 1, 2, 4, range(6, 16), 17  # classes of array
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_TYPES |= {12: "i8", 13: "u8"}
 
 
-def open_matlab(path: Path) -> dict[str, Stored]:
+def open_matlab(path: Path) -> Arrays:
     """Return the numeric variables, and the fields of structs as ``struct/field``."""
     if not head_of(path).startswith(b"MATLAB"):
         return _version_4(path)
-    arrays: dict[str, Stored] = {}
+    arrays: Arrays = {}
     variables = list(_variables(path))
     for variable in variables:
         # Cells are loaded whole, so only those that may be the recording are.
@@ -61,7 +48,7 @@ def open_matlab(path: Path) -> dict[str, Stored]:
     return arrays
 
 
-def _version_4(path: Path) -> dict[str, Stored]:
+def _version_4(path: Path) -> Arrays:
     from scipy.io import loadmat
 
     check_loadable(path.stat().st_size)
@@ -81,8 +68,7 @@ class _Variable:
     compressed: bool
 
     def __post_init__(self) -> None:
-        with self._open() as stream:
-            head = io.BytesIO(stream.read(1024))
+        head = io.BytesIO(next(self._blocks(1024)))
         self.size = struct.unpack(self.order + "II", head.read(8))[1] + 8
         flags = struct.unpack(self.order + "II", self._element(head))[0]
         self.kind, self.is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
@@ -99,8 +85,7 @@ class _Variable:
             header = file.read(_HEADER_BYTES)
             file.seek(self.start - 8)
             alone = io.BytesIO(header + file.read(self.length + 8))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly():
             return loadmat(alone)[self.name]
 
     def streamed(self) -> Stored:
@@ -108,7 +93,8 @@ class _Variable:
         dtype = np.dtype(self.order + _TYPES[code])
         if size != math.prod(self.shape) * dtype.itemsize or size > self.size:
             raise ValueError(f"{self.name!r} is damaged")
-        real = self._part(dtype, self._data_offset)
+        raw = RawArray(self.shape[::-1], dtype, lambda: self._locate(self._data_offset))
+        real = raw.stored(fortran_order=True)
         if not self.is_complex:
             return real
         # The imaginary part follows, and MATLAB may have narrowed it to another type.
@@ -124,20 +110,22 @@ class _Variable:
 
         return replace(real, dtype=np.dtype(complex), read=read)
 
-    def _part(self, dtype: np.dtype, offset: int) -> Stored:
-        raw = RawArray(self.shape[::-1], dtype, lambda: self._locate(offset))
-        return raw.stored(fortran_order=True)
-
     def _locate(self, offset: int) -> Place:
-        if not self.compressed:
-            return self._open(), self.start - 8 + offset
-        with self._open() as stream:
-            return unpacked(stream, self.size), offset
+        if self.compressed:
+            return unpacked(self._blocks(BLOCK_BYTES), self.size), offset
+        return self.path.open("rb"), self.start - 8 + offset
 
-    def _open(self) -> IO[bytes]:
-        file = self.path.open("rb")
-        file.seek(self.start if self.compressed else self.start - 8)
-        return io.BufferedReader(_Inflating(file)) if self.compressed else file
+    def _blocks(self, size: int) -> Iterator[bytes]:
+        """Yield the variable from its tag on, inflated if it is compressed."""
+        with self.path.open("rb") as file:
+            file.seek(self.start if self.compressed else self.start - 8)
+            stream = zlib.decompressobj()
+            while not stream.eof:
+                packed = stream.unconsumed_tail or file.read(2**16)
+                block = stream.decompress(packed, size) if self.compressed else packed
+                if not packed and not block:
+                    raise ValueError("the file is cut short")
+                yield block
 
     def _element(self, head: IO[bytes]) -> bytes:
         (word,) = struct.unpack(self.order + "I", head.read(4))
@@ -145,30 +133,6 @@ class _Variable:
             return head.read(4)[: word >> 16]
         (size,) = struct.unpack(self.order + "I", head.read(4))
         return head.read(size + -size % 8)[:size]
-
-
-class _Inflating(io.RawIOBase):
-    """The zlib stream that starts where a file stands."""
-
-    def __init__(self, file: IO[bytes]):
-        self._file, self._zlib = file, zlib.decompressobj()
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        data = b""
-        while not data and not self._zlib.eof:
-            packed = self._zlib.unconsumed_tail or self._file.read(2**16)
-            data = self._zlib.decompress(packed, len(buffer))
-            if not packed and not data:
-                raise ValueError("the file is cut short")
-        buffer[: len(data)] = data
-        return len(data)
-
-    def close(self) -> None:
-        self._file.close()
-        super().close()
 
 
 def _variables(path: Path) -> Iterator[_Variable]:
@@ -188,7 +152,9 @@ def _variables(path: Path) -> Iterator[_Variable]:
 
 def _fields(name: str, value: np.ndarray) -> Iterator[tuple[str, Stored]]:
     if type(value) is not np.ndarray or value.dtype.kind == "O":
-        yield name, _joined(name, value)
+        items = list(value.flat) if type(value) is np.ndarray and value.size in value.shape else []
+        is_plain = all(type(item) is np.ndarray for item in items)
+        yield name, joined(name, [Stored.of(item) for item in items if is_plain])
     elif value.dtype.names is None:
         yield name, Stored.of(value, attributes=_MARK)
     else:
@@ -197,14 +163,15 @@ def _fields(name: str, value: np.ndarray) -> Iterator[tuple[str, Stored]]:
             yield from _fields(f"{name}/{field}", inner)
 
 
-def _joined(name: str, cells: np.ndarray) -> Stored:
+def joined(name: str, cells: list[Stored]) -> Stored:
     """Read a row of like cells, or a field of a row of structs, as one for each scan."""
-    items = list(cells.flat) if type(cells) is np.ndarray and cells.size in cells.shape else []
-    is_plain = all(type(item) is np.ndarray and item.dtype.kind in "biufcU" for item in items)
-    role = meaning(name).role
-    if len(items) > 1 and is_plain and len({item.shape for item in items}) == 1:
-        if role == "time" and items[0].size == 1:
-            return Stored.of([item.item() for item in items], attributes=_MARK)
-        if role == "frames" or (role is None and "/" not in name and items[0].size > 1):
-            return stacked("time", [Stored.of(np.squeeze(item)) for item in items])
+    role, is_plain = meaning(name).role, all(cell.dtype.kind in "biufcU" for cell in cells)
+    if len(cells) > 1 and is_plain and len({cell.shape for cell in cells}) == 1:
+        if role == "time" and cells[0].size == 1:
+            return Stored.of([cell.load().item() for cell in cells], attributes=_MARK)
+        if role == "frames" or (role is None and "/" not in name and cells[0].size > 1):
+            frames = stacked("time", cells)
+            for axis in np.flatnonzero(np.equal(frames.shape, 1))[::-1].tolist():
+                frames = frames.take(axis, 0)
+            return frames
     return Stored.opaque(f"{name!r} (a MATLAB cell or object)")

@@ -1,11 +1,9 @@
 """NetCDF through netCDF4. Without it, SciPy reads the classic format and h5py NetCDF-4."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import mmap
-import warnings
+import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,28 +13,37 @@ import numpy as np
 
 from ..attributes import decoded, facts, labelled, paired
 from ..signatures import head_of
-from ..stored import Index, Stored, optional_import
+from ..stored import Arrays, Index, Lease, Stored, optional_import, quietly
 from .hdf5 import open_hdf5
 from .raw import page_chunks
 
+# The NetCDF library is not thread-safe, so every call to it holds this lock, even one that closes.
+LOCK = threading.RLock()
 
-def open_netcdf(path: Path) -> dict[str, Stored]:
+
+def open_netcdf(path: Path) -> Arrays:
     """Return every variable by its path, and the attributes that describe the recording."""
     version = head_of(path)[:4]
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # its wheels' check of NumPy's sizes
+        with quietly():  # Its wheels warn of the sizes of NumPy's types.
             library = optional_import("netCDF4", "netcdf", "reading NetCDF's CDF-5 format")
     except ImportError:
         if version == b"CDF\x05":
             raise
         return _open_classic(path) if version.startswith(b"CDF") else open_hdf5(path)
-    if version.startswith(b"CDF"):
-        _check_whole(library, path)
-    return netcdf_arrays(library.Dataset(path.resolve()))
+    with LOCK:
+        if version.startswith(b"CDF"):
+            _check_whole(library, path)
+        file = library.Dataset(path.resolve())
+        return Lease(lambda: _close(file)).on(netcdf_arrays(file))
 
 
-def netcdf_arrays(group: Any, prefix: str = "") -> dict[str, Stored]:
+def _close(dataset: Any) -> None:
+    with LOCK:
+        dataset.close()
+
+
+def netcdf_arrays(group: Any, prefix: str = "") -> Arrays:
     """Return what an open group holds."""
     arrays = facts(vars(group), prefix.rstrip("/"))
     for name, variable in group.variables.items():
@@ -47,25 +54,30 @@ def netcdf_arrays(group: Any, prefix: str = "") -> dict[str, Stored]:
 
 
 def netcdf_array(variable: Any) -> Stored:
-    """Wrap one variable, which the library masks and unpacks."""
-    dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
-    chunks = variable.chunking()
-    chunks = tuple(chunks) if isinstance(chunks, list) else page_chunks(variable.shape, dtype)
-    stored = Stored(variable.shape, dtype, variable.__getitem__, {}, variable.dimensions, chunks)
-    if dtype.kind == "S" and stored.shape:  # text is stored a character at a time
-        whole = functools.partial(_strings, variable)
-        return replace(stored.take(len(stored.shape) - 1, 0), read=whole)
-    if dtype.itemsize == 1:  # the library would take a saturated pixel for the default fill
-        variable.set_auto_maskandscale(False)
-        return decoded(stored, vars(variable))
-    return labelled(paired(stored), vars(variable))
-
-
-def _strings(variable: Any, index: Index) -> np.ndarray:
+    """Wrap one variable, which the library masks and unpacks. Its settings are left as they are."""
     from netCDF4 import chartostring
 
-    text = variable[(*index, slice(None))]
-    return chartostring(text) if text.dtype.kind == "S" else text
+    dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
+    is_text = dtype.kind == "S" and variable.ndim > 0  # It is stored a character at a time.
+    is_byte = dtype.itemsize == 1  # The library would take a saturated pixel for the default fill.
+
+    def read(index: Index) -> np.ndarray:
+        with LOCK:
+            mask, scale = variable.mask, variable.scale
+            variable.set_auto_maskandscale(not is_byte)
+            try:
+                box = variable[(*index, slice(None)) if is_text else index]
+            finally:
+                variable.set_auto_mask(mask)
+                variable.set_auto_scale(scale)
+        return chartostring(box) if is_text and box.dtype.kind == "S" else box
+
+    chunks = variable.chunking()
+    chunks = tuple(chunks) if isinstance(chunks, list) else page_chunks(variable.shape, dtype)
+    stored = Stored(variable.shape, dtype, read, {}, variable.dimensions, chunks)
+    if is_text:
+        return replace(stored.take(variable.ndim - 1, 0), read=read)
+    return (decoded if is_byte else labelled)(paired(stored), vars(variable))
 
 
 def _check_whole(library: Any, path: Path) -> None:
@@ -82,7 +94,7 @@ def _check_whole(library: Any, path: Path) -> None:
         raise ValueError("the file is damaged or cut short") from None
 
 
-def _open_classic(path: Path) -> dict[str, Stored]:
+def _open_classic(path: Path) -> Arrays:
     with _mapped(path) as file:
         arrays = facts(file._attributes)
         for name, variable in file.variables.items():
@@ -112,6 +124,5 @@ def _mapped(path: Path) -> Iterator[Any]:
             raise ValueError("the file is damaged or cut short") from None
         yield file
     finally:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
+        with quietly():
             file.close()

@@ -1,7 +1,5 @@
 """NumPy's .npy and .npz. Only headers are parsed up front, and nothing is ever unpickled."""
 
-from __future__ import annotations
-
 import math
 import struct
 import zipfile
@@ -12,22 +10,25 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..limits import BLOCK_BYTES
-from ..stored import Index, Stored
+from ..stored import Arrays, Index, Stored
 from .raw import Place, RawArray, unpacked
 
 _LOCAL_HEADER = struct.Struct("<26xHH")  # of a zip member; ends with two lengths to skip
 
 
-def open_npy(path: Path) -> dict[str, Stored]:
+def open_npy(path: Path) -> Arrays:
     """Return the file's one array."""
     with path.open("rb") as file:
         shape, fortran_order, dtype = _header(file, path.stat().st_size)
         offset = file.tell()
+        file.seek(math.prod(shape) * dtype.itemsize, 1)
+        if file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
+            raise ValueError("several arrays were saved to it in turn; save their np.stack as one")
     raw = RawArray(shape, dtype, lambda: (path.open("rb"), offset))
     return {"frames": _guarded(raw.stored(fortran_order=fortran_order), path.name)}
 
 
-def open_npz(path: Path) -> dict[str, Stored]:
+def open_npz(path: Path) -> Arrays:
     """Return the archive's arrays by name."""
     try:
         archive = zipfile.ZipFile(path)
@@ -57,7 +58,7 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> St
 def _locate(path: Path, member: zipfile.ZipInfo, offset: int) -> Place:
     with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
         if member.compress_type != zipfile.ZIP_STORED:
-            return unpacked(stream, member.file_size), offset
+            return unpacked(iter(lambda: stream.read(BLOCK_BYTES), b""), member.file_size), offset
         while stream.read(BLOCK_BYTES):  # reading to the end verifies the checksum
             pass
     file = path.open("rb")

@@ -1,7 +1,5 @@
 """Arrays that lie uncompressed in a file, read a box at a time."""
 
-from __future__ import annotations
-
 import functools
 import math
 import mmap
@@ -9,12 +7,12 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import IO
 
 import numpy as np
 
-from ..limits import BLOCK_BYTES, RAW_BLOCK_BYTES, STRIDED_BLOCK_BYTES
+from ..limits import RAW_BLOCK_BYTES, STRIDED_BLOCK_BYTES
 from ..stored import Index, Stored
 
 Place = tuple[IO[bytes], int]  # an open file, and the offset of the first element
@@ -97,9 +95,8 @@ def restacked(stored: Stored, time_axis: int) -> Stored:
         return made
 
     def read(index: Index) -> np.ndarray:
-        return np.concatenate([slab[index[:1]] for slab in slabs()], 1 + cut)[
-            (slice(None), *index[1:])
-        ]
+        whole = np.concatenate([slab[index[:1]] for slab in slabs()], 1 + cut)
+        return whole[(slice(None), *index[1:])]
 
     return Stored((scans, *shape), stored.dtype, read)
 
@@ -117,11 +114,11 @@ def scratch_file(size: int = 0) -> IO[bytes]:
     return tempfile.TemporaryFile()
 
 
-def unpacked(stream: IO[bytes], size: int) -> IO[bytes]:
+def unpacked(blocks: Iterable[bytes], size: int) -> IO[bytes]:
     """Copy a compressed stream to a temporary file, where any scan is one seek away."""
     file = scratch_file(size)
     try:
-        shutil.copyfileobj(stream, file, BLOCK_BYTES)
+        file.writelines(blocks)
         file.flush()
     except BaseException:
         file.close()

@@ -1,7 +1,5 @@
 """A matrix as text: a row for each scan, perhaps with a header and a column of times."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import operator
@@ -11,20 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..names import meaning, unit_named
+from ..names import meaning
 from ..options import Options
-from ..stored import Stored
+from ..stored import Arrays, Stored
 from ..text import stream_lines
-from .dialect import (
-    Row,
-    find_decimal_mark,
-    find_delimiter,
-    is_missing,
-    is_numeric_row,
-    looks_numeric,
-    parse_row,
-    split_rows,
-)
+from ..units import unit_named
+from . import dialect
+from .dialect import Row, is_missing, is_numeric_row, looks_numeric, parse_row, split_rows
 from .margins import RUN, find_margins, header_arrays, is_ruler, margin_arrays
 from .raw import RawArray, scratch_file
 
@@ -32,13 +23,13 @@ _HEAD_LINES = 200
 _HEAD_BYTES = 2**18
 
 
-def open_table(path: Path, options: Options, notes: list[str]) -> dict[str, Stored]:
+def open_table(path: Path, options: Options, notes: list[str]) -> Arrays:
     """Return the matrix, and whichever of its margins hold times or cell centres."""
     with contextlib.closing(stream_lines(path)) as lines:
         head = _head(lines)
-        delimiter = find_delimiter(head)
+        delimiter = dialect.find_delimiter(head)
         header, sample = _split_header(list(split_rows(head, delimiter)))
-        mark = find_decimal_mark(sample, options.decimal)
+        mark = dialect.find_decimal_mark(sample, options.decimal)
         rulers = (
             [is_ruler(cells[1:], mark, evenly=evenly) for _, cells in sample[:2]]
             for evenly in (True, False)

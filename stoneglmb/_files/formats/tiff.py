@@ -1,11 +1,8 @@
 """TIFF through tifffile's series, with the axes, times and pixel sizes of OME and ImageJ."""
 
-from __future__ import annotations
-
 import logging
 import math
 import re
-import warnings
 import weakref
 from dataclasses import replace
 from pathlib import Path
@@ -14,29 +11,32 @@ from typing import Any
 import numpy as np
 
 from ..attributes import decoded, facts
-from ..names import SECONDS, unit_named
-from ..stored import Index, Stored, optional_import, stacked
+from ..dimensions import grey, upright
+from ..stored import IS_QUIET, Arrays, Index, Stored, optional_import, quietly, stacked, warn
+from ..units import size_of, unit_named
 from .raw import RawArray
 
-_DAMAGE = re.compile("page offset|offset to page|corrupted|circular reference|ImageJ series")
 _NAMES = {"T": "time", "I": "time", "Q": "", "X": "x", "Y": "y", "Z": "z"}
 _NAMES |= {"C": "channel", "P": "position", "R": "position", "M": "tile", "A": "view"}
 _NAMES |= {"E": "wavelength", "H": "lifetime", "L": "exposure", "V": "event"}
 _CENTIMETRES = 3  # as a ResolutionUnit; inches are only ever a printer's
+_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _YCBCR = 0, 1, 2, 3, 6  # photometric readings
 _MOST_CHANNELS = 7  # that ImageJ can show together
 
 
-def open_tiff(path: Path, notes: list[str]) -> dict[str, Stored]:
+def open_tiff(path: Path, notes: list[str]) -> Arrays:
     """Return each series as frames, with its times. Like series are joined."""
     tiff = _Tiff(path)
     every = tiff.series
+    if every and every[0].keyframe.photometric == _WHITE_IS_ZERO:
+        notes.append(f"white is zero in the file, {'as' if tiff.has_values else 'but not'} read")
     if len(every) > 1 and not tiff.file.is_ome and all(map(tiff.is_run_of_pages, every)):
         if len(every) < len(tiff.file.pages):
             notes.append(f"the {len(every)} series are read as one, in the order of their pages")
         page = every[0].keyframe
         names = ["time", *(_samples(page) * (code == "S") for code in page.axes)]
-        frames = tiff.pages(tiff.file.pages, (len(tiff.file.pages), *page.shape), names)
-        return {"frames": _described(frames, page, {})}
+        shape = (len(tiff.file.pages), *page.shape)
+        return {"frames": _described(tiff.pages(tiff.file.pages, shape, names), page, {})}
     parts = [tiff.arrays(number, notes) for number in range(len(every))]
     if len(parts) == 1:
         return parts[0]
@@ -58,11 +58,19 @@ class _Tiff:
     def __init__(self, path: Path):
         tifffile = optional_import("tifffile", "images", "reading TIFF")
         self._path = path
-        with _RefusingDamage():
-            self.file = tifffile.TiffFile(path, _multifile=False)
-            weakref.finalize(self, self.file.close)
-            self.series = list(self.file.series)
-            len(self.file.pages)  # walks the chain of pages to its end
+        logging.getLogger("tifffile").addFilter(_is_wanted)
+        with quietly():
+            self.file = file = tifffile.TiffFile(path, _multifile=False)
+            weakref.finalize(self, file.close)
+            self.series = list(file.series)
+            # tifffile only logs a broken chain of pages, and carries on with those before it.
+            file.filehandle.seek(file.pages.next_page_offset or 0)
+            is_ended = file.filehandle.read(file.tiff.offsetsize) == bytes(file.tiff.offsetsize)
+        kinds = {series.kind.lower() for series in self.series}
+        if not is_ended or (kinds == {"generic"} and file.is_imagej):
+            raise ValueError("the file is damaged or cut short")
+        # In a microscope's file, a palette or an inverted scale only says how values are shown.
+        self.has_values = file.is_imagej or file.is_ome or file.is_lsm
         ome = tifffile.xml2dict(self.file.ome_metadata)["OME"] if self.file.is_ome else {}
         self._ome = [image["Pixels"] for image in _listed(ome.get("Image"))]
 
@@ -71,13 +79,16 @@ class _Tiff:
         alike = series.keyframe.shape == self.series[0].keyframe.shape
         return alike and series.axes.replace("S", "") in ("YX", "QYX", "IYX")
 
-    def arrays(self, number: int, notes: list[str]) -> dict[str, Stored]:
+    def arrays(self, number: int, notes: list[str]) -> Arrays:
         series = self.series[number]
         names = self._names(series, notes)
-        if series.dataoffset is not None:  # one run of bytes; past 4 GB ImageJ has no other index
+        page = series.keyframe
+        is_as_stored = page.photometric not in (_WHITE_IS_ZERO, _PALETTE) and _turn(page) == 1
+        # It is one run of bytes. Past 4 GB ImageJ has no other index.
+        if series.dataoffset is not None and (is_as_stored or self.has_values):
             dtype = series.dtype.newbyteorder(self.file.byteorder)
             raw = RawArray(series.shape, dtype, lambda: (self._path.open("rb"), series.dataoffset))
-            frames = replace(raw.stored(), dimensions=tuple(names))
+            frames = _without_nodata(replace(raw.stored(), dimensions=tuple(names)), page)
         else:
             frames = self.pages(series, series.shape, names)
         if series.kind.lower() == "ome" and number < len(self._ome):
@@ -105,7 +116,7 @@ class _Tiff:
                 notes.append(guess)
                 axes = "T" + axes[1:]
             elif self.file.is_ome and not re.search("<Channel[^>]* Name=", self.file.ome_metadata):
-                warnings.warn(guess, stacklevel=2)
+                warn(guess)
                 axes = "T" + axes[1:]
         # Pages always have a Y and an X, so those mean something only beside other names.
         meant = "Q" not in axes and "I" not in axes and len(axes.replace("S", "")) > 2
@@ -116,39 +127,67 @@ class _Tiff:
         like = next(page for page in pages if page is not None).keyframe
         split = max(n for n in range(len(shape)) if math.prod(shape[n:]) == like.size)
         numbers = np.arange(math.prod(shape[:split])).reshape(shape[:split])
+        if _turn(like) > 4 and not self.has_values:
+            turned = upright(np.broadcast_to(0, like.shape), _turn(like), like.axes.index("Y"))
+            sizes = (size for size in turned.shape if size > 1)
+            shape = (*shape[:split], *(next(sizes) if size > 1 else 1 for size in shape[split:]))
 
         def read(index: Index) -> np.ndarray:
-            chosen, within = np.asarray(numbers[index[:split]]), index[split:]
-            boxes = [self._pixels(pages[n], shape[split:])[within] for n in chosen.ravel().tolist()]
+            chosen = np.asarray(numbers[index[:split]])
+            planes = map(self._pixels, (pages[number] for number in chosen.ravel().tolist()))
+            boxes = [plane.reshape(shape[split:])[index[split:]] for plane in planes]
             return np.reshape(boxes, chosen.shape + boxes[0].shape)
 
         return Stored(shape, like.dtype, read, {}, tuple(names), (1,) * split + shape[split:])
 
-    def _pixels(self, page: Any, shape: tuple[int, ...]) -> np.ndarray:
+    def _pixels(self, page: Any) -> np.ndarray:
         if page is None:
             raise ValueError("some of its planes are missing, or lie in other files")
+        like = page.keyframe
         try:
-            return page.asarray().reshape(shape)
+            pixels = page.asarray().reshape(like.shape)
         except (ValueError, ImportError, NotImplementedError):
-            if page.keyframe.compression != 1:
-                method = getattr(page.keyframe.compression, "name", "its codec")
+            if like.compression != 1:
+                method = getattr(like.compression, "name", "its codec")
                 optional_import("imagecodecs", "images", f"reading TIFF compressed by {method}")
             raise
+        values = _without_nodata(Stored.of(pixels), like).values(())
+        if self.has_values:
+            return values
+        if like.photometric == _PALETTE:  # Each page has its own, of 16 bits or sometimes of 8.
+            colours = page.aspage().colormap.T
+            colours = colours >> 8 if colours.max() > 255 >= len(colours) - 1 else colours
+            values = np.where(np.isnan(values), np.nan, grey(colours)[pixels])
+        elif like.photometric == _WHITE_IS_ZERO:
+            values = (2**like.bitspersample - 1) * (pixels.dtype.kind in "bu") - 1.0 * values
+        return upright(values, _turn(like), like.axes.index("Y"))
+
+
+def _is_wanted(record: logging.LogRecord) -> bool:
+    return not IS_QUIET.get()
+
+
+def _turn(page: Any) -> int:
+    return page.tags.valueof("Orientation") or 1
 
 
 def _samples(page: Any) -> str:
-    """Name the samples of a pixel: colours, or grey with opacity, or else channels."""
-    is_grey = page.photometric in (0, 1)
-    return "channel" if is_grey and tuple(page.extrasamples) not in ((1,), (2,)) else "rgb"
+    """Name the samples of a pixel: colours, or grey with opacity, or else channels, as of CMYK."""
+    has_opacity = page.photometric <= _BLACK_IS_ZERO and tuple(page.extrasamples) in ((1,), (2,))
+    is_jpeg = page.photometric == _YCBCR and page.compression in (6, 7)  # It decodes to RGB.
+    return "rgb" if page.photometric == _RGB or is_jpeg or has_opacity else "channel"
+
+
+def _without_nodata(stored: Stored, page: Any) -> Stored:
+    nodata = page.tags.valueof("GDAL_NODATA")
+    return stored if nodata is None else decoded(stored, {"nodata": float(nodata)})
 
 
 def _described(frames: Stored, page: Any, spacing: dict[str, Any]) -> Stored:
-    """Add what the plain tags say: a metric resolution, and GDAL's mark of missing data."""
+    """Add the size of a pixel, if need be from a resolution that is metric."""
     if not spacing and page.tags.valueof("ResolutionUnit") == _CENTIMETRES:
         spacing = {name: (1e4 * size, "um") for name, size in _pixel_sizes(page).items()}
-    frames = replace(frames, attributes={"spacing": spacing})
-    nodata = page.tags.valueof("GDAL_NODATA")
-    return frames if nodata is None else decoded(frames, {"nodata": float(nodata)})
+    return replace(frames, attributes={"spacing": spacing, "picture": True})
 
 
 def _pixel_sizes(page: Any) -> dict[str, float]:
@@ -156,58 +195,36 @@ def _pixel_sizes(page: Any) -> dict[str, float]:
     return {name: ratio[1] / ratio[0] for name, ratio in ratios.items() if ratio[0]}
 
 
-def _from_ome(pixels: dict[str, Any]) -> tuple[dict[str, Stored], dict[str, Any]]:
-    def seconds(owner: dict[str, Any], key: str) -> float:
-        return owner[key] * SECONDS[unit_named(owner.get(f"{key}Unit", "s")) or "s"]
-
-    arrays: dict[str, Stored] = {}
-    starts: dict[int, float] = {}
-    for plane in _listed(pixels.get("Plane")):
-        if "DeltaT" in plane:
-            starts.setdefault(plane["TheT"], seconds(plane, "DeltaT"))
-    times = [starts[scan] for scan in sorted(starts)]
+def _from_ome(pixels: dict[str, Any]) -> tuple[Arrays, dict[str, Any]]:
+    arrays: Arrays = {}
+    planes = [plane for plane in _listed(pixels.get("Plane")) if "DeltaT" in plane]
+    starts = {plane["TheT"]: plane for plane in reversed(planes)}
+    units = [starts[scan].get("DeltaTUnit", "s") for scan in sorted(starts)]
+    times = [starts[scan]["DeltaT"] for scan in sorted(starts)]
+    if len(set(units)) > 1:
+        sizes = [size_of(unit, "s", "save the planes' times in one unit") for unit in units]
+        times, units = np.multiply(times, sizes).tolist(), ["s"]
     if len(times) == pixels["SizeT"] > 1 and np.all(np.diff(times) > 0):
-        arrays["time_s"] = Stored.of(times, dimensions=("time",))
+        arrays["time"] = Stored.of(times, dimensions=("time",), attributes={"units": units[0]})
     elif pixels.get("TimeIncrement"):
-        arrays["interval"] = Stored.of(seconds(pixels, "TimeIncrement"))
+        marks = {"units": pixels.get("TimeIncrementUnit", "s")}
+        arrays["interval"] = Stored.of(pixels["TimeIncrement"], attributes=marks)
     keys = {name: f"PhysicalSize{name.upper()}" for name in "zyx"}
     spacing = {n: (pixels[k], pixels.get(f"{k}Unit", "um")) for n, k in keys.items() if k in pixels}
     return arrays, spacing
 
 
-def _from_imagej(metadata: dict[str, Any], page: Any) -> tuple[dict[str, Stored], dict[str, Any]]:
-    arrays, spacing = {}, {}
-    if metadata.get("finterval"):
-        unit = metadata.get("tunit", "s").replace("\\u00B5", "u")
-        arrays["interval"] = Stored.of(metadata["finterval"], attributes={"units": unit})
-    unit = metadata.get("unit", "pixel").replace("\\u00B5", "u")
-    if unit_named(unit) != "px":
-        spacing = {"z": (metadata["spacing"], unit)} if "spacing" in metadata else {}
-        spacing |= {name: (size, unit) for name, size in _pixel_sizes(page).items()}
-    return arrays, spacing
+def _from_imagej(metadata: dict[str, Any], page: Any) -> tuple[Arrays, dict[str, Any]]:
+    def unit(key: str, default: str) -> str:  # ImageJ escapes what is not ASCII.
+        return re.sub(r"\\u(\w{4})", lambda m: chr(int(m[1], 16)), str(metadata.get(key, default)))
+
+    arrays, usual = {}, unit("unit", "pixel")
+    if step := metadata.get("finterval"):
+        arrays["interval"] = Stored.of(step, attributes={"units": unit("tunit", "s")})
+    sizes = {"z": abs(metadata.get("spacing", 1)), **_pixel_sizes(page)}  # It leaves out a 1.
+    spacing = {name: (size, unit(f"{name}unit", usual)) for name, size in sizes.items()}
+    return arrays, spacing if unit_named(usual) != "px" else {}
 
 
 def _listed(items: Any) -> list[Any]:
     return items if isinstance(items, list) else [items] * (items is not None)
-
-
-class _RefusingDamage(logging.Filter):
-    """tifffile only logs a broken chain of pages, and carries on with those before it."""
-
-    def __enter__(self) -> None:
-        self._problems: list[str] = []
-        self._loggers = [logging.getLogger(name) for name in ("tifffile", "tifffile.tifffile")]
-        for logger in self._loggers:
-            logger.addFilter(self)
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        text = record.getMessage()
-        if _DAMAGE.search(text):
-            self._problems.append(text)
-        return False
-
-    def __exit__(self, *exception: object) -> None:
-        for logger in self._loggers:
-            logger.removeFilter(self)
-        if self._problems:
-            raise ValueError(f"the file is damaged or cut short ({self._problems[0]})")

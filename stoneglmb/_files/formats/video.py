@@ -1,7 +1,5 @@
 """MP4, AVI and their kin through PyAV."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import itertools
@@ -11,25 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from ..dimensions import COLOUR_NOTE, grey
-from ..stored import Index, Stored, optional_import
+from ..dimensions import COLOUR_NOTE, grey, upright
+from ..stored import Arrays, Index, Stored, optional_import
 
 # Playlists are left out, since they lead to other files and addresses.
 _CONTAINERS = {"format_whitelist": "mov,avi,matroska,asf,mpeg,mpegts"}
 
 
-def open_video(path: Path, notes: list[str]) -> dict[str, Stored]:
+def open_video(path: Path, notes: list[str]) -> Arrays:
     """Return the first video stream's brightness, and the times of its frames."""
 
     def frames() -> Iterator[Callable[[], np.ndarray]]:
         with _open(path) as container:
             for frame in container.decode(video=0):
-                yield functools.partial(_brightness, frame)
+                yield functools.partial(_brightness, frame, orientation)
 
     with _open(path) as container:
         if not container.streams.video:
             raise ValueError("the file holds no video")
-        stream, times = container.streams.video[0], _times(container)
+        # A stream that was joined between key frames begins with packets that cannot be decoded.
+        if (first := next(container.decode(video=0), None)) is None:
+            raise ValueError("the video has no frames")
+        orientation = _orientation(first)
+    with _open(path) as container:
+        stream, times = container.streams.video[0], _times(container, first.pts)
         if stream.format and len(stream.format.components) > 2:
             notes.append(COLOUR_NOTE)
         if len(container.streams) > 1:
@@ -66,14 +69,13 @@ def _open(path: Path) -> Iterator[Any]:
         raise ValueError(f"the video is damaged or cut short ({error.strerror})") from None
 
 
-def _times(container: Any) -> np.ndarray:
+def _times(container: Any, first: int | None) -> np.ndarray:
     """Return when each frame is shown, in seconds, from the packets alone."""
     stream = container.streams.video[0]
     packets = [(p.pts, p.dts, p.is_discard) for p in container.demux(stream) if p.size]
     column = int(container.format.name == "avi")  # which stamps only the order of decoding
     ticks = np.sort(np.array([stamps[column] for stamps in packets if not stamps[2]], float))
-    if not len(ticks):
-        raise ValueError("the video has no frames")
+    ticks = ticks if column or first is None else ticks[~(ticks < first)]
     tick, period = float(stream.time_base), 1 / float(stream.average_rate or stream.guessed_rate)
     times, even = (ticks - ticks[0]) * tick, np.arange(len(ticks)) * period
     if len(packets) < stream.frames and times[-1] < (stream.frames - 1.5) * period:
@@ -83,10 +85,26 @@ def _times(container: Any) -> np.ndarray:
     return times if is_uneven and np.isfinite(times).all() else even
 
 
-def _brightness(frame: Any) -> np.ndarray:
-    is_deep = frame.format.components[0].bits > 8
-    if frame.format.is_rgb or frame.format.name == "pal8":
-        pixels = grey(frame.to_ndarray(format="rgb48le" if is_deep else "rgb24"))
-    else:
-        pixels = frame.to_ndarray(format="gray16le" if is_deep else "gray")
-    return np.rot90(pixels, round(frame.rotation / 90))  # a phone stores it lying down
+def _brightness(frame: Any, orientation: int) -> np.ndarray:
+    form, bits = frame.format, frame.format.components[0].bits
+    if form.is_rgb or form.name == "pal8" or bits < 8:
+        pixels = grey(frame.to_ndarray(format="rgb48le" if bits > 8 else "rgb24"))
+    elif len(form.components) < 3:
+        pixels = frame.to_ndarray(format="gray16le" if bits > 8 else "gray")
+    else:  # FFmpeg's own conversion to grey clips the luma below 16 and above 235.
+        is_full = frame.color_range == 2 or form.name.startswith("yuvj")
+        if not form.is_planar or form.is_big_endian:
+            frame, bits = frame.reformat(format="yuv444p16le"), 16
+        plane, top = frame.planes[0], 255 if form.components[0].bits == 8 else 65535
+        luma = np.frombuffer(plane, "<u2" if bits > 8 else "u1").reshape(plane.height, -1)
+        black, span = (0, 2**bits - 1) if is_full else (16 << bits - 8, 219 << bits - 8)
+        pixels = (luma[:, : plane.width].astype(np.float32) - black) * np.float32(top / span)
+    return upright(pixels, orientation)
+
+
+def _orientation(frame: Any) -> int:
+    """Return EXIF's number for the display matrix, which maps (x, y) to (ax + cy, bx + dy)."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    a, b, _, c, d = np.frombuffer(matrix, np.int32)[:5].tolist() if matrix else (1, 0, 0, 0, 1)
+    turned, flips_x, flips_y = (1, c < 0, b < 0) if abs(b) > abs(a) else (0, a < 0, d < 0)
+    return 4 * turned + [[1, 2], [4, 3]][flips_y][flips_x]
