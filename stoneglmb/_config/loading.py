@@ -15,6 +15,7 @@ from .config import Config, parse_config
 
 MAX_BYTES = 256 * 1024
 MAX_VALUES = 50_000  # with every alias written out
+MAX_CHARACTERS = 4 * MAX_BYTES  # of those values; a tab becomes up to four spaces
 MAX_DEPTH = 16
 
 
@@ -85,22 +86,26 @@ def _parse_yaml(text: str) -> Any:
 
 
 def _check_size(stream: Iterable[events.Event]) -> None:
-    """Count the values that a document expands to, before any is built."""
-    total = 0
-    sizes: dict[str | None, int] = {}
-    opened: list[tuple[str | None, int]] = []
+    """Count the values and the characters that a document expands to, before any is built."""
+    values = characters = 0
+    sizes: dict[str | None, tuple[int, int]] = {}
+    opened: list[tuple[str | None, int, int]] = []
     for event in stream:
         if isinstance(event, events.AliasEvent):
-            total += sizes.get(event.anchor, 1)
+            more_values, more_characters = sizes.get(event.anchor, (1, 0))
+            values, characters = values + more_values, characters + more_characters
+        elif isinstance(event, events.ScalarEvent):
+            sizes[event.anchor] = (1, len(event.value))
+            characters += len(event.value)
         elif isinstance(event, events.CollectionStartEvent):
-            opened.append((event.anchor, total))
-            sizes[event.anchor] = MAX_VALUES  # an alias inside its own anchor never ends
+            opened.append((event.anchor, values, characters))
+            sizes[event.anchor] = (MAX_VALUES, 0)  # an alias inside its own anchor never ends
         elif isinstance(event, events.CollectionEndEvent):
-            anchor, before = opened.pop()
-            sizes[anchor] = total - before
-        total += 1
-        if total > MAX_VALUES or len(opened) > MAX_DEPTH:
+            anchor, values_before, characters_before = opened.pop()
+            sizes[anchor] = (values - values_before, characters - characters_before)
+        values += 1
+        if values > MAX_VALUES or characters > MAX_CHARACTERS or len(opened) > MAX_DEPTH:
             raise ValueError(
-                f"a config may hold at most {MAX_VALUES} values, nested {MAX_DEPTH} deep, "
-                "with its aliases written out"
+                f"a config may hold at most {MAX_VALUES} values and {MAX_CHARACTERS} characters, "
+                f"nested {MAX_DEPTH} deep, with its aliases written out"
             )

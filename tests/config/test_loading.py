@@ -106,6 +106,13 @@ def test_aliases_may_repeat_but_not_multiply(load):
         load("\n".join(["a0: &a0 [1]", *levels]))
 
 
+@pytest.mark.parametrize("anchored", ["{}", "[{}]", "{{{}: 1}}"])
+def test_aliases_of_long_text_count_by_their_length(load, anchored):
+    text = anchored.format("y" * 1000)
+    with pytest.raises(ValueError, match=r"characters.*aliases written out"):
+        load(f"sensor: {{extent: [&long {text}{', *long' * 2000}]}}")
+
+
 def test_an_empty_file_leaves_everything_open(load):
     assert load("# nothing yet\n").sections == {}
 
