@@ -68,6 +68,7 @@ def _track_one(job: FileJob, quiet: bool) -> int:
 
 def _track_many(jobs: list[FileJob], args: argparse.Namespace) -> int:
     from .._jobs.executors import core_count, open_executor, run_all
+    from .._jobs.to_files import report_of_failure
 
     _check_paths(jobs, args)
     workers = min(args.jobs or core_count(), len(jobs))
@@ -81,7 +82,7 @@ def _track_many(jobs: list[FileJob], args: argparse.Namespace) -> int:
             open_executor(jobs=workers, scheduler=args.scheduler) as executor,
             Progress(len(jobs), "files") as progress,
         ):
-            for job, report in run_all(track_and_report, jobs, executor):
+            for job, report in run_all(track_and_report, jobs, executor, report_of_failure):
                 _say_outcome(job, report, args.quiet)
                 if report.interrupted:
                     raise KeyboardInterrupt

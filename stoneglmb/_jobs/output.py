@@ -12,6 +12,9 @@ from typing import IO
 
 PathLike = str | os.PathLike[str]
 
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".lz4", ".zip", ".7z", ".tar")
+_BINARY_TABLES = (".xlsx", ".xls", ".parquet", ".feather", ".h5", ".hdf5", ".nc", ".mat", ".npy")
+
 
 class Drafts(contextlib.ExitStack):
     """New versions of several files, which take their places only if all are written."""
@@ -79,6 +82,15 @@ def check_writable(path: PathLike) -> None:
         target.exists() and not os.access(target, os.W_OK)
     ):
         raise OSError(f"cannot write {shown}: permission denied")
+
+
+def check_plain_name(path: PathLike) -> None:
+    """Refuse a name by which other programs would take a result for what it is not."""
+    if (suffix := Path(path).suffix.lower()) in (*_COMPRESSED, *_BINARY_TABLES):
+        raise ValueError(
+            f"cannot write {os.fspath(path)}: results are not written as {suffix} files; "
+            "end the name of a table in .csv, and convert or compress it afterwards"
+        )
 
 
 def scratch_beside(path: PathLike | None) -> IO[bytes]:

@@ -6,7 +6,6 @@ import os
 import shutil
 import tempfile
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,8 +15,8 @@ import numpy as np
 
 from .._config import dump_config
 from .._files.stored import optional_import
-from .errors import EXPECTED, describe
-from .output import Drafts, check_writable, naming, scratch_beside
+from .errors import collected_warnings, describe
+from .output import Drafts, check_plain_name, check_writable, naming, scratch_beside
 from .protection import ANIMATION_MARK, check_output
 from .request import Request
 from .rows import RowLog
@@ -76,6 +75,7 @@ def track_to_files(
     """Do a job. No file is replaced unless all are written, or Ctrl-C leaves scans to keep."""
     for path in filter(None, (job.out, job.plot, job.save_config)):
         check_output(path)
+        check_plain_name(path)
     if job.plot and job.plot.lower().endswith(".mp4"):
         optional_import("av", "video", "writing MP4")
     if job.request.checkpoint:
@@ -130,14 +130,20 @@ def track_to_files(
 
 def track_and_report(job: FileJob) -> Report:
     """Do one job of many: its warnings and its failure go in the report, to be shown at home."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with collected_warnings() as collected:
         try:
             report = track_to_files(job)
-        except EXPECTED as error:
-            report = Report(error=describe(error))
-    report.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
+        except BaseException as error:  # A library may exit, and one written in Rust may panic.
+            report = report_of_failure(error)
+    report.warnings = list(dict.fromkeys(collected))
     return report
+
+
+def report_of_failure(error: BaseException) -> Report:
+    """Return the report of a job that ended in `error`."""
+    if isinstance(error, KeyboardInterrupt):
+        raise error
+    return Report(error=describe(error))
 
 
 class _GrowingCsv:

@@ -137,11 +137,15 @@ def _write_mp4(pictures: Iterator[np.ndarray], file: Path, comment: str) -> None
     av = optional_import("av", "video", "writing MP4")
     codec = "libx264" if "libx264" in av.codecs_available else "mpeg4"
     options = {"preset": "veryfast"} if codec == "libx264" else {"qmax": "4"}
-    with file.open("wb") as stream, av.open(stream, "w", "mp4") as container:
-        container.metadata["comment"] = comment
-        video = container.add_stream(codec, _FRAMES_A_SECOND, options)
-        for number, picture in enumerate(pictures):
-            if not number:
-                video.height, video.width, video.pix_fmt = *picture.shape[:2], "yuv420p"
-            container.mux(video.encode(av.VideoFrame.from_ndarray(picture.copy(), "rgb24")))
-        container.mux(video.encode())
+    # FFmpeg opens the file itself, because PyAV prints a traceback if a Python file's write fails.
+    try:
+        with av.open(str(file.absolute()), "w", "mp4") as container:
+            container.metadata["comment"] = comment
+            video = container.add_stream(codec, _FRAMES_A_SECOND, options)
+            for number, picture in enumerate(pictures):
+                if not number:
+                    video.height, video.width, video.pix_fmt = *picture.shape[:2], "yuv420p"
+                container.mux(video.encode(av.VideoFrame.from_ndarray(picture.copy(), "rgb24")))
+            container.mux(video.encode())
+    except av.FFmpegError as error:
+        raise OSError(error.errno, error.strerror) from error

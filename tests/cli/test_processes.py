@@ -5,7 +5,9 @@ import signal
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends signals")
 TRACK = "track a.npz --config config.yaml --out out.csv"
@@ -36,6 +38,22 @@ def close_or_die(archive):
             os.kill(os.getpid(), signal.SIGKILL)
     close(archive)
 zipfile.ZipFile.close = close_or_die
+"""
+FULL_DISK = """
+import resource, sys
+sys.dont_write_bytecode = True
+resource.setrlimit(resource.RLIMIT_FSIZE, (15_000, 15_000))
+"""
+# Each worker loads this. One file kills it, once the others have had time to start beside it.
+FATAL_FILE = """
+import os, time
+from stoneglmb._jobs import to_files
+def track_or_die(job, track=to_files.track_to_files):
+    time.sleep(0.2 if job.source.endswith("fatal.nc") else 0.4)
+    if job.source.endswith("fatal.nc"):
+        os._exit(1)
+    return track(job)
+to_files.track_to_files = track_or_die
 """
 
 
@@ -139,3 +157,52 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_study(lose_a_worker
         unfinished=lambda: runs_in("spread") < runs_in("serial"),
     )
     assert Path("spread/scores.csv").read_text() == Path("serial/scores.csv").read_text()
+
+
+def test_bad_files_on_a_threaded_dask_worker_stop_no_other(command, make_profiles, folder):
+    distributed = pytest.importorskip("distributed")
+    from dask import config
+
+    for name in ("a", "fatal", "b", "c"):
+        profiles = make_profiles(scans=20)
+        profiles.save(folder)
+        arrays = profiles.arrays
+        arrays["frames"][3, 4] = np.inf if name == "b" else 1
+        xr.Dataset({"frames": (("time", "range"), arrays.pop("frames"))}, arrays).to_netcdf(
+            f"{name}.nc"
+        )
+    Path("empty.nc").touch()
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "preload": [FATAL_FILE]}
+    with (
+        config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=5, **options) as cluster,
+    ):
+        line = "track a.nc fatal.nc empty.nc b.nc c.nc --config config.yaml --out out --quiet"
+        status, said = command(f"{line} --scheduler {cluster.scheduler_address}")
+    assert status == 1
+    assert sorted(path.name for path in folder.glob("out/*")) == ["a.csv", "b.csv", "c.csv"]
+    ours = sorted(line.replace(f"{folder}/", "") for line in said if line.startswith("stoneglmb"))
+    assert [line.partition(",")[0] for line in ours] == [
+        "stoneglmb: 2 of 5 files failed",
+        "stoneglmb: error: empty.nc: the file is empty",
+        "stoneglmb: error: fatal.nc: a worker process died",
+        "stoneglmb: warning: b.nc: infinite cells are read as missing",
+    ]
+
+
+def test_a_full_disk_under_a_video_is_one_line(python, make_profiles, folder):
+    pytest.importorskip("av")
+    make_profiles(scans=20).save(folder)
+    line = "track a.npz --config config.yaml --plot film.mp4 --quiet"
+    process = python("-c", FULL_DISK + COMMAND, *line.split())
+    assert process.communicate()[1] == "stoneglmb: error: film.mp4: file too large\n"
+    assert not list(folder.glob("*film*"))
+
+
+@pytest.mark.parametrize("flag", ["--out a.csv.gz", "--out a.XLSX", "--save-config a.yaml.xz"])
+def test_a_name_that_promises_another_format_is_refused(flag, command, profiles, folder):
+    profiles.save(folder)
+    status, said = command(f"track a.npz --config config.yaml {flag}")
+    assert (status, len(said)) == (1, 1)
+    assert "results are not written as" in said[0]
+    assert not Path(flag.split()[1]).exists()
