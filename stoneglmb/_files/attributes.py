@@ -13,15 +13,17 @@ from .stored import Arrays, Index, Stored
 _FACTS = ("psf_sigma", "interval", "rate", "pixel_size", "time_unit")
 _LABELS = ("units", "unit", "calendar", "standard_name", "long_name", "comment", "axis")
 _AXIS_NAMES = ("_array_dimensions", "dimension_names", "dimensions", "dims", "axes", "axistags")
-_MISSING = ("missing_value", "fill_value", "nodata", "nodatavals")
+_MISSING = re.compile(r"(?i)missing_?value|fill_?value|no_?data(_?val(ue)?s?)?")
 NETCDF_FILL = 9.969209968386869e36  # The default for floats, which outlives conversions.
 _NETCDF_FILLS = {"i2": -32767, "u2": 65535, "i4": 1 - 2**31, "u4": 2**32 - 1, "i8": 2 - 2**63}
+_UNIT_OF = re.compile(r"(?i)(.*[^\W_])[ _]?units?")
 QUANTITY = re.compile(r"([-+]?[\d.]*\d\.?(?:[eE][-+]?\d+)?) ?([^\W\d][\w/]*)?")  # as in "40 ms"
 
 
 def facts(attributes: Mapping[str, Any], owner: str = "") -> Arrays:
     """Return the attributes that describe a recording, such as ``fps``, as arrays under `owner`."""
     keys = [key for key in attributes if meaning(str(key)).role in _FACTS]
+    keys += [key for key in attributes if _UNIT_OF.fullmatch(str(key))]
     times = [key for key in attributes if meaning(str(key)).role == "time"]
     keys += [key for key in times if np.size(attributes[key]) > 3]  # not a date, or its parts
     return {f"{owner}/{key}".lstrip("/"): _fact(attributes[key]) for key in keys}
@@ -32,6 +34,17 @@ def _fact(value: Any) -> Stored:
     if isinstance(value, (str, bytes)) and (found := QUANTITY.fullmatch(_text(value).strip())):
         value, unit = float(found[1]), found[2] or ""
     return Stored.of(value, attributes={"is_attribute": True, "units": unit})
+
+
+def with_units(arrays: Arrays) -> Arrays:
+    """Give each array the unit that is stored beside it, as ``range_unit`` is beside ``range``."""
+    for name, word in list(arrays.items()):
+        owner = found[1] if (found := _UNIT_OF.fullmatch(name)) else ""
+        is_text = word.size == 1 and (word.dtype.kind in "SU" or word.dtype.metadata)  # as h5py's
+        if is_text and owner in arrays and not arrays[owner].unit:
+            marks = {**arrays[owner].attributes, "units": _text(word.load())}
+            arrays[owner] = replace(arrays[owner], attributes=marks)
+    return arrays
 
 
 def labelled(stored: Stored, attributes: Mapping[str, Any]) -> Stored:
@@ -52,6 +65,8 @@ def decoded(stored: Stored, attributes: Mapping[str, Any], *, netcdf: bool = Fal
 
     def numbers(key: str, default: Any = ()) -> np.ndarray:
         values = np.ravel(attributes.get(key, default))
+        if values.dtype.kind in "SU" and re.fullmatch(r"[-+]?\d+\.?\d*", _text(values)):
+            return values.astype(float)
         return values if values.dtype.kind in "iuf" else np.ravel(default)
 
     stored = labelled(stored, attributes)
@@ -62,7 +77,8 @@ def decoded(stored: Stored, attributes: Mapping[str, Any], *, netcdf: bool = Fal
     usual = NETCDF_FILL if dtype.kind == "f" else _NETCDF_FILLS.get(stored.dtype.str[1:], ())
     fill = numbers("_FillValue", usual if netcdf else ())
     low, high = numbers("valid_min", numbers("valid_range")[:1]), numbers("valid_range")[1:]
-    marks = [fill, np.concatenate([*map(numbers, _MISSING)]), low, numbers("valid_max", high)]
+    others = [numbers(key) for key in attributes if _MISSING.fullmatch(str(key))]
+    marks = [fill, np.concatenate([[], *others]), low, numbers("valid_max", high)]
     if unsigned or dtype.kind == "f":
         with np.errstate(over="ignore", invalid="ignore"):
             marks = [values.astype(stored.dtype).view(dtype) for values in marks]

@@ -82,7 +82,8 @@ def _likeliest(arrays: Arrays, candidates: list[str]) -> str:
     found = list({id(arrays[name]): name for name in found[::-1]}.values())[::-1]  # less the links
     if len(found) > 1:
         series = {re.sub(r"\d+", "*", name) for name in found}
-        joined = f", or --frames '{min(series)}' if each is one scan" * (len(series) == 1)
+        is_one_series = len({pattern.rstrip("*") for pattern in series}) == 1
+        joined = f", or --frames '{max(series)}' if each is one scan" * is_one_series
         raise ValueError(f"the frames could be any of {listed(found)}; give --frames NAME{joined}")
     if not found:
         shown = listed(list(arrays))

@@ -1,5 +1,6 @@
 """What people call the arrays of a recording, and what the numbers in such names mean."""
 
+import functools
 import re
 from collections.abc import Collection
 from typing import NamedTuple
@@ -69,6 +70,7 @@ class Meaning(NamedTuple):
     unit: str | None = None
 
 
+@functools.lru_cache(2**12)  # The files of a folder repeat the same keywords.
 def meaning(name: str) -> Meaning:
     """Interpret an array's name, ignoring case, punctuation and the group it is in."""
     # What is in brackets at the end is a unit, known or not, less any words that name the clock.

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .attributes import with_units
 from .axes import Axis, centres, take_psf_sigma, with_pixel_size
 from .choosing import choose_frames, choose_time
 from .clock import EPOCH, check_order, counted_clock, read_clock, stated_interval, without_holes
@@ -39,7 +40,7 @@ def read_recording(source: Any, /, *, as_stored: bool = False, **options: Any) -
         if hasattr(type(source), "iloc") and source.ndim == 2:
             source = pandas_arrays(source, settings.time, notes)
         arrays = open_arrays(Path(source), settings, notes) if is_path else open_in_memory(source)
-        return _interpret(name, arrays, settings, as_stored, notes)
+        return _interpret(name, with_units(arrays), settings, as_stored, notes)
 
 
 def _interpret(

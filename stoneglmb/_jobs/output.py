@@ -76,6 +76,8 @@ def check_writable(path: PathLike) -> None:
         raise OSError(f"cannot write {shown}: it is a folder")
     if _is_stream(path):
         return
+    if Path(path).stem.lower().endswith((".csv", ".yaml")):
+        check_plain_name(path)
     if not target.parent.is_dir():
         raise OSError(f"cannot write {shown}: there is no folder {Path(path).parent}")
     if not os.access(target.parent, os.W_OK) or (

@@ -35,6 +35,19 @@ def test_masks_of_other_libraries(wrap, video):
     np.testing.assert_array_equal(frames, np.where(video < 20, np.nan, video))
 
 
+@pytest.mark.parametrize("marks", [{"missing_value": "-9"}, {"NoDataValue": -9}, {"FillValue": -9}])
+def test_other_spellings_of_a_mark_of_missing_data(marks, video):
+    array = xr.DataArray(np.where(video < 20, -9, video.astype(int)), dims=list("tyx"), attrs=marks)
+    np.testing.assert_array_equal(np.isnan(read_recording(array).frames[:]), video < 20)
+
+
+def test_dates_as_the_characters_of_a_classic_netcdf_file(video, tmp_path):
+    dates = np.array([f"2024-03-01T12:{minute:02}" for minute in range(11)], "S")
+    array = xr.Dataset({"frames": (list("nyx"), video.astype("i2")), "time": ("n", dates)})
+    array.to_netcdf(tmp_path / "a.nc", format="NETCDF3_CLASSIC")
+    assert read_recording(tmp_path / "a.nc").time[1] == 60
+
+
 def test_zarrs_default_fill_is_data(video):
     array = zarr.array(video // 128)
     array.attrs["_ARRAY_DIMENSIONS"] = list("TYX")
@@ -95,7 +108,7 @@ def test_links_within_an_hdf5_file_are_further_names(kind, video, tmp_path):
         file["camera/data"], file["camera/time"] = video, 2.0 * np.arange(11)
         file["latest"], file["loop"] = h5py.SoftLink("/camera"), h5py.SoftLink("/loop")
         file["away"] = h5py.ExternalLink("absent.h5", "/")
-        file["view/camera"] = h5py.SoftLink("/camera")
+        file["view/camera"], file["view/top"] = h5py.SoftLink("/camera"), file["/"]
         for name in ("data", "time"):
             path = f"/camera/{name}"
             links = {"soft": h5py.SoftLink(path), "relative": h5py.SoftLink(path[1:])}

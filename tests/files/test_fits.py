@@ -48,6 +48,7 @@ def cube(video, cards):
         ({"MJDREF": 60370.0, "CUNIT3": "seconds", "PC3_3": 3.0}, 6, 0),
         ({"MJDREF": 60370.0, "CD3_3": 5.0, "CDELT3": "", "CRPIX3": 2}, 5, -5),
         ({"MJDREF": 60370.0, "CTYPE1": "RA---TAN", "CDELT1": 0.0, "CDELT2": ""}, 2, 0),
+        ({"MJDREF": "", "DATE-OBS": "2024-03-01"}, 2, 0),
     ],
     ids=str,
 )

@@ -158,7 +158,7 @@ def test_luma_beyond_black_and_white_is_kept(name, codec, pixels, bits, tmp_path
         rows = np.frombuffer(frame.planes[0], "u1" if bits == 8 else "<u2").reshape(4, -1)
         rows[:, :: 2 if pixels == "yuyv422" else 1][:, :64] = luma
     encode(tmp_path / name, frames, codec, pixels)
-    expected = (np.arange(256) - 16) / 219 * (255 if bits == 8 else 65535)
+    expected = np.rint((np.arange(256) - 16) / 219 * (255 if bits == 8 else 65535))
     np.testing.assert_allclose(frames_of(tmp_path / name)[1].ravel(), expected, atol=0.01)
 
 

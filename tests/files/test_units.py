@@ -4,6 +4,7 @@ import sys
 from datetime import datetime
 
 import astropy.units as u
+import h5py
 import numpy as np
 import pandas as pd
 import pint
@@ -128,6 +129,17 @@ def test_an_unknown_unit_of_time_is_named_with_a_remedy_that_works(facts, unit, 
 def test_quantities_keep_their_units_as_options(times, video):
     recording = read_recording(video[:, 0], time=times, axes={"range": STEPS[:8] * u.km})
     assert (recording.time[1], recording.axes["range"][1]) == pytest.approx((60, 1000))
+
+
+def test_a_unit_that_is_stored_beside_its_array(video, tmp_path):
+    arrays = {"frames": video[:, 0], "range": STEPS[:8], "fps": 2}
+    np.savez(tmp_path / "a.npz", **arrays, rangeUnits="km", fps_unit="kHz")
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update(arrays, range_unit="km")
+        file.attrs["fps_units"] = "kHz"
+    for name in ("a.npz", "a.h5"):
+        recording = read_recording(tmp_path / name)
+        assert (recording.axes["range"][1], recording.time[1]) == (1000, 5e-4)
 
 
 def test_astropys_dates_are_taken_to_utc(video):

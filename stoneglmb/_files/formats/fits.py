@@ -37,9 +37,9 @@ def open_fits(path: Path) -> Arrays:
         images = [hdu for hdu in images if hdu not in scans]
         names = [hdu.name for hdu in images]
         for hdu in images:
-            is_unique = hdu.name and names.count(hdu.name) == 1
-            name = hdu.name if is_unique else f"{hdu.name}{file.hdus.index(hdu)}"
-            is_main = name in ("PRIMARY", "SCI") or (len(images) == 1 and len(hdu.shape) > 2)
+            name = hdu.name + str(file.hdus.index(hdu)) * (hdu.name in arrays or not hdu.name)
+            is_main = name in ("PRIMARY", "SCI") and (names.count(name) == 1 or hdu.shape[2:])
+            is_main = is_main or (len(images) == 1 and hdu.shape[2:])
             name = "frames" if is_main and "frames" not in arrays else name
             arrays |= {name: file.image(hdu), **facts(hdu.header, name)}
             if times := _axis_of_time(hdu, file):
@@ -117,7 +117,8 @@ class _File:
     def keywords(self, hdu: Any) -> dict[str, Any]:
         """Return the keywords about time that apply to a part, which inherits the primary's."""
         about = re.compile("TIME|DATE|[BM]?JD|UT|FILTER").match
-        return {key: h[key] for h in (self.hdus[0].header, hdu.header) for key in h if about(key)}
+        cards = [(k, h[k]) for h in (self.hdus[0].header, hdu.header) for k in h if about(k)]
+        return {key: value for key, value in cards if value not in ("", None)}
 
     def image(self, hdu: Any) -> Stored:
         header, count = hdu.header, len(hdu.shape)

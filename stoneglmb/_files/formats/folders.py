@@ -127,7 +127,8 @@ def _open(file: Path, options: Options, notes: list[str]) -> Stored:
     suffix = _suffix(file)
     if suffix in (".tif", ".fits"):
         arrays = open_tiff(file, notes) if suffix == ".tif" else open_fits(file)
-        images = [name for name in sorted(arrays, key="frames".__ne__) if arrays[name].shape[1:]]
+        images = [name for name in arrays if len(arrays[name].shape) > 1]
+        images.sort(key=lambda name: name not in ("frames", "SCI"))
         if not images:
             raise ValueError("it holds no image")
         notes += [f"left unread in each file: {listed(images[1:])}"] * (len(images) > 1)

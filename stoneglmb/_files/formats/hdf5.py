@@ -41,12 +41,13 @@ def hdf5_arrays(group: Any, *, matlab: bool = False) -> Arrays:
 
     group.visititems(visit)  # It gives each object one name, so the other links are added below.
     group.id.links.visit(links.append)
-    for name in [link.decode() for link in links if link.decode() not in arrays and not matlab]:
+    for name in sorted({link.decode() for link in links if not matlab} - {*names.values()}):
         if hasattr(link := group.get(name, getlink=True), "filename"):
             continue
         path = posixpath.join(group.name, posixpath.dirname(name), getattr(link, "path", ""))
-        to = posixpath.relpath(path, group.name) if hasattr(link, "path") else names[group[name].id]
-        within = [key for key in arrays if to != name and f"{key}/".startswith(f"{to}/")]
+        is_soft = hasattr(link, "path")
+        to = posixpath.relpath(path, group.name) if is_soft else names.get(group[name].id, name)
+        within = [to] if to in arrays else [key for key in arrays if key.startswith(f"{to}/")]
         arrays |= {name + key.removeprefix(to): arrays[key] for key in within}
     return arrays
 

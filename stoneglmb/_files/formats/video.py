@@ -98,7 +98,7 @@ def _brightness(frame: Any, orientation: int) -> np.ndarray:
         plane, top = frame.planes[0], 255 if form.components[0].bits == 8 else 65535
         luma = np.frombuffer(plane, "<u2" if bits > 8 else "u1").reshape(plane.height, -1)
         black, span = (0, 2**bits - 1) if is_full else (16 << bits - 8, 219 << bits - 8)
-        pixels = (luma[:, : plane.width].astype(np.float32) - black) * np.float32(top / span)
+        pixels = np.rint((luma[:, : plane.width].astype(np.float32) - black) * (top / span))
     return upright(pixels, orientation)
 
 

@@ -42,7 +42,7 @@ def _array(array: Any, attributes: dict[str, Any]) -> Stored:
     names = getattr(getattr(array, "metadata", None), "dimension_names", None) or ()
     # xarray keeps a fill value as the array's own in format 2, and as a double's bytes in 3.
     # Zarr's default of 0 is data, though, unless the array is packed.
-    is_mark = array.fill_value not in (None, 0) or "scale_factor" in attributes
+    is_mark = (array.dtype.kind in "iuf" and array.fill_value) or "scale_factor" in attributes
     if "_ARRAY_DIMENSIONS" in attributes and is_mark:
         attributes.setdefault("_FillValue", array.fill_value)
     if isinstance(fill := attributes.get("_FillValue"), str) and array.dtype.kind == "f":
