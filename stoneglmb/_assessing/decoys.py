@@ -75,7 +75,9 @@ class Decoys:
 def _supported_echoes(trial: Trial) -> list[list[tuple[np.ndarray, np.ndarray, np.ndarray]]]:
     """For each scan: the cells of the supported paths, their deviations, and the point spread."""
     size, count = trial.tracker.predictor.transition_model.ndim, len(trial.paths)
-    owners = np.concatenate([[], *([n] * len(p.steps) for n, p in enumerate(trial.paths))]).astype(int)
+    owners = np.concatenate([[], *([n] * len(p.steps) for n, p in enumerate(trial.paths))]).astype(
+        int
+    )
     steps = np.concatenate([[], *(path.steps for path in trial.paths)])
     means = np.concatenate([path.means for path in trial.paths]) if count else np.empty((0, size))
     found, gains = [], np.zeros(len(owners))
@@ -93,7 +95,9 @@ def _supported_echoes(trial: Trial) -> list[list[tuple[np.ndarray, np.ndarray, n
     best = np.zeros(count)
     np.maximum.at(best, owners, gains)
     supported = np.array([path.strength for path in trial.paths]) - best > _SUPPORTED
-    usual = np.sqrt(2 * (np.bincount(owners, gains, count) / np.bincount(owners, None, count)).clip(0))
+    usual = np.sqrt(
+        2 * (np.bincount(owners, gains, count) / np.bincount(owners, None, count)).clip(0)
+    )
     deviations = np.maximum(usual[owners], np.sqrt(2 * gains.clip(0))) * supported[owners]
     return [[(cells, deviations[rows], widths) for rows, cells, widths in each] for each in found]
 

@@ -52,11 +52,15 @@ def measure_false_tracks(
     found: dict[str, list] = {kind: [[], []] for kind in kinds}
     exposures = np.zeros(2)
     spans = [trial.seconds[-1] * (1 + 1 / (len(trial.steps) - 1)) for trial, _ in trials]
-    births = sum(t.tracker.predictor._birth_rate() * s for (t, _), s in zip(trials, spans, strict=True))
+    births = sum(
+        t.tracker.predictor._birth_rate() * s for (t, _), s in zip(trials, spans, strict=True)
+    )
     boldness = float(np.clip(_BIRTHS / max(births * (1 + rounds), 1e-30), 1, _BOLDEST))
     for (trial, share), span in zip(trials, spans, strict=True):
         decoys = Decoys(trial)
-        for way, (steps, open_share) in enumerate([decoys.reflected(), decoys.shuffled(rounds, rng)]):
+        for way, (steps, open_share) in enumerate(
+            [decoys.reflected(), decoys.shuffled(rounds, rng)]
+        ):
             seconds = span * len(steps) / len(trial.steps)
             tracker = _bolder(trial.tracker, boldness, seconds / recording_seconds)
             decoy = run_trial(tracker, steps, smooth=smooth, lag=lag)
@@ -87,9 +91,16 @@ def _curve(strengths: list[np.ndarray], exposures: np.ndarray, shift: float) -> 
     """Return the pairs of both kinds of decoy together, or of the one that is plainly worse."""
     pooled = np.sort(np.concatenate(strengths))[::-1]
     for count in _TAILS[::-1]:
-        top = [int(np.sum(each >= pooled[count - 1])) for each in strengths] if count <= len(pooled) else [0, 0]
+        top = (
+            [int(np.sum(each >= pooled[count - 1])) for each in strengths]
+            if count <= len(pooled)
+            else [0, 0]
+        )
         for own, exposure, seen in zip(strengths, exposures, top, strict=True):
-            if seen and special.bdtrc(seen - 1, sum(top), exposure / exposures.sum()) < _SIGNIFICANT / 4:
+            if (
+                seen
+                and special.bdtrc(seen - 1, sum(top), exposure / exposures.sum()) < _SIGNIFICANT / 4
+            ):
                 return _fitted(np.sort(own)[::-1], exposure, shift)
     return _fitted(pooled, exposures.sum(), shift)
 
@@ -106,6 +117,8 @@ def _fitted(strengths: np.ndarray, seconds: float, shift: float) -> list[list[fl
         is_heavier = count and special.gammaincc(count, excess / scale) < _SIGNIFICANT
         if not knots or (is_heavier and base > knots[-1][0] + 0.1 and count < knots[-1][1] - 1):
             knots.append((base, count + 0.5))
-            scale = excess / count if is_heavier else (excess + _PRIOR_TRACKS) / (count + _PRIOR_TRACKS)
+            scale = (
+                excess / count if is_heavier else (excess + _PRIOR_TRACKS) / (count + _PRIOR_TRACKS)
+            )
     knots.append((knots[-1][0] + 5 * scale, knots[-1][1] * math.exp(-5)))
     return [[round(float(s - shift), 2), float(f"{count / seconds:.3g}")] for s, count in knots]

@@ -70,5 +70,3 @@ def filled(values: Array, default: float | None = None) -> Array:
         present = some(values)
         default = float(np.median(present)) if present.size else 0.0
     return np.where(np.isnan(values), values.dtype.type(default), values)
-
-

@@ -162,7 +162,9 @@ class BirthAnywhere(Base):
         if self.speeds is not None:
             if np.shape(self.speeds) != (2,):
                 raise ValueError(f"speeds must be a (least, greatest) pair, not {self.speeds!r}")
-            number(self.speeds[1], "the greatest speed", number(self.speeds[0], "the least speed", 0))
+            number(
+                self.speeds[1], "the greatest speed", number(self.speeds[0], "the least speed", 0)
+            )
 
     def _undetected(self, expected: float, dimension: int, region: Region | None) -> Undetected:
         sigmas = np.ravel(self.velocity_sigma).astype(float).tolist()
@@ -175,7 +177,9 @@ class BirthAnywhere(Base):
         if self.velocity_mean is not None:
             drift = tuple(np.ravel(self.velocity_mean).astype(float).tolist())
             if len(drift) != dimension:
-                raise ValueError(f"velocity_mean needs {dimension} values: one for each state element")
+                raise ValueError(
+                    f"velocity_mean needs {dimension} values: one for each state element"
+                )
             sigmas = np.hypot(sigmas, drift).tolist()
         region = region if self.region is None else self.region
         return Undetected(

@@ -155,4 +155,6 @@ def _blur(size: int, variance: float, wraps: bool) -> AxisMatrix:
     half = min(int(3 * variance**0.5 + 1), size - 1)
     steps = np.arange(-half, half + 1)
     cells = np.arange(size)[:, None] + steps
-    return AxisMatrix(cells % size if wraps else cells, np.tile(ive(steps, variance), (size, 1)), size)
+    return AxisMatrix(
+        cells % size if wraps else cells, np.tile(ive(steps, variance), (size, 1)), size
+    )

@@ -49,7 +49,9 @@ class Delay:
         self._maker, self._lag = StepMaker(tracker), lag
         self._curve, level = tracker._false_tracks("smoothed")
         model = self._maker.space, predictor.survival, predictor._region()
-        self._window = Window(*model, tracker.updater.threads, Reporting(tracker.report_above, level))
+        self._window = Window(
+            *model, tracker.updater.threads, Reporting(tracker.report_above, level)
+        )
         self._strengths = Strengths()  # of the trajectories in the latest final step
         self._latest: datetime.datetime | None = None
         self._times: list[datetime.datetime] = []  # of the open steps

@@ -21,8 +21,8 @@ from .._births.intensity import Undetected
 from .._filter.belief import Belief
 from .._filter.planning import Look, expected_gain
 from .._sensors.boxes import birth_boxes, has_boxes
-from .._sensors.layout import Layout
 from .._sensors.detections.views import View
+from .._sensors.layout import Layout
 from .._sensors.radar.accuracy import whitened_offsets
 from .._sensors.radar.model import RadarModel
 from .state import GLMBState

@@ -315,7 +315,10 @@ class GLMBTracker(Tracker):
         return {
             **storage.to_arrays(self.state.belief),
             **self._book.to_arrays(),
-            **{f"strength_{name}": each for name, each in self._position.strengths._asdict().items()},
+            **{
+                f"strength_{name}": each
+                for name, each in self._position.strengths._asdict().items()
+            },
             **{
                 f"memory_{place}_{name}": each
                 for place, memory in enumerate(self._position.memories)

@@ -138,7 +138,10 @@ def _births(
         if (mean := birth.get("velocity_mean")) is not None:
             if len(mean) != len(scales):
                 raise ValueError(f"birth.velocity_mean must be [{', '.join(names[1::2])}]")
-            search["velocity_mean"] = [*np.c_[np.zeros(len(mean)), mean].ravel(), *[0.0] * len(free)]
+            search["velocity_mean"] = [
+                *np.c_[np.zeros(len(mean)), mean].ravel(),
+                *[0.0] * len(free),
+            ]
         births.append(BirthAnywhere(birth["rate"], sigmas, initial=birth["initial"], **search))
     if not births:
         raise ValueError("no target can appear: give birth.sites, or a birth.rate above 0")

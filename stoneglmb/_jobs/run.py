@@ -152,10 +152,17 @@ class Run(contextlib.ExitStack):
     @property
     def prepared(self) -> Recording:
         """The recording, with its frames as the model takes them."""
-        return replace(self.recording, frames=self._frames) if self.tracker.preparation else self.recording
+        return (
+            replace(self.recording, frames=self._frames)
+            if self.tracker.preparation
+            else self.recording
+        )
 
     def _step(self, number: int) -> None:
-        scan, finals = Scan(self.setup.frame(self.recording, number), self.recording.timestamp(number)), []
+        scan, finals = (
+            Scan(self.setup.frame(self.recording, number), self.recording.timestamp(number)),
+            [],
+        )
         try:
             if self.smoother:
                 finals = self.smoother._push(scan)

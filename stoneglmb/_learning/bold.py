@@ -42,13 +42,25 @@ def scales_of(draft: Draft) -> Scales:
 
 def bold_motion(draft: Draft, scales: Scales) -> Settings:
     """Return a mixture that holds steady, agile and diffusing targets, fast or slow."""
-    speed = max(scales.fastest / 2 if scales.fastest else _BOLD_SPEED * scales.speed, scales.least_speed)
+    speed = max(
+        scales.fastest / 2 if scales.fastest else _BOLD_SPEED * scales.speed, scales.least_speed
+    )
     found = steady_motion(scales) | scales.births(speed)
-    if {"motion.process_noise", "motion.diffusion"} & draft.given and "motion.modes" not in draft.given:
+    if {
+        "motion.process_noise",
+        "motion.diffusion",
+    } & draft.given and "motion.modes" not in draft.given:
         return found  # the user has chosen one model of motion
-    modes = {"moving": 0.4, "turning": 0.3, "diffusing": 0.3} if scales.diffuses else {"moving": 0.5, "turning": 0.5}
+    modes = (
+        {"moving": 0.4, "turning": 0.3, "diffusing": 0.3}
+        if scales.diffuses
+        else {"moving": 0.5, "turning": 0.5}
+    )
     agile = min(0.25 * scales.speed**2, 0.04 * speed**2) / scales.seconds
-    noises = {"motion.turning_noise": agile, "motion.diffusion": scales.diffuses * scales.length**2 / scales.seconds}
+    noises = {
+        "motion.turning_noise": agile,
+        "motion.diffusion": scales.diffuses * scales.length**2 / scales.seconds,
+    }
     return found | noises | {"motion.modes": modes}
 
 
@@ -59,7 +71,10 @@ def bold_lives(draft: Draft, in_view: float) -> Settings:
     anywhere = not draft.get("birth.sites") and draft.get("birth.rate") != 0
     return {
         "motion.survival": math.exp(-min(1 / (LIFE_SCANS * draft.pace), 700)),
-        "birth.rate": anywhere * share * (_BIRTHS_PER_SCAN + in_view / _LIFE_OF_A_SPOT) / draft.pace,
+        "birth.rate": anywhere
+        * share
+        * (_BIRTHS_PER_SCAN + in_view / _LIFE_OF_A_SPOT)
+        / draft.pace,
         "birth.initial": (anywhere or bool(draft.get("birth.rate"))) * share * (in_view + 2),
     }
 
@@ -74,8 +89,17 @@ def bold_strengths(draft: Draft, strongest: float) -> Settings:
     pulses, correlation = draft.get("sensor.pulses", 1.0), draft["sensor.correlation"]
     echo = Echo(law, "known", 1, 1, pulses=pulses, tail=tail or 2, correlation=correlation)
     wanted = max(_FAINTEST_NATS / len(draft.recording), _LEAST_NATS)
-    lowest = next((db for db in range(-40, 60) if tilts_for(echo, 10 ** (db / 10), widths).gain > wanted), 60)
-    energy = np.prod(np.maximum(np.sqrt(np.pi / (1 + draft.is_radar)) * draft.psf_cells, 1)) * pulses / correlation
+    lowest = next(
+        (db for db in range(-40, 60) if tilts_for(echo, 10 ** (db / 10), widths).gain > wanted), 60
+    )
+    energy = (
+        np.prod(np.maximum(np.sqrt(np.pi / (1 + draft.is_radar)) * draft.psf_cells, 1))
+        * pulses
+        / correlation
+    )
     highest = (20 - 10 * draft.is_radar) * math.log10(max(strongest, 1) / math.sqrt(energy))
     highest = int(np.clip(round(highest + 3), lowest + 20, 100))
-    return {"sensor.snr_db": [lowest, highest], "sensor.snr_drift_db": _DRIFT_DB / math.sqrt(draft.pace)}
+    return {
+        "sensor.snr_db": [lowest, highest],
+        "sensor.snr_drift_db": _DRIFT_DB / math.sqrt(draft.pace),
+    }

@@ -65,11 +65,16 @@ def _settle_point_spread(scene: Scene) -> bool:
     levelled = scene.preparer.levelled()
     deviation = math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))
     signs = (1,) if draft.is_radar else (1, -1)
-    spots = max((clear_spots(levelled, widths, deviation, s) for s in signs), key=lambda each: each.lasting.sum())
+    spots = max(
+        (clear_spots(levelled, widths, deviation, s) for s in signs),
+        key=lambda each: each.lasting.sum(),
+    )
     chosen = np.flatnonzero(spots.lasting)
     if len(chosen := chosen[:: len(chosen) // 500 + 1]) < max(len(frames) / 5, 3):
         return False
-    found = measured_widths(frames, widths, spots.places[chosen], spots.cells[chosen], np.arange(len(chosen)))[0]
+    found = measured_widths(
+        frames, widths, spots.places[chosen], spots.cells[chosen], np.arange(len(chosen))
+    )[0]
     found = np.quantile(found, 0.5 if draft.is_radar else NARROW, axis=0)
     if draft.is_radar or found.max() < _WIDEST:
         draft.update({"sensor.psf_sigma": draft.widths(found)})
@@ -84,7 +89,10 @@ def _start(scene: Scene, learns: bool) -> None:
     if draft.is_radar:
         draft.settle("sensor.swerling", int(learns))
     elif draft["sensor.kind"] == "image":
-        draft.settle("sensor.dark", bool(scene.spots) and scene.spots[-1].lasting.sum() > scene.spots[1].lasting.sum())
+        draft.settle(
+            "sensor.dark",
+            bool(scene.spots) and scene.spots[-1].lasting.sum() > scene.spots[1].lasting.sum(),
+        )
     motion = bold.bold_motion(draft, scales)
     draft.update(motion | bold.bold_lives(draft, scene.in_view))
     if "birth.velocity_sigma" in draft.given:

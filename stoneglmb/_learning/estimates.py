@@ -59,12 +59,17 @@ def lone_log_ratios(trials: Sequence[Trial], rivals: Sequence[Mapping[str, Any]]
     """Return the log ratios (rivals, rows) of the paths' lone rows, under models with some changes."""
     columns = [np.empty((len(rivals), 0))]
     for trial in trials:
-        size, model = trial.tracker.predictor.transition_model.ndim, trial.tracker.updater.measurement_model
+        size, model = (
+            trial.tracker.predictor.transition_model.ndim,
+            trial.tracker.updater.measurement_model,
+        )
         models, rows = [replaced(model, **changes) for changes in rivals], rows_by_step(trial.paths)
         for step, _, means in rows[:: len(rows) // _MOST_STEPS + 1]:
             for scan in trial.steps[step][1]:
                 observations = [each._observe(scan.data, size) for each in models]
-                footprints = observations[0].footprints(means, np.zeros((*means.shape, means.shape[1])))
+                footprints = observations[0].footprints(
+                    means, np.zeros((*means.shape, means.shape[1]))
+                )
                 lone = np.delete(means, overlapping_pairs(*footprints)[0].ravel(), axis=0)[:, None]
                 columns.append([each.evaluator.conditional(lone)[:, 0] for each in observations])
     return np.hstack(columns)
@@ -76,7 +81,9 @@ def echoes(trials: Sequence[Trial], swerlings: Sequence[int]) -> Settings:
     logs = lone_log_ratios(trials, rivals)[:, None]
     shares = _BLINKING[:, None]
     totals = np.logaddexp(np.log(shares), np.log1p(-shares) + logs).sum(axis=2)
-    totals += np.log(_BLINKING) + 10 * np.log1p(-_BLINKING)  # as if one scan in eleven had been dark
+    totals += np.log(_BLINKING) + 10 * np.log1p(
+        -_BLINKING
+    )  # as if one scan in eleven had been dark
     case, share = np.unravel_index(totals.argmax(), totals.shape)
     found = {"sensor.blinking": float(_BLINKING[share]) * (share > 0)}
     return found | ({"sensor.swerling": swerlings[case]} if swerlings else {})
@@ -84,14 +91,22 @@ def echoes(trials: Sequence[Trial], swerlings: Sequence[int]) -> Settings:
 
 def doppler_bin_size(trials: Sequence[Trial]) -> float | None:
     """Return the closing speed of one bin, from paths that hold a bin as their last element."""
-    means = [p.means[:, : t.tracker.predictor.transition_model.ndim] for t in trials for p in t.paths]
+    means = [
+        p.means[:, : t.tracker.predictor.transition_model.ndim] for t in trials for p in t.paths
+    ]
     if not means:
         return None
     closing, bins = -np.concatenate(means)[:, 1], np.concatenate(means)[:, -1]
     likeness = closing @ bins / math.sqrt((closing @ closing) * (bins @ bins) + 1e-300)
-    return float(closing @ bins / (bins @ bins)) if abs(likeness) > 0.9 and (bins**2).mean() > 1 else None
+    return (
+        float(closing @ bins / (bins @ bins))
+        if abs(likeness) > 0.9 and (bins**2).mean() > 1
+        else None
+    )
 
 
 def support(trials: Sequence[Trial]) -> float:
     """Return how much the trials have found. No one target, however bright, outweighs a few."""
-    return float(sum(special.log1p(path.strength / SURE) for trial in trials for path in trial.paths))
+    return float(
+        sum(special.log1p(path.strength / SURE) for trial in trials for path in trial.paths)
+    )

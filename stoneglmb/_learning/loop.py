@@ -53,7 +53,9 @@ def converge(problem: Problem, first: list[Trial] | None = None) -> tuple[list[T
 def _holds(before: Any, after: Any, tolerance: float) -> bool:
     if not (before and after):
         return not (before or after)
-    old, new = (np.array(list(v.values()) if isinstance(v, Mapping) else v) for v in (before, after))
+    old, new = (
+        np.array(list(v.values()) if isinstance(v, Mapping) else v) for v in (before, after)
+    )
     return bool(np.abs(np.log(np.abs(new / old))).max() < math.log(tolerance))
 
 

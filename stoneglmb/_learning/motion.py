@@ -88,7 +88,11 @@ def learned_motion(trials: Sequence[Trial], scales: Scales, template: Wandering)
         return float(_mixed(logs[:, used])[0] - prior)
 
     rungs = max(rivals, key=worth)
-    used = {name: rung for name, rung in zip(("moving", "turning", "diffusing"), rungs, strict=True) if rung is not None}
+    used = {
+        name: rung
+        for name, rung in zip(("moving", "turning", "diffusing"), rungs, strict=True)
+        if rung is not None
+    }
     _, owners = _mixed(logs[:, list(used.values())])
     found["motion.process_noise"] = noises[rungs[0]]
     if "turning" in used:
@@ -97,7 +101,9 @@ def learned_motion(trials: Sequence[Trial], scales: Scales, template: Wandering)
         found["motion.diffusion"] = diffusions[used["diffusing"] - len(noises)]
     if len(used) > 1:
         shares = np.maximum(owners.mean(axis=0), _LEAST_SHARE)
-        found["motion.modes"] = dict(zip(used, (shares / shares.sum()).round(2).tolist(), strict=True))
+        found["motion.modes"] = dict(
+            zip(used, (shares / shares.sum()).round(2).tolist(), strict=True)
+        )
     moves = owners[:, -1] < 0.5 if "diffusing" in used else np.ones(len(pairs), bool)
     paths = [path for (_, path), own in zip(pairs, moves, strict=True) if own]
     return found | scales.births(speed_of(paths, template.scales, scales.least_speed))
@@ -118,19 +124,32 @@ def _mixed(logs: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 def _log_evidence(
-    pairs: Sequence[tuple[Trial, Path]], noises: np.ndarray, diffusions: np.ndarray, scales: Scales, template: Wandering
+    pairs: Sequence[tuple[Trial, Path]],
+    noises: np.ndarray,
+    diffusions: np.ndarray,
+    scales: Scales,
+    template: Wandering,
 ) -> np.ndarray:
     """Return the log evidence (paths, models) under each process noise, and then each diffusion."""
     size, count = template.ndim_state, len(noises) + len(diffusions)
     longest = min(max(len(path.steps) for _, path in pairs), _MOST_ROWS)
-    curvatures, slopes = np.zeros((len(pairs), longest, size, size)), np.zeros((len(pairs), longest, size))
+    curvatures, slopes = (
+        np.zeros((len(pairs), longest, size, size)),
+        np.zeros((len(pairs), longest, size)),
+    )
     centres, gaps = slopes.copy(), np.zeros((len(pairs), longest))
     for row, (trial, path) in enumerate(pairs):
         own = slice(min(len(path.steps), longest))
-        curvatures[row, own], slopes[row, own], centres[row, own] = (each[own] for each in path.sites)
-        gaps[row, own] = np.diff(trial.seconds[path.steps[own]], prepend=trial.seconds[path.steps[0]])
+        curvatures[row, own], slopes[row, own], centres[row, own] = (
+            each[own] for each in path.sites
+        )
+        gaps[row, own] = np.diff(
+            trial.seconds[path.steps[own]], prepend=trial.seconds[path.steps[0]]
+        )
     distinct, which = np.unique(np.float16(gaps / scales.seconds), return_inverse=True)
-    moves = [_models(template, float(each) * scales.seconds, noises, diffusions) for each in distinct]
+    moves = [
+        _models(template, float(each) * scales.seconds, noises, diffusions) for each in distinct
+    ]
     matrices, additions = map(np.array, zip(*moves, strict=True))
     means = np.repeat(centres[:, None, 0], count, axis=1)[..., None]
     means[:, :, 1 : 2 * template.axes : 2] = 0
@@ -139,25 +158,38 @@ def _log_evidence(
     logs = np.zeros((len(pairs), count))
     for step, chosen in enumerate(which.reshape(gaps.shape).T):
         matrix, curvature = matrices[chosen], curvatures[:, None, step]
-        means, covariances = matrix @ means, matrix @ covariances @ matrix.swapaxes(2, 3) + additions[chosen]
+        means, covariances = (
+            matrix @ means,
+            matrix @ covariances @ matrix.swapaxes(2, 3) + additions[chosen],
+        )
         offsets = means - centres[:, None, step, :, None]
         slope = slopes[:, None, step, :, None]
         pull, narrowing = slope - curvature @ offsets, np.eye(size) + covariances @ curvature
         covariances = np.linalg.solve(narrowing, covariances)
         change = covariances @ pull
-        logs += 0.5 * (((slope + pull) * offsets + pull * change).sum(axis=(2, 3)) - np.linalg.slogdet(narrowing)[1])
+        logs += 0.5 * (
+            ((slope + pull) * offsets + pull * change).sum(axis=(2, 3))
+            - np.linalg.slogdet(narrowing)[1]
+        )
         means = means + change
     return np.nan_to_num(logs, nan=-1e30)
 
 
-def _models(template: Wandering, seconds: float, noises: np.ndarray, diffusions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _models(
+    template: Wandering, seconds: float, noises: np.ndarray, diffusions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return every model's matrix and noise over an interval."""
     interval, own = datetime.timedelta(seconds=seconds), {"scales": template.scales}
 
     def noise(process: float, diffusion: float, walks: bool) -> np.ndarray:
         each = [walk * walks for walk in template.walks]
-        return np.asarray(Wandering(template.axes, process, diffusion, walks=each, **own).covar(interval))
+        return np.asarray(
+            Wandering(template.axes, process, diffusion, walks=each, **own).covar(interval)
+        )
 
     moving, still = template.matrix(interval), np.eye(template.ndim_state)
-    added = [*np.multiply.outer(noises, noise(1, 0, False)), *np.multiply.outer(diffusions, noise(0, 1, False))]
+    added = [
+        *np.multiply.outer(noises, noise(1, 0, False)),
+        *np.multiply.outer(diffusions, noise(0, 1, False)),
+    ]
     return np.array([moving] * len(noises) + [still] * len(diffusions)), added + noise(0, 0, True)

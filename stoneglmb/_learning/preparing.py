@@ -72,10 +72,17 @@ class Preparer:
         for name in set(names.values()) - draft.given - _fixed(draft):
             values.pop(name, None)
         values["sensor.dark"] = False
-        (stage,) = (each for each in stages_of(values, draft.psf_cells.tolist()) if type(each) is kind)
+        (stage,) = (
+            each for each in stages_of(values, draft.psf_cells.tolist()) if type(each) is kind
+        )
         if isinstance(stage, Background):
             stage.standing = self._standing()
-        if isinstance(stage, Registration) and stage.picture is None and not frames[0].power and not stage.shifts:
+        if (
+            isinstance(stage, Registration)
+            and stage.picture is None
+            and not frames[0].power
+            and not stage.shifts
+        ):
             still = Background(rate=0, psf_cells=draft.psf_cells, standing=self._standing())
             stage.picture = still.fit(frames).level
         stage = stage.fit(frames)
@@ -148,10 +155,16 @@ def _is_needed(stage: Stage, frames: list[Frame]) -> bool:
 def _usual_size(residuals: np.ndarray) -> float:
     """Return how large the usual residual is. Spots that move together do not change that."""
     if residuals.dtype.kind == "c":  # walls are few, and loud
-        return float(np.exp(robust.mean(np.log(robust.mean(np.abs(residuals) ** 2, 0) + 1e-300)) / 2))
+        return float(
+            np.exp(robust.mean(np.log(robust.mean(np.abs(residuals) ** 2, 0) + 1e-300)) / 2)
+        )
     # Smoothed, so that interpolating the scene gains nothing by itself.
     smooth = np.abs([blurred(each, [1.5] * each.ndim) for each in residuals])
-    return float(np.median(present)) if (present := robust.some(smooth[~np.isnan(residuals)])).size else 0.0
+    return (
+        float(np.median(present))
+        if (present := robust.some(smooth[~np.isnan(residuals)])).size
+        else 0.0
+    )
 
 
 def _correlation(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:

@@ -49,7 +49,9 @@ class Sample:
     @cached_property
     def frames(self) -> list[Frame]:
         """The scans, as they are stored."""
-        read = self.recording.frames.samples if self._coherent else self.recording.frames.__getitem__
+        read = (
+            self.recording.frames.samples if self._coherent else self.recording.frames.__getitem__
+        )
         return [Frame.of(read(scan), self._power) for scan in self.scans.tolist()]
 
     def box(self, cells: float, middle: np.ndarray | None = None) -> tuple[slice, ...]:
@@ -66,14 +68,18 @@ class Sample:
         """Return each run of some prepared `frames`, cut to a box, and perhaps negated."""
         recording, sides = self.recording, [part.stop - part.start for part in box]
         if tuple(sides) != recording.shape:
-            axes = {n: each[part] for (n, each), part in zip(recording.axes.items(), box, strict=True)}
+            axes = {
+                n: each[part] for (n, each), part in zip(recording.axes.items(), box, strict=True)
+            }
             recording = replace(recording, axes=axes)
 
         def step(place: int) -> tuple:
             time, frame = self.recording.timestamp(self.scans[place]), frames[place]
             noise = None if frame.noise is None else frame.noise[box]
             values = frame.values[box] * np.float32(sign)
-            return time, [Scan(Ready(values, noise, frame.power) if self.has_cells else values, time)]
+            return time, [
+                Scan(Ready(values, noise, frame.power) if self.has_cells else values, time)
+            ]
 
         share = math.prod(sides) / math.prod(self.recording.shape)
         return [Piece(recording, list(map(step, run)), run, box, share) for run in self.runs]

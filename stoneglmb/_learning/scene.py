@@ -61,7 +61,11 @@ class Scene:
         deviation = math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))
         signs = (1,) if draft.is_radar else (1, -1)
         self.spots = {sign: clear_spots(frames, draft.psf_cells, deviation, sign) for sign in signs}
-        draft.update(bold.bold_strengths(draft, max(each.scores.max(initial=0) for each in self.spots.values())))
+        draft.update(
+            bold.bold_strengths(
+                draft, max(each.scores.max(initial=0) for each in self.spots.values())
+            )
+        )
         self.frames = frames
 
     def limit(self) -> None:
@@ -72,12 +76,22 @@ class Scene:
 
     def tracker(self, recording: Recording) -> GLMBTracker:
         """Return the tracker of the present settings, for prepared frames with some axes."""
-        values = {k: v for k, v in self.draft.values.items() if not k.startswith(("preparation.", "filter.false"))}
+        values = {
+            k: v
+            for k, v in self.draft.values.items()
+            if not k.startswith(("preparation.", "filter.false"))
+        }
         if self.draft["sensor.kind"] != "network":
-            values = {k: v for k, v in values.items() if k.removeprefix("sensor.") not in TAKEN_OVER}
-        values["birth.per_cells"] = values.get("birth.per_cells") or math.prod(self.sample.recording.shape)
+            values = {
+                k: v for k, v in values.items() if k.removeprefix("sensor.") not in TAKEN_OVER
+            }
+        values["birth.per_cells"] = values.get("birth.per_cells") or math.prod(
+            self.sample.recording.shape
+        )
         particles = min(values.get("filter.particles", _PARTICLES), _PARTICLES)
-        return build(Config.of(values), recording, particles=particles, threads=self.draft.purpose.threads).tracker
+        return build(
+            Config.of(values), recording, particles=particles, threads=self.draft.purpose.threads
+        ).tracker
 
     def settings(self) -> Settings:
         """Return the present settings."""
@@ -87,7 +101,9 @@ class Scene:
         """Smooth a part of the sample that holds some of its clear targets."""
         cells, middle = math.prod(self.sample.recording.shape), None
         if self.spots:
-            cells = min(TRIAL_CELLS / len(self.frames), cells * _MOST_TARGETS / max(self.in_view, 1e-9))
+            cells = min(
+                TRIAL_CELLS / len(self.frames), cells * _MOST_TARGETS / max(self.in_view, 1e-9)
+            )
             if len(clear := self.spots[self.sign].cells[self.spots[self.sign].lasting]):
                 middle = clear[np.linalg.norm(clear - np.median(clear, axis=0), axis=1).argmin()]
         self.pieces = self.sample.pieces(self.frames, self.sample.box(cells, middle), self.sign)
@@ -101,15 +117,26 @@ class Scene:
         cells = math.prod(recording.shape)
         scale = (draft.get("birth.per_cells") or cells) / cells / self.pieces[0].share
         anywhere = bool(draft["birth.rate"])
-        draft.update(found | {name: found[name] * scale * anywhere for name in ("birth.rate", "birth.initial")})
-        size, units = trials[0].tracker.predictor.transition_model.ndim, state_scales(draft.config(), recording)
+        draft.update(
+            found
+            | {name: found[name] * scale * anywhere for name in ("birth.rate", "birth.initial")}
+        )
+        size, units = (
+            trials[0].tracker.predictor.transition_model.ndim,
+            state_scales(draft.config(), recording),
+        )
         template = Wandering(len(units), 0, 0, walks=[1 / draft.pace] * (size % 2), scales=units)
         motion = learned_motion(trials, bold.scales_of(draft), template)
-        if draft.get("motion.modes") is None and {"motion.process_noise", "motion.diffusion"} & draft.given:
+        if (
+            draft.get("motion.modes") is None
+            and {"motion.process_noise", "motion.diffusion"} & draft.given
+        ):
             motion = {name: value for name, value in motion.items() if name.startswith("birth.")}
         if "motion.turning_noise" not in draft.given:
             draft.values.pop("motion.turning_noise", None)
-        draft.update(motion | ({"birth.speeds": None} if "birth.velocity_sigma" in draft.given else {}))
+        draft.update(
+            motion | ({"birth.speeds": None} if "birth.velocity_sigma" in draft.given else {})
+        )
         if not self.spots:
             return
         swerlings = (1, 0) if draft.is_radar and "sensor.swerling" not in draft.given else ()
@@ -138,6 +165,11 @@ class Scene:
         places, cells, groups = map(np.concatenate, zip(*rows, strict=True))
         frames, draft = self.preparer.before_whitening, self.draft
         widths, clarity = measured_widths(frames, draft.psf_cells, places, cells, groups)
-        if not (seen := clarity > _WELL_SEEN * math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))).any():
+        if not (
+            seen := clarity
+            > _WELL_SEEN * math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))
+        ).any():
             return None
-        return np.quantile(np.repeat(widths[seen], np.bincount(groups)[seen], axis=0), NARROW, axis=0)
+        return np.quantile(
+            np.repeat(widths[seen], np.bincount(groups)[seen], axis=0), NARROW, axis=0
+        )

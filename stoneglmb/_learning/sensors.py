@@ -75,19 +75,29 @@ def settle_plain(draft: Draft, sample: Sample, soft: Collection[str]) -> None:
     if "sensor.psf_sigma" in draft.given:
         draft.values["sensor.psf_sigma"] = _by_axis(draft["sensor.psf_sigma"], list(recording.axes))
     elif "sensor.psf" in draft.given:
-        draft.update({"sensor.psf_sigma": draft.widths(_widths_of(read_psf(draft["sensor.psf"]), draft))})
+        draft.update(
+            {"sensor.psf_sigma": draft.widths(_widths_of(read_psf(draft["sensor.psf"]), draft))}
+        )
     if draft.is_radar:
         draft.settle("sensor.state", lambda: _state(draft))
         _check_noise(draft, "sensor.noise_power" in soft)
         if "doppler_bin" in recording.axes:
             draft.settle("sensor.doppler_bin_size", None)
-            if not draft["sensor.doppler_bin_size"] and "range" in recording.axes and len(recording.axes) > 2:
+            if (
+                not draft["sensor.doppler_bin_size"]
+                and "range" in recording.axes
+                and len(recording.axes) > 2
+            ):
                 draft.update({"sensor.state": "frame"})  # until the size of a bin has been learned
 
 
 def settle_state(draft: Draft) -> None:
     """Track in the world after all, now that the size of a Doppler bin may be known."""
-    if draft.is_radar and draft["sensor.state"] != _state(draft) and "sensor.state" not in draft.given:
+    if (
+        draft.is_radar
+        and draft["sensor.state"] != _state(draft)
+        and "sensor.state" not in draft.given
+    ):
         if not draft["sensor.doppler_bin_size"]:
             raise ValueError(
                 "the Doppler axis is in bins, and no target's motion shows how large they are; "

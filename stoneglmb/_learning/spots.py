@@ -30,14 +30,18 @@ class Spots(NamedTuple):
     lasting: np.ndarray  # (n,): whether the next scan has one near by
 
 
-def clear_spots(frames: Sequence[Frame], widths: np.ndarray, deviation: float, sign: int = 1) -> Spots:
+def clear_spots(
+    frames: Sequence[Frame], widths: np.ndarray, deviation: float, sign: int = 1
+) -> Spots:
     """Find the peaks of frames in units of their noise, whose matched filter has a `deviation`."""
     least, found = CLEAR * (1 + frames[0].power), []
     none = np.empty((0, len(widths))), np.empty(0)
     for frame in frames:
         score = sign / np.float32(deviation) * scores(frame, widths)
         options = {"separations": np.maximum(3 * widths, 2), "threshold": least, "certain": least}
-        found.append(find_peaks(score, 0.1 + 0 * widths, *none, pulses=0, wanted=0, threads=1, **options))
+        found.append(
+            find_peaks(score, 0.1 + 0 * widths, *none, pulses=0, wanted=0, threads=1, **options)
+        )
     lasting = []
     for (now, _), (then, _) in zip(found, [*found[1:], none], strict=True):
         gaps = cKDTree(then / widths).query(now / widths)[0] if len(then) else np.inf + now[:, 0]
@@ -67,10 +71,14 @@ def measured_widths(
         rows, frame = np.flatnonzero(places == place), frames[place]
         smooth = np.nan_to_num(matched(frame.standardised() - np.float32(frame.power), smoothing))
         points = (cells[rows, None] + offsets).reshape(-1, axes).T
-        samples[rows] = ndimage.map_coordinates(smooth, points, order=1, mode="nearest").reshape(len(rows), -1)
+        samples[rows] = ndimage.map_coordinates(smooth, points, order=1, mode="nearest").reshape(
+            len(rows), -1
+        )
     counts = np.bincount(groups)
     stacks = np.transpose([np.bincount(groups, column) for column in samples.T])
-    sides = np.sqrt(np.prod((stacks[:, 1:] / stacks[:, :1]).clip(1e-3).reshape(-1, 2, axes), axis=1))
+    sides = np.sqrt(
+        np.prod((stacks[:, 1:] / stacks[:, :1]).clip(1e-3).reshape(-1, 2, axes), axis=1)
+    )
     # Linear interpolation blurs too, by a sixth of a cell's square on average.
     variances = -0.5 * steps**2 / np.log(sides.clip(max=0.98)) - smoothing**2 - 1 / 6
     found = np.sqrt(order * variances.clip(0)).clip(_NARROWEST)

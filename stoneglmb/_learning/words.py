@@ -88,7 +88,9 @@ def _depth(draft: Draft, rounds: int | None) -> str:
         parts = [f"the settings converged in {rounds} round{'s' * (rounds > 1)}"]
     if (snr := draft.get("sensor.snr_db")) is not None:
         fastest = (draft.get("birth.speeds") or [2.5 * draft["birth.velocity_sigma"]])[-1]
-        parts.append(f"the faintest target sought has {np.min(snr):g} dB, at speeds up to {fastest:.2g}")
+        parts.append(
+            f"the faintest target sought has {np.min(snr):g} dB, at speeds up to {fastest:.2g}"
+        )
     if rate := draft.get("filter.false_track_rate"):
         parts.append(f"{rate * duration(draft.recording):.2g} false tracks are expected")
     return "search: " + "; ".join(parts)

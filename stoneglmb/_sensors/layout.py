@@ -47,7 +47,9 @@ class Layout:
     def psf_cells(self) -> np.ndarray:
         """The point spread in the middle of the frame, in cells."""
         axes = self.grid.axes
-        return np.array([axis.sigma_at(axis.edges[0] + axis.span / 2) for axis in axes]) / self.steps
+        return (
+            np.array([axis.sigma_at(axis.edges[0] + axis.span / 2) for axis in axes]) / self.steps
+        )
 
     @cached_property
     def kind(self) -> tuple:

@@ -37,7 +37,9 @@ def shining(layout: Layout, targets: Spots, rng: np.random.Generator) -> Spots:
         cells = rng.uniform(-0.5, np.subtract(layout.grid.shape, 0.5), (count, len(axes)))
         places = [np.interp(c, a.edge_cells, a.edges) for c, a in zip(cells.T, axes, strict=True)]
         snr = layout.snr
-        powers = 10 ** (rng.uniform(snr.low, snr.high, count) / 10) if snr else np.full(count, echo.snr)
+        powers = (
+            10 ** (rng.uniform(snr.low, snr.high, count) / 10) if snr else np.full(count, echo.snr)
+        )
         parts.append(Spots(np.transpose(places), 0 * cells, powers))
     return Spots(*map(np.concatenate, zip(*parts, strict=True)))
 

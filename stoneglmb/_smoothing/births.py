@@ -85,7 +85,13 @@ class BirthTerms(NamedTuple):
         for prior in priors:
             terms += [(*site, (), 0) for site in prior.sites if site.odds > 0]
             terms += [
-                (each.expected, each.means, np.diag(each.sigmas) ** 2, each.uniform, region_bit(place))
+                (
+                    each.expected,
+                    each.means,
+                    np.diag(each.sigmas) ** 2,
+                    each.uniform,
+                    region_bit(place),
+                )
                 for place, each in enumerate(prior.anywhere)
                 if each.expected > 0
             ]

@@ -89,7 +89,9 @@ def sow(paths: Paths, seen: Columns, examined: int) -> None:
 
 def _with_pasts(timeline: Timeline, seeds: Columns, examined: int) -> Columns:
     """Put before each new label's seeds the way by which it came, if it is faint."""
-    firsts = np.flatnonzero((np.diff(seeds["owner"], prepend=-1) != 0) & (seeds["step"] >= examined))
+    firsts = np.flatnonzero(
+        (np.diff(seeds["owner"], prepend=-1) != 0) & (seeds["step"] >= examined)
+    )
     past = traced_back(timeline, {name: column[firsts] for name, column in seeds.items()})
     past |= {name: seeds[name][firsts[past["owner"]]] for name in ("owner", "existence")}
     whole = {name: np.concatenate([past[name], column]) for name, column in seeds.items()}

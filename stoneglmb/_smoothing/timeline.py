@@ -122,7 +122,9 @@ class Timeline:
 
     def steadiest_mode(self) -> int | None:
         """Return the linear mode with the least noise that can be run backwards, if there is one."""
-        usable = ~self._curved.any(axis=1) & (np.abs(np.linalg.det(self._matrices)) > 1e-9).all(axis=1)
+        usable = ~self._curved.any(axis=1) & (np.abs(np.linalg.det(self._matrices)) > 1e-9).all(
+            axis=1
+        )
         noises = variances(self._noises).sum(axis=(1, 2))
         return int(np.where(usable, noises, np.inf).argmin()) if usable.any() else None
 

@@ -36,7 +36,9 @@ def traced_back(timeline: Timeline, starts: Columns) -> Columns:
         if mode is None or not len(going):
             continue
         back, noise = timeline.backwards(mode, step + 1)
-        paths[going] = now = ((paths[going] + _draws(rng, size) @ _roots(noise)) @ back.T).clip(low, high)
+        paths[going] = now = ((paths[going] + _draws(rng, size) @ _roots(noise)) @ back.T).clip(
+            low, high
+        )
         before = _log_means(logs[going])
         for observation in timeline.steps[step].observations:
             logs[going] += observation.evaluator.conditional(now)

@@ -101,7 +101,9 @@ class Background(Caching, Stage):
         values, level = frame.values, fitted(self.level, self, "level")
         gain = self._gain(frame)
         if self._is_blank(frame):
-            return replace(frame, values=np.full(values.shape, np.nan, np.result_type(values, "f4")))
+            return replace(
+                frame, values=np.full(values.shape, np.nan, np.result_type(values, "f4"))
+            )
         if frame.is_complex:
             values = ((values - level) * gain).astype(np.complex64)
         elif frame.power and level.any():
@@ -123,7 +125,9 @@ class Background(Caching, Stage):
         if (shape, frame.is_complex) not in self._gains:
             per_cell(np.abs(fitted(self.level, self, "level")), "level", shape)
             noise = per_cell(fitted(self.noise, self, "noise"), "noise", shape, positive=True)
-            gain = np.asarray((-1 if self.dark else 1) / (noise**0.5 if frame.is_complex else noise))
+            gain = np.asarray(
+                (-1 if self.dark else 1) / (noise**0.5 if frame.is_complex else noise)
+            )
             if np.nanmin(noise) > 1e-30 and np.nanmax(noise) < 1e30:
                 gain = gain.astype(np.float32)
             if self.mask is not None:

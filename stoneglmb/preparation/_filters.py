@@ -19,7 +19,9 @@ def widths_of(given: Any, shape: tuple[int, ...], name: str = "psf_cells") -> np
     """Return a stage's setting as one width for each axis of a frame."""
     widths = [number(each, name, 0, above=True) for each in np.ravel(given).tolist()]
     if len(widths) not in (1, len(shape)):
-        raise ValueError(f"{name} must be one width, or one for each of a frame's {len(shape)} axes")
+        raise ValueError(
+            f"{name} must be one width, or one for each of a frame's {len(shape)} axes"
+        )
     return np.array(widths * (len(shape) // len(widths)))
 
 

@@ -80,7 +80,9 @@ def _logarithms(power: np.ndarray) -> tuple[np.ndarray, float]:
     # A zero was rounded down from something small, unless its whole scan is blank.
     live = positive.any(axis=tuple(range(1, power.ndim)), keepdims=True)
     least = max(float(power[positive].min()) / unit / 4, 1e-30)
-    return np.log(np.where(live, np.clip(power / unit, least, 1e30), np.nan), dtype=np.float32), unit
+    return np.log(
+        np.where(live, np.clip(power / unit, least, 1e30), np.nan), dtype=np.float32
+    ), unit
 
 
 def _quiet_levels(logs: np.ndarray) -> list[np.ndarray]:

@@ -66,7 +66,9 @@ def _by_place(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.n
     samples = len(now) * cells_under(around, centre.shape) / cells_under(widths, centre.shape)
     for side in (before > 0) * weights, (before < 0) * weights:
         terms = now * before, before**2, now**2
-        both, past, present = (blurred((side * each).mean(axis=0), around) + 1e-20 for each in terms)
+        both, past, present = (
+            blurred((side * each).mean(axis=0), around) + 1e-20 for each in terms
+        )
         correlation = believed(both / np.sqrt(past) / np.sqrt(present), 4 / np.sqrt(samples / 2))
         shares.append((correlation * np.sqrt(present / past)).clip(0, 1))
         parts.append(correlation.clip(0, 1) ** 2)

@@ -94,7 +94,9 @@ class LocalLevel(Stage):
         excess = believed(np.fmax(logs - whole, 0), _DOUBT * error) * (self.follow == "local")
         if not (whole or excess.any()):
             return frame
-        return frame.noisier(expanded(np.exp(np.float32(whole + excess).clip(-30, 30)), shape, around))
+        return frame.noisier(
+            expanded(np.exp(np.float32(whole + excess).clip(-30, 30)), shape, around)
+        )
 
     def _scaled(self, frame: Frame) -> Frame:
         usual, frame = np.float32(fitted(self.usual, self, "usual")), frame.detected()

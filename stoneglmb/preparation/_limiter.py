@@ -40,7 +40,9 @@ class Limiter(Stage):
     limit: float | None = Property(
         default=5.0, doc="The highest peak, in standard deviations of the matched filter."
     )
-    halo: float = Property(default=0.0, doc="How strong a halo may be, as a share of its peak's power.")
+    halo: float = Property(
+        default=0.0, doc="How strong a halo may be, as a share of its peak's power."
+    )
     halo_cells: ArrayLike | None = Property(
         default=None,
         doc="How far it reaches, as a Gaussian's sigma in cells; by default three `psf_cells`.",
@@ -72,7 +74,9 @@ class Limiter(Stage):
         factors = np.maximum(own / np.float32(limit), np.float32(1))
         if self.halo:
             wide = HALO_WIDTHS * widths if self.halo_cells is None else self.halo_cells
-            near = dilated(np.maximum(powers - clear, 0), widths_of(wide, shape, "halo_cells"), reach)
+            near = dilated(
+                np.maximum(powers - clear, 0), widths_of(wide, shape, "halo_cells"), reach
+            )
             halo = np.float32(min(number(self.halo, "halo", 0), 0.5)) * near
             # A cell is masked wholly at the halo's own power, and not at all from twice that.
             masked = (2 - own / (halo + np.float32(1e-6))).clip(0, 1)
@@ -88,4 +92,6 @@ class Limiter(Stage):
         pattern = np.float32(self.psf / np.linalg.norm(self.psf))
         sums = ndimage.correlate(np.nan_to_num(frame.standardised()), pattern, mode="constant")
         # Each cell takes the score of the targets that would light it.
-        return ndimage.maximum_filter(np.abs(sums), footprint=np.flip(pattern**2 > 0.05 * pattern.max() ** 2))
+        return ndimage.maximum_filter(
+            np.abs(sums), footprint=np.flip(pattern**2 > 0.05 * pattern.max() ** 2)
+        )

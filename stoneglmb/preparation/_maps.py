@@ -96,7 +96,9 @@ def _level_spot(
     picture: np.ndarray, cell: np.ndarray, sigmas: np.ndarray, sign: int, least: float
 ) -> None:
     reach = np.ceil(4.5 * sigmas).astype(int)
-    box = tuple(map(slice, np.maximum(cell - reach, 0), np.minimum(cell + reach + 1, picture.shape)))
+    box = tuple(
+        map(slice, np.maximum(cell - reach, 0), np.minimum(cell + reach + 1, picture.shape))
+    )
     part, offsets = picture[box], (np.mgrid[box].T - cell).T / sigmas.reshape(-1, *[1] * len(cell))
     radii = np.sqrt((offsets**2).sum(axis=0))
     ring, inside = (radii >= 3) & (radii <= 4.5), radii < 3.5

@@ -32,7 +32,9 @@ class Gain(Stage):
         level = 1 if noise is None else noise.flat[0]
         if level > self.highest or not np.nanmax(frame.values, initial=0) > 0:
             level = np.float32("nan")
-        return replace(frame, values=frame.values / level) if self.rescale or level != level else frame
+        return (
+            replace(frame, values=frame.values / level) if self.rescale or level != level else frame
+        )
 
 
 class Swell(Stage):

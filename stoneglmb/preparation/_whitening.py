@@ -78,10 +78,14 @@ class Whitening(Stage):
         """Return what the filter makes of a target of height one, in the middle of a frame."""
         gains = fitted(self.gains, self, "gains")
         if not gains.ndim:
-            raise ValueError("this stage filters nothing, so a target's template is its point spread")
+            raise ValueError(
+                "this stage filters nothing, so a target's template is its point spread"
+            )
         widths = widths_of(self.psf_cells, gains.shape)
         distances = (np.indices(gains.shape).T - np.array(gains.shape) // 2) / widths
-        return fft.idctn(_spectrum(np.exp(-0.5 * (distances**2).sum(axis=-1)).T) * gains, norm="ortho")
+        return fft.idctn(
+            _spectrum(np.exp(-0.5 * (distances**2).sum(axis=-1)).T) * gains, norm="ortho"
+        )
 
 
 def _spectrum(values: np.ndarray) -> np.ndarray:

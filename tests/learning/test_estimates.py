@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
-
-from stoneglmb._learning import correlation
 from stoneglmb._learning.image.background import Background
 from stoneglmb._learning.image.noise import noise_sigma
-from stoneglmb._learning.motion import Trail, fit_doppler_bin, fit_motion
 from stoneglmb._learning.radar.noise_floor import NoiseFloor
 from stoneglmb._learning.radar.noise_law import fit_noise_law, looks_like_amplitude
+
+from stoneglmb._learning import correlation
+from stoneglmb._learning.motion import Trail, fit_doppler_bin, fit_motion
 from stoneglmb._learning.spots import scans_to_sample
 
 

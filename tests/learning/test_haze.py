@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from stoneglmb._learning.image.noise import best_haze
 
 from stoneglmb import ImageModel
-from stoneglmb._learning.image.noise import best_haze
 
 AXES = {"y": np.arange(40), "x": np.arange(40)}
 TARGET = [[[20, 0, 20, 0]]]

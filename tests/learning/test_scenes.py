@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-
-import stoneglmb
 from stoneglmb._learning.image import bodies, decoys, mosaic
 from stoneglmb._learning.image.background import without_lingering
 from stoneglmb._sensors.image.registration import Scenery
+
+import stoneglmb
 
 SCANS, SIZE = 20, 56
 STEP = np.arange(SCANS)[:, None, None]

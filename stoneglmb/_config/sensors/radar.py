@@ -30,7 +30,9 @@ def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]
     """Name the elements of a target's state. A Doppler bin of unknown size is one of its own."""
     places = followed(sensor, recording)
     rates = [f"v{name}" if len(name) == 1 else f"{name}_rate" for name in places]
-    free = "range" in places and "doppler_bin" in recording.axes and not sensor.get("doppler_bin_size")
+    free = (
+        "range" in places and "doppler_bin" in recording.axes and not sensor.get("doppler_bin_size")
+    )
     return sum(zip(places, rates, strict=True), ()) + ("doppler_bin",) * free
 
 
@@ -47,7 +49,9 @@ def build(sensor: dict[str, Any], recording: Recording) -> Any:
     """Make the measurement model of a completed sensor section."""
     places, names = followed(sensor, recording), state_names(sensor, recording)
     options = {key: value for key, value in sensor.items() if key not in _NOT_OF_THE_MODEL}
-    options["noise_power"] = per_cell("sensor.noise_power", sensor.get("noise_power", 1), recording.shape)
+    options["noise_power"] = per_cell(
+        "sensor.noise_power", sensor.get("noise_power", 1), recording.shape
+    )
     options["noise_modes"] = read_modes(sensor.get("noise_modes"), recording.shape)
     options["background"] = read_background(sensor.get("background", 0), recording.shape)
     if skirt := sensor.get("psf_skirt"):

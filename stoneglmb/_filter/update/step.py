@@ -49,7 +49,11 @@ def update(prediction: Belief, observation: Observation, settings: UpdateSetting
         motion.move(belief.density, still, 0 * still, belief.jitter, next_key(belief.key, 2**32))
     belief, grids, note = with_grids(belief, observation)
     belief, log_unlabelled = with_new_labels(
-        belief, observation, [1 - each.share for each in grids], settings.threads, settings.gaussians
+        belief,
+        observation,
+        [1 - each.share for each in grids],
+        settings.threads,
+        settings.gaussians,
     )
     density, log_ratio, lost, cut = posterior(
         belief.density,

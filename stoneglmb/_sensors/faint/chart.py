@@ -36,12 +36,18 @@ class Chart:
         elements = [axis.element for axis in grid.axes]
         drives = np.abs(matrix - np.diag(matrix.diagonal()))
         rates = [int(drives[each].argmax()) if drives[each].any() else None for each in elements]
-        tied = [(place, elements.index(rate)) for place, rate in enumerate(rates) if rate in elements]
+        tied = [
+            (place, elements.index(rate)) for place, rate in enumerate(rates) if rate in elements
+        ]
         first, doppler = tied[0] if tied else (None, None)
-        order = sorted(set(range(len(elements))) - {doppler}, key=lambda place: (place != first, place))
+        order = sorted(
+            set(range(len(elements))) - {doppler}, key=lambda place: (place != first, place)
+        )
         if len(tied) > 1 or len(order) > 3 or not set(layout.mapping) <= set(elements):
             return None
-        positions, velocities = (tuple(each[place] for place in order) for each in (elements, rates))
+        positions, velocities = (
+            tuple(each[place] for place in order) for each in (elements, rates)
+        )
         return cls(grid, tuple(order), positions, velocities, doppler)
 
     @property
@@ -87,7 +93,9 @@ class Chart:
         roots = slopes @ np.linalg.cholesky(covariances)
         centres = np.tile(undetected.means, (count, 1))
         whole = np.tile(np.diag(np.square(undetected.spreads)), (count, 1, 1))
-        own = [(row, e) for row, e in enumerate((*self.positions, *self.velocities)) if e is not None]
+        own = [
+            (row, e) for row, e in enumerate((*self.positions, *self.velocities)) if e is not None
+        ]
         rows, elements = np.transpose(own)
         centres[:, elements] = values[:, rows]
         whole[:, elements[:, None], elements] = roots[:, rows] @ roots[:, rows].swapaxes(1, 2)

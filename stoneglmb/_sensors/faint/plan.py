@@ -64,7 +64,10 @@ class Plan:
             scores = np.nan_to_num(scores)
         energies, (templates, squares) = None, zip(*self.rows, strict=True)
         if weights is not None:
-            scores, energies = scores * weights, filtered(weights * weights, squares, threads=threads)
+            scores, energies = (
+                scores * weights,
+                filtered(weights * weights, squares, threads=threads),
+            )
         sums = filtered(scores, templates, threads=threads)
         energies = self._energies if energies is None else energies
         return self._by_phase(mixed_ratios(sums, energies, *self.sought.tilts[:3], threads))
@@ -114,7 +117,11 @@ def plans_for(layout: Layout, undetected: Undetected, motion: Kinematics) -> tup
     matrices = [np.array(matrix) for _, matrix, _ in motion.modes]
     chart = Chart.of(layout, np.abs(matrices).max(axis=0)) if matrices else None
     if chart is None or (chart.grid.pose and any(chart.grid.pose.velocity)):
-        why = "the motion is not linear" if not matrices else "the sensor's cells are not fixed places"
+        why = (
+            "the motion is not linear"
+            if not matrices
+            else "the sensor's cells are not fixed places"
+        )
         return [], f"{why}, so faint targets are sought only among each scan's peaks"
     # A target is summed over the scans that it needs, or that it lives if those are fewer.
     life = -1 / math.log(motion.survival) if 0 < motion.survival < 1 else math.inf
@@ -143,7 +150,9 @@ def _sought(layout: Layout) -> Sought | None:
     low, high = (snr.low, snr.high) if snr else (10 * math.log10(echo.snr),) * 2
     if tilts(low).gain > constants.FAINT_NATS:
         return None
-    top = next((db for db in np.arange(low + 1, high) if tilts(db).gain > constants.BRIGHT_NATS), high)
+    top = next(
+        (db for db in np.arange(low + 1, high) if tilts(db).gain > constants.BRIGHT_NATS), high
+    )
     tuned = min(low + constants.TUNED_ABOVE_DB, (low + top) / 2)
     share = (top - low) / (high - low) if snr else 1.0
     return Sought(10 ** (tuned / 10), tilts(tuned), share, snr and replace(snr, high=float(top)))
@@ -170,12 +179,23 @@ def _courses(chart: Chart, motion: Kinematics) -> list[_Course]:
     # Of each kind the steadiest mode is followed, which can be summed for longest, but a standing
     # target is found by any grid.
     moving = sorted((each for each in courses if each.moves), key=lambda each: each.wander.sum())
-    resting = sorted((each for each in courses if not each.moves), key=lambda each: -each.diffusion.sum())
-    return [kind[0]._replace(share=sum(each.share for each in kind)) for kind in (moving, resting) if kind]
+    resting = sorted(
+        (each for each in courses if not each.moves), key=lambda each: -each.diffusion.sum()
+    )
+    return [
+        kind[0]._replace(share=sum(each.share for each in kind))
+        for kind in (moving, resting)
+        if kind
+    ]
 
 
 def _planned(
-    layout: Layout, chart: Chart, undetected: Undetected, sought: Sought, course: _Course, straight: float
+    layout: Layout,
+    chart: Chart,
+    undetected: Undetected,
+    sought: Sought,
+    course: _Course,
+    straight: float,
 ) -> Plan | None:
     """Lay a grid whose velocities part by one node in `straight` seconds; None if it is too large."""
     axes, k = chart.axes, len(chart.moving)
@@ -185,10 +205,15 @@ def _planned(
     if 4 * math.prod(counts.tolist()) * 2**k > undetected.grid_bytes:
         return None
     steps = spans / counts
-    lines = [axis.edges[0] + (np.arange(n) + 0.5) * h for axis, n, h in zip(axes, counts, steps, strict=True)]
+    lines = [
+        axis.edges[0] + (np.arange(n) + 0.5) * h
+        for axis, n, h in zip(axes, counts, steps, strict=True)
+    ]
     bands = 1
     if k > 1:
-        bands = min(max(counts.prod() // _BAND_NODES, _FEWEST_BANDS * bool(chart.grid.pose), 1), counts[0])
+        bands = min(
+            max(counts.prod() // _BAND_NODES, _FEWEST_BANDS * bool(chart.grid.pose), 1), counts[0]
+        )
     # Far from a radar, the same speed is a slower change of bearing.
     middles = np.tile([line[len(line) // 2] for line in lines], (bands, 1))
     middles[:, 0] = lines[0][((np.arange(bands) + 0.5) * counts[0] / bands).astype(int)]
@@ -204,7 +229,9 @@ def _planned(
     most = undetected.grid_bytes / 4 / counts.prod()
     units = lengths * steps * tick_speeds  # (bands, k): the speed of one tick
     grown = np.sqrt(spreads**2 + course.wander * straight)
-    ticks = _ticks(means, grown, units[bands // 4], undetected.speeds if course.moves else None, most)
+    ticks = _ticks(
+        means, grown, units[bands // 4], undetected.speeds if course.moves else None, most
+    )
     if ticks is None:
         return None
     born = _born(ticks, means, spreads, units, undetected.speeds if course.moves else None)
@@ -242,9 +269,14 @@ def _planned(
     return Plan(lattice, chart, sought, steps, variances, rows)
 
 
-def _rate_priors(chart: Chart, undetected: Undetected, moves: bool) -> tuple[np.ndarray, np.ndarray]:
+def _rate_priors(
+    chart: Chart, undetected: Undetected, moves: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and the sigma (k,) of a new target's speed along each axis."""
-    given = [(0, 0) if v is None else (undetected.means[v], undetected.spreads[v]) for v in chart.velocities]
+    given = [
+        (0, 0) if v is None else (undetected.means[v], undetected.spreads[v])
+        for v in chart.velocities
+    ]
     means, spreads = moves * np.transpose(given).astype(float)
     if chart.grid.pose is None:
         return means * [axis.sign for axis in chart.axes], spreads
@@ -259,7 +291,10 @@ def _ticks(
     halves = constants.GRID_SIGMAS * spreads / units + 0.5
     low, high = np.ceil(means / units - halves), np.floor(means / units + halves)
     if speeds is not None:
-        low, high = np.maximum(low, -(speeds[1] // units) - 1), np.minimum(high, speeds[1] // units + 1)
+        low, high = (
+            np.maximum(low, -(speeds[1] // units) - 1),
+            np.minimum(high, speeds[1] // units + 1),
+        )
     if np.prod(np.maximum(high - low + 1, 1)) > 8 * most:
         return None
     sides = np.maximum(high - low + 1, 1).astype(int)
@@ -267,7 +302,9 @@ def _ticks(
     gaps = (((ticks - means / units) / halves) ** 2).sum(axis=1)
     ticks = ticks[(gaps <= max(gaps.min(), 1)) & _within(ticks, units, speeds)]
     if not len(ticks):
-        raise ValueError("no velocity that velocity_mean and velocity_sigma allow lies within speeds")
+        raise ValueError(
+            "no velocity that velocity_mean and velocity_sigma allow lies within speeds"
+        )
     return ticks if len(ticks) <= most else None
 
 
@@ -275,12 +312,18 @@ def _within(ticks: np.ndarray, units: np.ndarray, speeds: tuple | None) -> np.nd
     """Say which sheets hold some of a range of `speeds`."""
     if speeds is None:
         return np.ones(len(ticks), bool)
-    slowest, fastest = (np.linalg.norm((np.abs(ticks) + h).clip(0) * units, axis=1) for h in (-0.5, 0.5))
+    slowest, fastest = (
+        np.linalg.norm((np.abs(ticks) + h).clip(0) * units, axis=1) for h in (-0.5, 0.5)
+    )
     return (fastest >= speeds[0]) & (slowest <= speeds[1])
 
 
 def _born(
-    ticks: np.ndarray, means: np.ndarray, spreads: np.ndarray, units: np.ndarray, speeds: tuple | None
+    ticks: np.ndarray,
+    means: np.ndarray,
+    spreads: np.ndarray,
+    units: np.ndarray,
+    speeds: tuple | None,
 ) -> np.ndarray:
     """Return the prior's share (sheets, bands) in each sheet, where a tick is `units` (bands, k)."""
     low, high = (((ticks[:, None] + h) * units - means) / (spreads + 1e-300) for h in (-0.5, 0.5))

@@ -53,7 +53,9 @@ def tilts_for(echo: Echo, power: float, widths: tuple[float, ...]) -> Tilts:
     gains = np.ones(1)
     if echo.fluctuation > 0.05:  # the means of the gain's three thirds
         shape = 1 / echo.fluctuation
-        gains = 3 * np.diff(special.gammainc(shape + 1, special.gammaincinv(shape, np.arange(4) / 3)))
+        gains = 3 * np.diff(
+            special.gammainc(shape + 1, special.gammaincinv(shape, np.arange(4) / 3))
+        )
     if echo.law == "gaussian":
         tilts = gains * math.sqrt(power)
         costs = tilts**2 / 2 * energy
@@ -83,7 +85,11 @@ def _mean_scores(echo: Echo, powers: np.ndarray) -> np.ndarray:
         return echo.pulses * powers
     shares = special.betaincinv(echo.pulses, echo.tail, (np.arange(32) + 0.5) / 32)
     cells = np.multiply.outer(1 + powers, (echo.tail - 1) * shares / (1 - shares))
-    return scores_of(cells, echo).mean(axis=-1) - (echo.tail + echo.pulses) * shares.mean() + echo.pulses
+    return (
+        scores_of(cells, echo).mean(axis=-1)
+        - (echo.tail + echo.pulses) * shares.mean()
+        + echo.pulses
+    )
 
 
 def matched_rows(axis: GridAxis, places: np.ndarray, echo: Echo) -> tuple[AxisMatrix, AxisMatrix]:
