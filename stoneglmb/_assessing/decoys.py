@@ -16,6 +16,7 @@ from .._base.declaring import replaced
 from .._components.types import Scan
 from .._kernels.frames import painted
 from .._sensors.cells import Ready
+from ..preparation import LocalLevel, prepare
 from ..preparation._filters import scores
 from .trials import Steps, Trial, model_of
 
@@ -29,9 +30,13 @@ _SHARES = np.concatenate([np.geomspace(1e-5, 0.02, 40), np.linspace(0.02, 0.5, 2
 
 
 class Decoys:
-    """Makes decoys of the prepared scans of a trial, whose paths show where the targets are."""
+    """Makes decoys of the prepared scans of a trial, whose paths show where the targets are.
 
-    def __init__(self, trial: Trial) -> None:
+    `is_levelled` says whether they have passed a `LocalLevel`.
+    """
+
+    def __init__(self, trial: Trial, is_levelled: bool) -> None:
+        self._is_levelled = is_levelled
         self._trial, self._times = trial, [time for time, _ in trial.steps]
         self._scans = [list(scans) for _, scans in trial.steps]
         self._echoes = _supported_echoes(trial)
@@ -42,8 +47,14 @@ class Decoys:
         for sensor in range(max(map(len, frames))):
             own = [step for step in frames if len(step) > sensor]
             reflect = _reflection([step[sensor].data for step in own])
-            for step in own:
-                step[sensor] = replaced(step[sensor], data=reflect(step[sensor].data))
+            turned = [reflect(step[sensor].data) for step in own]
+            if self._is_levelled and turned[0].power:  # quiet patches have become loud ones
+                layout = model_of(self._trial.tracker, own[0][sensor])._layout
+                law = {"pulses": layout.echo.pulses, "correlation": layout.echo.correlation}
+                level = LocalLevel(psf_cells=layout.psf_cells, usual=1.0, **law).fit(turned)
+                turned = list(prepare([level], turned))
+            for step, frame in zip(own, turned, strict=True):
+                step[sensor] = replaced(step[sensor], data=frame)
         return list(zip(self._times, frames, strict=True)), share
 
     def shuffled(self, rounds: int, rng: np.random.Generator) -> tuple[Steps, float]:

@@ -12,13 +12,14 @@ from scipy import special
 from .._base.declaring import replaced
 from .._births.models import BirthAnywhere
 from .._components.tracker import GLMBTracker
+from .._sensors.cells import Ready
 from .decoys import Decoys
 from .trials import Trial, run_trial
 
 FEWEST_SCANS = 10
 # Births are raised until a decoy expects this many, but by no more than this factor. That brings
 # out the weaker false tracks, from which a short sample can tell the rate of the stronger ones.
-_BIRTHS, _BOLDEST = 100, 30
+_BIRTHS, _BOLDEST = 40, 10
 # Below this strength a tracker has not yet found every track that it could.
 _COMPLETE = -0.5
 # Tails are fitted to the strongest of so many tracks in turn.
@@ -26,6 +27,20 @@ _TAILS = (64, 32, 16, 8, 4, 2)
 # A slope of one nat, which a true model gives, counts as this many tracks.
 _PRIOR_TRACKS = 15
 _SIGNIFICANT = 0.02
+# A stated rate is measured on decoys that would hold this many false tracks, within so many cells
+# and scans.
+_WANTED, _MOST_CELLS, _MOST_SCANS = 30, 2**26, 4000
+
+
+def rounds_for(rate: float | None, trials: Sequence[tuple[Trial, float]]) -> int:
+    """Return how often to shuffle some trials, each with its share of the view, to measure a rate."""
+    frames = [scan.data for trial, _ in trials for _, scans in trial.steps for scan in scans]
+    if not (frames and all(isinstance(frame, Ready) for frame in frames)):
+        raise ValueError("false tracks can be measured only on the frames of images and radars")
+    seconds = sum(trial.seconds[-1] * share for trial, share in trials)
+    cells = sum(frame.values.size for frame in frames)
+    affordable = min(_MOST_SCANS / len(frames), _MOST_CELLS / cells)
+    return max(int(min(_WANTED / (rate * seconds), affordable)), 1) if rate and seconds else 1
 
 
 def measure_false_tracks(
@@ -33,6 +48,7 @@ def measure_false_tracks(
     rounds: int,
     *,
     smooth: bool,
+    is_levelled: bool,
     lag: int | None = None,
     recording_seconds: float = math.inf,
     done: Callable[[int], None] = lambda scans: None,
@@ -57,7 +73,7 @@ def measure_false_tracks(
     )
     boldness = float(np.clip(_BIRTHS / max(births * (1 + rounds), 1e-30), 1, _BOLDEST))
     for (trial, share), span in zip(trials, spans, strict=True):
-        decoys = Decoys(trial)
+        decoys = Decoys(trial, is_levelled)
         for way, (steps, open_share) in enumerate(
             [decoys.reflected(), decoys.shuffled(rounds, rng)]
         ):

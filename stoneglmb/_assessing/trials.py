@@ -20,6 +20,8 @@ from .._smoothing.timeline import grouped
 Steps = Sequence[tuple[datetime.datetime, Any]]
 # A rate so high that every label and every path is reported.
 _EVERY = 1e30
+# Bold settings give crowds of doubtful labels. Groups of 12 of them take a hundred times as long.
+_GROUP_SIZE = 3
 
 
 class Path(NamedTuple):
@@ -49,7 +51,7 @@ def run_trial(
     tracker: GLMBTracker, steps: Steps, *, smooth: bool = True, lag: int | None = None
 ) -> Trial:
     """Run a fresh copy of a tracker on steps that are `ready`, and keep every track, however weak."""
-    updater = replaced(tracker.updater)
+    updater = replaced(tracker.updater, group_size=min(tracker.updater.group_size, _GROUP_SIZE))
     updater._held_caps = set()  # bold settings crowd labels, and that is no news to the user
     changes = {"false_track_rate": _EVERY, "false_tracks": None, "preparation": (), "history": 0}
     own = replaced(tracker, updater=updater, detector=None, max_delay=None, **changes)

@@ -75,7 +75,7 @@ def _settle_point_spread(scene: Scene) -> bool:
     found = measured_widths(
         frames, widths, spots.places[chosen], spots.cells[chosen], np.arange(len(chosen))
     )[0]
-    found = np.quantile(found, 0.5 if draft.is_radar else NARROW, axis=0)
+    found = np.quantile(found, NARROW, axis=0)
     if draft.is_radar or found.max() < _WIDEST:
         draft.update({"sensor.psf_sigma": draft.widths(found)})
     return True

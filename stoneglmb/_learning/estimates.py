@@ -13,12 +13,12 @@ from .._assessing.trials import Path, Trial
 from .._base.declaring import replaced
 from .._kernels.neighbours import overlapping_pairs
 from .._smoothing.timeline import grouped
+from ..preparation._limiter import HALO_WIDTHS
 from .bold import LIFE_SCANS
 from .draft import Settings
 
 # A path is learned from if it has this strength. Noise gives one in thousands of expected births.
 SURE = 8.0
-_PRIOR_BIRTHS = 3.0  # in the sample, beyond those that were seen
 _BLINKING = np.geomspace(1e-3, 0.7, 25)
 _MOST_STEPS = 100
 
@@ -28,8 +28,11 @@ def sure(trial: Trial) -> Trial:
     return trial._replace(paths=[path for path in trial.paths if path.strength > SURE])
 
 
-def lives(trials: Sequence[Trial]) -> Settings:
-    """Return the births a second, the targets in a first scan, and the survival of one second."""
+def lives(trials: Sequence[Trial], unseen: float) -> Settings:
+    """Return the births a second, the targets in a first scan, and the survival of one second.
+
+    So many `unseen` births are taken to have happened too.
+    """
     born = died = lived = seconds = present = 0.0
     for trial in trials:
         times = trial.seconds
@@ -40,7 +43,7 @@ def lives(trials: Sequence[Trial]) -> Settings:
             lived += times[path.steps[-1]] - times[path.steps[0]]
     pace = seconds / max(sum(len(trial.steps) - 1 for trial in trials), 1) or 1.0
     return {
-        "birth.rate": (born + _PRIOR_BIRTHS) / (seconds or 1.0),
+        "birth.rate": (born + unseen) / (seconds or 1.0),
         "birth.initial": present + 2,
         "motion.survival": math.exp(-min((died + 1) / (lived + LIFE_SCANS * pace), 700)),
     }
@@ -87,6 +90,18 @@ def echoes(trials: Sequence[Trial], swerlings: Sequence[int]) -> Settings:
     case, share = np.unravel_index(totals.argmax(), totals.shape)
     found = {"sensor.blinking": float(_BLINKING[share]) * (share > 0)}
     return found | ({"sensor.swerling": swerlings[case]} if swerlings else {})
+
+
+def blips(trial: Trial, steps: np.ndarray, cells: np.ndarray, frame_size: int) -> float:
+    """Return the density of blips, from the clear peaks in some `steps` and `cells`.
+
+    Those that lie on no path are blips, and half of all blips are taken to be that strong.
+    """
+    layout, count = trial.tracker.updater.measurement_model._layout, len(steps)
+    for step, _, means in rows_by_step(trial.paths):
+        gaps = (cells[steps == step, None] - layout.grid.stored_cells(means)) / layout.psf_cells
+        count -= int((np.linalg.norm(gaps, axis=2).min(axis=1) < HALO_WIDTHS).sum())
+    return min(2 * (count + 1) / (frame_size * len(trial.steps)), 0.01)
 
 
 def doppler_bin_size(trials: Sequence[Trial]) -> float | None:

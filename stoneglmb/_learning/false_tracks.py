@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from .._assessing.rates import FEWEST_SCANS, measure_false_tracks
+from .._assessing.rates import FEWEST_SCANS, measure_false_tracks, rounds_for
 from .._assessing.trials import Trial
 from .._filter.false_tracks import FalseTracks
 from .draft import duration
@@ -15,17 +15,8 @@ from .scene import Scene
 _IN_A_RECORDING = 0.2
 # However long the recording, no track is reported by default below this strength: odds of 9 to 1.
 _LEAST_STRENGTH = 2.2
-# A rate that the user states is measured on decoys that would hold this many false tracks, within
-# so many cells and scans.
-_WANTED, MOST_CELLS, MOST_SCANS = 30, 2**26, 4000
 # A tracker reports few tracks below even odds, so it needs this many births for each false track.
 _BIRTHS_PER_FALSE = 8
-
-
-def rounds_for(rate: float, seconds: float, scans: int, cells: float) -> int:
-    """Return how often to shuffle a sample that is worth so many `seconds` of the whole view."""
-    affordable = min(MOST_SCANS / scans, MOST_CELLS / (scans * cells))
-    return max(int(min(_WANTED / (rate * seconds), affordable)), 1)
 
 
 def settle(scene: Scene, trials: list[Trial]) -> None:
@@ -51,16 +42,15 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
         scene.prepare()
         scene.limit()
     trials = trials or scene.trials()
-    pieces, scans = scene.pieces, len(scene.frames)
-    worth, cells = scans * draft.pace * pieces[0].share, math.prod(pieces[0].recording.shape)
-    trials = [
-        trial._replace(tracker=scene.tracker(piece.recording))
-        for trial, piece in zip(trials, pieces, strict=True)
+    shares = [
+        (trial._replace(tracker=scene.tracker(piece.recording)), piece.share)
+        for trial, piece in zip(trials, scene.pieces, strict=True)
     ]
     curves = measure_false_tracks(
-        [(trial, piece.share) for trial, piece in zip(trials, pieces, strict=True)],
-        1 if rate is None else rounds_for(rate, worth, scans, cells),
+        shares,
+        rounds_for(rate, shares),
         smooth=purpose.smooth,
+        is_levelled=bool(draft.get("preparation.local_level")),
         lag=purpose.lag,
         recording_seconds=seconds,
         done=scene.meter.tick,

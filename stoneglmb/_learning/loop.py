@@ -22,6 +22,7 @@ _TOLERANCES = {
     "motion.process_noise": 4.0,
     "motion.turning_noise": 4.0,
     "motion.diffusion": 4.0,
+    "factor.process_noise": 4.0,
 }
 
 

@@ -48,8 +48,8 @@ class Preparer:
         draft, frames, adds = self._draft, self.subtracted(), not self._draft.is_stated
         if draft.is_radar:
             self._settle_law(frames)
-        elif adds:
-            draft.update({"preparation.bodies": True, "preparation.whitening": True})
+        if adds:
+            draft.update({"preparation.bodies": True, "preparation.whitening": not draft.is_radar})
         self.before_whitening = frames = self._fitted(Bodies, frames)
         frames = self._fitted(Whitening, frames)
         if adds:
@@ -147,8 +147,7 @@ def _fixed(draft: Draft) -> set[str]:
 
 def _is_needed(stage: Stage, frames: list[Frame]) -> bool:
     if isinstance(stage, Bodies):
-        few = frames[:: len(frames) // 16 + 1]
-        return sum(stage.count(frame) > 0 for frame in few) > 1
+        return stage._is_needed(frames[:: len(frames) // 24 + 1])
     return bool(np.any(stage.share))
 
 

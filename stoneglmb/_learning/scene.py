@@ -29,6 +29,7 @@ TRIAL_CELLS, _MOST_TARGETS, _PARTICLES = 2**22, 40, 400
 _WELL_SEEN = 15.0
 # Of the targets' widths this quantile is the point spread, since a narrow one finds wide spots too.
 NARROW = 0.3
+_UNSEEN = 3  # faint births that the sample is taken to hold, beyond those that were found
 
 
 class Scene:
@@ -113,7 +114,7 @@ class Scene:
 
     def reestimate(self, trials: list[Trial]) -> None:
         """Change the settings to what some paths show."""
-        draft, recording, found = self.draft, self.sample.recording, estimates.lives(trials)
+        draft, recording, found = self.draft, self.sample.recording, estimates.lives(trials, _UNSEEN)
         cells = math.prod(recording.shape)
         scale = (draft.get("birth.per_cells") or cells) / cells / self.pieces[0].share
         anywhere = bool(draft["birth.rate"])

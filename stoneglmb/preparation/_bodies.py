@@ -1,37 +1,52 @@
-"""The stage that redraws each clear body as one spot, and leaves the rest of the image alone."""
+"""The stage that redraws each clear body as one spot, and leaves the rest of the frame alone."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 from stonesoup.base import Property
 
+from .._base import robust
 from .._base.declaring import public, replaced
 from .._kernels.frames import painted
 from ._chain import HOME, Frame, Memory, Stage, fitted
-from ._filters import dilated, matched, widths_of
+from ._filters import dilated, matched, scores, widths_of
 from ._level import usual_variance
 
-# A patch is outlined at this many deviations of the matched filter, and somewhere passes twice that.
+# A patch is outlined at this many deviations of the matched filter, and somewhere passes twice
+# that. Power has a longer tail, and needs twice as many.
 _OUTLINE = 3.5
-# Its core is where it is above this share of its peak.
+# In an image, its core is where it is above this share of its peak.
 _CORE = 0.4
 # A body's core is larger than this many points side by side would give.
 _LEAST_AREA = 2.5
+# A radar's echoes are bodies if the usual one is this many times wider than a point's.
+_LEAST_WIDTH = 1.2
 _DRAWN = 10.0  # the deviations of the spot that stands for a body
 _MASKED = 1e3  # the noise of its other cells
 
 
+class _Body(NamedTuple):
+    box: tuple[slice, ...]
+    patch: np.ndarray  # its cells in that box
+    centre: np.ndarray
+    noise: float  # there, and negative for a dark body
+    width: float  # over that of a point
+
+
 @public(positional=0, home=HOME)
 class Bodies(Stage):
-    """Redraws each clear patch that is far larger than the point spread as one spot at its centre.
+    """Redraws each clear, extended target as one spot at its centre.
 
-    An animal or a car then gets one track, and the search for faint targets goes on round it. The
-    body's other pixels count for nothing. Bodies whose cores touch are one. This is for images.
+    An animal, a walker or a car then gets one track, and the search for faint targets goes on round
+    it. The body's other cells count for nothing. In an image, a patch is a body if it is far larger
+    than the point spread, and bodies whose cores touch are one. A radar's scatterers fade in turn,
+    so there every clear patch is redrawn, and patches that met in the last scan are one.
     """
 
     psf_cells: ArrayLike = Property(
@@ -39,7 +54,7 @@ class Bodies(Stage):
     )
     usual: ArrayLike | None = Property(
         default=None,
-        doc="The matched filter's variance with no body: a number, or one per pixel. By default it "
+        doc="The matched filter's variance with no body: a number, or one per cell. By default it "
         "is fitted.",
     )
 
@@ -48,58 +63,85 @@ class Bodies(Stage):
         if self.usual is not None:
             return self
         widths = widths_of(self.psf_cells, frames[0].values.shape)
-        scores = np.stack([matched(frame.values, widths) for frame in frames])
-        return replaced(self, usual=usual_variance(scores, 6 * widths))
+        sums = np.stack([scores(frame, widths) for frame in frames])
+        if frames[0].power:
+            return replaced(self, usual=max(robust.centre_and_spread(sums)[1] ** 2, 1e-6))
+        return replaced(self, usual=usual_variance(sums, 6 * widths))
 
     def apply(self, frame: Frame, memory: Memory) -> Frame:
         """Return the frame with a spot in place of each body, of the body's own sign."""
-        shape = frame.values.shape
+        frame, shape = frame.detected(), frame.values.shape
         widths, covered = widths_of(self.psf_cells, shape), np.zeros(shape, np.float32)
-        centres, heights = [], []
-        for box, cells, centre, deviation in self._found(frame):
-            covered[box][cells] = 1
-            centres.append(centre)
-            heights.append(_DRAWN * deviation / np.sqrt(np.prod(np.sqrt(np.pi) * widths)))
-        if not centres:
+        if not (bodies := list(self._found(frame, memory))):
             return frame
+        for body in bodies:
+            covered[body.box][body.patch] = 1
+        widths = widths / (2**0.5 if frame.power else 1)
         covered = np.minimum(3 * dilated(covered, widths, 3), 1)
-        sigmas = np.tile(widths, (len(centres), 1))
-        spots = painted(shape, centres, sigmas, heights)
-        hidden = covered * (painted(shape, centres, sigmas, np.ones(len(centres))) < 0.02)
-        frame = replace(frame, values=frame.values * (1 - covered) + spots)
-        return frame.noisier(1 + np.float32(_MASKED) * hidden**4)
+        centres, sigmas = [body.centre for body in bodies], np.tile(widths, (len(bodies), 1))
+        height = _DRAWN * (1 + 2 * frame.power) / np.sqrt(np.prod(np.sqrt(np.pi) * widths))
+        spots = painted(shape, centres, sigmas, [height * body.noise for body in bodies])
+        hidden = covered * (painted(shape, centres, sigmas, np.ones(len(bodies))) < 0.02)
+        noise = 1 + np.float32(_MASKED) * hidden**4
+        values = frame.values * (1 - covered) + spots
+        if frame.power:  # what is covered is left with the mean of its noise
+            values += (covered + noise - 1) * (1 if frame.noise is None else frame.noise)
+        return replace(frame, values=values).noisier(noise)
 
-    def count(self, frame: Frame) -> int:
-        """Return the number of bodies in a frame."""
-        return sum(1 for _ in self._found(frame))
+    def _is_needed(self, frames: Sequence[Frame]) -> bool:
+        """Say whether some frames hold bodies."""
+        found = [[body.width for body in self._found(frame, {})] for frame in frames]
+        if sum(map(bool, found)) < 2:
+            return False
+        return not frames[0].power or bool(np.median(np.concatenate(found)) > _LEAST_WIDTH)
 
-    def _found(self, frame: Frame) -> Iterator[tuple[tuple, np.ndarray, np.ndarray, float]]:
-        """Yield each body's box, its patch in that, its centre, and the signed noise there."""
-        if frame.power:
-            raise ValueError("only an image has bodies; for a radar, set the model's extent")
+    def _found(self, frame: Frame, memory: Memory) -> Iterator[_Body]:
         shape = frame.values.shape
         widths = widths_of(self.psf_cells, shape)
         noise = np.broadcast_to(np.sqrt(np.float32(fitted(self.usual, self, "usual"))), shape)
-        scores = np.nan_to_num(matched(frame.values, widths))
-        point = _core_of_a_point(widths, shape)
-        for sign in (1, -1):
-            patches = ndimage.label(sign * scores > _OUTLINE * noise)[0]
-            for number, box in enumerate(ndimage.find_objects(patches), 1):
-                if patches[box].size < _LEAST_AREA * point:
-                    continue
-                patch = patches[box] == number
-                heights = sign * scores[box] * patch
-                if (heights / noise[box]).max() < 2 * _OUTLINE:
-                    continue
-                cores, count = ndimage.label(heights > _CORE * heights.max())
-                areas = np.bincount(cores.ravel())[1:]
-                for core in range(1, count + 1) if areas.max() > _LEAST_AREA * point else ():
-                    weights = (heights - _CORE * heights.max()) * (cores == core)
-                    centre = np.add(ndimage.center_of_mass(weights), [part.start for part in box])
-                    yield box, patch, centre, sign * float(noise[tuple(centre.astype(int))])
+        if frame.power:
+            return _echoes(frame, widths, noise, memory)
+        return _silhouettes(np.nan_to_num(matched(frame.values, widths)), widths, noise)
 
 
-def _core_of_a_point(widths: np.ndarray, shape: tuple[int, ...]) -> float:
-    """Return the cells in the core of a point, which the matched filter widens by the root of two."""
-    radii = np.minimum(np.maximum(2 * widths * np.sqrt(-np.log(_CORE)), 0.5), shape)
-    return float(np.prod(radii)) * (2, np.pi, 4 * np.pi / 3)[len(shape) - 1]
+def _silhouettes(sums: np.ndarray, widths: np.ndarray, noise: np.ndarray) -> Iterator[_Body]:
+    point = _area_of_a_point(2**0.5 * widths, _CORE, sums.shape)
+    for sign in (1, -1):
+        patches = ndimage.label(sign * sums > _OUTLINE * noise)[0]
+        for number, box in enumerate(ndimage.find_objects(patches), 1):
+            if patches[box].size < _LEAST_AREA * point:
+                continue
+            patch = patches[box] == number
+            heights = sign * sums[box] * patch
+            if (heights / noise[box]).max() < 2 * _OUTLINE:
+                continue
+            cores, count = ndimage.label(heights > _CORE * heights.max())
+            area = np.bincount(cores.ravel())[1:].max() / point
+            for core in range(1, count + 1) if area > _LEAST_AREA else ():
+                centre = _centre((heights - _CORE * heights.max()) * (cores == core), box)
+                level = sign * float(noise[tuple(centre.astype(int))])
+                yield _Body(box, patch, centre, level, area ** (1 / sums.ndim))
+
+
+def _echoes(frame: Frame, widths: np.ndarray, noise: np.ndarray, memory: Memory) -> Iterator[_Body]:
+    # Jamming lifts a whole scan, and is no body.
+    level = max(float(np.median(np.r_[robust.some(frame.standardised()), 1])), 1)
+    sums = np.nan_to_num(scores(frame.noisier(np.float32(level)), widths)) / (2 * _OUTLINE * noise)
+    before, memory["clear"] = memory.get("clear", False), (clear := sums > 1)
+    patches = ndimage.label(clear | before)[0]
+    for number, box in enumerate(ndimage.find_objects(patches), 1):
+        patch = (patches[box] == number) & clear[box]
+        if (peak := (heights := sums[box] * patch).max()) > 2:
+            width = (patch.sum() / _area_of_a_point(widths, 1 / peak, sums.shape)) ** (1 / sums.ndim)
+            centre = _centre(np.sqrt(heights) - patch, box)
+            yield _Body(box, patch, centre, level * float(noise.flat[0]), width)
+
+
+def _centre(weights: np.ndarray, box: tuple[slice, ...]) -> np.ndarray:
+    return np.add(ndimage.center_of_mass(weights), [part.start for part in box])
+
+
+def _area_of_a_point(sigmas: np.ndarray, share: float, shape: tuple[int, ...]) -> float:
+    """Return the cells in which a Gaussian is above a `share` of its peak."""
+    radii = np.minimum(np.maximum(sigmas * np.sqrt(-2 * np.log(share)), 0.5), shape)
+    return float(np.prod(radii)) * (2, np.pi, 4 * np.pi / 3, np.pi**2 / 2)[len(shape) - 1]
