@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from stonesoup.types.update import Update
 
 from .._base.compat import stored
 from .._base.declaring import public, whole_number
+from .._base.markup import MOST_ROWS, html_table
 from .._filter import storage
 from .._filter.belief import MOST_PARTICLES, Belief, Summary
 from .._filter.glmb import GroupedGLMB
@@ -160,13 +162,72 @@ class GLMBState(Type):
         means = [target.state_vector for target in self.targets()]
         return np.hstack([np.empty((self.ndim, 0)), *map(np.asarray, means)]).view(StateVectors)
 
-    def __repr__(self) -> str:
-        sizes, targets = self.belief.density.sizes(), self.targets()
-        lines = [
-            f"{type(self).__name__} at {self.timestamp}: {len(targets)} likely of "
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: Any = None,
+        mapping: Sequence[int] | None = None,
+        above: float = 0.05,
+    ) -> Any:
+        """Draw the labels, the distribution of the number of targets, and the best hypotheses.
+
+        Parameters
+        ----------
+        kind : {"labels", "count", "hypotheses"}, optional
+            One panel alone. "labels" has each label's particles, its 95 % ellipse (dashed if it
+            is less likely than not) and its existence. "count" is the `cardinality`.
+            "hypotheses" has the likeliest sets of labels, each summed over the hypotheses that
+            hold it. By default all three are drawn, or only the labels if `ax` is one Axes.
+        ax : matplotlib.axes.Axes or sequence of three, optional
+            Where to draw. By default a new pyplot figure is made.
+        mapping : sequence of int, optional
+            The two state elements to draw, in the state's own units, or one for a histogram. By
+            default they are (0, 2), which is x and y, or (0, 1) if there are fewer than four.
+        above : float
+            Labels whose existence is no more than this probability are left out, except from
+            the count.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or numpy.ndarray
+            The axes of the one panel, or an array of all three.
+
+        See Also
+        --------
+        groups, to_density : The same density as numbers.
+        Result.plot : Whole tracks over their frames.
+
+        Examples
+        --------
+        >>> from stoneglmb.densities import LMB, Gaussian
+        >>> state = GLMBState.from_density(LMB({"a": (0.9, Gaussian([0, 0], np.eye(2)))}))
+        >>> labels, count, hypotheses = state.plot()
+        """
+        from .state_picture import plot_state
+
+        return plot_state(self, kind, ax, mapping, above)
+
+    def _headline(self, likely: int) -> str:
+        sizes = self.belief.density.sizes()
+        return (
+            f"{type(self).__name__} at {self.timestamp}: {likely} likely of "
             f"{len(self.belief.density)} labels, in {len(sizes)} groups with "
             f"{sum(size[1] for size in sizes)} hypotheses"
-        ]
+        )
+
+    def _repr_html_(self) -> str:
+        targets = sorted(self.targets(above=0.05), key=lambda target: -target.existence)
+        return html_table(
+            self._headline(sum(target.existence > 0.5 for target in targets)),
+            ["label", "existence", *(f"element {each}" for each in range(self.ndim))],
+            [[t.label, f"{t.existence:.3f}", *t._estimates()] for t in targets[:MOST_ROWS]],
+            total=len(targets),
+        )
+
+    def __repr__(self) -> str:
+        targets = self.targets()
+        lines = [self._headline(len(targets))]
         lines += [
             f"  {target.label}  existence {target.existence:.3f}  mean "
             + np.array2string(np.ravel(target.state_vector), precision=2, suppress_small=True)

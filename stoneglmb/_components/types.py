@@ -17,6 +17,7 @@ from stonesoup.types.update import Update
 
 from .._base.compat import build_on_demand, stored
 from .._base.declaring import public
+from .._base.markup import html_table, plus_or_minus
 from .._sensors.likelihood import Likelihood
 from ..preparation import Frame
 
@@ -74,6 +75,32 @@ class TargetState(GaussianState):
             self.label = (int(self.label[0]), int(self.label[1]))
         if self.mode_probabilities is not None:
             self.mode_probabilities = tuple(map(float, self.mode_probabilities))
+
+    def __repr__(self) -> str:
+        mean, deviations = (
+            ", ".join(f"{value:.{digits}g}" for value in np.asarray(values, float).ravel())
+            for values, digits in ((self.state_vector, 6), (np.diag(self.covar).clip(0) ** 0.5, 2))
+        )
+        parts = [*self._details(), f"mean [{mean}]", f"sd [{deviations}]"]
+        return f"{type(self).__name__}({self.label} at {self.timestamp}: {', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        caption = f"{type(self).__name__} of label {self.label} at {self.timestamp}"
+        header = [f"element {each}" for each in range(self.ndim)]
+        return html_table(caption, header, [self._estimates()], notes=[", ".join(self._details())])
+
+    def _estimates(self) -> list[str]:
+        """Return each element of the state as text, with its standard deviation."""
+        means = np.asarray(self.state_vector, float).ravel()
+        return list(map(plus_or_minus, means, np.diag(self.covar)))
+
+    def _details(self) -> list[str]:
+        """Return as text the existence, and whatever else was estimated."""
+        values = {name: getattr(self, name) for name in ("snr_db", "extent", "false_track_rate")}
+        details = [f"{name} {value:.3g}" for name, value in values.items() if value is not None]
+        if self.mode_probabilities:
+            details.append(f"modes [{', '.join(f'{p:.2f}' for p in self.mode_probabilities)}]")
+        return [f"existence {self.existence:.3f}", *details]
 
 
 @public(positional=2)
