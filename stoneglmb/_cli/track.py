@@ -127,8 +127,8 @@ def _add_results(group: argparse._ArgumentGroup) -> None:
     add(
         "--plot",
         metavar="PICTURE",
-        help="the tracks over the data, as .png, .pdf or .svg, or animated as .gif or .mp4. "
-        "Look at it before you trust the table",
+        help="the tracks over the data, and the evidence for each, as .png, .pdf or .svg; or "
+        "animated as .gif or .mp4. Look at it before you trust the table",
     )
     add("--save-config", metavar="YAML", help="every setting that was used, to edit and reuse")
     add(

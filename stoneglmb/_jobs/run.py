@@ -20,6 +20,7 @@ from .._files import Recording, read_recording
 from .._learning import complete, duration
 from .archive import check_regular
 from .interrupts import GentleStop
+from .origin import Origin
 from .output import PathLike, scratch_beside
 from .prepared import PreparedFrames
 from .request import Request
@@ -44,7 +45,8 @@ class Run(contextlib.ExitStack):
             check_regular(request.checkpoint)
         given = request.given_config()
         time = {"time": request.file_options["time"]} if "time" in request.file_options else {}
-        self.recording = read_recording(source, **{**time, **given.file_options})
+        self._source, self._options = source, {**time, **given.file_options}
+        self.recording = read_recording(source, **self._options)
         _warn_if_empty(self.recording)
         check_cells(self.recording, given)
         self.config, notes = self._settle(given, request, learning)
@@ -193,6 +195,7 @@ class Run(contextlib.ExitStack):
             _time=self.recording.time,
             _config=self.config,
             misfit=self.misfit,
+            _origin=Origin.of(self._source, self._options, self.recording),
         )
 
 

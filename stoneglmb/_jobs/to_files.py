@@ -15,6 +15,7 @@ import numpy as np
 
 from .._config import dump_config
 from .._files.stored import optional_import
+from .drawn import drawn_rows
 from .errors import collected_warnings, describe
 from .output import Drafts, check_plain_name, check_writable, naming, scratch_beside
 from .protection import ANIMATION_MARK, check_output
@@ -175,9 +176,10 @@ def _plot(run: Run, path: Path) -> None:
     from .._plots import plot_over_data
     from .._plots.animation import animate
 
-    rows = run.columns.table(run.kept.load())
-    rows["time"] = run.recording.time[rows["scan"]]
+    kept, time = run.kept.load(), run.recording.time
+    rows = drawn_rows(kept, run.columns, time)
     if path.suffix.lower() in ANIMATIONS:
         animate(run.prepared, run.model, rows, path, ANIMATION_MARK)
     else:
-        plot_over_data(run.prepared, run.model, rows, path, run.misfit)
+        whole = drawn_rows(kept, run.columns, time, gaps=True)
+        plot_over_data(run.prepared, run.model, rows, path, run.misfit, whole)

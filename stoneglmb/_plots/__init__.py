@@ -1,4 +1,4 @@
-"""Pictures. They are drawn without pyplot, so they need no display and change no global state."""
+"""Pictures of tracks. Those for files are drawn without pyplot, so they need no display."""
 
 from .over_data import plot_over_data
 

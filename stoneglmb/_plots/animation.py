@@ -8,19 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.image import NonUniformImage
 from PIL import Image, ImageColor
 
-from .._diagnosis import over_noise
+from .._base.drawing import COLOURS, colour_of
 from .._files import Recording
 from .._files.recording import spread
 from .._files.stored import optional_import
-from .over_data import _ANGLES, _RADAR_LABELS, _edges, track_coordinate
+from .greys import MISSING, grey_scale, greys
+from .places import centres_of, edges_of, label_of, main_axes, scale_of, track_coordinate
 from .projections import binned, peak_along
-from .style import COLOURS, by_track, colour_of, new_figure
+from .seen import matched
+from .style import by_track, new_figure
 
 _FRAMES_A_SECOND = 20
 _MOST_GIF_FRAMES = 300  # Pillow holds them all in memory
@@ -42,14 +43,12 @@ class _Scene:
 
     def __init__(self, recording: Recording, model: Any, rows: np.ndarray):
         self._recording, self._model, self._rows = recording, model, rows
-        names = list(recording.axes)
-        preferred = ["y", "x", "range", "bearing", *names]
-        shown = [name for name in dict.fromkeys(preferred) if name in names][:2]
+        names, shown = list(recording.axes), main_axes(recording)
         self._kept, self._is_waterfall = tuple(map(names.index, shown)), len(shown) == 1
         centres, places = [], []
         for name in shown:
-            scale, along = 180 / np.pi if name in _ANGLES else 1, recording.axes[name]
-            centres.append(binned(np.unwrap(along) if name == "bearing" else along) * scale)
+            scale = scale_of(name)
+            centres.append(binned(centres_of(name, recording)) * scale)
             place = track_coordinate(name, recording, model, rows) if len(rows) else None
             places.append(np.full(len(rows), np.nan) if place is None else place * scale)
         if self._is_waterfall:
@@ -60,24 +59,21 @@ class _Scene:
         self._lay_out(shown)
 
     def _lay_out(self, names: list[str]) -> None:
-        up, across = map(_edges, self._centres)
+        up, across = map(edges_of, self._centres)
         is_video = names == ["y", "x"]
         height = np.clip(0.8 + 6 * np.ptp(up) / np.ptp(across), 2, 8) if is_video else 5.5
         figure = new_figure(7, round(float(height) * 2) / 2)  # video wants even sides
         figure.set_dpi(100)
         self._canvas, self._axes = FigureCanvasAgg(figure), figure.subplots()
-        axes, (ylabel, xlabel) = self._axes, (_RADAR_LABELS.get(name, name) for name in names)
+        axes, (ylabel, xlabel) = self._axes, map(label_of, names)
         axes.set(xlim=sorted(across[[0, -1]]), ylim=sorted(up[[0, -1]]), title=" ")
         axes.set(xlabel=xlabel, ylabel=ylabel, aspect="equal" if is_video else "auto")
         if is_video and self._recording.axes["y"][0] == 0:
             axes.invert_yaxis()  # pixel rows count downwards
         sample = [self._cells(scan) for scan in spread(len(self._recording), 5).tolist()]
-        present = np.extract(np.isfinite(sample), sample)
-        low, high = np.quantile(present, [0.1, 0.9995]) if present.size else (0, 1)
         self._canvas.draw()
         self._blank = self._canvas.copy_from_bbox(figure.bbox)
-        self._image = NonUniformImage(axes, cmap=colormaps["gray"].with_extremes(bad="#2b2b55"))
-        self._image.set_clim(low, high if high > low else low + 1)
+        self._image = NonUniformImage(axes, cmap=greys(), norm=grey_scale(np.array(sample))[0])
         axes.add_image(self._image)
         crowd = np.bincount(self._rows["scan"], minlength=1).max()
         width = float(np.clip(10 / np.sqrt(crowd + 1), 0.5, 1.6))
@@ -86,8 +82,7 @@ class _Scene:
         self._rings = axes.scatter([], [], 120 * width**2, facecolors="none", linewidths=width)
 
     def _cells(self, scan: int) -> np.ndarray:
-        peaks = peak_along(over_noise(self._model, self._recording, scan), self._kept)
-        return 10 * np.log10(peaks.clip(1e-3)) if hasattr(self._model, "noise_power") else peaks
+        return peak_along(matched(self._model, self._recording, scan), self._kept)
 
     def pictures(self, scans: range) -> Iterator[np.ndarray]:
         """Yield the picture of each scan, as (height, width, RGB)."""
@@ -122,7 +117,7 @@ class _Scene:
 
 def _write_gif(pictures: Iterator[np.ndarray], file: Path, comment: str) -> None:
     # One palette for all frames, so that a track keeps its colour.
-    colours = [ImageColor.getrgb(colour) for colour in (*COLOURS, "#2b2b55")]
+    colours = [ImageColor.getrgb(colour) for colour in (*COLOURS, MISSING)]
     palette = Image.new("P", (1, 1))
     greys = np.linspace([0] * 3, [255] * 3, 32)
     palette.putpalette(np.vstack([colours, greys]).astype(np.uint8).tobytes())

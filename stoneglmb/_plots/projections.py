@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-
-from .._diagnosis import over_noise
-from .._files import Recording
 
 MOST_BINS = 1400  # along one side of a picture
 
@@ -33,21 +30,21 @@ def peak_along(frame: np.ndarray, kept: tuple[int, ...]) -> np.ndarray:
     return peaks
 
 
-def peaks_against_time(recording: Recording, model: Any) -> list[np.ndarray]:
-    """Return an array (cell bins, time bins) for each axis, from one pass over the frames."""
-    starts = bin_starts(len(recording))
-    maps = [np.full((len(bin_starts(size)), len(starts)), np.nan) for size in recording.shape]
-    for column, scans in enumerate(np.split(np.arange(len(recording)), starts[1:])):
-        for scan in scans.tolist():
-            frame = over_noise(model, recording, scan)
-            for axis, peaks in enumerate(maps):
-                peaks[:, column] = np.fmax(peaks[:, column], peak_along(frame, (axis,)))
+def projected(
+    frames: Iterable[np.ndarray], scans: int, wanted: Sequence[tuple[int, ...]]
+) -> list[np.ndarray]:
+    """Return a map for each of the `wanted` sets of axes, from one pass over the frames.
+
+    Two axes give the most that each bin ever held. One gives an array (cell bins, time bins).
+    """
+    starts = bin_starts(scans)
+    maps: list[np.ndarray] = []
+    for scan, frame in enumerate(frames):
+        column = np.searchsorted(starts, scan, "right") - 1
+        for place, kept in enumerate(wanted):
+            peaks, against_time = peak_along(frame, kept), len(kept) == 1
+            if not scan:
+                maps.append(np.full(peaks.shape + (len(starts),) * against_time, np.nan))
+            so_far = maps[place][:, column] if against_time else maps[place]
+            np.fmax(so_far, peaks, out=so_far)
     return maps
-
-
-def peak_over_time(recording: Recording, model: Any, kept: tuple[int, ...]) -> np.ndarray:
-    """Return the most that each bin of the `kept` axes ever held."""
-    peaks = np.array(np.nan)
-    for scan in range(len(recording)):
-        peaks = np.fmax(peaks, peak_along(over_noise(model, recording, scan), kept))
-    return peaks

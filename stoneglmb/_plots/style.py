@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-# Bright enough for grey data, dark enough for white paper.
-COLOURS = (
-    "#e6194b", "#1f8fff", "#f58a1f", "#22b14c", "#c43ce0",
-    "#00b8c4", "#c9a800", "#ff6fb0", "#7b68ee", "#8fbc22",
-)  # fmt: skip
+from .._base.drawing import COLOURS as COLOURS
+from .._base.drawing import colour_of as colour_of
+
+_MOST_IDS = 40
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
@@ -43,12 +43,13 @@ def draw_tracks(
     up: np.ndarray,
     *,
     width: float = 1.4,
-    jump: float = np.inf,
+    jumps: Sequence[float] = (np.inf, np.inf),
 ) -> None:
-    """Draw a line in each track's colour, broken at a gap or a `jump`, with a dot at its start."""
+    """Draw a line in each track's colour, broken at a gap or `jumps`, with a dot at its start."""
     points, lines, colours, starts = np.column_stack([across, up]), [], [], []
     for own in by_track(rows):
-        breaks = (np.diff(rows["scan"][own]) > 1) | (abs(np.diff(up[own])) > jump)
+        leaps = (abs(np.diff(points[own], axis=0)) > jumps).any(axis=1)
+        breaks = (np.diff(rows["scan"][own]) > 1) | leaps
         for piece in np.split(own, np.flatnonzero(breaks) + 1):
             lines.append(points[piece])
             colours.append(colour_of(rows["track"][own[0]]))
@@ -67,6 +68,31 @@ def draw_bands(axes: Axes, rows: np.ndarray, up: np.ndarray, sizes: np.ndarray) 
         axes.fill_between(rows["time"][own], low, high, color=colour, alpha=0.2, linewidth=0)
 
 
-def colour_of(track: int) -> str:
-    """Return the colour of a track's number."""
-    return COLOURS[int(track) % len(COLOURS)]
+def draw_ids(axes: Axes, rows: np.ndarray, across: np.ndarray, up: np.ndarray) -> None:
+    """Write each track's id at its last place in view. Of a crowd, only the longest get one."""
+    points = np.column_stack([across, up])
+    shares = axes.transLimits.transform(points)
+    in_view = ((shares >= 0) & (shares <= 1)).all(axis=1)
+    for own in sorted(by_track(rows), key=len, reverse=True)[:_MOST_IDS]:
+        if not len(seen := own[in_view[own]]):
+            continue
+        end, track = shares[seen[-1]], rows["track"][seen[-1]]
+        # The id goes ahead of the track, where it hides none of it, unless that is out of view.
+        heading = end - shares[seen[-10:][0]]
+        side = np.round(heading / abs(heading).max()) if heading.any() else np.ones(2)
+        if (is_out := abs(end + 0.05 * side - 0.5) > 0.5).any():
+            side = -side * is_out
+        note = axes.annotate(
+            str(track),
+            tuple(points[seen[-1]]),
+            (13 * side[0], 13 * side[1]),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            color="white",
+            fontsize="small",
+            fontweight="bold",
+            bbox={"boxstyle": "round,pad=0.2", "facecolor": colour_of(track), "linewidth": 0},
+            zorder=5,
+        )
+        note.set_in_layout(False)

@@ -13,7 +13,8 @@ from stoneglmb import ImageModel, RadarModel
 from stoneglmb._files import read_recording
 from stoneglmb._plots import plot_over_data
 from stoneglmb._plots.over_data import figure_over_data
-from stoneglmb._plots.projections import MOST_BINS, peaks_against_time
+from stoneglmb._plots.projections import MOST_BINS, projected
+from stoneglmb._plots.seen import running_sums
 
 PLANE, LINE = ("x", "vx", "y", "vy"), ("range", "range_rate")
 RANGES, SPEEDS, BEARINGS = np.arange(0.0, 100, 2), np.arange(-8.0, 9), np.linspace(-1, 1, 41)
@@ -116,7 +117,7 @@ def test_a_video_is_shown_less_its_changing_background():
     recording = read_recording({"frames": lit, "time": np.arange(6), **axes})
     for _, cells, _ in panels(figure_over_data(recording, model, table(states, PLANE))):
         assert abs(np.ma.median(cells)) < 0.1
-        assert 7 < cells.max() < 13
+        assert 10 < cells.max() < 23  # a peak of 10, gathered from the 3 cells of its spot
 
 
 @pytest.mark.parametrize("order", ["yx", "xy"])
@@ -156,11 +157,12 @@ def test_a_long_recording_is_binned_in_bounded_memory_and_keeps_its_one_flash():
     axes = {"range": np.arange(30.0), "doppler": np.arange(100.0)}
     recording = read_recording({"frames": frames, **axes}, units="power", interval=1)
     tracemalloc.start()
-    along_range, _ = peaks_against_time(recording, RadarModel(axes, 1))
+    sums = running_sums(RadarModel(axes, 1), recording, 1)
+    along_range, _ = projected(sums, len(recording), [(0,), (1,)])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert along_range.shape == (30, MOST_BINS)
-    assert np.argwhere(along_range > 1).tolist() == [[7, 1234 // 2]]
+    assert np.argwhere(along_range > 20).tolist() == [[7, 1234 // 2]]
     assert peak < frames.nbytes / 2
 
 
