@@ -90,7 +90,7 @@ def _draw_labels(
             # The dots of all labels together then show the density of targets.
             dots = density.sample(max(round(_DOTS * target.existence), 10), seed=0)[:, elements]
             axes.scatter(
-                dots[:, 0], dots[:, 1], 6, color=colour, alpha=0.3, linewidths=0, rasterized=True
+                dots[:, 0], dots[:, 1], 8, color=colour, alpha=0.4, linewidths=0, rasterized=True
             )
             covariance = np.asarray(target.covar, float)[np.ix_(elements, elements)]
             axes.add_patch(_ellipse(place, covariance, colour, target.existence))

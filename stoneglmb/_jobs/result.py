@@ -109,8 +109,8 @@ class Result:
         """Draw the tracks, with their ids, over the frames as the filter saw them.
 
         The frames are matched-filtered, and summed over as many scans as a target stays in place.
-        The grey scale is in standard deviations of the noise, and ends a few above it, so faint
-        targets show and bright ones are white. Along other axes the strongest cell is taken.
+        The grey scale is in standard deviations of the noise, and follows the noise, so faint
+        targets show beside bright ones. Along other axes the strongest cell is taken.
 
         Parameters
         ----------

@@ -30,7 +30,7 @@ _WATERFALL_SCANS = 100
 
 
 def animate(recording: Recording, model: Any, rows: np.ndarray, file: Path, comment: str) -> None:
-    """Save the frames less their background, with a ring and a trail for each of `rows`' tracks."""
+    """Save the matched-filtered frames, with a ring and a trail for each of `rows`' tracks."""
     scene, count = _Scene(recording, model, rows), len(recording)
     if file.suffix.lower() == ".gif":
         _write_gif(scene.pictures(range(0, count, -(-count // _MOST_GIF_FRAMES))), file, comment)

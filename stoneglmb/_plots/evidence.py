@@ -107,12 +107,13 @@ class _Stack:
 
     def __init__(self, recording: Recording, model: Any, widths: np.ndarray) -> None:
         kept = [list(recording.axes).index(name) for name in main_axes(recording)]
-        halves = np.ceil(_STACK_WIDTHS * widths[kept]).clip(_LEAST_HALF, _MOST_HALF).astype(int)
-        self._offsets = np.zeros((*(2 * halves + 1), len(widths)), int)
-        self._offsets[..., kept] = np.moveaxis(np.indices(2 * halves + 1), 0, -1) - halves
+        half = int(np.ceil(_STACK_WIDTHS * widths[kept].max()).clip(_LEAST_HALF, _MOST_HALF))
+        shape = (2 * half + 1,) * len(kept)
+        self._offsets = np.zeros((*shape, len(widths)), int)
+        self._offsets[..., kept] = np.moveaxis(np.indices(shape), 0, -1) - half
         grid = getattr(model._layout, "grid", None)
         self._wraps = [axis.wraps for axis in grid.axes] if grid else False
-        self._total, self._count = np.zeros((2, *self._offsets.shape[:-1]))
+        self._total, self._count = np.zeros(shape), np.zeros(shape)
 
     def add(self, frame: np.ndarray, place: np.ndarray) -> None:
         if np.isnan(place).any():

@@ -113,7 +113,6 @@ def _draw_stack(axes: Axes, recording: Recording, evidence: Evidence) -> None:
             vmax=top,
             origin="lower",
             extent=(-across, across, -up, up),
-            aspect=across / up,
             interpolation="nearest",
         )
         axes.set_ylim((up, -up) if counts_downwards(names[0], recording) else (-up, up))

@@ -73,7 +73,9 @@ def draw_ids(axes: Axes, rows: np.ndarray, across: np.ndarray, up: np.ndarray) -
     points = np.column_stack([across, up])
     shares = axes.transLimits.transform(points)
     in_view = ((shares >= 0) & (shares <= 1)).all(axis=1)
-    for own in sorted(by_track(rows), key=len, reverse=True)[:_MOST_IDS]:
+    longest = sorted(by_track(rows), key=len, reverse=True)[:_MOST_IDS]
+    size = 8.5 if len(longest) <= _MOST_IDS / 3 else 6  # in points
+    for own in longest:
         if not len(seen := own[in_view[own]]):
             continue
         end, track = shares[seen[-1]], rows["track"][seen[-1]]
@@ -85,12 +87,12 @@ def draw_ids(axes: Axes, rows: np.ndarray, across: np.ndarray, up: np.ndarray) -
         note = axes.annotate(
             str(track),
             tuple(points[seen[-1]]),
-            (13 * side[0], 13 * side[1]),
+            (1.5 * size * side[0], 1.5 * size * side[1]),
             textcoords="offset points",
             ha="center",
             va="center",
             color="white",
-            fontsize="small",
+            fontsize=size,
             fontweight="bold",
             bbox={"boxstyle": "round,pad=0.2", "facecolor": colour_of(track), "linewidth": 0},
             zorder=5,
