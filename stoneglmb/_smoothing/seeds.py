@@ -54,8 +54,9 @@ def sow(paths: Paths, seen: Columns, examined: int) -> None:
     steps, means, covariances = (
         seen[name].take(order, 0) for name in ("step", "mean", "covariance")
     )
-    # A cloud can collapse under a very strong echo, but a site must leave room to move.
-    own = variances(covariances) + 1e-14 * means**2 + 1e-18
+    # A cloud can collapse under a very strong echo, but a site must leave room to move. The
+    # floor is the rounding error of the mean: any more would blur targets far from the origin.
+    own = variances(covariances) + 1e-28 * means**2 + 1e-18
     diagonal = np.arange(space.dimension)
     covariances[:, diagonal, diagonal] = 1.001 * own
     spreads = SPREAD * np.maximum.reduceat(own + timeline.noise_variances[steps], starts)

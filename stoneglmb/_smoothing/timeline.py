@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -17,6 +19,10 @@ from .chain import propagated
 from .motion import Interval, Linearised, blended, times, variances, wrapped
 from .space import Space
 
+# No target is followed through an interval that it survives with less than this probability, or
+# that spreads it over this many widths of the region in which targets are born.
+LEAST_SURVIVAL, WIDEST_SPREAD = 1e-12, 1e6
+
 
 @dataclass(frozen=True, eq=False)
 class Step:
@@ -26,6 +32,22 @@ class Step:
     seconds: float
     motion: Interval
     births: BirthPrior
+
+    def is_break(self, survival: Survival) -> bool:
+        """Say whether every target is lost before this step, as when a clock is set years on."""
+        if not callable(survival) and self.seconds and survival**self.seconds < LEAST_SURVIVAL:
+            return True
+        return self._scatters
+
+    @cached_property
+    def _scatters(self) -> bool:
+        """Whether the motion spreads new targets far beyond the region of their births."""
+        for each, (move, noise) in product(self.births.anywhere, self.motion.legs[0]):
+            before, places = np.square(each.sigmas), list(each.uniform)
+            after = noise.diagonal() + (0 if callable(move) else move**2 @ before)
+            if (after[places] > WIDEST_SPREAD**2 * before[places]).any():
+                return True
+        return False
 
 
 class Timeline:
@@ -55,7 +77,11 @@ class Timeline:
         )
         self._matrices = np.broadcast_to(np.eye(space.dimension), shape).copy()
         self._noises, self._curved = np.zeros(shape), np.zeros(shape[:2], bool)
+        # The motion through a break is left out. Its variances would swamp the others in rounding.
+        self._breaks = np.array([step.is_break(survival) for step in steps])
         for number, step in enumerate(steps):
+            if self._breaks[number]:
+                continue
             for mode, (move, noise) in enumerate(step.motion.legs[0]):
                 self._curved[mode, number] = callable(move) or len(step.motion.legs) > 1
                 self._noises[mode, number, own, own] = noise
@@ -136,7 +162,7 @@ class Timeline:
         """Return the probability of living from `means` into `steps`, if in view there."""
         survival = self.survival
         chance = survival(means[:, : self.space.size]) if callable(survival) else survival
-        return np.asarray(chance, float) ** self.seconds[steps]
+        return np.asarray(chance, float) ** self.seconds[steps] * ~self._breaks[steps]
 
     def in_view(self, steps: np.ndarray, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
         """Return the share of each Gaussian that lies where targets can live."""
