@@ -82,6 +82,7 @@ class Run(contextlib.ExitStack):
             modes=modes,
             axes=self.recording.axes,
             seconds=duration(self.recording) if has_rate else None,
+            doppler_bin_size=self.config["sensor"].get("doppler_bin_size"),
         )
         self._checkpoints = None
         if request.checkpoint is not None:

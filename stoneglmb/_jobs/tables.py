@@ -34,6 +34,7 @@ class Columns:
     modes: int = 0
     axes: Mapping[str, np.ndarray] | None = None  # the frames' cell centres
     seconds: float | None = None  # the recording's length, if there is a rate of false tracks
+    doppler_bin_size: float | None = None  # the closing speed of one bin, if that is known
 
     def table(self, rows: np.ndarray, layout: str | None = None) -> np.ndarray:
         """Return the reported rows, with a field for each column."""
@@ -78,7 +79,10 @@ class Columns:
             rows = rows[np.argsort(rows["track"], kind="stable")]
         state = dict(zip(self.state_names, rows["mean"].T, strict=True))
         if layout == "napari":
-            return {"track_id": rows["track"], "t": rows["scan"], **self._in_cells(state)}
+            cells = self._in_cells(state)
+            # napari needs two axes, and shows frames of one as a picture with a row for each scan.
+            row = {"row": rows["scan"]} if len(cells) == 1 else {}
+            return {"track_id": rows["track"], "t": rows["scan"], **row, **cells}
         scan, track = ("frame", "particle") if layout == "trackpy" else ("scan", "track")
         named = {scan: rows["scan"], "time": self.time[rows["scan"]], track: rows["track"]}
         named |= {"existence": rows["existence"], **state}
@@ -93,6 +97,9 @@ class Columns:
 
     def _in_cells(self, state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Return positions as indices of the frames, or as they are if they have other axes."""
+        if "range_rate" in state:  # a Doppler axis measures the closing speed
+            closing, size = -state["range_rate"], self.doppler_bin_size
+            state = {"doppler": closing} | ({"doppler_bin": closing / size} if size else {}) | state
         if not self.axes or not self.axes.keys() <= state.keys():
             names = [name for name in "zyx" if name in state] or self.state_names[:-1:2]
             return {name: state[name] for name in names}
@@ -143,8 +150,9 @@ def to_pandas(tracks: Iterable[Any], *, state_names: Sequence[str] | None = None
     shape = (len(states), dimension)
     means = np.array([state.mean for state in states], float).reshape(shape)
     variances = np.array([np.diag(state.covar) for state in states], float).reshape(shape)
-    columns = {
-        "time": pandas.to_datetime([state.timestamp for state in states]),
+    times = [state.timestamp for state in states]
+    columns = {  # a column has one zone, and a change of the clocks gives times two offsets
+        "time": pandas.to_datetime(times, utc=len({time and time.tzinfo for time in times}) > 1),
         "track": [identity for identity, _ in pairs],
         "existence": np.array([getattr(state, "existence", None) for state in states], float),
         **dict(zip(names, means.T, strict=True)),
