@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 from stonesoup.base import Property
 from stonesoup.models.base import TimeInvariantModel, TimeVariantModel
 from stonesoup.models.transition.base import TransitionModel
@@ -168,6 +169,16 @@ class MotionModes(TransitionModel, TimeVariantModel):
             share * model.pdf(_part(state1, elements), _part(state2, elements), **kwargs)
             for share, model, elements in zip(shares, self.models, self._mappings(), strict=True)
         )
+
+    def logpdf(self, state1: State, state2: State, **kwargs: Any) -> Any:
+        """Return the logarithm of `pdf`: a number for one state, and an array for many."""
+        shares = self._switching_from_any(kwargs["time_interval"])[-1]
+        logs = [
+            np.log(share) + model.logpdf(_part(state1, elements), _part(state2, elements), **kwargs)
+            for share, model, elements in zip(shares, self.models, self._mappings(), strict=True)
+            if share > 0
+        ]
+        return logsumexp(np.array(logs, float), axis=0)
 
     def _rng(self, options: dict[str, Any]) -> Any:
         """Choose the random numbers as Stone Soup's models do, and pass them on in `options`."""
