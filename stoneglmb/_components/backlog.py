@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .._base.declaring import replaced
-from .._sensors.detections.adapting import fingerprint
+from .._sensors.detections.fingerprints import fingerprint
 from .._sensors.detections.look import Look
 from .scans import in_fixed_order
 from .sweeps import grouped

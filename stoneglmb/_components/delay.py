@@ -10,6 +10,8 @@ import numpy as np
 
 from .._filter.belief import Summary
 from .._filter.false_tracks import Strengths
+from .._sensors.detections.model import DetectionObservation
+from .._sensors.observation import Observation
 from .._smoothing import storage
 from .._smoothing.window import Reporting, Window
 from ..preparation import Frame
@@ -25,6 +27,9 @@ FEWEST_STEPS = 16
 # With a lag, this share of it becomes final at once: the cost is that of smoothing three times.
 BLOCK_SHARE = 1 / 3
 
+# Where a scan's metadata is: a frame's is for every target, and a detection's for its own.
+Source = Mapping | DetectionObservation
+
 
 class Final(NamedTuple):
     """The targets of one step."""
@@ -35,6 +40,7 @@ class Final(NamedTuple):
     hidden: dict[str, np.ndarray]  # further properties of their states, by name
     strengths: np.ndarray  # of their trajectories
     sites: tuple[np.ndarray, ...]  # as `Smoothed` has them
+    metadatas: Sequence[dict]  # of each one's frames and likeliest detections
 
     def states(self) -> list[TargetState]:
         """Return them as Stone Soup's states."""
@@ -56,6 +62,7 @@ class Delay:
         self._latest: datetime.datetime | None = None
         self._times: list[datetime.datetime] = []  # of the open steps
         self._bytes: list[int] = []
+        self._sources: list[list[Source]] = []
 
     @property
     def pushed(self) -> int:
@@ -70,7 +77,9 @@ class Delay:
         elements: Mapping[str, int],
     ) -> list[Final]:
         """Add the scans of one time, and what the filter made of them, with hidden `elements`."""
-        self._window.append(self._maker.step(time, self._latest, scans), summary, elements)
+        step = self._maker.step(time, self._latest, scans)
+        self._window.append(step, summary, elements)
+        self._sources.append(_sources(scans, step.observations))
         targets = 0 if summary is None else int(summary.existences.sum())
         cells = sum(_cells(scan.data) for scan in scans)
         self._latest = time
@@ -89,8 +98,9 @@ class Delay:
     def _release(self, count: int) -> list[Final]:
         first, results = self._window.released, self._window.release(count)
         times, self._times = self._times[:count], self._times[count:]
-        del self._bytes[:count]
-        finals = []
+        sources = iter(self._sources[:count])
+        del self._bytes[:count], self._sources[:count]
+        finals: list[Final] = []
         for time, (summary, hidden, strengths, sites) in zip(times, results, strict=True):
             if self._curve is not None:
                 # A trajectory keeps the strength with which it was first reported.
@@ -99,7 +109,8 @@ class Delay:
                 strengths = np.where(np.isfinite(earlier), earlier, strengths)
                 self._strengths = Strengths(codes, peaks=strengths)
                 hidden = hidden | {"false_track_rate": self._curve.rates(strengths)}
-            finals.append(Final(first + len(finals), time, summary, hidden, strengths, sites))
+            number, metadatas = first + len(finals), _metadatas(next(sources), summary)
+            finals.append(Final(number, time, summary, hidden, strengths, sites, metadatas))
         return finals
 
     def to_arrays(self) -> dict[str, np.ndarray]:
@@ -121,9 +132,35 @@ class Delay:
             self._latest = time
             if number >= released:
                 self._times.append(time)
+                self._sources.append(_sources(scans, steps[-1].observations))
         if "codes" in arrays:
             self._strengths = Strengths(np.asarray(arrays["codes"]), peaks=arrays["strengths"])
         storage.restore(self._window, arrays, steps)
+
+
+def _sources(scans: Sequence[Scan], observations: Sequence[Observation]) -> list[Source]:
+    """Return the sources of the scans that have any metadata."""
+    sources: list[Source] = []
+    for scan, observation in zip(scans, observations, strict=True):
+        if not isinstance(observation, DetectionObservation):
+            sources += [scan.metadata] if scan.metadata else []
+        elif any(each.metadata for batch in observation.batches for each in batch.detections):
+            sources.append(observation)
+    return sources
+
+
+def _metadatas(sources: Sequence[Source], summary: Summary) -> list[dict]:
+    """Return what some scans add to the metadata of each target in a summary."""
+    metadatas: list[dict] = [{} for _ in summary.labels]
+    for source in sources if metadatas else ():
+        if isinstance(source, DetectionObservation):
+            matches = source.likeliest(summary.existences, summary.means, summary.covariances)
+            news = [None if each is None else each.metadata for each in matches]
+        else:
+            news = [source] * len(metadatas)
+        for metadata, new in zip(metadatas, news, strict=True):
+            metadata.update(new or ())
+    return metadatas
 
 
 def _cells(data: Any) -> int:

@@ -11,6 +11,7 @@ from stonesoup.models.base import GaussianModel
 from .._motion.modes import MotionModes, legs_of
 from .._motion.single import LinearMotion, motion_of
 from .._smoothing.motion import Interval, Motion, wrapped
+from .times import absolute
 from .tracker import GLMBTracker
 
 NOISE_DRAWS = 4000
@@ -32,6 +33,7 @@ class Intervals:
 
     def between(self, start: datetime.datetime, end: datetime.datetime) -> Interval:
         """Return the motion from `start` to `end`."""
+        start, end = absolute(start), absolute(end)
         count, angles = len(self.shares), self._angles()
         legs = legs_of(self._model, end - start, start)
         if not legs:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from stonesoup.base import Property
 from stonesoup.predictor import Predictor
+from stonesoup.types.state import GaussianState
 from stonesoup.types.track import Track
 
 from .._base.constants import UNDETECTED_SURVIVAL
@@ -26,6 +27,7 @@ from .._motion.modes import Leg, MotionModes, legs_of
 from .._motion.single import LinearMotion
 from .regions import check_region
 from .state import GLMBPrediction, GLMBState
+from .times import absolute
 
 
 @public(positional=1)
@@ -105,13 +107,15 @@ class GLMBPredictor(Predictor):
     ) -> GLMBPrediction:
         """Return the prediction of `prior` to `timestamp`; `kwargs` go to the transition model.
 
-        One `Track` is predicted as by a Kalman filter, which Stone Soup's reward functions ask for.
+        One `Track`, or one Gaussian state, is predicted as by a Kalman filter, which Stone Soup's
+        reward functions ask for.
         """
-        if isinstance(prior, Track):
+        if isinstance(prior, Track | GaussianState):
             from stonesoup.predictor.kalman import ExtendedKalmanPredictor
 
             alone = ExtendedKalmanPredictor(self.transition_model)
-            return alone.predict(prior.state, timestamp=timestamp, **kwargs)
+            state = prior.state if isinstance(prior, Track) else prior
+            return alone.predict(state, timestamp=absolute(timestamp), **kwargs)
         if not isinstance(prior, GLMBState):
             raise TypeError(
                 f"the prior must be a GLMBState, not {type(prior).__name__}; "
@@ -119,7 +123,7 @@ class GLMBPredictor(Predictor):
             )
         interval = datetime.timedelta(0)
         if timestamp is not None and prior.timestamp is not None:
-            interval = timestamp - prior.timestamp
+            interval = absolute(timestamp) - prior.timestamp
         seconds = interval.total_seconds()
         if seconds < 0:
             raise ValueError(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from stonesoup.models.base import GaussianModel, LinearModel
+from stonesoup.types.angle import Bearing
 from stonesoup.types.array import StateVectors
 from stonesoup.types.state import State
 from stonesoup.types.track import Track
@@ -15,6 +16,8 @@ from stonesoup.types.track import Track
 from ..densities import LMB, Density, Gaussian, Particles
 from .predictor import GLMBPredictor
 from .state import GLMBState
+from .times import absolute
+from .types import existence_of
 
 
 def ordered_tracks(prior: Any) -> list[Track]:
@@ -31,14 +34,23 @@ def ordered_tracks(prior: Any) -> list[Track]:
 
 def state_of(tracks: Sequence[Track], predictor: GLMBPredictor, seed: int) -> GLMBState:
     """Return independent labels (0, 0), (0, 1), …, each moved on to the time of the latest."""
-    time = max((track.timestamp for track in tracks if track.timestamp), default=None)
+    time = max((absolute(track.timestamp) for track in tracks if track.timestamp), default=None)
     rng, labels = np.random.default_rng(seed), {}
     for index, track in enumerate(tracks):
         state, density = track.state, _density(track, predictor.transition_model.ndim)
         if time and state.timestamp and state.timestamp < time:
             density = _moved(density, state.timestamp, time, predictor, rng)
-        labels[0, index] = (float(getattr(state, "existence", 1.0)), density)
-    return GLMBState.from_density(LMB(labels), time, particles=predictor.particles, seed=seed)
+        labels[0, index] = (existence_of(state), density)
+    first = GLMBState.from_density(LMB(labels), time, particles=predictor.particles, seed=seed)
+    if angles := {element for track in tracks for element in _bearings(track.state)}:
+        first.belief = first.belief.but(angles=tuple(sorted(angles))).marked()
+    return first
+
+
+def _bearings(state: State) -> list[int]:
+    """Return the elements whose type says that they wrap at a full turn."""
+    vector = np.asarray(state.state_vector)[:, 0]
+    return [element for element, value in enumerate(vector) if isinstance(value, Bearing)]
 
 
 def _density(track: Track, size: int) -> Density:

@@ -13,9 +13,10 @@ from stonesoup.types.track import Track
 from .._filter.belief import Summary
 from .._filter.estimate import above_thresholds
 from .._filter.false_tracks import FalseTracks, Strengths
+from .._motion.modes import MotionModes
 from .causes import Causes, label_codes, moments_before
 from .state import GLMBState
-from .types import TargetPrediction, TargetState, TargetUpdate, target_states
+from .types import TargetPrediction, TargetState, TargetUpdate, existence_of, target_states
 
 LONGEST_GAP = 10_000
 
@@ -29,6 +30,7 @@ class Policy(NamedTuple):
     id_prefix: str
     curve: FalseTracks | None = None  # if there is a rate of false tracks
     level: float | None = None  # and the strength that gives it
+    motion: Any = None  # the transition model, which predictions name
 
 
 class Mark(NamedTuple):
@@ -83,7 +85,7 @@ class TrackBook:
         if history != 0:
             hidden = estimates(state, policy, strengths)
             hidden = {name: values[followed] for name, values in hidden.items()}
-            targets = _states(state, rows, hidden, tracks, causes)
+            targets = _states(state, rows, hidden, tracks, causes, policy.motion)
             for (code, track), target in zip(tracks.items(), targets, strict=True):
                 held = [target]
                 if gap := self.waiting.get(code):
@@ -200,7 +202,7 @@ def track_id(code: int, prefix: str) -> str:
 def _labelled(state: Any, label: tuple[int, int]) -> TargetState:
     if getattr(state, "label", None) == label:
         return state
-    existence = getattr(state, "existence", 1.0)
+    existence = existence_of(state)
     return TargetState(
         state.mean, state.covar, timestamp=state.timestamp, existence=existence, label=label
     )
@@ -211,7 +213,12 @@ def _are_among(codes: list[int], known: Container[int]) -> np.ndarray:
 
 
 def _states(
-    state: GLMBState, rows: Summary, hidden: dict, codes: Iterable[int], causes: Causes | None
+    state: GLMBState,
+    rows: Summary,
+    hidden: dict,
+    codes: Iterable[int],
+    causes: Causes | None,
+    motion: Any,
 ) -> list[TargetState]:
     """Return each label's state: an update if it was measured, and otherwise a prediction."""
     if causes is None:
@@ -220,9 +227,13 @@ def _states(
     kinds = [TargetUpdate if each else TargetPrediction for each in measured]
     states = target_states(*rows, state.ndim, state.timestamp, hidden, kinds)
     predicted = moments_before(rows, causes.prediction, state.ndim)
+    # A Kalman smoother takes a prediction's model in place of its own, and modes have no matrix.
+    motion = None if isinstance(motion, MotionModes) else motion
     for row, (target, measurements) in enumerate(zip(states, measured, strict=True)):
         if measurements:
-            target._measurements, target._predicted = measurements, (*predicted, row)
+            target._measurements, target._predicted = measurements, (*predicted, row, motion)
+        else:
+            target.transition_model = motion
     return states
 
 
@@ -231,12 +242,15 @@ def _gives_way(earlier: TargetState, later: TargetState) -> bool:
     return earlier.timestamp == later.timestamp or earlier.timestamp is None
 
 
-def _extend(track: Track, state: TargetState, history: int | None) -> None:
+def _extend(
+    track: Track, state: TargetState, history: int | None, news: Mapping | None = None
+) -> None:
     # Track.append would build each hypothesis, and is several times slower even without.
     states, metadatas = track.states, track.metadatas
     metadata = dict(metadatas[-1] if metadatas else track.init_metadata)
     for measurement in getattr(state, "_measurements", ()):
         metadata.update(measurement.metadata or ())
+    metadata.update(news or ())
     if states and _gives_way(states[-1], state):
         states[-1], metadatas[-1] = state, metadata
         return

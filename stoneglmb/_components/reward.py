@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import datetime
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,10 +26,26 @@ from .._sensors.layout import Layout
 from .._sensors.radar.accuracy import whitened_offsets
 from .._sensors.radar.model import RadarModel
 from .state import GLMBState
+from .times import absolute
 from .tracker import GLMBTracker
 
 # Undetected targets are counted in so many boxes along an axis, or at so many places in a region.
 _BOXES, _PLACES = {"bearing": 8, "angle": 8, "doppler": 1}, 1000
+
+
+class _Planned(set):
+    """The tracks at a node of a tree search, with the sensors of the looks that lead to it."""
+
+    sensors: Sequence[Sensor] = ()
+
+
+class _Reward(float):
+    """A number. Stone Soup's tree searches unpack a reward as (number, tracks), so it does that."""
+
+    tracks: _Planned
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((float(self), self.tracks))
 
 
 @public(positional=2)
@@ -39,6 +55,9 @@ class GLMBRewardFunction(RewardFunction):
     It reads the tracker's whole density, not its tracks, so it sends a sensor to sharpen the sure
     targets, to settle the doubtful ones, and to search where unseen ones have had time to gather.
     It suits `RadarSensor`, and Stone Soup's own sensors that have ``is_detectable``.
+
+    In a tree search, a look is worth what it adds to the earlier looks of its branch. Those count
+    as if they were taken at its own time, which suits a horizon in which targets move little.
     """
 
     tracker: GLMBTracker = Property(doc="The tracker that will get the scans.")
@@ -61,9 +80,15 @@ class GLMBRewardFunction(RewardFunction):
         **kwargs: Any,
     ) -> float:
         """Return the gain, in m², if each sensor or platform acts as `config` says."""
-        belief = self._predicted(metric_time).belief
-        looks = [_look(sensor, belief) for sensor in _after(config, metric_time)]
-        return expected_gain(belief, looks, self.cutoff)
+        belief = self._predicted(absolute(metric_time)).belief
+        earlier = tracks.sensors if isinstance(tracks, _Planned) else ()
+        planned = _Planned(tracks or ())
+        planned.sensors = [*earlier, *_after(config, metric_time)]
+        looks = [_look(sensor, belief, metric_time) for sensor in planned.sensors]
+        had = expected_gain(belief, looks[: len(earlier)], self.cutoff)
+        reward = _Reward(expected_gain(belief, looks, self.cutoff) - had)
+        reward.tracks = planned
+        return reward
 
     def _predicted(self, time: datetime.datetime) -> GLMBState:
         """Predict once for all the actions that a manager tries."""
@@ -85,7 +110,7 @@ def _after(config: Mapping[Any, Sequence[Any]], time: datetime.datetime) -> list
     return list(sensors.values())
 
 
-def _look(sensor: Any, belief: Belief) -> Look:
+def _look(sensor: Any, belief: Belief, time: datetime.datetime) -> Look:
     model, dimension = sensor.measurement_model, belief.dimension
     if isinstance(model, RadarModel):
         layout = model._layout
@@ -98,10 +123,10 @@ def _look(sensor: Any, belief: Belief) -> Look:
         )
 
     def sees(states: np.ndarray) -> np.ndarray:
-        return View(sensor).contains(states[:, :dimension])
+        return View(sensor, time=time).contains(states[:, :dimension])
 
     def measured_offsets(points: np.ndarray) -> np.ndarray:
-        states = State(StateVectors(np.concatenate(points)[:, :dimension].T))
+        states = State(StateVectors(np.concatenate(points)[:, :dimension].T), time)
         # They stay Stone Soup's angles until they are subtracted, so that bearings wrap.
         values = np.asarray(model.function(states)).T.reshape(*points.shape[:2], -1)
         root = np.linalg.cholesky(np.asarray(model.covar(), float))

@@ -21,11 +21,25 @@ GIVE_SENSORS = (
 LONE_STEPS, UNEVEN = 30, 0.5
 
 
+def streams_of(detector: Any) -> list[Any]:
+    """Return the readers that a detector merges, as `MultiDataFeeder` does; or else itself."""
+    merger = _holder_of("readers", detector)
+    if merger is None:
+        return [detector]
+    return [stream for reader in merger.readers for stream in streams_of(reader)]
+
+
 def sensors_of(detector: Any) -> list[Any]:
     """Return the sensors of a detector's platforms, looking through any feeders."""
-    while detector is not None and not hasattr(detector, "platforms"):
+    simulators = (_holder_of("platforms", stream) for stream in streams_of(detector))
+    return sensors_in([each for one in simulators for each in getattr(one, "platforms", ())])
+
+
+def _holder_of(name: str, detector: Any) -> Any:
+    """Return the first of a chain of feeders and their reader that has an attribute, or None."""
+    while detector is not None and not hasattr(detector, name):
         detector = getattr(detector, "reader", None)
-    return [] if detector is None else sensors_in(list(detector.platforms))
+    return detector
 
 
 @dataclass
@@ -75,7 +89,7 @@ class Roster:
         if self.apart or getattr(model, "translation_offset", None) is None:
             return
         pose = np.append(pose_of(model), pose_of(model, "rotation_offset"))
-        measurer = Measurer(model)
+        measurer = Measurer(model, detections[0].timestamp or self.time)
         if measurer.noise is not None and measurer.angles.any() and not measurer.angles.all():
             ranges = (each.state_vector[measurer.angles.argmin(), 0] for each in detections)
             self.reach = max(self.reach, *map(float, ranges))
@@ -83,9 +97,9 @@ class Roster:
         self.pose = pose.tolist()
         if moved > 2 * self.reach > 0:
             self.apart = True
-            self._warn("the sensors seem to have separate views, so a miss counts for little")
+            self.warn("the sensors seem to have separate views, so a miss counts for little")
         elif turned and not moved:
-            self._warn("a sensor turns, and what it looks away from counts as missed")
+            self.warn("a sensor turns, and what it looks away from counts as missed")
 
     def note_pace(self, detections: int) -> None:
         """Look for signs that the steps are single reports, and not scans."""
@@ -93,12 +107,13 @@ class Roster:
             return
         self.lone = [*self.lone[1 - LONE_STEPS :], self.seconds] if 0 < detections <= 2 else ()
         if len(self.lone) == LONE_STEPS and np.std(self.lone) > UNEVEN * np.mean(self.lone):
-            self._warn(
+            self.warn(
                 "detections come one by one, and each counts as a scan that missed the others",
                 "give DetectionModel a report_interval, or sweep=False if they are scans",
             )
 
-    def _warn(self, fault: str, remedy: str = GIVE_SENSORS) -> None:
+    def warn(self, fault: str, remedy: str = GIVE_SENSORS) -> None:
+        """Give a warning, unless there has been one."""
         if not self.warned:
             warnings.warn(f"{fault}; {remedy}", stacklevel=2)
         self.warned = True

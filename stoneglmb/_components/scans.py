@@ -6,7 +6,7 @@ import datetime
 import itertools
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,29 +14,42 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.sensordata import ImageFrame
 
 from .._base.declaring import replaced
-from .._sensors.detections.adapting import fingerprint
+from .._sensors.detections.fingerprints import declared, fingerprint
 from .._sensors.detections.look import Look
 from .._sensors.detections.model import DetectionModel
 from .._sensors.detections.views import View, likeliest_sensor, sensors_in
 from .._sensors.likelihood import Likelihood
 from ..preparation import Frame
-from .roster import Roster
+from .logbook import Logbook, Sender
+from .roster import Roster, sensors_of
 from .sweeps import Timed, by_sensor, grouped, in_layers, is_sweep, joined
+from .times import absolute
 from .types import Scan
 
 # The share of a scan that a second tracker's tracks count for: it may follow few of the targets.
 LAYER_SHARE = 1 / 3
+# Why an empty step counts for nothing, and the remedy.
+POINTING_UNKNOWN = (
+    "a sensor has turned since an empty step was made, so that step misses no target",
+    "give the tracker each step as it is made, or give each a Scan whose DetectionModel has a "
+    "detection_probability that is zero out of view",
+)
+SENDER_UNKNOWN = (
+    "it is not known which of the merged readers an empty step is from, so it misses no target",
+    "merge them with a MultiDataFeeder, and put any other feeders before it",
+)
 
 
 @dataclass(frozen=True)
 class Intake:
-    """Makes scans of one step. It changes the `roster`."""
+    """Makes scans of one step. It changes the `roster` and the `logbook`."""
 
     model: Likelihood | None  # the updater's
     motion: Any
     roster: Roster
-    sensors: Sequence[Any] = ()  # the detector's
+    detector: Any = None  # whose platforms hold the sensors, unless the model has its own
     delayed: bool = False  # whether a step may hold late data
+    logbook: Logbook = field(default_factory=Logbook)
 
     def scans(self, time: datetime.datetime, items: Any) -> list[Scan]:
         """Return the scans of a step, `in_fixed_order`.
@@ -45,7 +58,7 @@ class Intake:
         """
         given = [items] if isinstance(items, Scan | Detection | ImageFrame) else list(items)
         loose = [each for each in given if isinstance(each, Detection)]
-        self.roster.begin(time)
+        self.roster.begin(time := absolute(time))
         scans = [
             scan
             for each in given
@@ -53,9 +66,11 @@ class Intake:
             for scan in self._taken(each, time)
         ]
         if isinstance(self.model, DetectionModel):
-            if loose or not given:
-                gather = self._reports if self.model.report_interval else self._gathered
-                scans += gather(Scan(loose, time), self.model)
+            if (loose or not given) and self.model.report_interval:
+                scans += self._reports(Scan(loose, time), self.model)
+            elif loose or not given:
+                sender = self.logbook.sender(self.detector, time, self.roster.turn, items)
+                scans += self._gathered(Scan(loose, time), self.model, sender)
         elif loose:
             raise TypeError("to track Detections, give the updater a DetectionModel")
         return in_fixed_order(scans)
@@ -71,36 +86,51 @@ class Intake:
             raise TypeError(
                 f"the tracker takes Scans, ImageFrames or Detections, not {type(item).__name__}"
             )
-        scan = item if item.timestamp else replaced(item, timestamp=time)  # from an idle sensor
+        time = absolute(item.timestamp or time)  # an idle sensor's scan has none
+        scan = item if item.timestamp is time else replaced(item, timestamp=time)
         model = scan.measurement_model or self.model
         if not isinstance(model, DetectionModel) or isinstance(scan.data, Look):
             return [scan]
         if model.report_interval:
             return self._reports(scan, model)
-        look = replace(model._look(scan.data), time=scan.timestamp, motion=self.motion)
+        look = replace(self._whole(scan, model), time=scan.timestamp, motion=self.motion)
         return [replaced(scan, data=look)]
+
+    def _whole(self, scan: Scan, model: DetectionModel) -> Look:
+        """Return all of a scan's detections, with the views that its sensors had at its time."""
+        stances = [self.logbook.stance(each, scan.timestamp) for each in sensors_in(model.sensors)]
+        look = model._look(scan.data, scan.timestamp, [each.sensor for each in stances])
+        if look.detections or all(each.certain for each in stances):
+            return look
+        self.roster.warn(*POINTING_UNKNOWN)
+        return replace(look, share=0.0)
 
     def _reports(self, scan: Scan, model: DetectionModel) -> Iterator[Scan]:
         """Yield a scan for each time at which a report was made."""
-        whole = model._look(scan.data)
-        source = f"reports {zlib.crc32(fingerprint(model, but=['sensors']).encode())}"
-        timed = grouped(whole, lambda each: each.timestamp or scan.timestamp)
+        whole = self._whole(scan, model)
+        source = f"reports {zlib.crc32(declared(model, but=['sensors']).encode())}"
+        timed = grouped(whole, lambda each: absolute(each.timestamp or scan.timestamp))
         for time, reports in (timed or {scan.timestamp: []}).items():
             late = time != self.roster.time
-            look = Look(tuple(reports), whole.views, seconds=0.0, source=source, late=late)
+            look = replace(
+                whole, detections=tuple(reports), seconds=0.0, time=time, source=source, late=late
+            )
             yield replaced(scan, data=look, timestamp=time)
 
-    def _gathered(self, step: Scan, model: DetectionModel) -> Iterator[Scan]:
+    def _gathered(self, step: Scan, model: DetectionModel, sender: Sender | None) -> Iterator[Scan]:
         """Yield the scans of each sensor that looked, whether or not it detected anything."""
         roster, models = self.roster, grouped(step.data, model._model_of)
         timed = {
-            own: grouped(detections, lambda each: each.timestamp or step.timestamp)
+            own: grouped(detections, lambda each: absolute(each.timestamp or step.timestamp))
             for own, detections in models.items()
         }
         if model.sweep is None:
             roster.note_pace(len(step.data))
-        sensors = sensors_in(model.sensors) or self.sensors
-        present = [_model_if_view_is_known(sensor) for sensor in sensors]
+        sensors = sensors_in(model.sensors) or sensors_of(self.detector)
+        stances = [self.logbook.stance(each, step.timestamp) for each in sensors]
+        others = sender.others if sender else ()
+        possible = [place for place, each in enumerate(sensors) if each not in others]
+        present = [each.model if place in possible else None for place, each in enumerate(stances)]
         places = grouped(timed, lambda own: likeliest_sensor(own, present))
         unknown = by_sensor({own: timed[own] for own in places.get(None, ())})
         known = {
@@ -112,20 +142,34 @@ class Intake:
         roster.pooled |= any(a[1] >= b[0] for a, b in itertools.pairwise(spans))
 
         for place, each in known.items():
-            yield from self._looks(each, model, str(place), sensors[place])
+            yield from self._looks(each, model, str(place), stances[place].sensor)
         for name in sorted(unknown):
             if not callable(model.detection_probability):
                 latest = unknown[name][max(unknown[name])]
                 roster.note_view(model._model_of(latest[0]), latest)
             yield from self._looks(unknown[name], model, name)
-        if sensors and not unknown:
+        if sender and sender.turn is None:
+            if not step.data:
+                yield self._blind(step.timestamp, "", SENDER_UNKNOWN)
+        elif possible and not unknown:
             time = max((end for _, end in spans), default=step.timestamp)
-            for place in roster.silent(len(sensors), known):
-                sensor = sensors[place] if present[place] else None
-                if sensor or not step.data:
+            if sender and sender.turn is not None:  # turns are taken within one stream
+                roster = replace(roster, turn=sender.turn, turns=len(possible))
+            heard = [number for number, place in enumerate(possible) if place in known]
+            for place in (possible[each] for each in roster.silent(len(possible), heard)):
+                sensor = stances[place].sensor if present[place] else None
+                if not stances[place].certain:
+                    yield self._blind(time, str(place), POINTING_UNKNOWN)
+                elif sensor or not step.data:
                     yield from self._looks({time: []}, model, str(place), sensor)
         elif not step.data:
             yield from self._looks({step.timestamp: []}, model, "")
+
+    def _blind(self, time: datetime.datetime, source: str, warning: tuple[str, str]) -> Scan:
+        """Return an empty scan that misses no target, for one whose view is not known."""
+        self.roster.warn(*warning)
+        late = time != self.roster.time
+        return Scan(Look((), share=0.0, time=time, source=source, late=late), time)
 
     def _looks(
         self, timed: Timed, model: DetectionModel, source: str, sensor: Any = None
@@ -141,7 +185,7 @@ class Intake:
         if swept:
             timed = {max(timed): [each for part in timed.values() for each in part]}
         for time, detections in timed.items():
-            views = () if sensor is None else (View(sensor, latest.get(time), swept=swept),)
+            views = (View(sensor, latest.get(time), swept=swept, time=time),) if sensor else ()
             layers = (
                 in_layers(detections) if detections and not self.roster.in_turns else [detections]
             )
@@ -177,11 +221,6 @@ def in_fixed_order(scans: Sequence[Scan]) -> list[Scan]:
             for key, scan in zip(keys, scans, strict=True)
         ]
     return [scans[place] for place in sorted(range(len(scans)), key=keys.__getitem__)]
-
-
-def _model_if_view_is_known(sensor: Any) -> Any:
-    model = sensor.measurement_model if hasattr(sensor, "is_detectable") else None
-    return None if isinstance(model, Likelihood) else model
 
 
 def _checksum(data: Any) -> int:

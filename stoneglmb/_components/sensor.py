@@ -105,19 +105,42 @@ class RadarSensor(Sensor):
         inside = model._layout.grid.view.contains(_states_of(state, model))
         return bool(inside[0]) if len(inside) == 1 else inside
 
-    def measure(self, ground_truths: Iterable[Any], noise: bool = True, **kwargs: Any) -> set[Scan]:
-        """Return a set of one scan. Without `noise` its frame is the expected one."""
+    def measure(
+        self,
+        ground_truths: Iterable[Any],
+        noise: bool | np.ndarray = True,
+        *,
+        random_state: Seed | np.random.RandomState | None = None,
+        **kwargs: Any,
+    ) -> set[Scan]:
+        """Return a set of one scan.
+
+        Without `noise` its frame is the expected one, and an array is added to that. A
+        `random_state` draws the noise in place of the sensor's own.
+        """
         model, truths = self.measurement_model, list(ground_truths)
         # A set has no order, and the same seed must give the same frame.
         echoes = sorted(self._echo(truth, model) for truth in truths)
         states = np.array([state for state, _ in echoes])
         snrs = [snr for _, snr in echoes]
-        if noise:
-            self._rng = self._rng or np.random.default_rng(self.seed)
-            frame = model.simulate(states, self._rng, snr_db=snrs)
+        if np.ndim(noise):
+            frame = model.expected(states, snr_db=snrs)
+            if np.shape(noise) != frame.shape:
+                raise ValueError(f"noise has shape {np.shape(noise)}, but a frame {frame.shape}")
+            frame = frame + np.asarray(noise)
+        elif noise:
+            frame = model.simulate(states, self._generator(random_state), snr_db=snrs)
         else:
             frame = model.expected(states, snr_db=snrs)
         return {Scan(frame, kwargs.get("timestamp") or self._latest_time(truths), model)}
+
+    def _generator(self, given: Seed | np.random.RandomState | None) -> np.random.Generator:
+        if isinstance(given, np.random.RandomState):  # older NumPy makes no Generator of one
+            return np.random.default_rng(given.randint(2**32, size=4, dtype=np.uint32))
+        if given is not None:
+            return np.random.default_rng(given)
+        self._rng = self._rng or np.random.default_rng(self.seed)
+        return self._rng
 
     @property
     def _dwell(self) -> float:

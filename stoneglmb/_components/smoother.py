@@ -21,8 +21,9 @@ from .delay import Delay, Final
 from .feeder import Memories
 from .intervals import Intervals
 from .reporting import _extend
+from .times import absolute
 from .tracker import GLMBTracker, Step
-from .types import Scan, TargetState, target_states
+from .types import Scan, TargetState, existence_of, target_states
 
 # A track's states do not keep the variance of an estimated SNR; this is a start, in dB².
 SNR_VARIANCE = 4.0
@@ -38,6 +39,7 @@ class GLMBSmoother(Smoother):
 
     A smoothed track has a state at every scan of its life, and the id ``"scan-index"`` of its own
     birth. A state's `existence` is the probability, given all the data, that the target is there.
+    Its `metadata` gathers that of its frames and its likeliest detections.
     """
 
     transition_model = None
@@ -92,19 +94,21 @@ class GLMBSmoother(Smoother):
         track's own means and covariances, at its own times.
         """
         if scans is None:
-            return Track(self._from_moments(track), id=track.id)
-        times = {state.timestamp for state in track}
+            return self._from_moments(track)
+        times = {absolute(state.timestamp) for state in track}
 
         def overlap(each: Track) -> tuple:
             return len(times.intersection(state.timestamp for state in each)), each.id
 
-        found = self.smooth_all([track], scans)
-        return Track(max(found, key=overlap).states if found else [], id=track.id)
+        found = max(self.smooth_all([track], scans), key=overlap, default=Track([]))
+        # The trajectory may be longer than the track, and keeps what the user has added to that.
+        return _like(track, found.states, [{**track.metadata, **each} for each in found.metadatas])
 
-    def _from_moments(self, track: Track) -> list[TargetState]:
-        states = list(track.last_timestamp_generator()) if len(track) else []
-        if not states:
-            return []
+    def _from_moments(self, track: Track) -> Track:
+        last = {absolute(state.timestamp): place for place, state in enumerate(track)}
+        places = [last[time] for time in sorted(last)]
+        if not (states := [track[place] for place in places]):
+            return _like(track, [], [])
         model = self.tracker.predictor.transition_model
         labels, existences, means, covariances = self._summary(states, [(0, 0)] * len(states))[0]
         means, covariances = means[:, : model.ndim], covariances[:, : model.ndim, : model.ndim]
@@ -121,7 +125,9 @@ class GLMBSmoother(Smoother):
             new.timestamp = old.timestamp
             for name in ("label", "snr_db", "extent", "mode_probabilities", "false_track_rate"):
                 setattr(new, name, getattr(old, name, None))
-        return smoothed
+        # States that were put straight into `track.states` have no metadata of their own.
+        metadatas = [*track.metadatas, *[track.metadata] * (len(track) - len(track.metadatas))]
+        return _like(track, smoothed, [metadatas[place] for place in places])
 
     def _tracked(self, detector: Iterable) -> Iterator[Final]:
         delay = Delay(self.tracker, self.lag)
@@ -144,7 +150,7 @@ class GLMBSmoother(Smoother):
         seen: dict[datetime.datetime, dict] = defaultdict(dict)
         for number, track in enumerate(sorted(tracks, key=lambda track: str(track.id))):
             for state in track:
-                seen[state.timestamp][0, number] = state
+                seen[absolute(state.timestamp)][0, number] = state
         delay, steps = Delay(self.tracker, self.lag), self._merged(items)
         memories: Memories = ()
         for time, scans in steps:
@@ -185,7 +191,7 @@ class GLMBSmoother(Smoother):
                 elements[name], means = means.shape[1], np.column_stack([means, values])
                 covariances = np.pad(covariances, ((0, 0), (0, 1), (0, 1)))
                 covariances[:, -1, -1] = SNR_VARIANCE if name == "snr" else (values / 4) ** 2
-        existences = np.array([getattr(state, "existence", 1.0) for state in states], float)
+        existences = np.array([existence_of(state) for state in states], float)
         return Summary(np.reshape(labels, (-1, 2)), existences, means, covariances), elements
 
     @cached_property
@@ -215,6 +221,13 @@ class GLMBSmoother(Smoother):
         self._delay = delay
 
 
+def _like(track: Track, states: list[TargetState], metadatas: Iterable[Mapping]) -> Track:
+    """Return a track with another's id and initial metadata."""
+    new = Track(states, id=track.id, init_metadata=dict(track.init_metadata))
+    new.metadatas = list(map(dict, metadatas))
+    return new
+
+
 def _as_tracks(finals: Iterable[Final], history: int | None, prefix: str) -> Iterator[Step]:
     tracks: dict[Any, Track] = {}
     for final in finals:
@@ -224,6 +237,6 @@ def _as_tracks(finals: Iterable[Final], history: int | None, prefix: str) -> Ite
             label: tracks.get(label) or Track([], id=f"{prefix}{label[0]}-{label[1]}")
             for label in labels
         }
-        for state in states:
-            _extend(tracks[state.label], state, history)
+        for state, metadata in zip(states, final.metadatas, strict=True):
+            _extend(tracks[state.label], state, history, metadata)
         yield time, set(tracks.values())

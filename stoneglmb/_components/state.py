@@ -102,14 +102,16 @@ class GLMBState(Type):
     def groups(self) -> list[DeltaGLMB]:
         """Return the independent factors of the density, each a δ-GLMB of particles."""
         from .._filter.exchange import to_groups
+        from .samples import DeltaGLMB
 
-        return to_groups(self.belief)
+        return [DeltaGLMB(group.hypotheses) for group in to_groups(self.belief)]
 
     def to_density(self) -> DeltaGLMB:
         """Return the product of the `groups`, if it has at most 100,000 hypotheses."""
         from .._filter.exchange import to_delta_glmb
+        from .samples import DeltaGLMB
 
-        return to_delta_glmb(self.belief)
+        return DeltaGLMB(to_delta_glmb(self.belief).hypotheses)
 
     def existence(self) -> dict[tuple[int, int], float]:
         """Return each label's probability of existence."""

@@ -14,6 +14,7 @@ from .._smoothing.births import Anywhere, BirthPrior, Site
 from .._smoothing.space import Space
 from .._smoothing.timeline import Step
 from .intervals import Intervals
+from .times import absolute
 from .tracker import GLMBTracker
 from .types import Scan
 
@@ -34,7 +35,7 @@ class StepMaker:
         self, time: datetime.datetime, before: datetime.datetime | None, scans: Sequence[Scan]
     ) -> Step:
         """Return the step of the `scans` at one time. `before` is None for the first."""
-        interval = datetime.timedelta(0) if before is None else time - before
+        interval = datetime.timedelta(0) if before is None else absolute(time) - before
         seconds = interval.total_seconds()
         if seconds < 0:
             raise ValueError(f"scans must come in time order, but {time} is before {before}")

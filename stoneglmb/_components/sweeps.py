@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 from stonesoup.types.detection import Detection
 
-from .._sensors.detections.adapting import POSE, fingerprint
+from .._sensors.detections.adapting import POSE
+from .._sensors.detections.fingerprints import fingerprint
 from .._sensors.detections.views import pose_of
 
 Item = TypeVar("Item")

@@ -26,12 +26,14 @@ from .causes import Causes, label_codes
 from .estimators import NAMES, Estimator, estimated
 from .feed import Feed
 from .feeder import Memories, prepared
+from .logbook import Logbook
 from .predictor import GLMBPredictor
 from .priors import ordered_tracks, state_of
 from .reporting import Mark, Policy, TrackBook
 from .roster import Roster, sensors_of
 from .scans import Intake
 from .state import GLMBState, Seed, plain_seed
+from .times import absolute
 from .types import Scan
 from .updater import GLMBUpdater
 
@@ -137,7 +139,7 @@ class GLMBTracker(Tracker):
             self._false_tracks(kind)
         self._delay()
         self.seed = plain_seed(self.seed)
-        self._book, self._roster = TrackBook(), Roster()
+        self._book, self._roster, self._logbook = TrackBook(), Roster(), Logbook()
         self._stops: list[Stop] = []
         self._feed: Feed | None = None
         if self.prior is not None and not isinstance(self.prior, GLMBState):
@@ -165,7 +167,7 @@ class GLMBTracker(Tracker):
         With no scan the tracks are predicted to `time`. If this raises, the tracker is unchanged.
         """
         roster, stops, delay = copy.copy(self._roster), self._stops, self._delay()
-        arrivals = moments_of(time, self._intake(roster).scans(time, scans))
+        arrivals = moments_of(absolute(time), self._intake(roster).scans(time, scans))
         settled = (stops[0].position if stops else self._position).state.timestamp
         moments, first = merged([stop.moment for stop in stops], arrivals, settled, delay)
         positions = [stops[first].position if first < len(stops) else self._position]
@@ -186,6 +188,7 @@ class GLMBTracker(Tracker):
             self._book.record(after.state, *estimates[place], after.causes, policy, after.strengths)
         self._position, self._roster, self._stops = positions[-1], roster, stops
         self._book.spare.clear()
+        self._logbook.trim(self.history)
         if self._taken is not None:
             self._taken[:] = taken
         return time, self.tracks
@@ -241,15 +244,14 @@ class GLMBTracker(Tracker):
 
     def _in_order(self, steps: Iterable[tuple[datetime.datetime, Any]]) -> Iterator[Moment]:
         """Yield the scans of some steps as the filter takes them in the end, without filtering."""
-        intake, delay = self._intake(Roster()), self._delay()
+        intake, delay = self._intake(Roster(), steps), self._delay()
         moments: list[Moment] = []
         settled: datetime.datetime | None = None
         heard: Heard = {}
         for step in itertools.chain(steps, [None]):
             if step is not None:
-                moments, _ = merged(
-                    moments, moments_of(step[0], intake.scans(*step)), settled, delay
-                )
+                arrivals = moments_of(absolute(step[0]), intake.scans(*step))
+                moments, _ = merged(moments, arrivals, settled, delay)
             for _ in range(len(moments) - (open_count(moments, delay) if step else 0)):
                 moment, heard = timed(moments.pop(0), heard)
                 settled = moment.time
@@ -260,13 +262,14 @@ class GLMBTracker(Tracker):
             return state_of(self.prior, self.predictor, plain_seed(self.seed))
         return self.prior if isinstance(self.prior, GLMBState) else GLMBState(seed=self.seed)
 
-    def _intake(self, roster: Roster) -> Intake:
+    def _intake(self, roster: Roster, steps: Iterable | None = None) -> Intake:
         model, motion = self.updater.measurement_model, self.predictor.transition_model
-        return Intake(model, motion, roster, sensors_of(self.detector), self.max_delay is not None)
+        detector = steps if sensors_of(steps) else self.detector
+        return Intake(model, motion, roster, detector, self.max_delay is not None, self._logbook)
 
     def _policy(self) -> Policy:
         plain = self.report_above, self.drop_below, self.history, self.id_prefix
-        return Policy(*plain, *self._false_tracks("live"))
+        return Policy(*plain, *self._false_tracks("live"), self.predictor.transition_model)
 
     def _delay(self) -> datetime.timedelta | None:
         if (delay := self.max_delay) is None:
@@ -295,6 +298,7 @@ class GLMBTracker(Tracker):
             "_taken": None,
             "_running": (tuple(strengths), memories),
             "_roster": asdict(self._roster),
+            "_logbook": vars(self._logbook),
             "_position": (state, heard, causes and (causes.time, tuple(causes[1]), *causes[2:])),
         }
 
@@ -303,6 +307,7 @@ class GLMBTracker(Tracker):
         state, heard, causes = saved.get("_position") or (saved.pop("_state"), {}, None)
         strengths, memories = saved.pop("_running", ((), ()))
         self.__dict__.update(saved, _book=TrackBook(), _roster=Roster(**saved["_roster"]))
+        self._logbook = Logbook(**saved.get("_logbook", {}))
         causes = causes and Causes(causes[0], Summary(*causes[1]), *causes[2:])
         self._position = Position(state, heard, causes, Strengths(*strengths), memories)
         self._book.tracks, self._book.waiting = saved["_book"]

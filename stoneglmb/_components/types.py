@@ -90,9 +90,9 @@ class TargetUpdate(Update, TargetState):
     """
 
     def _build_hypothesis(self) -> SingleHypothesis:
-        means, covariances, row = self.__dict__.pop("_predicted")
+        means, covariances, row, motion = self.__dict__.pop("_predicted")
         prediction = GaussianStatePrediction(
-            means[row].copy(), covariances[row].copy(), self.timestamp
+            means[row].copy(), covariances[row].copy(), self.timestamp, transition_model=motion
         )
         return SingleHypothesis(prediction, self._measurements[-1])
 
@@ -119,6 +119,12 @@ _STORED = tuple(
         ),
     )
 )
+
+
+def existence_of(state: Any) -> float:
+    """Return the probability that a state's target exists. Most of Stone Soup's do not say."""
+    given = getattr(state, "existence", getattr(state, "existence_probability", None))
+    return 1.0 if given is None else float(given)
 
 
 def target_states(

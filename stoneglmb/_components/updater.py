@@ -17,6 +17,7 @@ from .._filter.glmb import LABEL_LIMIT
 from .._filter.update.step import UpdateSettings, update
 from .._sensors.likelihood import Likelihood
 from .state import GLMBState, GLMBUpdate
+from .times import absolute
 from .types import Scan
 
 # The probability that a cap may drop from a group without a warning.
@@ -98,7 +99,7 @@ class GLMBUpdater(Updater):
                 "update() takes SingleHypothesis(prediction, scan), with a GLMBState "
                 f"and a Scan, not {type(prediction).__name__} and {type(scan).__name__}"
             )
-        if prediction.timestamp is not None and scan.timestamp != prediction.timestamp:
+        if absolute(prediction.timestamp) not in (None, absolute(scan.timestamp)):
             raise ValueError(
                 f"the scan is from {scan.timestamp}, but the prediction is for "
                 f"{prediction.timestamp}"
@@ -163,6 +164,7 @@ class GLMBUpdater(Updater):
                 "the measurement model must be a stoneglmb Likelihood, such as "
                 f"RadarModel, not {type(model).__name__}"
             )
+        model._refuse_ignored_override()
         return model
 
     def _settings(self) -> UpdateSettings:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from stonesoup.base import Base
 
+from .._base.compat import defined_in
 from .._base.declaring import Caching, number
 from .._base.geometry import FieldOfView, Region
 from .._kernels.evaluator import FunctionEvaluator
@@ -96,6 +97,19 @@ class Likelihood(Caching, Base):
             About three times the error of such a position.
         """
         return None
+
+    def _refuse_ignored_override(self) -> None:
+        """Raise if `log_ratio` is overridden on a model that the filter weighs in compiled code."""
+        compiled = defined_in(self, "_observe")
+        if compiled is Likelihood:
+            return
+        if "log_ratio" in vars(self) or not issubclass(compiled, defined_in(self, "log_ratio")):
+            raise TypeError(
+                f"{type(self).__name__} overrides log_ratio, which the filter would not call: it "
+                "weighs the stock models in compiled code. To change the law of one cell, give "
+                "RadarModel or ImageModel a cell_law. For any other change, subclass Likelihood, "
+                "whose log_ratio may call that of a stock model"
+            )
 
     def _view(self, data: Any, dimension: int) -> FieldOfView | None:
         region = self.visible_region(data)

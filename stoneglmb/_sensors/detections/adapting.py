@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import copy
+import datetime
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from stonesoup.base import Base
 from stonesoup.types.angle import Angle
 from stonesoup.types.array import StateVectors
 from stonesoup.types.state import State
 
 from ..._base import compat
+from .fingerprints import fingerprint
+
+Time = datetime.datetime | None
 
 POSE = ("translation_offset", "rotation_offset", "velocity")
 # Stock models whose states are not points in a continuous space.
@@ -24,18 +28,6 @@ REFUSED = {
 }
 
 
-def fingerprint(value: Any, *, but: Collection[str] = ()) -> str:
-    """Return text that is equal for equal components, leaving out seeds and the names in `but`."""
-    if isinstance(value, Base):
-        names = [name for name in type(value).properties if name != "seed" and name not in but]
-        return type(value).__name__ + fingerprint([getattr(value, name) for name in names], but=but)
-    if isinstance(value, np.ndarray):
-        return repr(value.tolist())
-    if isinstance(value, list | tuple):
-        return f"({','.join(fingerprint(each, but=but) for each in value)})"
-    return getattr(value, "__qualname__", None) or repr(value)
-
-
 def refuse_unsuitable(model: Any) -> None:
     """Raise if no detection can be weighed with a measurement model."""
     for kind in type(model).__mro__:
@@ -43,12 +35,14 @@ def refuse_unsuitable(model: Any) -> None:
             raise TypeError(f"{kind.__name__} cannot be used: {REFUSED[kind.__name__]}")
 
 
-def _as_state(states: np.ndarray) -> State:
-    return State(StateVectors(states.T))
+def _as_state(states: np.ndarray, time: Time) -> State:
+    return State(StateVectors(states.T), time)
 
 
 class Measurer:
     """One measurement model. If its answers for many states are wrong, it is asked one by one.
+
+    The states that it is given have the timestamp `time`, as those of a Kalman updater do.
 
     Attributes
     ----------
@@ -58,21 +52,35 @@ class Measurer:
         Of each measured element, such as ``Bearing`` or ``float``; only if there is `noise`.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, time: Time = None) -> None:
         refuse_unsuitable(model)
-        self.model, self.noise = model, _gaussian_noise(model)
+        self.model, self.time, self.noise = model, time, _gaussian_noise(model)
         if self.noise is None:
             return
         self._function = _function_of(model)
         design = fingerprint(model, but=("noise_covar", *POSE))
-        self.kinds, self._batched = _examined(_Design(type(model), design, model))
+        self.kinds, self._batched = _examined(_Design(type(model), design, model, time))
         self.angles = np.array([issubclass(kind, Angle) for kind in self.kinds])
+
+    def of(self, detections: Iterable[Any], time: Time) -> Measurer:
+        """Return a copy for some detections of one time.
+
+        A linear model does not know which of its elements are angles, but their types say so.
+        """
+        own = copy.copy(self)
+        own.time = time
+        if self.noise is not None:
+            vectors = (each.state_vector for each in detections)
+            typed = (np.ravel(each) for each in vectors if each.dtype == object)
+            marks = ([isinstance(element, Angle) for element in each] for each in typed)
+            own.angles = np.array([self.angles, *marks]).any(axis=0)
+        return own
 
     def measure(self, states: np.ndarray) -> np.ndarray:
         """Return the noiseless measurements (n, m) of `states` (n, d)."""
         if self._batched:
-            return self._function(states)
-        return np.concatenate([self._function(state[None]) for state in states])
+            return self._function(states, self.time)
+        return np.concatenate([self._function(state[None], self.time) for state in states])
 
     def gaps(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Subtract measurements, taking angles the short way round."""
@@ -84,14 +92,14 @@ class Measurer:
         """Return the log density (n,) of one measurement, given each of `states` (n, d)."""
 
         def ask(given: State) -> np.ndarray:
-            return np.asarray(self.model.logpdf(State(point), given), float).ravel()
+            return np.asarray(self.model.logpdf(State(point, self.time), given), float).ravel()
 
         def one_by_one(rows: Any) -> np.ndarray:
-            return np.concatenate([ask(State(states[row])) for row in rows])
+            return np.concatenate([ask(State(states[row], self.time)) for row in rows])
 
         with np.errstate(divide="ignore"):
             try:
-                logs = ask(_as_state(states))
+                logs = ask(_as_state(states, self.time))
             except (TypeError, ValueError):
                 logs = np.empty(0)
             checked = [len(states) - 1, int(logs.argmax()) if len(logs) == len(states) else 0]
@@ -108,7 +116,7 @@ class Measurer:
         if hasattr(self.model, "matrix"):
             return np.asarray(self.model.matrix(), float)
         try:
-            state = np.asarray(self.model.inverse_function(State(point)), float).ravel()
+            state = np.asarray(self.model.inverse_function(State(point, self.time)), float).ravel()
         except (AttributeError, NotImplementedError, RuntimeError):
             return None
         nudge = 1e-7 * (1 + np.abs(state).max())
@@ -123,16 +131,17 @@ class _Design:
     kind: type
     settings: str
     model: Any = field(compare=False)
+    time: Time = field(compare=False)
 
 
 @lru_cache(64)  # a moving sensor has a new model in each scan, and this took a fifth of the time
 def _examined(design: _Design) -> tuple[tuple[type, ...], bool]:
     """Return the types of a model's elements, and whether it is right for many states at once."""
-    model = design.model
+    model, time = design.model, design.time
     probes = 1 + np.sqrt(np.arange(2.0 * model.ndim_state)).reshape(2, -1)
     with np.errstate(all="ignore"):
-        singles = [np.ravel(model.function(State(probe))) for probe in probes]
-        batched = _agrees(lambda: _function_of(model)(probes), np.array(singles, float))
+        singles = [np.ravel(model.function(State(probe, time))) for probe in probes]
+        batched = _agrees(lambda: _function_of(model)(probes, time), np.array(singles, float))
     return tuple(map(type, singles[0])), batched
 
 
@@ -144,13 +153,17 @@ def _gaussian_noise(model: Any) -> np.ndarray | None:
     return np.asarray(model.covar(), float) if compat.has_gaussian_logpdf(model) else None
 
 
-def _function_of(model: Any) -> Callable[[np.ndarray], np.ndarray]:
+def _function_of(model: Any) -> Callable[[np.ndarray, Time], np.ndarray]:
     owner = compat.defined_in(model, "function").__name__
     if owner == "CombinedReversibleGaussianMeasurementModel":
         parts = [_function_of(part) for part in model.model_list]
-        return lambda states: np.hstack([part(states) for part in parts])
+        return lambda states, time: np.hstack([part(states, time) for part in parts])
     function = compat.untyped_function(model)
-    return lambda states: np.asarray(function(_as_state(states)), float).T.reshape(len(states), -1)
+
+    def measured(states: np.ndarray, time: Time) -> np.ndarray:
+        return np.asarray(function(_as_state(states, time)), float).T.reshape(len(states), -1)
+
+    return measured
 
 
 def _agrees(batched: Callable[[], np.ndarray], singles: np.ndarray) -> bool:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from stonesoup.base import Property
+from stonesoup.models.base import GaussianModel
 from stonesoup.models.measurement import MeasurementModel
-from stonesoup.types.detection import Detection
+from stonesoup.types.detection import CategoricalDetection, CompositeDetection, Detection
 
 from ..._base.declaring import number, public
 from ..._births.intensity import Births
@@ -19,8 +20,9 @@ from ..._kernels.association import AssociationEvaluator
 from ..likelihood import Likelihood
 from ..linearising import Peaks, square_roots
 from ..observation import Observation, Search
-from .adapting import POSE, Measurer, fingerprint, refuse_unsuitable
+from .adapting import POSE, Measurer, Time, refuse_unsuitable
 from .births import boxes_at_detections
+from .fingerprints import fingerprint
 from .look import Look
 from .matching import both_ways, likeliest_detections
 from .measuring import Batch, all_odds, footprints, principal_axes
@@ -109,17 +111,29 @@ class DetectionModel(Likelihood):
         look = data if isinstance(data, Look) else self._look(data)
         return DetectionObservation(self, look, self._batches(look, dimension), dimension)
 
-    def _look(self, data: Any) -> Look:
-        """Take a collection of detections for one scan, by the sensors that made them."""
+    def _look(self, data: Any, time: Time = None, sensors: Sequence[Any] = ()) -> Look:
+        """Take a collection of detections for one scan, by its `sensors` or else the model's."""
         detections = tuple(data) if isinstance(data, Iterable) else (data,)
         if not all(isinstance(each, Detection) for each in detections):
             raise TypeError("DetectionModel takes a collection of Stone Soup Detections")
-        if not (sensors := sensors_in(self.sensors)):
+        models = dict.fromkeys(map(self._model_of, detections))
+        if not (sensors := sensors or sensors_in(self.sensors)):
             return Look(detections)
-        return Look(detections, views_of(sensors, dict.fromkeys(map(self._model_of, detections))))
+        time = time or next((each.timestamp for each in detections), None)
+        return Look(detections, views_of(sensors, models, time))
 
     def _model_of(self, detection: Detection) -> Any:
+        if isinstance(detection, CompositeDetection):
+            raise TypeError(
+                "a CompositeDetection cannot be tracked, because a target has one state vector; "
+                "give the one of its sub_states that holds the position"
+            )
         model = detection.measurement_model or self.measurement_model
+        if isinstance(detection, CategoricalDetection) and isinstance(model, GaussianModel):
+            raise TypeError(
+                "a CategoricalDetection holds the probabilities of categories, which "
+                f"{type(model).__name__} would take for a position; leave it out"
+            )
         if model is None:
             raise ValueError("a detection has no measurement_model, nor has the DetectionModel")
         return model
@@ -134,7 +148,7 @@ class DetectionModel(Likelihood):
             if id(model) not in names:
                 names[id(model)] = name = fingerprint(model)
                 if name not in measurers:
-                    measurers[name] = _measurer(model, dimension)
+                    measurers[name] = _measurer(model, dimension, detection.timestamp or look.time)
             point = tuple(np.asarray(detection.state_vector, float).ravel().tolist())
             if len(point) != model.ndim_meas:
                 raise ValueError(f"each detection must have {model.ndim_meas} elements")
@@ -153,7 +167,8 @@ class DetectionModel(Likelihood):
                 raise ValueError("a detection is not finite")
             clutter = _evaluated(self.clutter_density, points, "clutter_density", np.inf)
             log_clutter = np.log(np.maximum(clutter, LEAST_CLUTTER))
-            batches.append(Batch(measurers[name], detections, points, log_clutter, moves.get(lag)))
+            measurer = measurers[name].of(detections, detections[0].timestamp or look.time)
+            batches.append(Batch(measurer, detections, points, log_clutter, moves.get(lag)))
         return batches
 
 
@@ -171,7 +186,7 @@ class DetectionObservation(Observation):
             if look.views:
                 detected = detected * np.any([view.contains(states) for view in look.views], axis=0)
             if interval:  # a Poisson process in time
-                intervals = 1.0 if look.seconds is None else look.seconds / interval
+                intervals = look.share * (1.0 if look.seconds is None else look.seconds / interval)
                 return np.maximum(np.exp(-detected * intervals), LEAST_MISSED), detected
             missed = np.maximum(1 - detected, LEAST_MISSED)
             if look.share < 1:
@@ -267,11 +282,11 @@ def _evaluated(field: Field, rows: np.ndarray, name: str, high: float) -> np.nda
     return values
 
 
-def _measurer(model: Any, dimension: int) -> Measurer:
+def _measurer(model: Any, dimension: int, time: Time) -> Measurer:
     refuse_unsuitable(model)
     if model.ndim_state != dimension:
         raise ValueError(
             f"the measurement model's ndim_state is {model.ndim_state}, "
             f"but the state has {dimension} elements"
         )
-    return Measurer(model)
+    return Measurer(model, time)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from stonesoup.types.groundtruth import GroundTruthState
 from stonesoup.types.state import ParticleState
 
 from ..._base import compat
-from .adapting import POSE, Measurer, fingerprint
+from .adapting import POSE, Measurer, Time
+from .fingerprints import fingerprint
 
 
 def sensors_in(things: Any) -> list[Any]:
@@ -59,21 +61,29 @@ class View:
         The measurement model of one of its detections, whose pose then holds.
     swept : bool
         Whether a stock radar's beam went all the way round.
+    time : datetime, optional
+        The timestamp of the states that the sensor is asked about.
     """
 
-    def __init__(self, sensor: Any, model: Any = None, *, swept: bool = False) -> None:
-        self._sensor, self._swept = compat.frozen_sensor(sensor), swept
+    _time: Time = None  # an older pickle has none
+
+    def __init__(
+        self, sensor: Any, model: Any = None, *, swept: bool = False, time: Time = None
+    ) -> None:
+        self._sensor, self._swept, self._time = compat.frozen_sensor(sensor), swept, time
         self._model = model or sensor.measurement_model
 
     def contains(self, states: np.ndarray) -> np.ndarray:
         """Say which `states` (n, d) are in view."""
         sensor = self._sensor
-        if compat.defined_in(sensor, "is_detectable").__module__.startswith("stonesoup."):
+        if _is_stock(sensor, "is_detectable"):
             return self._within_limits(states)
         takes_model = "measurement_model" in inspect.signature(sensor.is_detectable).parameters
         options = {"measurement_model": self._model} if takes_model else {}
-        answers = (sensor.is_detectable(GroundTruthState(each), **options) for each in states)
-        return np.array([np.all(answer) for answer in answers], bool)
+        return self._one_by_one(partial(sensor.is_detectable, **options), states)
+
+    def _one_by_one(self, ask: Callable[[Any], Any], states: np.ndarray) -> np.ndarray:
+        return np.array([np.all(ask(GroundTruthState(each, self._time))) for each in states], bool)
 
     def _within_limits(self, states: np.ndarray) -> np.ndarray:
         """Answer as the stock sensors do. Most of them can only be asked one state at a time."""
@@ -91,22 +101,47 @@ class View:
             if kind in kinds:
                 half = float(getattr(sensor, name, math.inf)) / 2
                 inside &= np.abs(measured[:, kinds.index(kind)]) <= half
-        if getattr(sensor, "obstacles", None) and len(kinds) <= 2:  # the others see through them
-            cloud = ParticleState(StateVectors(states.T), log_weight=np.zeros(len(states)))
-            inside &= np.ravel(sensor.is_visible(cloud))
+        # Only some of the stock sensors consult is_visible. The others see through obstacles.
+        if "is_visible" in inspect.unwrap(sensor.is_detectable).__code__.co_names and inside.any():
+            inside[inside] = self._visible(states[inside])
         return inside
+
+    def _visible(self, states: np.ndarray) -> np.ndarray:
+        """Ask `is_visible` about all the states at once, if it gives an answer for each."""
+        sensor, count = self._sensor, len(states)
+        if _is_stock(sensor, "is_visible") and not getattr(sensor, "obstacles", None):
+            return np.ones(count, bool)
+        if count > 1:
+            vectors, weights = StateVectors(states.T), np.zeros(count)
+            with suppress(TypeError, ValueError):  # it was written for one state
+                cloud = ParticleState(vectors, log_weight=weights, timestamp=self._time)
+                answers = np.asarray(sensor.is_visible(cloud), bool).reshape(count)
+                checked = [answers.argmin(), answers.argmax()]
+                if (answers[checked] == self._one_by_one(sensor.is_visible, states[checked])).all():
+                    return answers
+        return self._one_by_one(sensor.is_visible, states)
 
     @cached_property
     def _measurer(self) -> Measurer:
-        return Measurer(self._model)
+        return Measurer(self._model, self._time)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_measurer"}
 
 
-def views_of(sensors: Sequence[Any], models: Iterable[Any]) -> tuple[View, ...]:
+def _is_stock(sensor: Any, method: str) -> bool:
+    """Say whether a method is Stone Soup's own: not overridden, nor replaced on the instance."""
+    owner = compat.defined_in(sensor, method)
+    return method not in vars(sensor) and owner.__module__.startswith("stonesoup.")
+
+
+def views_of(sensors: Sequence[Any], models: Iterable[Any], time: Time) -> tuple[View, ...]:
     """Return the views of the sensors that gave some measurement models; with none, of all."""
     present = [sensor.measurement_model for sensor in sensors]
     heard = {likeliest_sensor(model, present): model for model in models}
-    views = [View(sensors[place], model) for place, model in heard.items() if place is not None]
-    return tuple(views if heard else map(View, sensors))
+    chosen = heard or dict.fromkeys(range(len(sensors)))
+    return tuple(
+        View(sensors[place], model, time=time)
+        for place, model in chosen.items()
+        if place is not None
+    )
