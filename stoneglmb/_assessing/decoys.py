@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from .._base import robust
 from .._base.declaring import replaced
@@ -125,13 +126,14 @@ def _dimmed(frame: Ready, variances: np.ndarray) -> Ready:
 def _reflection(frames: list[Ready]) -> Callable[[Ready], Ready]:
     """Return a map that turns peaks into troughs, and keeps the cells' distribution.
 
-    What stands still throughout is taken out of an image, or a dark spot would be a bright one.
+    A dark spot that stands still throughout is taken out of an image, or it would be a target.
     """
     if not frames[0].power:
         rests = np.stack([frame.values for frame in frames])
-        mean = robust.filled(robust.mean(rests, 0), 0)
-        standing = np.abs(scores(Ready(mean), [1.0] * mean.ndim)) > 5 / np.sqrt(len(frames))
-        return lambda frame: replace(frame, values=mean * standing - frame.values)
+        median = robust.filled(robust.quantile(rests, 0.5), 0)
+        is_dark = scores(Ready(median), [1.0] * median.ndim) < -6 / np.sqrt(len(frames))
+        standing = median * ndimage.binary_dilation(is_dark)
+        return lambda frame: replace(frame, values=standing - frame.values)
     cells = robust.some(np.stack([frame.standardised() for frame in frames]))
     knots = np.quantile(cells if cells.size else [1.0], np.r_[_SHARES, 0.5, 1 - _SHARES[::-1]])
 

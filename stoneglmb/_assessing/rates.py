@@ -23,10 +23,12 @@ _BIRTHS, _BOLDEST = 40, 10
 # Below this strength a tracker has not yet found every track that it could.
 _COMPLETE = -0.5
 # Tails are fitted to the strongest of so many tracks in turn.
-_TAILS = (64, 32, 16, 8, 4, 2)
+_TAILS = (64, 32, 16, 8, 4)
 # A slope of one nat, which a true model gives, counts as this many tracks.
 _PRIOR_TRACKS = 15
 _SIGNIFICANT = 0.02
+# A track is of a plain thing if it earns this much in each scan, and in so many more.
+_PLAIN_NATS, _PLAIN_SCANS = 2.5, 4
 # A stated rate is measured on decoys that would hold this many false tracks, within so many cells
 # and scans.
 _WANTED, _MOST_CELLS, _MOST_SCANS = 30, 2**26, 4000
@@ -81,14 +83,25 @@ def measure_false_tracks(
             tracker = _bolder(trial.tracker, boldness, seconds / recording_seconds)
             decoy = run_trial(tracker, steps, smooth=smooth, lag=lag)
             exposures[way] += seconds * share * open_share
-            found["live"][way].append(decoy.live)
+            found["live"][way].append(_of_noise(decoy.live))
             if smooth:
-                found["smoothed"][way].append(np.array([path.strength for path in decoy.paths]))
+                paths = [(path.strength, len(path.steps)) for path in decoy.paths]
+                found["smoothed"][way].append(_of_noise(np.reshape(paths, (-1, 2))))
             done(len(steps))
     return {
         kind: _curve([np.concatenate(each) for each in found[kind]], exposures, math.log(boldness))
         for kind in kinds
     }
+
+
+def _of_noise(tracks: np.ndarray) -> np.ndarray:
+    """Return the strengths of some (strength, scans) rows, but for those of things that are plain.
+
+    A thing that shows in scan after scan is real, such as a dark target in a reflected image. No
+    level could keep it out, except by giving up every faint target.
+    """
+    strengths, scans = tracks.T
+    return strengths[strengths < _PLAIN_NATS * (scans + _PLAIN_SCANS)]
 
 
 def _bolder(tracker: GLMBTracker, boldness: float, share: float) -> GLMBTracker:
@@ -129,12 +142,18 @@ def _fitted(strengths: np.ndarray, seconds: float, shift: float) -> list[list[fl
     for wanted in _TAILS:
         count = min(wanted, len(strengths))
         base = strengths[count] if count < len(strengths) else _COMPLETE
-        excess = float(np.sum(strengths[:count] - base))
-        is_heavier = count and special.gammaincc(count, excess / scale) < _SIGNIFICANT
+        # The two strongest count as the third does, so that one odd thing does not set the level.
+        kept = count - 2 * (count > 3)
+        excess = (
+            float(np.sum(strengths[:count].clip(max=strengths[count - kept]) - base))
+            if count
+            else 0.0
+        )
+        is_heavier = kept > 1 and special.gammaincc(kept, excess / scale) < _SIGNIFICANT
         if not knots or (is_heavier and base > knots[-1][0] + 0.1 and count < knots[-1][1] - 1):
             knots.append((base, count + 0.5))
             scale = (
-                excess / count if is_heavier else (excess + _PRIOR_TRACKS) / (count + _PRIOR_TRACKS)
+                excess / kept if is_heavier else (excess + _PRIOR_TRACKS) / (kept + _PRIOR_TRACKS)
             )
     knots.append((knots[-1][0] + 5 * scale, knots[-1][1] * math.exp(-5)))
     return [[round(float(s - shift), 2), float(f"{count / seconds:.3g}")] for s, count in knots]

@@ -39,7 +39,7 @@ class Trial(NamedTuple):
     tracker: GLMBTracker  # after the last of them
     steps: Steps
     paths: list[Path]
-    live: np.ndarray  # the greatest strength of each label
+    live: np.ndarray  # (labels, 2): the greatest strength of each, and the scans that it lasted
 
     @property
     def seconds(self) -> np.ndarray:
@@ -62,7 +62,7 @@ def run_trial(
         if smooth:
             finals += delay.push(time, scans, own.state.belief.summary, own.state.belief.elements)
     codes, _, peaks = map(np.concatenate, zip(*strengths, strict=True))
-    live = np.array([peaks[rows].max() for _, rows in grouped(codes)])
+    live = np.reshape([(peaks[rows].max(), len(rows)) for _, rows in grouped(codes)], (-1, 2))
     return Trial(own, steps, _paths([*finals, *delay.finish()]), live)
 
 

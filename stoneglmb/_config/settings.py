@@ -166,7 +166,8 @@ SECTIONS = {
     "preparation": {
         "exposure": Setting(flag, "fit the background's gain and offset, or phase, to each frame"),
         "running_rate": Setting(_SHARE, "weight of a scan in the running background; 0 for none"),
-        "running_share": Setting(per_cell(_SHARE), "how much of that is subtracted"),
+        "running_share": Setting(or_none(per_cell(_SHARE)), "how much of that is subtracted"),
+        "dead_value": Setting(or_none(_ANY), "a cell that holds this is missing"),
         "bodies": Setting(flag, "redraw each clear body as one spot"),
         "body_noise": Setting(per_cell(_POSITIVE), "variance against which a body is outlined"),
         "whitening": Setting(flag, "take out noise that is shared between pixels"),

@@ -11,7 +11,11 @@ from .arrays import read_array
 SWITCHES = ("exposure", "running_rate", "bodies", "whitening", "local_level")
 # The settings that hold what a stage was fitted to, by the stage and its property.
 FITTED = {
-    Background: {"rate": "preparation.running_rate", "share": "preparation.running_share"},
+    Background: {
+        "rate": "preparation.running_rate",
+        "share": "preparation.running_share",
+        "dead": "preparation.dead_value",
+    },
     Bodies: {"usual": "preparation.body_noise"},
     Whitening: {"gains": "preparation.whitening_gains", "share": "preparation.whitening_share"},
     LocalLevel: {"usual": "preparation.usual_noise", "typical": "preparation.typical_level"},
@@ -22,7 +26,11 @@ TAKEN_OVER = ("background", "noise_sigma", "noise_power", "dark", "mask", "backg
 
 def is_staged(preparation: Mapping[str, Any]) -> bool:
     """Say whether a preparation section asks for more than a model's own options can do."""
-    return any(preparation.get(name) for name in SWITCHES) or "usual_noise" in preparation
+    return (
+        any(preparation.get(name) for name in SWITCHES)
+        or "usual_noise" in preparation
+        or preparation.get("dead_value") is not None
+    )
 
 
 def fitted_settings(stage: Stage, values: Mapping[str, Any]) -> dict[str, str]:

@@ -98,7 +98,7 @@ def bold_strengths(draft: Draft, strongest: float) -> Settings:
         / correlation
     )
     highest = (20 - 10 * draft.is_radar) * math.log10(max(strongest, 1) / math.sqrt(energy))
-    highest = int(np.clip(round(highest + 3), lowest + 20, 100))
+    highest = int(np.clip(round(highest + 6), lowest + 20, 100))
     return {
         "sensor.snr_db": [lowest, highest],
         "sensor.snr_drift_db": _DRIFT_DB / math.sqrt(draft.pace),

@@ -14,7 +14,7 @@ from .draft import Draft, Purpose
 from .loop import Meter, Progress, converge
 from .sample import Sample
 from .scene import NARROW, Scene
-from .spots import clear_spots, measured_widths, widths_of_noise
+from .spots import CLEAR, clear_spots, measured_widths, widths_of_noise
 
 # With no clear spot to measure, the point spread in cells is one of these. Each finds spots within
 # a factor of 1.5 of it with a loss of under 1 dB.
@@ -72,10 +72,11 @@ def _settle_point_spread(scene: Scene) -> bool:
     chosen = np.flatnonzero(spots.lasting)
     if len(chosen := chosen[:: len(chosen) // 500 + 1]) < max(len(frames) / 5, 3):
         return False
-    found = measured_widths(
-        frames, widths, spots.places[chosen], spots.cells[chosen], np.arange(len(chosen))
-    )[0]
-    found = np.quantile(found, NARROW, axis=0)
+    places, cells = spots.places[chosen], spots.cells[chosen]
+    found, clarity = measured_widths(frames, widths, places, cells, np.arange(len(chosen)))
+    if not len(found := found[clarity > CLEAR * deviation]):  # the centre of a ring is no spot
+        return True
+    found = np.quantile(found, 0.5 if draft.is_radar else NARROW, axis=0)
     if draft.is_radar or found.max() < _WIDEST:
         draft.update({"sensor.psf_sigma": draft.widths(found)})
     return True

@@ -256,7 +256,9 @@ def _blips(trial: Trial, given: GLMBTracker, steps: list) -> float:
 def _false_detections(trial: Trial, given: GLMBTracker, steps: list) -> float:
     """Spread the detections that the targets do not account for over the box that all lie in."""
     model = trial.tracker.updater.measurement_model
-    detections = (each for _, step in steps for item in step for each in getattr(item, "data", [item]))
+    detections = (
+        each for _, step in steps for item in step for each in getattr(item, "data", [item])
+    )
     points = np.array([np.ravel(each.state_vector) for each in detections], float)
     if len(points) < 2 or not (volume := np.ptp(points, axis=0).prod()):
         return model.clutter_density

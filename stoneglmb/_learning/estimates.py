@@ -19,7 +19,8 @@ from .draft import Settings
 
 # A path is learned from if it has this strength. Noise gives one in thousands of expected births.
 SURE = 8.0
-_BLINKING = np.geomspace(1e-3, 0.7, 25)
+_BLINKING = np.r_[0, np.geomspace(0.01, 0.7, 20)]
+_BLINKING_NATS = 4.0  # that blinking must earn, since it makes neighbours costly to weigh
 _MOST_STEPS = 100
 
 
@@ -83,12 +84,10 @@ def echoes(trials: Sequence[Trial], swerlings: Sequence[int]) -> Settings:
     rivals = [{"blinking": 0, "swerling": case} for case in swerlings] or [{"blinking": 0}]
     logs = lone_log_ratios(trials, rivals)[:, None]
     shares = _BLINKING[:, None]
-    totals = np.logaddexp(np.log(shares), np.log1p(-shares) + logs).sum(axis=2)
-    totals += np.log(_BLINKING) + 10 * np.log1p(
-        -_BLINKING
-    )  # as if one scan in eleven had been dark
+    totals = np.logaddexp(np.log(shares + 1e-300), np.log1p(-shares) + logs).sum(axis=2)
+    totals[:, 0] += _BLINKING_NATS
     case, share = np.unravel_index(totals.argmax(), totals.shape)
-    found = {"sensor.blinking": float(_BLINKING[share]) * (share > 0)}
+    found = {"sensor.blinking": float(_BLINKING[share])}
     return found | ({"sensor.swerling": swerlings[case]} if swerlings else {})
 
 

@@ -49,7 +49,13 @@ class Preparer:
         if draft.is_radar:
             self._settle_law(frames)
         if adds:
-            draft.update({"preparation.bodies": True, "preparation.whitening": not draft.is_radar})
+            draft.update(
+                {
+                    "preparation.bodies": not {"sensor.extent", "sensor.silhouette", "sensor.psf"}
+                    & {k for k in draft.given if draft[k] is not None}
+                }
+            )
+            draft.update({"preparation.whitening": not draft.is_radar})
         self.before_whitening = frames = self._fitted(Bodies, frames)
         frames = self._fitted(Whitening, frames)
         if adds:

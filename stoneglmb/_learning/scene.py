@@ -15,6 +15,7 @@ from .._config.transition import Wandering
 from .._files import Recording
 from ..preparation import Frame
 from ..preparation._chain import prepare
+from ..preparation._filters import scores
 from . import bold, estimates
 from .draft import Draft, Settings
 from .loop import Meter
@@ -62,11 +63,10 @@ class Scene:
         deviation = math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))
         signs = (1,) if draft.is_radar else (1, -1)
         self.spots = {sign: clear_spots(frames, draft.psf_cells, deviation, sign) for sign in signs}
-        draft.update(
-            bold.bold_strengths(
-                draft, max(each.scores.max(initial=0) for each in self.spots.values())
-            )
-        )
+        # The local level is raised round a bright target, so its strength is taken without that.
+        few = (Frame(each.values, power=each.power) for each in frames[:: len(frames) // 40 + 1])
+        strongest = max(np.nanmax(np.abs(scores(each, draft.psf_cells)), initial=1) for each in few)
+        draft.update(bold.bold_strengths(draft, float(strongest) / deviation))
         self.frames = frames
 
     def limit(self) -> None:
@@ -114,7 +114,11 @@ class Scene:
 
     def reestimate(self, trials: list[Trial]) -> None:
         """Change the settings to what some paths show."""
-        draft, recording, found = self.draft, self.sample.recording, estimates.lives(trials, _UNSEEN)
+        draft, recording, found = (
+            self.draft,
+            self.sample.recording,
+            estimates.lives(trials, _UNSEEN),
+        )
         cells = math.prod(recording.shape)
         scale = (draft.get("birth.per_cells") or cells) / cells / self.pieces[0].share
         anywhere = bool(draft["birth.rate"])

@@ -54,6 +54,11 @@ class Background(Caching, Stage):
     skip_blank: bool = Property(
         default=True, doc="Take a frame whose cells are all alike, such as a black one, as missing."
     )
+    dead: float | None = Property(
+        default=None,
+        doc="A value that marks a cell as missing, such as the zeros outside a sonar's fan. It is "
+        "fitted if some cells always hold one whole number, and the others hardly ever do.",
+    )
     rate: float | None = Property(
         default=None, doc="The weight of the latest scan in the running average; 0 turns it off."
     )
@@ -78,11 +83,14 @@ class Background(Caching, Stage):
         values = stacked([each for each in frames if not self._is_blank(each)] or frames)
         if self.mask is not None:
             values = np.where(self.mask, values, np.float32("nan"))
+        stage = replaced(stage, dead=_dead_value(values) if self.dead is None else self.dead)
+        if stage.dead is not None:
+            values = np.where(values == stage.dead, np.float32("nan"), values)
         if first.is_complex:
             level = _complex_scene(values) if self.level is None else self.level
             stage = replaced(stage, level=level, noise=1.0)
         elif first.power:
-            stage = replaced(stage, level=0.0, rate=0.0, noise=1.0)
+            stage = replaced(stage, level=0.0, rate=0.0, share=0.0, noise=1.0)
         else:
             level, noise = _scene(values, self.level, self.noise, widths, scales)
             stage = replaced(stage, level=level, noise=noise)
@@ -104,6 +112,8 @@ class Background(Caching, Stage):
             return replace(
                 frame, values=np.full(values.shape, np.nan, np.result_type(values, "f4"))
             )
+        if self.dead is not None:
+            values = np.where(values == self.dead, np.float32("nan"), values)
         if frame.is_complex:
             values = ((values - level) * gain).astype(np.complex64)
         elif frame.power and level.any():
@@ -138,6 +148,16 @@ class Background(Caching, Stage):
     @cached_property
     def _gains(self) -> dict[tuple, np.ndarray]:
         return {}
+
+
+def _dead_value(values: np.ndarray) -> int | None:
+    """Return the value of the cells that never change, if it is theirs alone."""
+    is_constant = (values == values[0]).all(axis=0)
+    if len(values) < 4 or not 0 < is_constant.mean() < 0.95:
+        return None
+    value = round(float(np.median(values[0][is_constant].real).clip(-1e15, 1e15)))
+    shares = np.mean(values[0][is_constant] == value), np.mean(values[:, ~is_constant] == value)
+    return value if shares[0] > 0.5 and shares[1] < 0.01 else None
 
 
 def _complex_scene(samples: np.ndarray) -> np.ndarray:

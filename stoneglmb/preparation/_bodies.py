@@ -27,6 +27,8 @@ _CORE = 0.4
 _LEAST_AREA = 2.5
 # A radar's echoes are bodies if the usual one is this many times wider than a point's.
 _LEAST_WIDTH = 1.2
+# Its patches are averaged over scans at this rate, which steadies their centres, and down to this.
+_FORGETTING, _FORGOTTEN = 0.4, 0.02
 _DRAWN = 10.0  # the deviations of the spot that stands for a body
 _MASKED = 1e3  # the noise of its other cells
 
@@ -46,7 +48,7 @@ class Bodies(Stage):
     An animal, a walker or a car then gets one track, and the search for faint targets goes on round
     it. The body's other cells count for nothing. In an image, a patch is a body if it is far larger
     than the point spread, and bodies whose cores touch are one. A radar's scatterers fade in turn,
-    so there every clear patch is redrawn, and patches that met in the last scan are one.
+    so there every clear patch is redrawn, and its outline is averaged over a few scans.
     """
 
     psf_cells: ArrayLike = Property(
@@ -127,14 +129,16 @@ def _echoes(frame: Frame, widths: np.ndarray, noise: np.ndarray, memory: Memory)
     # Jamming lifts a whole scan, and is no body.
     level = max(float(np.median(np.r_[robust.some(frame.standardised()), 1])), 1)
     sums = np.nan_to_num(scores(frame.noisier(np.float32(level)), widths)) / (2 * _OUTLINE * noise)
-    before, memory["clear"] = memory.get("clear", False), (clear := sums > 1)
-    patches = ndimage.label(clear | before)[0]
+    logs, before = np.log(sums.clip(1)), memory.get("outline", 0)
+    memory["outline"] = outline = before + np.float32(_FORGETTING) * (logs - before)
+    patches = ndimage.label(outline > _FORGOTTEN)[0]
     for number, box in enumerate(ndimage.find_objects(patches), 1):
-        patch = (patches[box] == number) & clear[box]
-        if (peak := (heights := sums[box] * patch).max()) > 2:
-            width = (patch.sum() / _area_of_a_point(widths, 1 / peak, sums.shape)) ** (1 / sums.ndim)
-            centre = _centre(np.sqrt(heights) - patch, box)
-            yield _Body(box, patch, centre, level * float(noise.flat[0]), width)
+        whole = patches[box] == number
+        if (peak := (sums[box] * whole).max()) > 2:
+            patch = whole & (sums[box] > 1)
+            area = patch.sum() / _area_of_a_point(widths, 1 / peak, sums.shape)
+            centre, unit = _centre(outline[box] * whole, box), level * float(noise.flat[0])
+            yield _Body(box, patch, centre, unit, area ** (1 / sums.ndim))
 
 
 def _centre(weights: np.ndarray, box: tuple[slice, ...]) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._base import robust
-from ._filters import Widths, blurred, cells_under
+from ._filters import Widths, blurred, cells_under, dilated
 
 # Detail is believed if its neighbourhood is this many standard errors above chance, or it alone is
 # this many.
@@ -39,7 +39,13 @@ def denoised(first: np.ndarray, second: np.ndarray, finest: Widths | None = None
         line = _shrunk(line.ravel(), error.ravel(), np.zeros(1)).reshape(line.shape)
         result, rest = result + line, rest - line
     widths = np.zeros(rest.ndim) if finest is None else np.asarray(finest, float)
-    return centre + (result + _shrunk(rest, noise, widths))
+    left = rest - (smooth := _shrunk(rest, noise, widths))
+    if finest is None:
+        # What is wrongly left out would be there in every scan, and add up to a standing target.
+        near = np.full(rest.ndim, 1.5)
+        sizes = np.abs(blurred(left, near)) / (robust.spread(blurred(noise, near)) + 1e-30)
+        smooth += left * (2 * dilated((sizes - _POOLED).clip(0, 1), 2 * near, 3)).clip(max=1)
+    return centre + (result + smooth)
 
 
 def _shrunk(values: np.ndarray, noise: np.ndarray, widths: np.ndarray) -> np.ndarray:

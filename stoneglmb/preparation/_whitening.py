@@ -17,9 +17,9 @@ from ._filters import blurred, dilated, matched, widths_of
 from ._level import usual_variance
 
 _MOST_FRAMES = 32
-# No frequency is taken to be quieter than this share of the median, as the point spread is never
-# known well enough to trust what compression has emptied.
-_QUIETEST = 0.05
+# No frequency is taken to be quieter than this share of the usual one in a target's band, as
+# the point spread is never known well enough to trust what compression has emptied.
+_QUIETEST = 0.1
 # Whitening is used if it takes this share off the noise somewhere, or it is not worth its time.
 _WORTHWHILE = 0.2
 _CLEAR = 6.0  # deviations of the matched filter, from which a spot is left out of the spectrum
@@ -103,8 +103,9 @@ def _gains(frames: Sequence[Frame], scores: np.ndarray, widths: np.ndarray) -> n
         return np.ones(shape, np.float32)
     # Medians over the frames, so that a flash has no say. Stripes are narrow in the spectrum.
     power = np.exp(blurred(np.log(np.median(powers, axis=0) + 1e-20), [1.5] * len(shape)))
-    gains = 1 / (power + _QUIETEST * np.median(robust.some(power)) + 1e-20)
     target = np.ones(())
     for size, width in zip(shape, widths, strict=True):
         target = np.multiply.outer(target, np.exp(-((np.pi * np.arange(size) / size * width) ** 2)))
+    usual = np.exp(np.average(np.log(power), weights=target**0.5))
+    gains = 1 / (power + _QUIETEST * usual + 1e-20)
     return np.float32(gains * (target.sum() / (target * gains).sum()))
