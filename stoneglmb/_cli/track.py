@@ -151,6 +151,12 @@ def _add_tracking(group: argparse._ArgumentGroup) -> None:
     add("--config", metavar="YAML", help="the settings that you know; the rest are found")
     add = group.add_argument
     add(
+        "--marks",
+        metavar="CSV",
+        help="a few rough positions of targets, if the wrong things are tracked: columns scan, "
+        "track and the coordinates, or points as napari or TrackMate save them",
+    )
+    add(
         "--smooth",
         action="store_true",
         help="use later scans too. Positions are better and gaps are filled, so give it unless "

@@ -28,6 +28,7 @@ def track_files(args: argparse.Namespace, file_options: dict[str, Any]) -> int:
         smooth=args.smooth,
         lag=args.lag,
         moving_only=args.moving_only,
+        marks=args.marks,
         checkpoint=args.checkpoint,
         checkpoint_every=args.checkpoint_every,
         file_options=file_options,

@@ -1,6 +1,7 @@
 """Every key of a config: how its value is read, and the comment that a saved config gives it."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._files.options import CHOICES, checked_options
@@ -164,11 +165,15 @@ SECTIONS = {
         **{key: setting for kind in SENSORS.values() for key, setting in kind.items()},
     },
     "preparation": {
+        "fitted": Setting(lambda name: Path(values.text(name)), "holds what was found for each cell"),
+        "first_frame": Setting(whole(0), "checksum of the recording that it was found from"),
         "exposure": Setting(flag, "fit the background's gain and offset, or phase, to each frame"),
+        "fixed_pattern": Setting(per_cell(_ANY), "what is left of the background once it is fitted"),
         "running_rate": Setting(_SHARE, "weight of a scan in the running background; 0 for none"),
         "running_share": Setting(or_none(per_cell(_SHARE)), "how much of that is subtracted"),
         "dead_value": Setting(or_none(_ANY), "a cell that holds this is missing"),
         "bodies": Setting(flag, "redraw each clear body as one spot"),
+        "every_body": Setting(flag, "even one that is hardly larger than the point spread"),
         "body_noise": Setting(per_cell(_POSITIVE), "variance against which a body is outlined"),
         "whitening": Setting(flag, "take out noise that is shared between pixels"),
         "whitening_gains": Setting(per_cell(_POSITIVE), "of each term of the cosine transform"),

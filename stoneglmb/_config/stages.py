@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..preparation import Background, Bodies, LocalLevel, Registration, Stage, Whitening
+from ..preparation import Background, Bodies, DeadCells, LocalLevel, Registration, Stage, Whitening
 from .arrays import read_array
 
 SWITCHES = ("exposure", "running_rate", "bodies", "whitening", "local_level")
+_PATTERN = "preparation.fixed_pattern"
 # The settings that hold what a stage was fitted to, by the stage and its property.
 FITTED = {
-    Background: {
-        "rate": "preparation.running_rate",
-        "share": "preparation.running_share",
-        "dead": "preparation.dead_value",
-    },
+    DeadCells: {"value": "preparation.dead_value"},
+    Background: {"rate": "preparation.running_rate", "share": "preparation.running_share"},
     Bodies: {"usual": "preparation.body_noise"},
     Whitening: {"gains": "preparation.whitening_gains", "share": "preparation.whitening_share"},
     LocalLevel: {"usual": "preparation.usual_noise", "typical": "preparation.typical_level"},
@@ -26,11 +24,9 @@ TAKEN_OVER = ("background", "noise_sigma", "noise_power", "dark", "mask", "backg
 
 def is_staged(preparation: Mapping[str, Any]) -> bool:
     """Say whether a preparation section asks for more than a model's own options can do."""
-    return (
-        any(preparation.get(name) for name in SWITCHES)
-        or "usual_noise" in preparation
-        or preparation.get("dead_value") is not None
-    )
+    if any(np.any(preparation.get(name)) for name in (*SWITCHES, "fixed_pattern")):
+        return True
+    return "usual_noise" in preparation or preparation.get("dead_value") is not None
 
 
 def fitted_settings(stage: Stage, values: Mapping[str, Any]) -> dict[str, str]:
@@ -40,25 +36,24 @@ def fitted_settings(stage: Stage, values: Mapping[str, Any]) -> dict[str, str]:
         names["picture"] = "sensor.background"
     elif isinstance(stage, Background):
         names["noise"] = f"sensor.noise_{'power' if values['sensor.kind'] == 'radar' else 'sigma'}"
-        names |= {} if _is_registered(values) else {"level": "sensor.background"}
+        names["level"] = _PATTERN if _is_registered(values) else "sensor.background"
     return names
 
 
 def stages_of(values: Mapping[str, Any], psf_cells: list[float]) -> list[Stage]:
     """Return the stages of some settings, by "section.key". Those that are absent are left to fit."""
-    stages: list[Stage] = []
-    if is_registered := _is_registered(values):
+    stages: list[Stage] = [DeadCells()] * ("preparation.dead_value" in values)
+    if _is_registered(values):
         stages.append(Registration(shifts=bool(values.get("sensor.background_tracking"))))
     mask = read_array("sensor.mask", values.get("sensor.mask"))
     stages.append(
         Background(
-            level=0.0 if is_registered else None,
             dark=values.get("sensor.dark", False),
             mask=None if mask is None else np.asarray(mask, bool),
             psf_cells=psf_cells,
         )
     )
-    stages += [Bodies(psf_cells=psf_cells)] * bool(values.get("preparation.bodies"))
+    stages += [Bodies(psf_cells=psf_cells, every=values.get("preparation.every_body", False))] * bool(values.get("preparation.bodies"))
     stages += [Whitening(psf_cells=psf_cells)] * bool(values.get("preparation.whitening"))
     if "preparation.local_level" in values:
         follow = "local" if values["preparation.local_level"] else "nothing"

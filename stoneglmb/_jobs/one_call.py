@@ -23,6 +23,7 @@ def track(
     smooth: bool = False,
     lag: int | None = None,
     moving_only: bool = False,
+    marks: Any = None,
     checkpoint: PathLike | None = None,
     checkpoint_every: int | None = None,
     **file_options: Any,
@@ -51,8 +52,13 @@ def track(
     lag : int, optional
         Smooth with only this many later scans, in bounded memory.
     moving_only : bool
-        Leave out the tracks that never move by more than the point spread, such as stars and
-        stuck particles. They are still followed, so they do not disturb the others.
+        Take what stands still, such as stars and stuck particles, for background, and leave out
+        any track that never moves by more than the point spread.
+    marks : path, table or mapping, optional
+        A few rough positions of targets, with the columns ``scan``, ``track`` and the coordinates
+        as the result's table names them, or as napari and TrackMate save points. They show what a
+        target looks like and how fast it goes. They need not cover every target, and are never
+        copied to the result.
     checkpoint : path, optional
         Save the run here as it goes, and resume from here if the file exists.
     checkpoint_every : int, optional
@@ -75,6 +81,7 @@ def track(
         smooth=smooth,
         lag=lag,
         moving_only=moving_only,
+        marks=marks,
         checkpoint=checkpoint,
         checkpoint_every=checkpoint_every,
         file_options=file_options,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._config import Config, build
+from .._config.fitted import checksum
 from .._files import Recording, read_recording
 from .prepared import PreparedFrames
 
@@ -30,7 +30,7 @@ class Origin:
             source = os.path.abspath(source)
         if not isinstance(options.get("time"), (str, type(None))):
             options = {**options, "time": np.array(options["time"])}  # which can be pickled
-        return cls(source, options, _checksum(recording))
+        return cls(source, options, checksum(recording))
 
     def prepared(self, config: Config, time: np.ndarray, source: Any) -> tuple[Recording, Any]:
         """Return the recording after the tracker's stages, and its model. `source` overrides."""
@@ -44,7 +44,7 @@ class Origin:
             if isinstance(source, str) and not os.path.exists(source):
                 raise FileNotFoundError(f"{source} is gone; give its new place as source=")
         recording = read_recording(source, **self.options)
-        if len(recording) != len(time) or self.checksum not in (None, _checksum(recording)):
+        if len(recording) != len(time) or self.checksum not in (None, checksum(recording)):
             raise ValueError(
                 f"the frames of {recording.name} are not the ones that were tracked; "
                 "give those as source="
@@ -59,7 +59,3 @@ class Origin:
     def __getstate__(self) -> dict[str, Any]:
         # Frames would make a pickle thousands of times larger, and some cannot be pickled at all.
         return {**vars(self), "source": self.source if isinstance(self.source, str) else None}
-
-
-def _checksum(recording: Recording) -> int:
-    return zlib.crc32(np.nan_to_num(recording.frames[0]).astype("<f8").tobytes())

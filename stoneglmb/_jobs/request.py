@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._config import Config, load_config, preset, with_file_options
+from .._config import Config, fitted, load_config, preset, with_file_options
 from .._files.options import checked_options
 from .._learning import Purpose
 from .output import PathLike
@@ -78,6 +78,7 @@ class Request:
             f"{section}.{key}": _plain(value, digest=True)
             for section, values in sections.items()
             for key, value in values.items()
+            if f"{section}.{key}" != fitted.FILE  # the checkpoint holds the maps
         }
         choices = {
             name: _plain(getattr(self, name)) for name in ("preset", "seed", "particles", "lag")

@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from stonesoup.types.track import Track
 
-from .._config import Config, dump_config
+from .._config import Config
 from .._files import Recording
 from .._files.stored import optional_import
 from .drawn import drawn_rows
 from .origin import Origin
-from .output import PathLike, replacing
+from .output import Drafts, PathLike, replacing
 from .protection import check_output
 from .rows import tracks_of
+from .settings_file import draft_config
 from .summary import html_summary
 from .tables import Columns
 
@@ -91,11 +92,14 @@ class Result:
             self._columns.write_csv(file, self._rows, layout)
 
     def save_config(self, path: PathLike) -> None:
-        """Write every setting that was used as YAML, to edit and give back as `config`."""
+        """Write every setting that was used as YAML, to edit and give back as `config`.
+
+        What was found for each cell goes beside it, in a file whose name ends in ``.fitted.npz``.
+        """
         check_output(path)
-        text = dump_config(self._config)
-        with replacing(path) as draft:
-            draft.write_text(text, encoding="utf-8")
+        with Drafts() as drafts:
+            draft_config(drafts, self._config, path)
+            drafts.commit()
 
     def plot(
         self,

@@ -22,6 +22,7 @@ from .protection import ANIMATION_MARK, check_output
 from .request import Request
 from .rows import RowLog
 from .run import Run
+from .settings_file import draft_config
 
 ANIMATIONS = (".gif", ".mp4")
 _CSV_SECONDS = 0.1  # rows are formatted in batches, but never so late that Ctrl-C has to wait
@@ -48,6 +49,8 @@ class FileJob:
         paths = (self.out, self.plot, self.save_config, self.request.checkpoint)
         out, plot, config, checkpoint = (os.path.abspath(path) if path else None for path in paths)
         request = replace(self.request, checkpoint=checkpoint)
+        if isinstance(request.marks, str):
+            request = replace(request, marks=os.path.abspath(request.marks))
         return FileJob(os.path.abspath(self.source), request, out, plot, config, self.layout)
 
 
@@ -88,7 +91,8 @@ def track_to_files(
     ):
         report = Report(0, len(run.recording), run.resume(), assumed=run.assumed)
         started(report)
-        config = dump_config(run.config) if job.save_config else ""
+        if job.save_config:
+            dump_config(run.config)  # it may refuse, and should do so before the work
         # Ctrl-C before whole trajectories are smoothed falls back on the filter's rows.
         logs = {run.output, run.filtered} if job.request.lag is None else {run.output}
         # Which tracks stay, and their order for napari, is known only at the end.
@@ -117,8 +121,7 @@ def track_to_files(
             except KeyboardInterrupt:  # the tracks are still worth keeping
                 report.interrupted = True
         if job.save_config:
-            with drafts.of(job.save_config) as draft:
-                draft.write_text(config, encoding="utf-8")
+            draft_config(drafts, run.config, job.save_config)
         if job.out and report.scans:
             with drafts.of(job.out) as draft, draft.open("wb") as file:
                 if job.layout == "napari":

@@ -40,6 +40,13 @@ def scales_of(draft: Draft) -> Scales:
     return Scales(sensor["psf_sigma"].get(along, 1.0), draft.pace, fastest, False)
 
 
+def start(draft: Draft, in_view: float) -> None:
+    """Give motion, births and deaths their bold values, for so many clear targets `in_view`."""
+    draft.update(bold_motion(draft, scales_of(draft)) | bold_lives(draft, in_view))
+    if "birth.velocity_sigma" in draft.given:
+        draft.update({"birth.speeds": None})
+
+
 def bold_motion(draft: Draft, scales: Scales) -> Settings:
     """Return a mixture that holds steady, agile and diffusing targets, fast or slow."""
     speed = max(

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .._assessing.trials import Trial
+from .._config import fitted
 from .._config.config import Config
 from .._files import Recording
 from . import bold, estimates, false_tracks, sensors, words
@@ -33,6 +34,7 @@ def complete(
 
     While the filter is run to learn them, `progress` is told the work done and the whole.
     """
+    config = fitted.with_maps(config, recording, is_live=purpose.is_live)
     draft, meter = Draft(config, recording, purpose), Meter(progress)
     sensors.settle_kind(draft)
     sample = Sample(recording, draft["sensor.kind"], sensors.is_coherent(draft))
@@ -48,7 +50,7 @@ def complete(
         sensors.settle_state(draft)
     false_tracks.settle(scene, trials)
     meter.close()
-    return draft.config(), words.lines(draft, trials, rounds)
+    return fitted.noting_the_recording(draft.config(), recording), words.lines(draft, trials, rounds)
 
 
 def _settle_point_spread(scene: Scene) -> bool:
@@ -74,9 +76,15 @@ def _settle_point_spread(scene: Scene) -> bool:
         return False
     places, cells = spots.places[chosen], spots.cells[chosen]
     found, clarity = measured_widths(frames, widths, places, cells, np.arange(len(chosen)))
-    if not len(found := found[clarity > CLEAR * deviation]):  # the centre of a ring is no spot
+    if not (seen := clarity > CLEAR * deviation).any():  # the centre of a ring is no spot
         return True
-    found = np.quantile(found, 0.5 if draft.is_radar else NARROW, axis=0)
+    if draft.is_radar:  # speckle makes a weak echo's peak narrow
+        seen &= clarity >= np.median(clarity[seen])
+    # Noise alone would lower the quantile by half a standard error.
+    errors = (deviation / clarity[seen, None]) ** (0.5 if draft.is_radar else 1)
+    found = np.quantile(found[seen] * (1 + errors / 2), NARROW, axis=0)
+    if draft.get("preparation.bodies"):  # the narrowest may be their fragments
+        found = np.maximum(found, widths)
     if draft.is_radar or found.max() < _WIDEST:
         draft.update({"sensor.psf_sigma": draft.widths(found)})
     return True
@@ -84,22 +92,29 @@ def _settle_point_spread(scene: Scene) -> bool:
 
 def _start(scene: Scene, learns: bool) -> None:
     """Settle all that is still open with bold values."""
-    draft, scales = scene.draft, bold.scales_of(scene.draft)
+    draft = scene.draft
     if learns and draft["sensor.kind"] != "network":
         draft.update({f"sensor.{name}": value for name, value in bold.ROOM_FOR_ERROR.items()})
     if draft.is_radar:
         draft.settle("sensor.swerling", int(learns))
     elif draft["sensor.kind"] == "image":
-        draft.settle(
-            "sensor.dark",
-            bool(scene.spots) and scene.spots[-1].lasting.sum() > scene.spots[1].lasting.sum(),
-        )
-    motion = bold.bold_motion(draft, scales)
-    draft.update(motion | bold.bold_lives(draft, scene.in_view))
-    if "birth.velocity_sigma" in draft.given:
-        draft.update({"birth.speeds": None})
+        draft.settle("sensor.dark", lambda: _clear_sign(scene) < 0)
+    bold.start(draft, scene.in_view)
     if scene.frames:
         scene.limit()
+
+
+def _clear_sign(scene: Scene) -> int:
+    """Return the sign whose lasting spots have far more contrast than the other's, or else zero."""
+    energies = {1: 0.0, -1: 0.0}
+    for sign, spots in scene.spots.items():
+        frames = scene.preparer.subtracted()
+        places, cells = spots.places[spots.lasting], spots.cells[spots.lasting].round().astype(int)
+        for place in np.unique(places) if len(places) > len(frames) / 5 else ():
+            values = frames[place].values
+            at = cells[places == place].clip(0, np.subtract(values.shape, 1))
+            energies[sign] += np.nansum(values[tuple(at.T)] ** 2)
+    return int(energies[1] > 3 * energies[-1]) - int(energies[-1] > 3 * energies[1])
 
 
 def _best_start(scene: Scene, is_measured: bool) -> list[Trial]:
@@ -107,6 +122,7 @@ def _best_start(scene: Scene, is_measured: bool) -> list[Trial]:
     draft, tried = scene.draft, []
     if draft["sensor.kind"] != "image":
         return scene.trials()
+    is_signed = "sensor.dark" in draft.given or _clear_sign(scene)
     for width in _WIDTHS[: 1 if is_measured else None]:
         if tried:
             if max(each[0] for each in tried) > 2:
@@ -114,7 +130,7 @@ def _best_start(scene: Scene, is_measured: bool) -> list[Trial]:
             draft.update({"sensor.psf_sigma": draft.widths([width] * len(draft.psf_cells))})
             scene.prepare()
             _start(scene, True)
-        for dark in [draft["sensor.dark"]] if "sensor.dark" in draft.given else [False, True]:
+        for dark in [draft["sensor.dark"]] if is_signed else [False, True]:
             draft.update({"sensor.dark": dark})
             draft.update(bold.bold_lives(draft, scene.in_view))
             trials = scene.trials()

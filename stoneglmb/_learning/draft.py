@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._config import fitted
 from .._config.building import cell_sizes, psf_cells
 from .._config.config import Config
 from .._files import Recording
@@ -23,6 +24,7 @@ class Purpose(NamedTuple):
     moving_only: bool = False
     marks: Any = None
     threads: int = 1
+    is_live: bool = False  # whether the recording is the start of a stream
 
 
 class Draft:
@@ -34,6 +36,7 @@ class Draft:
     def __init__(self, config: Config, recording: Recording, purpose: Purpose) -> None:
         self.recording, self.purpose = recording, purpose
         self.values, self.given = config.values, set(config.values)
+        self._maps = set(fitted.maps_of(config))  # they are kept, but were not the user's
         self.notes: list[str] = []
 
     def __getitem__(self, name: str) -> Any:
@@ -55,7 +58,7 @@ class Draft:
 
     def config(self) -> Config:
         """Return what is settled so far."""
-        return Config.of(self.values, self.values.keys() - self.given)
+        return Config.of(self.values, self.values.keys() - self.given | self._maps)
 
     @property
     def is_stated(self) -> bool:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
+from scipy.spatial import cKDTree
 
 from .._assessing.trials import Path, Trial
 from .._base.declaring import replaced
@@ -22,6 +24,7 @@ SURE = 8.0
 _BLINKING = np.r_[0, np.geomspace(0.01, 0.7, 20)]
 _BLINKING_NATS = 4.0  # that blinking must earn, since it makes neighbours costly to weigh
 _MOST_STEPS = 100
+_BESIDE = 5.0  # widths of the point spread
 
 
 def sure(trial: Trial) -> Trial:
@@ -101,6 +104,20 @@ def blips(trial: Trial, steps: np.ndarray, cells: np.ndarray, frame_size: int) -
         gaps = (cells[steps == step, None] - layout.grid.stored_cells(means)) / layout.psf_cells
         count -= int((np.linalg.norm(gaps, axis=2).min(axis=1) < HALO_WIDTHS).sum())
     return min(2 * (count + 1) / (frame_size * len(trial.steps)), 0.01)
+
+
+def are_twinned(trials: Sequence[Trial]) -> bool:
+    """Say whether many paths keep beside another, as those on the parts of one body do."""
+    twinned = rows = 0
+    for trial in trials:
+        layout, meetings = trial.tracker.updater.measurement_model._layout, Counter()
+        for _, owners, means in rows_by_step(trial.paths):
+            places = layout.grid.stored_cells(means) / layout.psf_cells
+            meetings.update(map(tuple, owners[cKDTree(places).query_pairs(_BESIDE, output_type="ndarray")]))
+        lengths = np.array([len(path.steps) for path in trial.paths], int)
+        twins = {each for pair, n in meetings.items() if n > 0.7 * lengths[[*pair]].min() + 1 for each in pair}
+        twinned, rows = twinned + lengths[[*twins]].sum(), rows + lengths.sum()
+    return twinned > rows / 3
 
 
 def doppler_bin_size(trials: Sequence[Trial]) -> float | None:

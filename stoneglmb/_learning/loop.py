@@ -16,6 +16,7 @@ MOST_ROUNDS = 4
 # A setting holds if it has changed by less than this factor. Those that are not named only weigh
 # the paths, and do not change which are found.
 _TOLERANCES = {
+    "preparation.every_body": 2.0,
     "sensor.psf_sigma": 1.2,
     "sensor.doppler_bin_size": 1.2,
     "birth.velocity_sigma": 2.0,
@@ -57,7 +58,7 @@ def _holds(before: Any, after: Any, tolerance: float) -> bool:
     old, new = (
         np.array(list(v.values()) if isinstance(v, Mapping) else v) for v in (before, after)
     )
-    return bool(np.abs(np.log(np.abs(new / old))).max() < math.log(tolerance))
+    return bool(np.abs(np.log(np.abs(1.0 * new / old))).max() < math.log(tolerance))
 
 
 class Meter:

@@ -27,6 +27,7 @@ _AGILE = _STEADY[-1] * 3.0 ** np.arange(1, 7)
 _DIFFUSING = 0.003 * 3.0 ** np.arange(8)
 _USUAL = 1  # the rung of a target that has not been seen
 _MODE_NATS = 5.0  # that another mode must earn
+_BURSTS = 4.0  # a path's noise is its mean over time, and a target turns for a part of that
 _LEAST_SHARE, _SWITCHES_PER_SCAN = 0.2, 0.02
 _MOST_PATHS, _MOST_ROWS = 60, 100
 
@@ -96,7 +97,7 @@ def learned_motion(trials: Sequence[Trial], scales: Scales, template: Wandering)
     _, owners = _mixed(logs[:, list(used.values())])
     found["motion.process_noise"] = noises[rungs[0]]
     if "turning" in used:
-        found["motion.turning_noise"] = noises[used["turning"]]
+        found["motion.turning_noise"] = _BURSTS * noises[used["turning"]]
     if "diffusing" in used:
         found["motion.diffusion"] = diffusions[used["diffusing"] - len(noises)]
     if len(used) > 1:

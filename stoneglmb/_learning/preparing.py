@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._base import robust
-from .._config.stages import fitted_settings, stages_of
-from ..preparation import Background, Bodies, Frame, LocalLevel, Registration, Stage, Whitening
-from ..preparation._chain import prepare, stacked
+from .._config.stages import fitted_settings, is_staged, stages_of
+from ..preparation import Background, Bodies, DeadCells, Frame, LocalLevel, Registration, Stage, Whitening
+from ..preparation._chain import prepare, stacked, unmasked
 from ..preparation._filters import blurred, matched, scores
 from ..preparation._noise_law import fit_noise_law, noise_only
 from .draft import Draft
@@ -37,9 +37,14 @@ class Preparer:
             return self._subtracted[1]
         if draft.is_stated:
             draft.settle("preparation.running_rate", 0.0)
-        elif self._subtracted is None:
-            self._choose_registration()
-        frames = self._fitted(Background, self._fitted(Registration, self._sample.frames))
+        else:
+            draft.settle("preparation.dead_value", None)
+        alive = self._fitted(DeadCells, self._sample.frames)
+        if self._subtracted is None and not draft.is_stated:
+            self._choose_registration(alive)
+        if _is_registered_to_a_given_scene(draft):
+            draft.settle("preparation.fixed_pattern", 0.0)
+        frames = self._fitted(Background, self._fitted(Registration, alive))
         self._subtracted = draft.psf_cells, [frame.detected() for frame in frames]
         return self._subtracted[1]
 
@@ -76,7 +81,7 @@ class Preparer:
             return frames
         names = fitted_settings(own[0], values)
         for name in set(names.values()) - draft.given - _fixed(draft):
-            values.pop(name, None)
+            values[name] = None
         values["sensor.dark"] = False
         (stage,) = (
             each for each in stages_of(values, draft.psf_cells.tolist()) if type(each) is kind
@@ -112,9 +117,9 @@ class Preparer:
             return _STANDING_BODY
         return _STANDING_ECHO if "range" in draft.recording.axes else _STANDING_SOURCE
 
-    def _choose_registration(self) -> None:
+    def _choose_registration(self, frames: list[Frame]) -> None:
         """Follow the scene's exposure, or its place too, if that leaves less of it."""
-        draft, frames = self._draft, self._sample.frames
+        draft = self._draft
         if "sensor.background" in draft.given or (frames[0].power and not frames[0].is_complex):
             return
         box = (...,) if frames[0].power else self._sample.box(_TRIED_CELLS)
@@ -138,15 +143,21 @@ class Preparer:
         draft.update({name: name == chosen for name in ways})
 
     def _settle_law(self, frames: list[Frame]) -> None:
-        law = fit_noise_law(noise_only(np.stack([frame.standardised() for frame in frames])))
+        law = fit_noise_law(noise_only(np.stack([*map(unmasked, frames)])))
         self._draft.update({"sensor.pulses": law.pulses, "sensor.clutter_shape": law.clutter_shape})
         correlation = _correlation(frames, self._draft.psf_cells, lasting=False)
         self._draft.update({"sensor.correlation": correlation})
 
 
+def _is_registered_to_a_given_scene(draft: Draft) -> bool:
+    is_given = "sensor.background" in draft.given or draft.is_stated
+    return is_given and bool(draft.get("sensor.background_tracking")) and not is_staged(draft.config()["preparation"])
+
+
 def _fixed(draft: Draft) -> set[str]:
     """Return the settings that were settled to keep a stage from fitting them."""
     fixed = {"preparation.running_rate"} if draft.is_stated else set()
+    fixed |= {"preparation.fixed_pattern"} if _is_registered_to_a_given_scene(draft) else set()
     given_noise = {"sensor.noise_sigma", "sensor.noise_power"} & draft.given
     return fixed | ({"preparation.usual_noise"} if given_noise else set())
 
@@ -174,7 +185,7 @@ def _usual_size(residuals: np.ndarray) -> float:
 
 def _correlation(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
     """Return how many times too sure the evidence would be if cells and scans were independent."""
-    cells = np.stack([frame.standardised() for frame in frames[:64]])
+    cells = np.stack([*map(unmasked, frames[:64])])
     if frames[0].power:
         cells = noise_only(cells)
         centre, spread = robust.centre_and_spread(cells)

@@ -64,7 +64,9 @@ class Scene:
         signs = (1,) if draft.is_radar else (1, -1)
         self.spots = {sign: clear_spots(frames, draft.psf_cells, deviation, sign) for sign in signs}
         # The local level is raised round a bright target, so its strength is taken without that.
-        few = (Frame(each.values, power=each.power) for each in frames[:: len(frames) // 40 + 1])
+        few = frames[:: len(frames) // 40 + 1]
+        if not (draft.is_radar and draft.get("preparation.bodies")):  # whose mask adds to the values
+            few = [Frame(each.values, power=each.power) for each in few]
         strongest = max(np.nanmax(np.abs(scores(each, draft.psf_cells)), initial=1) for each in few)
         draft.update(bold.bold_strengths(draft, float(strongest) / deviation))
         self.frames = frames
@@ -144,6 +146,12 @@ class Scene:
         )
         if not self.spots:
             return
+        if "preparation.every_body" not in draft.values and estimates.are_twinned(trials):
+            draft.update({"preparation.every_body": True})
+            self.prepare()
+            self.limit()
+            if draft["preparation.bodies"]:  # then these paths were of parts, and say little
+                return bold.start(draft, self.in_view)
         swerlings = (1, 0) if draft.is_radar and "sensor.swerling" not in draft.given else ()
         draft.update(estimates.echoes(trials, swerlings))
         if size % 2:
@@ -157,7 +165,7 @@ class Scene:
     def _widths_along(self, trials: list[Trial]) -> np.ndarray | None:
         """Return the point spread that the paths show, if it is open and they show it well."""
         rows, count = [], 0
-        if "sensor.psf_sigma" in self.draft.given:
+        if "sensor.psf_sigma" in self.draft.given or self.draft.get("preparation.bodies"):
             return None
         for piece, trial in zip(self.pieces, trials, strict=True):
             grid = trial.tracker.updater.measurement_model._layout.grid

@@ -79,8 +79,7 @@ def measured_widths(
     sides = np.sqrt(
         np.prod((stacks[:, 1:] / stacks[:, :1]).clip(1e-3).reshape(-1, 2, axes), axis=1)
     )
-    # Linear interpolation blurs too, by a sixth of a cell's square on average.
-    variances = -0.5 * steps**2 / np.log(sides.clip(max=0.98)) - smoothing**2 - 1 / 6
+    variances = -0.5 * steps**2 / np.log(sides.clip(max=0.98)) - smoothing**2
     found = np.sqrt(order * variances.clip(0)).clip(_NARROWEST)
     return found, np.abs(stacks[:, 0]) / np.sqrt(counts.clip(1))
 

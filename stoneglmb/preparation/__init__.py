@@ -8,6 +8,7 @@ one part of a frame, or in one scan, costs sensitivity only there. The usual ord
 from ._background import Background
 from ._bodies import Bodies
 from ._chain import Frame, Stage, fit, prepare
+from ._dead import DeadCells
 from ._level import LocalLevel
 from ._limiter import Limiter
 from ._registration import Registration
@@ -16,6 +17,7 @@ from ._whitening import Whitening
 __all__ = [
     "Background",
     "Bodies",
+    "DeadCells",
     "Frame",
     "Limiter",
     "LocalLevel",

@@ -17,7 +17,7 @@ from ._chain import HOME, Frame, Memory, Stage, fitted, prepare, stacked
 from ._filters import widths_of
 from ._floor import noise_floor
 from ._lasting import fit_lasting, remember
-from ._maps import denoised, without_spots
+from ._maps import denoised, under_lingering, without_spots
 from ._scenery import is_blank
 
 # A pixel this many deviations from its median may be a target's, and has no say in the mean.
@@ -54,11 +54,6 @@ class Background(Caching, Stage):
     skip_blank: bool = Property(
         default=True, doc="Take a frame whose cells are all alike, such as a black one, as missing."
     )
-    dead: float | None = Property(
-        default=None,
-        doc="A value that marks a cell as missing, such as the zeros outside a sonar's fan. It is "
-        "fitted if some cells always hold one whole number, and the others hardly ever do.",
-    )
     rate: float | None = Property(
         default=None, doc="The weight of the latest scan in the running average; 0 turns it off."
     )
@@ -83,9 +78,6 @@ class Background(Caching, Stage):
         values = stacked([each for each in frames if not self._is_blank(each)] or frames)
         if self.mask is not None:
             values = np.where(self.mask, values, np.float32("nan"))
-        stage = replaced(stage, dead=_dead_value(values) if self.dead is None else self.dead)
-        if stage.dead is not None:
-            values = np.where(values == stage.dead, np.float32("nan"), values)
         if first.is_complex:
             level = _complex_scene(values) if self.level is None else self.level
             stage = replaced(stage, level=level, noise=1.0)
@@ -112,8 +104,6 @@ class Background(Caching, Stage):
             return replace(
                 frame, values=np.full(values.shape, np.nan, np.result_type(values, "f4"))
             )
-        if self.dead is not None:
-            values = np.where(values == self.dead, np.float32("nan"), values)
         if frame.is_complex:
             values = ((values - level) * gain).astype(np.complex64)
         elif frame.power and level.any():
@@ -150,16 +140,6 @@ class Background(Caching, Stage):
         return {}
 
 
-def _dead_value(values: np.ndarray) -> int | None:
-    """Return the value of the cells that never change, if it is theirs alone."""
-    is_constant = (values == values[0]).all(axis=0)
-    if len(values) < 4 or not 0 < is_constant.mean() < 0.95:
-        return None
-    value = round(float(np.median(values[0][is_constant].real).clip(-1e15, 1e15)))
-    shares = np.mean(values[0][is_constant] == value), np.mean(values[:, ~is_constant] == value)
-    return value if shares[0] > 0.5 and shares[1] < 0.01 else None
-
-
 def _complex_scene(samples: np.ndarray) -> np.ndarray:
     """Return each cell's mean where it is more than chance, and zero elsewhere."""
     mean = robust.mean(samples.real, 0) + 1j * robust.mean(samples.imag, 0)
@@ -187,6 +167,10 @@ def _scene(
     usual = usual or 1.0
     if level is None:
         own = 1.4826 * robust.quantile(np.abs(rest), 0.5)
+        ground, lingers = under_lingering(values, median, usual)
+        if lingers.any():
+            median, own = np.where(lingers, ground, median), np.where(lingers, 0, own)
+            rest = values - median
         rest[np.abs(rest) > _OUTLIER * np.fmax(own, usual)] = np.nan
         halves = (median + robust.mean(rest[start::2], 0) for start in range(2))
         level = denoised(*halves) if len(values) > 1 else np.median(robust.some(median))

@@ -29,6 +29,9 @@ _LEAST_AREA = 2.5
 _LEAST_WIDTH = 1.2
 # Its patches are averaged over scans at this rate, which steadies their centres, and down to this.
 _FORGETTING, _FORGOTTEN = 0.4, 0.02
+# A body's skirt is too faint to be outlined, but would add up to a track. It is taken to reach out
+# by this share of the body's own depth.
+_SKIRT = 0.5
 _DRAWN = 10.0  # the deviations of the spot that stands for a body
 _MASKED = 1e3  # the noise of its other cells
 
@@ -39,6 +42,7 @@ class _Body(NamedTuple):
     centre: np.ndarray
     noise: float  # there, and negative for a dark body
     width: float  # over that of a point
+    peak: float
 
 
 @public(positional=0, home=HOME)
@@ -60,6 +64,10 @@ class Bodies(Stage):
         "is fitted.",
     )
 
+    every: bool = Property(
+        default=False, doc="Redraw every clear patch of an image, however small, as for a radar."
+    )
+
     def fit(self, frames: Sequence[Frame]) -> Bodies:
         """Return the stage with its `usual` variance."""
         if self.usual is not None:
@@ -77,10 +85,11 @@ class Bodies(Stage):
         if not (bodies := list(self._found(frame, memory))):
             return frame
         for body in bodies:
-            covered[body.box][body.patch] = 1
+            _cover(covered, body)
+        bodies = _without_rims(bodies, shape)
         widths = widths / (2**0.5 if frame.power else 1)
-        covered = np.minimum(3 * dilated(covered, widths, 3), 1)
         centres, sigmas = [body.centre for body in bodies], np.tile(widths, (len(bodies), 1))
+        covered = np.minimum(3 * dilated(covered, widths, 3), 1)
         height = _DRAWN * (1 + 2 * frame.power) / np.sqrt(np.prod(np.sqrt(np.pi) * widths))
         spots = painted(shape, centres, sigmas, [height * body.noise for body in bodies])
         hidden = covered * (painted(shape, centres, sigmas, np.ones(len(bodies))) < 0.02)
@@ -95,6 +104,8 @@ class Bodies(Stage):
         found = [[body.width for body in self._found(frame, {})] for frame in frames]
         if sum(map(bool, found)) < 2:
             return False
+        if self.every:
+            return 2 * sum(map(bool, found)) > len(found)
         return not frames[0].power or bool(np.median(np.concatenate(found)) > _LEAST_WIDTH)
 
     def _found(self, frame: Frame, memory: Memory) -> Iterator[_Body]:
@@ -103,15 +114,15 @@ class Bodies(Stage):
         noise = np.broadcast_to(np.sqrt(np.float32(fitted(self.usual, self, "usual"))), shape)
         if frame.power:
             return _echoes(frame, widths, noise, memory)
-        return _silhouettes(np.nan_to_num(matched(frame.values, widths)), widths, noise)
+        return _silhouettes(np.nan_to_num(matched(frame.values, widths)), widths, noise, 0 if self.every else _LEAST_AREA)
 
 
-def _silhouettes(sums: np.ndarray, widths: np.ndarray, noise: np.ndarray) -> Iterator[_Body]:
+def _silhouettes(sums: np.ndarray, widths: np.ndarray, noise: np.ndarray, least: float) -> Iterator[_Body]:
     point = _area_of_a_point(2**0.5 * widths, _CORE, sums.shape)
     for sign in (1, -1):
         patches = ndimage.label(sign * sums > _OUTLINE * noise)[0]
         for number, box in enumerate(ndimage.find_objects(patches), 1):
-            if patches[box].size < _LEAST_AREA * point:
+            if patches[box].size < least * point:
                 continue
             patch = patches[box] == number
             heights = sign * sums[box] * patch
@@ -119,10 +130,10 @@ def _silhouettes(sums: np.ndarray, widths: np.ndarray, noise: np.ndarray) -> Ite
                 continue
             cores, count = ndimage.label(heights > _CORE * heights.max())
             area = np.bincount(cores.ravel())[1:].max() / point
-            for core in range(1, count + 1) if area > _LEAST_AREA else ():
+            for core in range(1, count + 1) if area > least else ():
                 centre = _centre((heights - _CORE * heights.max()) * (cores == core), box)
                 level = sign * float(noise[tuple(centre.astype(int))])
-                yield _Body(box, patch, centre, level, area ** (1 / sums.ndim))
+                yield _Body(box, patch, centre, level, area ** (1 / sums.ndim), heights.max())
 
 
 def _echoes(frame: Frame, widths: np.ndarray, noise: np.ndarray, memory: Memory) -> Iterator[_Body]:
@@ -138,7 +149,28 @@ def _echoes(frame: Frame, widths: np.ndarray, noise: np.ndarray, memory: Memory)
             patch = whole & (sums[box] > 1)
             area = patch.sum() / _area_of_a_point(widths, 1 / peak, sums.shape)
             centre, unit = _centre(outline[box] * whole, box), level * float(noise.flat[0])
-            yield _Body(box, patch, centre, unit, area ** (1 / sums.ndim))
+            yield _Body(box, patch, centre, unit, area ** (1 / sums.ndim), peak)
+
+
+def _without_rims(bodies: list[_Body], shape: tuple[int, ...]) -> list[_Body]:
+    """Leave out each body that touches a stronger one of the other sign, as its rim or its ghost."""
+    if len({body.noise > 0 for body in bodies}) < 2:
+        return bodies
+    taken, kept = np.zeros((2, *shape), np.float32), []
+    for body in sorted(bodies, key=lambda body: -body.peak):
+        wide = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in body.box)
+        if not taken[int(body.noise < 0)][wide].any():
+            taken[int(body.noise > 0)][body.box] = 1
+            kept.append(body)
+    return kept
+
+
+def _cover(covered: np.ndarray, body: _Body) -> None:
+    """Mark the cells of a body and its skirt."""
+    reach = _SKIRT * ndimage.distance_transform_edt(np.pad(body.patch, 1)).max()
+    wide = tuple(slice(max(part.start - int(reach), 0), part.stop + int(reach)) for part in body.box)
+    pads = [(a.start - b.start, n - a.stop + b.start) for a, b, n in zip(body.box, wide, covered[wide].shape, strict=True)]
+    covered[wide][ndimage.distance_transform_edt(~np.pad(body.patch, pads)) <= reach] = 1
 
 
 def _centre(weights: np.ndarray, box: tuple[slice, ...]) -> np.ndarray:

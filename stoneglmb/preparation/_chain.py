@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 from stonesoup.base import Base
 
 Memory = dict[str, np.ndarray]
 HOME = "stoneglmb.preparation"
+_MASKED = 30.0  # the noise from which a cell is taken to hold nothing of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +164,15 @@ def stacked(frames: Sequence[Frame]) -> np.ndarray:
     """Return the frames' values as one array of floats."""
     values = np.stack([frame.values for frame in frames])
     return values.astype(np.result_type(values, np.float32), copy=False)
+
+
+def unmasked(frame: Frame) -> np.ndarray:
+    """Return a frame's standardised cells for a fit, with NaN where a stage has masked them."""
+    if frame.noise is None:
+        return frame.standardised()
+    masked = np.broadcast_to(frame.noise > _MASKED, frame.values.shape)
+    near = ndimage.maximum_filter(masked, 9)  # that takes in a spot that stands for a body
+    return np.where(near, np.float32("nan"), frame.standardised())
 
 
 def fitted(value: object, stage: Stage, name: str) -> np.ndarray:

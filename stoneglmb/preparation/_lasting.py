@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._base import robust
-from ._filters import Widths, blurred, cells_under, matched
+from ._filters import Widths, blurred, cells_under, dilated, matched
 from ._maps import believed
 
 RATES = (1.0, 0.3, 0.1, 0.03)
@@ -13,7 +13,8 @@ RATES = (1.0, 0.3, 0.1, 0.03)
 _LONGEST_STEP = 4.0
 # An image's share is pooled over this many widths of the point spread.
 _POOLED = 6.0
-# The average must take this share from the noise somewhere, or it is not worth a slow target's loss.
+# The average must take this share from the noise of a radar's cell, or of a tenth of an image,
+# or it is not worth a slow target's loss.
 _WORTHWHILE = 0.1
 
 
@@ -36,7 +37,8 @@ def fit_lasting(
             averages[scan] = remember(averages[scan - 1], frames[scan - 1], each)
         regress = _by_cell if frames.dtype.kind == "c" else _by_place
         share, explained = regress(frames[1:], averages[1:], widths)
-        fits.append((-np.log1p(-explained.clip(0, 0.99)).mean(), explained.max(), each, share))
+        most = explained.max() if frames.dtype.kind == "c" else np.quantile(explained, 0.9)
+        fits.append((-np.log1p(-explained.clip(0, 0.99)).mean(), most, each, share))
     _, most, best, share = max(fits, key=lambda fit: fit[0], default=(0, 0, 0.0, 0.0))
     return (best, share) if rate or most > _WORTHWHILE else (0.0, 0.0)
 
@@ -58,9 +60,13 @@ def _by_place(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.n
     Targets last too, but have one sign. So each sign is taken alone, and the lesser share counts.
     """
     now, before = (np.nan_to_num([matched(f, widths) for f in each]) for each in (now, before))
-    centre = np.median(now, axis=0)  # or a standing target would be most of what lasts
-    standing = np.abs(centre) > 3 * robust.spread(now - centre)
-    now, before = now * ~standing, before * ~standing
+    # Where a target stands or lingers, it or its ghost in the background is most of what lasts.
+    low, centre, high = np.quantile(now, [0.1, 0.5, 0.9], axis=0)
+    sides = np.sort([high - centre, centre - low], axis=0)
+    spread = robust.spread(now - centre)
+    standing = (np.abs(centre) > 3 * spread) | (sides[1] > 4 * np.maximum(sides[0], spread))
+    standing = dilated(np.float32(standing), 2 * np.asarray(widths), 3) > 0.3
+    now, before = (now - centre) * ~standing, (before - np.median(before, axis=0)) * ~standing
     around, shares, parts = _POOLED * np.asarray(widths), [], []
     weights = 1 / (1 + (now**2 + before**2) / (9 * blurred((now**2).mean(axis=0), around) + 1e-30))
     samples = len(now) * cells_under(around, centre.shape) / cells_under(widths, centre.shape)
@@ -72,4 +78,5 @@ def _by_place(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.n
         correlation = believed(both / np.sqrt(past) / np.sqrt(present), 4 / np.sqrt(samples / 2))
         shares.append((correlation * np.sqrt(present / past)).clip(0, 1))
         parts.append(correlation.clip(0, 1) ** 2)
-    return np.minimum(*shares), np.minimum(*parts)
+    free = 1 - np.minimum(2 * dilated(np.float32(standing), widths, 3), 1)
+    return np.minimum(*shares) * free, np.minimum(*parts) * free

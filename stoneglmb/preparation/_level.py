@@ -12,7 +12,7 @@ from stonesoup.base import Property
 
 from .._base import robust
 from .._base.declaring import public, replaced
-from ._chain import HOME, Frame, Memory, Stage, fitted, stacked
+from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
 from ._filters import Widths, cells_under, coarse, expanded, matched, widths_of
 from ._maps import believed, denoised
 from ._noise_law import fit_noise_law, noise_only
@@ -63,18 +63,19 @@ class LocalLevel(Stage):
         """Return the stage with its `usual` and `typical` levels, and a radar's `pulses`."""
         stage, first = self, frames[0]
         if first.power:
-            law = fit_noise_law(noise_only(stacked([frame.detected() for frame in frames])))
+            law = fit_noise_law(noise_only(np.stack([*map(unmasked, frames)])))
             usual, pulses = law.mean, self.pulses or law.pulses
         else:
             widths = widths_of(self.psf_cells, first.values.shape)
-            scores = np.stack([matched(frame.standardised(), widths) for frame in frames])
+            scores = np.stack([matched(unmasked(frame), widths) for frame in frames])
             usual, pulses = usual_variance(scores, 2 * widths) if self.usual is None else 1, 1.0
         stage = replaced(stage, usual=usual if self.usual is None else self.usual, pulses=pulses)
         if self.typical is not None:
             return stage
-        few = frames[:: len(frames) // 16 + 1]
+        few = [Frame(unmasked(each), power=first.power) for each in frames[:: len(frames) // 16 + 1]]
         logs = [stage._local(stage._samples(stage._scaled(frame)), first.power)[0] for frame in few]
-        return replaced(stage, typical=float(np.exp(robust.centre_and_spread(np.stack(logs))[0])))
+        centre = np.nan_to_num(robust.centre_and_spread(np.stack(logs))[0])
+        return replaced(stage, typical=float(np.exp(centre)))
 
     def apply(self, frame: Frame, memory: Memory) -> Frame:
         """Return the frame in units of each place's usual noise, with this scan's ``noise``."""

@@ -68,6 +68,28 @@ def _shrunk(values: np.ndarray, noise: np.ndarray, widths: np.ndarray) -> np.nda
     return result + pair[0]
 
 
+def under_lingering(
+    values: np.ndarray, median: np.ndarray, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a picture of the ground, and the cells whose `median` is a target's that lingers.
+
+    Such a cell holds the ground for a part of the time: steadily, and like the calm cells near it.
+    """
+    ordered = np.sort(np.where(np.isnan(values), median, values), axis=0)
+    outer, inner = (round(share * (len(values) - 1)) for share in (0.04, 0.2))
+    is_calm = ordered[-1 - inner] - ordered[inner] < 3 * noise
+    ground, lingers = median, np.zeros(median.shape, bool)
+    if inner <= outer or is_calm.all() or is_calm.mean() < 0.5:
+        return ground, lingers
+    near = ndimage.distance_transform_edt(~is_calm, return_distances=False, return_indices=True)
+    around = blurred(np.float32(median[tuple(near)]), [2.0] * median.ndim)
+    for first, second in (ordered[outer], ordered[inner]), (ordered[-1 - outer], ordered[-1 - inner]):
+        is_ground = np.abs(second - around) < 0.3 * np.abs(median - around) + noise
+        own = is_ground & (np.abs(first - second) < 2 * noise) & (np.abs(second - median) > 3 * noise)
+        ground, lingers = np.where(own, second, ground), lingers | own
+    return ground, lingers
+
+
 def without_spots(
     picture: np.ndarray,
     widths: Widths,
@@ -117,4 +139,7 @@ def _level_spot(
     roughness = np.sqrt((heights[ring] ** 2).sum() / (ring.sum() - len(cell) - 1))
     # One hot pixel is far higher than the mean round it, and no target.
     if height > max(least, _STANDS_OUT * roughness) and heights[inside].max() < 2.5 * height:
-        part[inside] = ground[inside]
+        # Only the spot itself is taken, for any texture round it would be left in every frame.
+        above = ndimage.label(inside & (blurred(np.float32(heights), sigmas / 2) > 0.02 * height))[0]
+        own = inside & (above == above.flat[radii.argmin()])
+        part[own] = ground[own]

@@ -12,7 +12,7 @@ from stonesoup.base import Property
 
 from .._base import robust
 from .._base.declaring import public, replaced
-from ._chain import HOME, Frame, Memory, Stage, fitted
+from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
 from ._filters import blurred, dilated, matched, widths_of
 from ._level import usual_variance
 
@@ -22,6 +22,7 @@ _MOST_FRAMES = 32
 _QUIETEST = 0.1
 # Whitening is used if it takes this share off the noise somewhere, or it is not worth its time.
 _WORTHWHILE = 0.2
+_CLIPPED = 3.0  # times the size that a fiftieth of the pixels pass
 _CLEAR = 6.0  # deviations of the matched filter, from which a spot is left out of the spectrum
 
 
@@ -53,10 +54,10 @@ class Whitening(Stage):
             return replaced(self, share=1.0) if self.share is None else self
         frames = frames[:: (len(frames) - 1) // _MOST_FRAMES + 1]
         widths = widths_of(self.psf_cells, frames[0].values.shape)
-        plain = np.stack([matched(frame.values, widths) for frame in frames])
+        plain = np.stack([matched(unmasked(frame), widths) for frame in frames])
         before = usual_variance(plain, 4 * widths)
         stage = replaced(self, gains=_gains(frames, plain / np.sqrt(before), widths), share=1.0)
-        white = np.stack([matched(stage.apply(frame, {}).values, widths) for frame in frames])
+        white = np.stack([matched(unmasked(stage.apply(frame, {})), widths) for frame in frames])
         ratio = usual_variance(white, 4 * widths) / before
         if np.quantile(ratio, 0.05) > 1 - _WORTHWHILE:
             return replaced(self, gains=1.0, share=0.0)
@@ -71,7 +72,9 @@ class Whitening(Stage):
             return frame
         if gains.shape not in ((), frame.values.shape):
             raise ValueError(f"gains has shape {gains.shape}, and a frame {frame.values.shape}")
-        change = fft.idctn(_spectrum(frame.values) * np.float32(gains - 1), norm="ortho")
+        # A bright target would ring far beyond its halo, and its amplitude needs no filter.
+        most = _CLIPPED * np.quantile(np.r_[np.abs(robust.some(frame.values)), 0], 0.98)
+        change = fft.idctn(_spectrum(frame.values.clip(-most, most)) * np.float32(gains - 1), norm="ortho")
         return replace(frame, values=frame.values + np.float32(share) * change)
 
     def template(self) -> np.ndarray:
