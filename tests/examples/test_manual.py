@@ -12,6 +12,7 @@ import pytest
 
 import stoneglmb
 from stoneglmb._cli import main
+from stoneglmb._config.settings import SECTIONS
 
 ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
@@ -48,7 +49,7 @@ def test_python_blocks_run(page, monkeypatch):
         exec(compile(block, page, "exec"), vars(module))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=name)
 def test_links_lead_to_files(page):
     prose = re.sub(r"^```.*?^```|`[^`]*`|\$[^$]+\$", "", read(page), flags=re.M | re.S)
     targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", prose)
@@ -89,12 +90,19 @@ def test_the_fmcw_example_finds_its_two_walkers():
 
 def test_the_readme_lists_every_page():
     listed = set(re.findall(r"\]\(docs/([\w-]+\.md)", read(README)))
-    assert listed == {page.name for page in PAGES[1:]} - {"index.md"}
+    assert listed == {page.name for page in PAGES[1:]} - {"index.md", "changelog.md"}
 
 
 def test_the_api_page_lists_every_public_name():
     listed = re.findall(r"^\.\. auto\w+:: stoneglmb\.(\w+)$", read(ROOT / "docs/api.md"), re.M)
     assert sorted(listed) == stoneglmb.__all__
+
+
+@pytest.mark.parametrize("section", SECTIONS)
+def test_the_manual_names_every_key_of_a_config(section):
+    pages = ("configuration", "files", "models", "radar")
+    text = "".join(read(ROOT / "docs" / f"{page}.md") for page in pages)
+    assert [key for key in SECTIONS[section] if not re.search(rf"[`.]{key}[`:]", text)] == []
 
 
 def test_the_citation_is_of_this_version():
