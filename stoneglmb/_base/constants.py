@@ -157,7 +157,8 @@ HANDOVER_ODDS = 0.05
 MODE_SPEEDS = 0.7
 # A scan that the model does not fit cannot add more labels than this.
 MOST_MODES_A_SCAN = 1000
-# The grid does not look where a label above this existence has an echo of this share of the faintest.
+# The grid does not look where a label above this existence has an echo of this share of the
+# faintest target's.
 KNOWN_EXISTENCE, KNOWN_LEAK = 0.3, 0.3
 # More views than this are taken for a sensor that moves or turns, which no grid can follow.
 MOST_GRID_VIEWS = 4

@@ -114,9 +114,10 @@ class BirthAnywhere(Base):
     """Poisson birth, uniform over the field of view.
 
     New targets have no label until the data favour them. In images and radar frames, faint ones
-    gather evidence on a grid of position and velocity, over as many scans as they need. Bright ones,
-    and those of other sensors, are labelled at the places that one scan favours. A sensor uses up
-    the undetected targets only where it can see, so they build up where none has lately looked.
+    gather evidence on a grid of position and velocity, over as many scans as they need. Bright
+    ones, and those of other sensors, are labelled at the places that one scan favours. A sensor
+    uses up the undetected targets only where it can see, so they build up where none has lately
+    looked.
 
     Examples
     --------
@@ -146,8 +147,8 @@ class BirthAnywhere(Base):
     )
     grid_bytes: int = Property(
         default=2**27,
-        doc="The most memory for one grid, which an update needs twice. A larger one is made coarser "
-        "or left out, with a warning. With 0 there is none.",
+        doc="The most memory for one grid, which an update needs twice. A larger one is made "
+        "coarser or left out, with a warning. With 0 there is none.",
     )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

@@ -229,7 +229,7 @@ class GLMBTracker(Tracker):
         return position._replace(strengths=position.strengths.after(*labels))
 
     def _false_tracks(self, kind: str) -> tuple[FalseTracks | None, float | None]:
-        """Return the curve of live or of smoothed false tracks, and the strength that is reported."""
+        """Return the curve of live or smoothed false tracks, and the least strength to report."""
         if self.false_track_rate is None:
             return None, None
         rate = number(self.false_track_rate, "false_track_rate", 0, above=True)

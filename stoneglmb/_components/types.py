@@ -66,7 +66,8 @@ class TargetState(GaussianState):
     )
     false_track_rate: float | None = Property(
         default=None,
-        doc="If the tracker has such a rate, the false tracks a second that are as strong as this one.",
+        doc="If the tracker has such a rate, the false tracks a second that are as strong as "
+        "this one.",
     )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

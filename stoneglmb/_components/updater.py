@@ -25,7 +25,7 @@ TOLERATED_LOSS = 0.1
 
 
 class CapWarning(UserWarning):
-    """A cap has dropped real probability, or the search for faint targets is less deep than asked."""
+    """A cap has dropped real probability, or faint targets are sought less deeply than asked."""
 
     __module__ = "stoneglmb"
 

@@ -23,7 +23,7 @@ FALSE_PER_BIRTH = 0.3
 
 @dataclass(frozen=True, eq=False)
 class FalseTracks:
-    """A curve of the rate against strength. Its logarithm is linear between and beyond its points."""
+    """The rate against strength. Its logarithm is linear between and beyond the given points."""
 
     strengths: np.ndarray  # ascending
     log_rates: np.ndarray  # descending; per second
@@ -38,7 +38,8 @@ class FalseTracks:
             sound = False
         if not (sound and rates[-1] > 0 and np.isfinite([strengths, rates]).all()):
             raise ValueError(
-                "must be two or more [strength, rate] pairs, with rising strengths and falling rates"
+                "must be two or more [strength, rate] pairs, "
+                "with rising strengths and falling rates"
             )
         return cls(strengths, np.log(rates))
 

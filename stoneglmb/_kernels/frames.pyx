@@ -130,5 +130,6 @@ def painted(shape, centres, sigmas, heights):
                 for j in range(<int>factors[2].size()):
                     height = peaks[spot] * factors[0][h] * factors[1][i] * factors[2][j]
                     for k in range(<int>factors[3].size()):
-                        out[low[0] + h, low[1] + i, low[2] + j, low[3] + k] += height * factors[3][k]
+                        out[low[0] + h, low[1] + i, low[2] + j, low[3] + k] += (
+                            height * factors[3][k])
     return frame

@@ -132,7 +132,8 @@ cdef class PatternEvaluator(Evaluator):
             self.read(array_of(&cluster, j, PIXELS), array_of(&cluster, j, RESPONSE), &windows[j])
             peaks[j] = self.paint(scratch, &beside, targets[j], particle)
             for i in range(cluster.count):
-                self.add_overlap(array_of(&cluster, i, TEMPLATES + j), &windows[i], scratch, &beside)
+                self.add_overlap(array_of(&cluster, i, TEMPLATES + j), &windows[i], scratch,
+                                 &beside)
                 self.add_overlap(array_of(&cluster, i, SHARE), &windows[i], NULL, &beside)
         for c in range(<int>term.companions.size()):
             if not summed >> c & 1:

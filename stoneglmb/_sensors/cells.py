@@ -30,7 +30,7 @@ EXTENT_DRIFT = 0.03
 
 
 class Ready(Frame):
-    """A frame that has passed its model's own stages too, for runs that weigh it again and again."""
+    """A frame that has passed its model's own stages too, for runs that weigh it many times."""
 
 
 class CellModel(Likelihood):

@@ -181,7 +181,7 @@ class Grid:
     def template(
         self, place: np.ndarray, body: np.ndarray, skirt: float = 0.0, skirt_width: float = 1.0
     ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-        """Return the cells that an echo at a `place` lights, as an index, and its amplitude response there."""
+        """Return an index of the cells that an echo at a `place` lights, and its amplitudes."""
         cells, response = [], np.ones(())
         for axis, value, size in zip(self.axes, place, body, strict=True):
             squares = axis.offsets(value, size) ** 2

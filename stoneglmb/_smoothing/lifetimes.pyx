@@ -105,7 +105,7 @@ cdef int cut_path(Chain chain, int row) except -1 nogil:
 
 
 cdef void note_cuts(Rows* r, Fate* fates, int count, int start, int stop) noexcept nogil:
-    """Let the new ends stand for the births and the deaths beyond them, so that no odds are lost."""
+    """Let the new ends stand for the births and the deaths beyond them, so no odds are lost."""
     cdef Fate* first = fates + start
     cdef Fate* last = fates + stop - 1
     cdef double dying
@@ -160,7 +160,8 @@ cdef double lost_to_stiffness(Rows* r, Fate* fates, int count) noexcept nogil:
     """Return the nats that a path's evidence lacks because its sites are sharper than its scans.
 
     Under a faint target, noise curves nearly half of the ratios upwards, which no site may. With k
-    times the true curvature, each degree of freedom that the scans fix loses (log k + 1 / k - 1) / 2.
+    times the true curvature, each degree of freedom that the scans fix loses
+    (log k + 1 / k - 1) / 2.
     """
     cdef double freedom = 0, excess = 0, kept
     cdef int i, a, row

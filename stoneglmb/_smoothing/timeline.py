@@ -147,7 +147,7 @@ class Timeline:
         return before, propagated(back, covariances + noises, np.zeros(noises.shape))
 
     def steadiest_mode(self) -> int | None:
-        """Return the linear mode with the least noise that can be run backwards, if there is one."""
+        """Return the linear mode with the least noise that can be run backwards, if any."""
         usable = ~self._curved.any(axis=1) & (np.abs(np.linalg.det(self._matrices)) > 1e-9).all(
             axis=1
         )

@@ -1,8 +1,8 @@
 """Stages that turn raw frames into what a likelihood assumes: targets in even, white noise.
 
 Each stage is fitted once to a sample of frames, and then applied frame by frame. What happens in
-one part of a frame, or in one scan, costs sensitivity only there. The usual order is `Registration`,
-`Background`, `Bodies`, `Whitening`, `LocalLevel` and `Limiter`.
+one part of a frame, or in one scan, costs sensitivity only there. The usual order is
+`Registration`, `Background`, `Bodies`, `Whitening`, `LocalLevel` and `Limiter`.
 """
 
 from ._background import Background

@@ -31,8 +31,8 @@ class Background(Caching, Stage):
     """Subtracts the scene with no target, and divides by the usual noise.
 
     The scene is static. With a `rate`, a running average of what is left is subtracted too, but
-    only where the noise lasts from scan to scan: drifting cloud, swaying clutter or a warming sensor.
-    Whatever is None is found by `fit`.
+    only where the noise lasts from scan to scan: drifting cloud, swaying clutter or a warming
+    sensor. Whatever is None is found by `fit`.
 
     See Also
     --------

@@ -58,7 +58,7 @@ class Frame:
         return self.values.dtype.kind == "c"
 
     def standardised(self) -> np.ndarray:
-        """Return each cell over its own noise: of variance one in an image, of mean one in power."""
+        """Return each cell over its noise: of variance one in an image, of mean one in power."""
         values = self.detected().values
         if self.noise is None:
             return values

@@ -27,7 +27,7 @@ def widths_of(given: Any, shape: tuple[int, ...], name: str = "psf_cells") -> np
 
 @functools.lru_cache(maxsize=256)
 def _gaussian(size: int, width: float, norm: int, stride: int = 1, reach: float = 3) -> AxisMatrix:
-    """Return a row for every `stride` cells. Its sum, energy or peak is one, by `norm` 1, 2 or 0."""
+    """Return a row every `stride` cells. Its sum, energy or peak is one, by `norm` 1, 2 or 0."""
     half = min(int(reach * width + 0.5), size - 1)
     cells = np.arange(0, size + stride - 1, stride).clip(max=size - 1)[:, None]
     steps = np.arange(-half, half + 1)

@@ -9,11 +9,11 @@ from ._filters import Widths, blurred, cells_under, matched
 from ._maps import believed
 
 RATES = (1.0, 0.3, 0.1, 0.03)
-# An image's average moves by at most this many deviations a scan, so a bright target leaves no trail.
+# An image's average moves by at most this many deviations a scan, so bright targets leave no trail.
 _LONGEST_STEP = 4.0
 # An image's share is pooled over this many widths of the point spread.
 _POOLED = 6.0
-# The average must take this share from the noise somewhere, or it is not worth a slow target's loss.
+# The average must take this share from the noise somewhere, to be worth a slow target's loss.
 _WORTHWHILE = 0.1
 
 

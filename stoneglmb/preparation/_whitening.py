@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from stonesoup.base import Property
 
-from .._base import robust
 from .._base.declaring import public, replaced
 from ._chain import HOME, Frame, Memory, Stage, fitted
 from ._filters import blurred, dilated, matched, widths_of

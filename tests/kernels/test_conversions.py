@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stoneglmb._kernels.frames import in_noise_units, with_padding
+from stoneglmb._kernels.frames import in_noise_units, padded_pair
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float32, np.float64])
@@ -36,9 +36,9 @@ def test_threads_share_a_large_frame_and_each_finds_huge_cells(place):
 
 def test_any_view_of_a_frame_is_padded_with_zeros():
     frame = in_noise_units(np.arange(1.0, 13).reshape(3, 4), 0, np.array(1.0))
-    assert np.shares_memory(with_padding(frame), frame)
+    assert np.shares_memory(padded_pair(frame, None)[0], frame)
     for view in (frame, frame[::-1], frame[:2], frame[1:], frame.T, frame.astype(float)):
-        cells = with_padding(view)
+        cells, _ = padded_pair(view, None)
         np.testing.assert_array_equal(cells[: view.size], view.ravel())
         assert cells.size > view.size + 64
         assert not cells[view.size :].any()

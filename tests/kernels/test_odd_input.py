@@ -114,14 +114,12 @@ def odd_evaluator(odd):
         steadiness=odd.pick([0, 0.5, 1]),
         beating=odd.pick([True, False]),
         fluctuation=odd.pick([0, 0, 1e-3, 1]),
-        unseen=odd.pick([0, 0.1]),
-        clutter=odd.pick([0, 0, 1e-3]),
-        unrest=odd.pick([0, 0.1]),
-        unrest_sigma=(2.0,) * len(axes),
+        blinking=odd.pick([0, 0.1]),
         extent=odd.pick([(), (), (30.0,) * len(axes)]),
     )
     frame = odd.array(*(len(axis.centres) for axis in axes), high=9).clip(0, 1e12)
-    return CellEvaluator(frame, axes, echo, POSE)
+    response = odd.pick([None, odd.array(*frame.shape or (1,)).clip(0, 1e3)])
+    return CellEvaluator(frame, axes, echo, POSE, response)
 
 
 @settings(seeded, max_examples=600)

@@ -137,6 +137,6 @@ def test_the_kernel_checks_shapes_and_takes_far_targets():
     with pytest.raises(ValueError, match="differ in shape"):
         PatternEvaluator(np.zeros((40, 32)), grid.axes, grid.tables, echo)
     with pytest.raises(ValueError, match="differ in shape"):
-        PatternEvaluator(np.zeros((32, 40)), grid.axes, grid.tables[:1], echo)
+        PatternEvaluator(np.zeros((32, 40)), grid.axes, grid.tables[:, :1], echo)
     far = np.array([[[1e14, 0, -1e14, 0], [4e8, 0, -4e8, 0]]])
     assert model.log_ratio(np.ones((32, 40)), far) == 0

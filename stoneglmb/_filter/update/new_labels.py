@@ -21,7 +21,8 @@ def with_new_labels(
 ) -> tuple[Belief, float]:
     """Note where a scan looked, and add its new labels to a working copy.
 
-    `shares` are the parts of each kind of birth that grids do not hold. Also returns the log evidence of the targets that get no label.
+    `shares` are the parts of each kind of birth that grids do not hold. Also returns the log
+    evidence of the targets that get no label.
     """
     visit = belief.coverage.visit(observation.view or EVERYWHERE, belief.scan, belief.time)
     missed, prior = getattr(observation, "missed", None), belief

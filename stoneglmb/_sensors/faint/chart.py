@@ -24,7 +24,7 @@ class Chart:
 
     @classmethod
     def of(cls, layout: Layout, matrix: np.ndarray) -> Chart | None:
-        """Return the chart for targets that move by a `matrix`, or None if a cell is no one place."""
+        """Return the chart for motion by a `matrix`, or None if a cell is not one fixed place."""
         grid, pose = layout.grid, layout.grid.pose
         if pose is not None:
             kinds = [axis.coordinate for axis in grid.axes]

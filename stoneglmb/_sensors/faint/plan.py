@@ -197,7 +197,7 @@ def _planned(
     course: _Course,
     straight: float,
 ) -> Plan | None:
-    """Lay a grid whose velocities part by one node in `straight` seconds; None if it is too large."""
+    """Lay a grid whose velocities part by one node in `straight` seconds, or None if too large."""
     axes, k = chart.axes, len(chart.moving)
     sigmas = layout.psf_cells[list(chart.moving)] * layout.steps[list(chart.moving)]
     spans, slots = np.array([axis.span for axis in axes]), _SLOTS[k]
@@ -325,7 +325,7 @@ def _born(
     units: np.ndarray,
     speeds: tuple | None,
 ) -> np.ndarray:
-    """Return the prior's share (sheets, bands) in each sheet, where a tick is `units` (bands, k)."""
+    """Return each sheet's share (sheets, bands) of the prior. A tick is `units` (bands, k)."""
     low, high = (((ticks[:, None] + h) * units - means) / (spreads + 1e-300) for h in (-0.5, 0.5))
     born = (special.ndtr(high) - special.ndtr(low)).prod(axis=2)
     return born if speeds is None else born / (born.sum(axis=0) + 1e-300)

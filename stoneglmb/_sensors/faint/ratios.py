@@ -1,6 +1,7 @@
 """A faint target's likelihood ratio at every node of a grid, from one matched filter.
 
-Each cell gives a score y, whose mean is zero in noise and grows with a faint echo. For a template h,
+Each cell gives a score y, whose mean is zero in noise and grows with a faint echo. With the
+template h,
 
     L = exp(t Σ h y - Σ K(t h)),
 
