@@ -1,4 +1,6 @@
-"""Gain, blinking, clutter, unrest and extent: against a NumPy twin, and against exact integrals."""
+"""Gain, blinking, clutter, unrest and extent, against brute-force sums and integrals."""
+
+import itertools
 
 import numpy as np
 import pytest
@@ -8,198 +10,190 @@ import stoneglmb as sg
 
 PIXELS = {"y": np.arange(21.0), "x": np.arange(26.0)}
 CELLS = {"range": np.arange(21.0), "range_rate": np.arange(26.0)}
-WIDTHS = np.array([1.2, 1.6])
-GRID = np.stack(np.meshgrid(*PIXELS.values(), indexing="ij"))
+WIDTHS, EXTENT = np.array([1.2, 1.6]), np.array([0.5, 3])
+GRID = np.stack(np.meshgrid(*PIXELS.values(), indexing="ij"), axis=-1)
+TRUTH = np.array([[10, 11], [11, 14], [8, 12.5]])
+KINDS = ["image", "psf", "radar"]
 
 
-class Twin:
-    """The likelihood of a frame on `GRID`, written cell by cell from its definition."""
-
-    def __init__(self, frame, radar, snr_db, **options):
-        self.z, self.radar, self.power = frame, radar, 10 ** (snr_db / 10)
-        self.shape = {0: np.inf, 1: 1, 3: 2}[options.get("swerling", 0)]
-        if "fluctuation" in options:
-            self.shape = options["fluctuation"] ** -2
-        self.blinking, self.clutter = options.get("blinking", 0), options.get("clutter_density", 0)
-        self.unrest, self.extent = options.get("unrest", 0), np.array(options.get("extent", (0, 0)))
-
-    def distances(self, target):
-        widths = np.hypot(WIDTHS, target[2] * self.extent)
-        return (GRID - target[:2, None, None]) / widths[:, None, None], widths
-
-    def echo(self, target):
-        t = self.distances(target)[0]
-        reach = np.sqrt(np.log(max(self.power / (0.06 if self.radar else 0.03), 20)))
-        power = self.power * np.exp(-(t**2).sum(0)) * (np.abs(t) <= reach).all(0)
-        return power if self.radar else np.sqrt(power)
-
-    def law(self, z, signal):
-        if not self.radar:
-            return (signal * (z - signal / 2)).sum()
-        x = 2 * np.sqrt(z * signal)
-        return (np.log(special.i0e(x)) + x - signal).sum()
-
-    def likeliest(self, score, information):
-        pull = score - self.shape
-        return (pull + np.sqrt(pull**2 + 4 * self.shape * information)) / (2 * information)
-
-    def newton(self, gain, ratio, bend, total):
-        for _ in range(3):
-            pull, last = total * ratio / np.sqrt(1 + bend * gain), gain
-            curvature = pull * bend / (1 + bend * gain) / 2 + 1e-12
-            gain = self.likeliest(pull - total + curvature * gain, curvature)
-        return last, curvature
-
-    def own_gains(self, echoes, h, y):
-        """Several companions are each fitted first, one after another."""
-        gains, w = np.ones(len(echoes)), 1 / (1 + 2 * self.radar * max(h @ y / h.sum(), 0))
-        if self.shape < np.inf and echoes.any(axis=1).sum() > 1:
-            for place, echo in 8 * list(enumerate(echoes)):
-                rest = y - gains @ echoes + gains[place] * echo
-                gains[place] = self.likeliest(w * echo @ rest, w * echo @ echo)
-        return gains
-
-    def conditional(self, target, companions):
-        own = self.echo(target)
-        lit = (own > 0) & ~np.isnan(self.z)
-        h, z, k = own[lit], self.z[lit], self.shape
-        y, others = (
-            z - self.radar,
-            np.reshape([self.echo(e)[lit] for e in companions], (-1, len(h))),
-        )
-        c = self.own_gains(others, h, y) @ others
-        height = (own**3).sum() / (own**2).sum()
-        level = max(h @ y / (h @ h), 0) * height
-        w = 1 / (1 + 2 * level * self.radar + 0.003 * level**2 * (self.clutter > 0))
-        gain = before = after = 1.0
-        slope = occam = prior = 0.0
-        if k < np.inf and c.any():
-            before = self.likeliest(w * c @ y, w * c @ c)
-            slope = w * h @ c / (w * c @ c + k / before**2)
-        score, information = w * h @ (y - before * c), w * h @ (h - slope * c)
-        if k < np.inf:
-            if c.any():
-                after = self.likeliest(
-                    w * c @ (y - self.likeliest(score, information) * h), w * c @ c
-                )
-            gain = self.likeliest(w * h @ (y - after * c), w * h @ h)
-            curvature = information
-            if self.radar:
-                noise = 1 + 2 * after * (h @ c) / (h @ h) * height
-                ratio = max(1 + h @ (y - after * c) / (h.sum() * noise), 0)
-                bend, total = (1 + ratio) * (h @ h) / (h.sum() * noise), h.sum()
-                gain, curvature = self.newton(gain, ratio, bend, total * w * (1 + 2 * level))
-                curvature *= information / (w * h @ h)
-            narrowing = 1 / (1 + curvature * gain**2 / k)
-            occam = (
-                k * (np.log(gain) - gain + 1)
-                + np.log(narrowing) / 2
-                - (1 - narrowing) ** 3 / 12 / k
-            )
-            prior = k * (np.log(after / before) - after + before)
-        log = self.law(z, gain * h + after * c) - self.law(z, before * c) + prior
-        if self.clutter:
-            best = max(score / information, 0)
-            gained = (best - gain) * (score - information * (best + gain) / 2)
-            residual = y - (before - slope * best) * c - best * h
-            blip = gained + self.blip(target, lit, h, residual, best, w, best * information**0.5)
-            bounded = log - np.logaddexp(0, log + blip)
-            if c.any():
-                alike = (h @ c / np.sqrt((h @ h) * (c @ c))) ** (1 / 8 if self.radar else 1)
-                clear = max(h @ y, 0) ** 2 / (h @ h) * (1 / (1 + level / 4) if self.radar else w)
-                shared = np.clip((alike - 0.1) / 0.3, 0, 1) / (
-                    1 + np.exp(-clear / 2) / self.clutter
-                )
-                followed, gained = w * (1 + 2 * level * self.radar), max(log, 0)
-                charged = max(gain * (score - gain * information / 2), 0) if self.radar else np.inf
-                tail = 2 * np.log1p(min(followed * gained, charged) / 2)
-                bounded = min(bounded, log + shared * (tail - gained))
-            log = bounded
-        seen = (1 - self.blinking) * (1 - self.clutter * np.prod(2.5 * WIDTHS))
-        log = np.logaddexp(np.log(1 - seen + 1e-300), np.log(seen) + log + occam)
-        return self.masked(log, target, companions, min(gain, 1) ** (1 if self.radar else 2))
-
-    def blip(self, target, lit, h, residual, best, w, strength):
-        t, widths = self.distances(target)
-        t, slope = t[:, lit], best * (1 + self.radar)
-        directions = [(each, ((each * h) ** 2).sum() - (each @ h**2) ** 2 / (h @ h)) for each in t]
-        if self.extent.any():
-            shares = self.extent**2 / (self.extent**2 + WIDTHS**2)
-            directions.append((shares @ t**2, 2 * shares**2 @ (t**2 @ h**2) ** 2 / (h @ h)))
-        volume = self.clutter * 5 / (5 + strength) ** 2 * (2 * np.pi) ** 1.5 * widths.prod()
-        shift = 0
-        for along, spread in directions:
-            volume /= np.sqrt(1 + w * slope**2 * spread)
-            shift += (w * slope * (along * h) @ residual) ** 2 / (1 + w * slope**2 * spread)
-        return np.log(volume) + (4 + len(directions)) / 2 * np.log1p(shift / 4)
-
-    def masked(self, log, target, companions, share):
-        unrest = 0
-        for each in companions:
-            reach = np.hypot(3 * WIDTHS, 2 * each[2] * self.extent)
-            unrest += self.unrest * np.exp(-0.5 * (((each - target)[:2] / reach) ** 2).sum())
-        masked = np.clip((unrest / share - 0.25) / 0.75, 0, 1)
-        return (1 - masked) * log - 0.1 * masked
-
-    def log_ratio(self, targets):
-        return sum(self.conditional(each, targets[:place]) for place, each in enumerate(targets))
+def spot(offsets, widths=WIDTHS):
+    return np.exp(-0.5 * ((offsets / widths) ** 2).sum(axis=-1))
 
 
-def model_of(radar, snr_db, **options):
-    if radar:
-        return sg.RadarModel(CELLS, WIDTHS, snr_db=snr_db, overlap="power", **options)
-    return sg.ImageModel(PIXELS, WIDTHS, snr_db=snr_db, mapping=(1, 0), **options)
+def comet(offsets):
+    """A point spread that is no product along the axes. Its peak is at no offset."""
+    return (spot(offsets) + 0.4 * spot(offsets - [2.5, 3], 1)) / (1 + 0.4 * np.exp(-7.625))
 
 
-TERMS = [
-    {"fluctuation": 0.3},
-    {"blinking": 0.2},
-    {"clutter_density": 1e-3},
-    {"unrest": 0.6},
-    {"extent": (0.5, 3)},
-]
-TERMS.append({key: value for term in TERMS[:4] for key, value in term.items()})
-TERMS.append(TERMS[-1] | TERMS[4])
+def model_of(kind, snr_db, **options):
+    if kind == "radar":
+        return sg.RadarModel(CELLS, WIDTHS, snr_db=snr_db, **{"overlap": "power", **options})
+    if kind == "image":
+        return sg.ImageModel(PIXELS, WIDTHS, snr_db=snr_db, mapping=(1, 0), **options)
+    psf = comet(np.moveaxis(np.mgrid[-14:15, -14:15] / 2, 0, -1))
+    return sg.ImageModel(
+        PIXELS, psf=psf, psf_oversampling=2, snr_db=snr_db, mapping=(1, 0), **options
+    )
+
+
+def echo_of(kind, target, snr_db):
+    """An image's signal, or a radar's power. A Gaussian ends where it is far below the noise."""
+    offsets, power = GRID - target[:2], 10 ** (snr_db / 10)
+    if kind == "psf":
+        return power**0.5 * comet(offsets)
+    widths = np.hypot(WIDTHS, target[2] * EXTENT / 3) if len(target) > 2 else WIDTHS
+    reach = np.sqrt(np.log(max(power / (0.06 if kind == "radar" else 0.03), 20)))
+    echo = power**0.5 * spot(offsets, widths) * (np.abs(offsets) <= reach * widths).all(axis=-1)
+    return echo**2 if kind == "radar" else echo
+
+
+def textbook(kind, frame, echoes, gains):
+    """The log ratios (n,) for `gains` (n, k) of some `echoes` (k, cells), from the cells' laws."""
+    if kind != "radar":
+        return gains @ (echoes @ frame) - 0.5 * ((gains @ (echoes @ echoes.T)) * gains).sum(axis=1)
+    signal = gains @ echoes
+    x = 2 * np.sqrt(frame * signal)
+    return (np.log(special.i0e(x)) + x - signal).sum(axis=1)
+
+
+def brute_force(kind, frame, targets, snr_db, blinking=0, shape=None, nodes=40):
+    """Sum over the subsets that shine, and integrate over gains with gamma densities."""
+    echoes = np.array([echo_of(kind, target, snr_db) for target in targets])
+    lit = echoes.any(axis=0) & ~np.isnan(frame)
+    gains, weights = np.ones(1), np.ones(1)
+    if shape:  # Gauss and Legendre, in the root of the gain
+        roots, weights = special.roots_sh_legendre(nodes)
+        law = stats.gamma(shape, scale=1 / shape)
+        gains = law.isf(1e-9) * roots**2
+        weights = weights * law.pdf(gains) * 2 * gains / roots
+    gains, weights = np.r_[0, gains], np.r_[blinking, (1 - blinking) * weights]
+    every = np.indices([len(gains)] * len(targets)).reshape(len(targets), -1).T
+    logs = textbook(kind, frame[lit], echoes[:, lit], gains[every])
+    return special.logsumexp(logs, b=weights[every].prod(axis=1))
+
+
+def errors_of(kind, size, snr_db, options, frames, nodes=40, missing=0):
+    """Against brute force. Every other frame lacks one of the targets."""
+    rng, model, errors = np.random.default_rng(size), model_of(kind, snr_db, **options), []
+    shape = {0: None, 1: 1, 3: 2}[options.get("swerling", 0)]
+    shape = options["fluctuation"] ** -2 if "fluctuation" in options else shape
+    for number in range(frames):
+        frame = model.simulate(TRUTH[: size - number % 2], rng)
+        frame[rng.random(frame.shape) < missing] = np.nan
+        targets = TRUTH[:size] + rng.uniform(-0.4, 0.4, (size, 2))
+        exact = brute_force(kind, frame, targets, snr_db, options.get("blinking", 0), shape, nodes)
+        errors.append(model.log_ratio(frame, [targets])[0] - exact)
+    return np.array(errors)
 
 
 @pytest.mark.usefixtures("variant")
-@pytest.mark.parametrize("radar", [False, True])
-@pytest.mark.parametrize("options", TERMS, ids=lambda terms: "+".join(terms))
-def test_each_term_equals_its_twin(options, radar):
-    rng, options = np.random.default_rng(3), dict(options)
-    if radar and options.pop("fluctuation", 0):
-        options["swerling"] = 3
-    truth = np.array([[10, 11, 0.5], [11, 15, 0.3], [8, 12, 0.1]])
+@pytest.mark.parametrize("size", [1, 2, 3])
+@pytest.mark.parametrize("blinking", [0, 0.2])
+@pytest.mark.parametrize("kind", KINDS)
+def test_steady_echoes_give_the_textbook_ratio_summed_over_those_that_shine(kind, blinking, size):
     # The plain image has its own loop, which a missing pixel turns off.
-    for size, snr_db, missing in (1, 3, 0), (1, 20, 0), (2, 14, 0), (3, 10, 0), (2, 14, 0.1):
-        model = model_of(radar, snr_db, **options)
-        frame = model.simulate(truth[:size, :2], rng)
-        frame[rng.random(frame.shape) < missing] = np.nan
-        sets = truth[:size] + rng.uniform(-1, 1, (9, size, 3)) * [0.6, 0.6, 0.1]
-        twin = Twin(frame, radar, snr_db, **options)
-        found = model.log_ratio(frame, (sets * [1, 1, 3])[..., : 2 + ("extent" in options)])
-        # Float32, and polynomials good to 1e-4 in each of up to a few hundred cells.
-        np.testing.assert_allclose(found, list(map(twin.log_ratio, sets)), rtol=3e-4, atol=0.01)
+    for snr_db, missing in (3, 0), (10, 0), (10, 0.1):
+        errors = errors_of(kind, size, snr_db, {"blinking": blinking}, 4, missing=missing)
+        # Float32 and polynomials; a measured point spread is also interpolated between its tables.
+        assert np.abs(errors).max() < (0.15 if kind == "psf" else 0.01)
 
 
-@pytest.mark.parametrize("snr_db", [0, 7, 15, 30])
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize("size", [1, 2, 3])
+@pytest.mark.parametrize("options", [{"fluctuation": 0.4}, {"fluctuation": 0.9, "blinking": 0.2}])
+@pytest.mark.parametrize("kind", ["image", "psf"])
+def test_an_images_gains_are_integrated_out_together(kind, options, size):
+    for snr_db in (3, 10, 18)[: 2 + (size < 3)]:
+        errors = errors_of(kind, size, snr_db, options, 4, nodes=(400, 250, 56)[size - 1])
+        # Laplace's method is wrong by Stirling's 1 / (12 k) for each gain of shape k, here 0.07.
+        assert np.abs(errors).max() < 0.1 * size
+        assert np.sqrt(np.mean(errors**2)) < 0.05 * size or options["fluctuation"] > 0.4
+
+
+@pytest.mark.parametrize("options", [{"swerling": 1}, {"swerling": 3, "blinking": 0.2}])
 @pytest.mark.parametrize(
-    ("radar", "options"),
-    [(True, {"swerling": 1}), (True, {"swerling": 3}), (False, {"fluctuation": 0.4})],
+    ("size", "snr_db", "frames", "nodes"),
+    [
+        *[(1, snr_db, 12, 600) for snr_db in (0, 7, 15, 30)],
+        *[(2, snr_db, 6, nodes) for snr_db, nodes in ((5, 40), (12, 60), (25, 130))],
+        (3, 7, 2, 24),
+    ],
 )
-def test_one_gain_for_the_whole_echo_is_near_the_exact_integral(radar, options, snr_db):
-    rng, target, errors = np.random.default_rng(0), np.array([10.3, 11.6, 0]), []
-    model, gains = model_of(radar, snr_db, **options), np.geomspace(1e-5, 20, 1500)
-    for _ in range(12):
-        twin = Twin(model.simulate([target[:2]], rng), radar, snr_db, **options)
-        echo = twin.echo(target)
-        logs = [twin.law(twin.z[echo > 0], gain * echo[echo > 0]) for gain in gains]
-        weights = stats.gamma.pdf(gains, twin.shape, scale=1 / twin.shape) * np.gradient(gains)
-        errors.append(
-            model.log_ratio(twin.z, [[target[:2]]])[0] - special.logsumexp(logs, b=weights)
-        )
-    # Least squares is 3/4 efficient for a bright echo's power, which loses chi-squared / 6 nats.
-    assert np.sqrt(np.mean(np.square(errors))) < (0.45 if radar else 0.05)
+def test_a_radars_gains_are_integrated_out_together(variant, options, size, snr_db, frames, nodes):
+    errors = errors_of("radar", size, snr_db, options, frames, nodes)
+    # As above, with a skew from the cells' own law. A quadratic trusted too far is off by hundreds.
+    assert np.sqrt(np.mean(errors**2)) < 0.2 * size
+
+
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize("kind", ["image", "radar"])
+def test_bodies_widen_their_echoes(kind):
+    rng, model = np.random.default_rng(0), model_of(kind, 10, extent=EXTENT, blinking=0.2)
+    frame = model.simulate(TRUTH, rng, extent=[1.5, 1, 0.3])
+    sets = np.c_[TRUTH, [1.5, 1, 0.3]] + rng.uniform(-0.3, 0.3, (9, 3, 3))
+    exact = [brute_force(kind, frame, each, 10, blinking=0.2) for each in sets]
+    np.testing.assert_allclose(model.log_ratio(frame, sets), exact, rtol=3e-4, atol=0.01)
+
+
+ROOM = {"blinking": 0.1, "clutter_density": 1e-3, "unrest": 0.3}
+IMAGE_TERMS = [
+    {"fluctuation": 0.3},
+    {"fluctuation": 0.5, "mismatch": 0.05},
+    {"fluctuation": 0.3, "mismatch": 0.02, "correlation": 2, "extent": (0.5, 2), **ROOM},
+]
+RADAR_TERMS = [
+    {"swerling": 1},
+    {"swerling": 1, "overlap": "random_phase", "blinking": 0.1},
+    {"swerling": 3, "pulses": 4, "psf_skirt": (0.05, 2), "overlap": "random_phase"},
+    {"swerling": 1, "clutter_shape": 4, "blinking": 0.1},
+    {"swerling": 2, "pulses": 3, "mismatch": 0.1, "correlation": 2, "extent": (0.5, 2), **ROOM},
+]
+
+
+@pytest.mark.usefixtures("variant")
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        *itertools.product(KINDS, [{name: value} for name, value in ROOM.items()]),
+        *itertools.product(["image", "psf"], IMAGE_TERMS),
+        *itertools.product(["radar"], RADAR_TERMS),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "+".join(each),
+)
+def test_the_order_of_the_targets_does_not_matter(kind, options):
+    rng, model = np.random.default_rng(0), model_of(kind, (0, 30), **options)
+    for size in 2, 2, 2, 3, 3, 3, 4, 5, 7:
+        places, levels = rng.normal([10, 12], 2.5, (size, 2)), rng.uniform(3, 28, size)
+        frame = model.simulate(places[1:], rng, snr_db=levels[1:])
+        bodies = rng.uniform(0, 1, (size, int("extent" in options)))
+        targets = np.c_[places + rng.normal(0, 0.2, places.shape), bodies, levels]
+        ratios = model.log_ratio(frame, [rng.permutation(targets) for _ in range(12)])
+        assert np.ptp(ratios) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("image", {}),
+        ("image", {"fluctuation": 0.3}),
+        ("psf", {}),
+        ("radar", {}),
+        ("radar", {"swerling": 1}),
+        ("radar", {"swerling": 1, "pulses": 8}),
+    ],
+    ids=str,
+)
+def test_one_bright_peak_is_as_likely_a_blip_as_their_density_says(kind, options):
+    """The ratio, summed over places and averaged over the SNR's prior, is one over that density."""
+    rng, plain = np.random.default_rng(0), model_of(kind, (6, 30), **options)
+    model = model_of(kind, (6, 30), clutter_density=1e-4, **options)
+    states = np.mgrid[8:12:0.25, 10:14:0.25, 6.5:30].reshape(3, -1).T[:, None]
+    for snr_db in 18, 27:
+        frames = [plain.simulate([[10.1, 11.7]], rng, snr_db=snr_db) for _ in range(7)]
+        logs = [special.logsumexp(model.log_ratio(frame, states)) for frame in frames]
+        # A limit only approximates the sum over blips, to a factor of four. Without one, these
+        # peaks earn from thirty to thousands of nats.
+        assert np.median(logs) + np.log(0.25**2 / 24) == pytest.approx(np.log(1e4), abs=1.4)
 
 
 @pytest.mark.parametrize("radar", [False, True])
@@ -207,12 +201,25 @@ def test_one_scan_cannot_prove_a_target_in_clutter(radar):
     """Averaged over the frame, the ratio is at most about one over the expected number of blips."""
     density, places = 1e-4, np.mgrid[8:12:0.02, 10:14:0.02].reshape(2, -1).T[:, None]
     for snr_db in 15, 30, 50:
-        model = model_of(radar, snr_db, clutter_density=density)
+        model = model_of("radar" if radar else "image", snr_db, clutter_density=density)
         frame = model.simulate([[10.2, 11.7]], 0)
         ratios = np.exp(model.log_ratio(frame, places))
         # Its known strength is worth up to a few hundred more, against a blip's unknown one.
         assert 1 < density * ratios.sum() * 0.02**2 < 10 ** (snr_db / 10) * 30
         assert np.abs(places[ratios.argmax(), 0] - [10.2, 11.7]).max() < 0.3
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_halo_is_no_target_but_an_equal_neighbour_and_a_far_one_are(kind):
+    def earned(place, snr_db, **options):
+        model, states = model_of(kind, (0, 40), **options), np.array([[8, 5, 30], [*place, snr_db]])
+        frame = model.expected(states[:, :2], snr_db=states[:, 2])
+        return model.log_ratio(frame, [states])[0] - model.log_ratio(frame, [states[:1]])[0]
+
+    assert earned([13, 4], 12) > 20
+    assert abs(earned([13, 4], 12, unrest=0.1)) < 1
+    assert earned([13, 4], 30, unrest=0.1) > 500
+    assert earned([16, 21], 12, unrest=0.1) > 20
 
 
 @pytest.mark.parametrize("radar", [False, True])
@@ -226,7 +233,7 @@ def test_the_density_of_an_empty_frame(radar):
             ({"noise_power": 3, "clutter_shape": 5}, stats.betaprime(1, 5, scale=3 * 4)),
         ]
     for options, law in cases:
-        model = model_of(radar, 10, **options)
+        model = model_of("radar" if radar else "image", 10, **options)
         frame = model.simulate([], 0)
         for _ in range(2):
             expected = np.nansum(law.logpdf(frame))
@@ -240,7 +247,7 @@ def test_the_density_of_an_empty_frame(radar):
 )
 def test_a_bad_option_is_named(name, value):
     with pytest.raises(ValueError, match=name):
-        model_of(False, 10, **{name: value})
+        model_of("image", 10, **{name: value})
 
 
 @pytest.mark.parametrize("snr_db", [8, 12, 18, 30])

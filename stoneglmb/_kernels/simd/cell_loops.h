@@ -134,8 +134,7 @@ struct NoLaw {
     ALWAYS_INLINE Vec log_ratio(const Cells&) const { return Vec{}; }
 };
 
-// A block's share of the log ratio at some gains, and the derivatives in its owner's gain. They are
-// those of Gaussian cells with the law's mean and variance (Wedderburn's quasi-likelihood).
+// A block's share of the log ratio at some gains, and the derivatives in its owner's gain.
 template <class Law, bool Lone>
 struct Expansion {
     static constexpr bool LONE = Lone, PLAIN = std::is_same_v<Law, NoLaw>;
@@ -143,7 +142,7 @@ struct Expansion {
     int summed;        // how many of those come first, and are integrated out
     unsigned counted;  // the members whose own blocks count the cells that they light
     Law law;
-    Vec slope, curvature[Lone ? 1 : MAX_SUMMED];
+    Vec total, slope, curvature[Lone ? 1 : MAX_SUMMED];
 
     ALWAYS_INLINE void add(const Cells& cells, const Cell& cell) {
         Vec echoes[MAX_SUMMED], echo = gains[0] * cell.own, squares = echo * echo, elsewhere = {};
@@ -156,14 +155,19 @@ struct Expansion {
         const Vec owned = Lone ? splat(1) : cell.own > 0.f && elsewhere == 0.f ? splat(1) : splat(0);
         law.add(cells, cell.z, owned * echo, owned * squares);
         if (!PLAIN && cells.fluctuation == 0) return;
-        Vec weight = cell.own, residual = cell.z * cells.per_pulse - cells.noise_mean - echo;
-        if (!PLAIN) {
-            weight /= variance_under(cells, echo, cells.steadiness * (Lone || !cells.beating ? echo : root(squares)));
-            if (cells.law == HEAVY_TAILED)  // a spike pulls no harder than the tail allows
-                residual *= cells.tail / (cells.tail + larger_of(cells.pulses * residual / (1.f + echo), 0));
-        }
-        slope += weight * residual, curvature[0] += weight * cell.own;
+        const Derivatives here = derivatives(cells, cell.z, echo, squares);
+        const Vec weight = cell.own * here.curvature;
+        if (PLAIN) total += cell.own;
+        slope += cell.own * here.slope, curvature[0] += weight * cell.own;
         for (int m = 1; !Lone && m < summed; m++) curvature[m] += weight * echoes[m];
+    }
+
+    static ALWAYS_INLINE Derivatives derivatives(const Cells& cells, Vec z, Vec echo, Vec squares) {
+        if (PLAIN) return {z * cells.per_pulse - cells.noise_mean - echo, splat(1)};
+        if (std::is_same_v<Law, Steady>) return steady_derivatives(cells, z, echo);
+        const Vec steady = cells.steadiness * (Lone || !cells.beating ? echo : root(squares));
+        constexpr bool partly_steady = std::is_same_v<Law, Rician<true>> || std::is_same_v<Law, Rician<false>>;
+        return partly_steady ? rician_derivatives(cells, z, echo, steady) : quasi_derivatives(cells, z, echo, steady);
     }
 };
 
@@ -204,7 +208,7 @@ struct Cluster {
             }
             sum = sum_cells(cells, block, sum);
             const float precision = cells.scale * cells.pulses;
-            out.slope[owner] = precision * sum.slope;
+            out.slope[owner] = precision * sum.slope, out.total[owner] = precision * sum.total;
             for (int m = 0; m < sum.summed; m++) out.curvature[owner][block.targets[m]] = precision * sum.curvature[m];
             return cells.scale * sum.law.log_ratio(cells);
         }

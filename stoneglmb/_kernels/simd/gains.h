@@ -10,10 +10,14 @@
 // conditional ratio is a quotient of two such sums.
 
 constexpr float TINY = 1e-20f;
+// A quadratic is trusted for so many nats from where it was fitted. Beyond that the cells are read again.
+constexpr float TRUSTED_RISE = 2;
+constexpr int MOST_PASSES = 6;
 
 // log L near some gains a: value + slope . d - d . curvature . d / 2, for a step d.
 struct Quadratic {
     Vec value, at[MAX_SUMMED], slope[MAX_SUMMED], curvature[MAX_SUMMED][MAX_SUMMED];
+    Vec total[MAX_SUMMED];  // in the least-squares form: each echo's sum over the cells, scaled as its slope is
 
     ALWAYS_INLINE Vec value_at(const Vec* gains, int count) const {
         Vec sum = value;
@@ -133,6 +137,55 @@ Vec log_occam_factor(float k, const Vec* gains, const Quadratic& ratio, const Su
     return sum - 0.5f * invert_precision(inverse, ratio, subset, scales);
 }
 
+// A cell's variance under an echo of this height, over its variance with none.
+ALWAYS_INLINE Vec variance_under(const Cells& cells, Vec echo, Vec steady) {
+    if (cells.law == GAUSSIAN) return 1.f + cells.mismatch * echo * echo;
+    return 1.f + 2.f * echo + (cells.law == HEAVY_TAILED ? echo * echo : larger_of(echo * echo - steady * steady, 0));
+}
+
+// The derivatives of a cell's log ratio in its echo, for one pulse. The second is negated.
+struct Derivatives {
+    Vec slope, curvature;
+};
+
+// Those of Gaussian cells with the law's mean and variance (Wedderburn's quasi-likelihood).
+ALWAYS_INLINE Derivatives quasi_derivatives(const Cells& cells, Vec z, Vec echo, Vec steady) {
+    const Vec precision = 1.f / variance_under(cells, echo, steady);
+    Vec residual = z * cells.per_pulse - cells.noise_mean - echo;
+    if (cells.law == HEAVY_TAILED)  // a spike pulls no harder than the tail allows
+        residual *= cells.tail / (cells.tail + larger_of(cells.pulses * residual / (1.f + echo), 0));
+    return {precision * residual, precision};
+}
+
+// Those of a steady echo, for which the quasi-likelihood is wrong by up to a third of a nat.
+// The quotient of Bessel functions is taken as x / (n - 1/2 + sqrt((n + 1/2)^2 + x^2)).
+ALWAYS_INLINE Derivatives steady_derivatives(const Cells& cells, Vec z, Vec echo) {
+    const float n = cells.pulses;
+    const Vec square = (n + 0.5f) * (n + 0.5f) + 4 * n * z * echo, inverse = inverse_root(square);
+    const Vec pull = 2.f * z / (n - 0.5f + square * inverse);
+    return {pull - 1.f, n * pull * (pull * inverse)};
+}
+
+// A steady echo's, for as much of the cell's variance as a steady echo explains.
+ALWAYS_INLINE Derivatives rician_derivatives(const Cells& cells, Vec z, Vec echo, Vec steady) {
+    const Derivatives quasi = quasi_derivatives(cells, z, echo, steady), exact = steady_derivatives(cells, z, echo);
+    const Vec share = (1.f + 2.f * echo) * quasi.curvature;
+    return {quasi.slope + share * (share * exact.slope - quasi.slope),
+            quasi.curvature + share * (share * exact.curvature - quasi.curvature)};
+}
+
+// Improves a lone echo's gain with no pass over its cells, by taking them to be all alike.
+Vec refine_lone_gain(const Cells& cells, const Quadratic& start, int i, Vec gain) {
+    const Vec total = start.total[i] + TINY, height = start.curvature[i][i] / total;
+    const Vec z = cells.pulses * larger_of(1.f + start.slope[i] / total, 0);
+    for (int step = 0; step < 2; step++) {
+        const Derivatives cell = rician_derivatives(cells, z, gain * height, cells.steadiness * gain * height);
+        const Vec information = total * height * cell.curvature;
+        gain = likeliest_gain(splat(1 / cells.fluctuation), total * cell.slope + information * gain, information);
+    }
+    return gain;
+}
+
 // The log of one subset's integral. `echoes.expand` gives log L about some gains, by a pass over
 // the cells, and `start` is its least-squares form.
 template <class Echoes>
@@ -143,19 +196,22 @@ Vec integrate_gains(const Cells& cells, Echoes& echoes, const Quadratic& start, 
     const float k = 1 / cells.fluctuation;
     if (cells.fluctuation > 0 && subset.size) fit_gains(gains, start, subset, first_shapes);
     else for (int i = 0; i < subset.count; i++) gains[i] = splat(subset.mask >> i & 1);
+    if (cells.fluctuation > 0 && subset.size == 1 && cells.law == RICIAN && cells.steadiness > 0)
+        gains[subset.members[0]] = refine_lone_gain(cells, start, subset.members[0], gains[subset.members[0]]);
     const bool revisits = !is_linear(cells) && subset.size;
     if (revisits) echoes.expand(exact, subset.mask, gains, false);
     if (cells.fluctuation == 0 || !subset.size) return revisits ? exact.value : start.value_at(gains, subset.count);
     for (int i = 0; i < subset.count; i++) shapes[i] = splat(k);
-    if (revisits) fit_gains(gains, exact, subset, shapes);
+    for (int pass = 1; revisits; pass++) {
+        fit_gains(gains, exact, subset, shapes);
+        // A lane that has settled is expanded where it was, so no lane depends on the others.
+        const Vec rise = magnitude(exact.value_at(gains, subset.count) - exact.value);
+        if (pass == MOST_PASSES || !any_above(rise, splat(TRUSTED_RISE))) break;
+        for (int i = 0; i < subset.count; i++) gains[i] = rise > TRUSTED_RISE ? gains[i] : exact.at[i];
+        echoes.expand(exact, subset.mask, gains, false);
+    }
     const Quadratic& ratio = revisits ? exact : start;
     return ratio.value_at(gains, subset.count) + log_occam_factor(k, gains, ratio, subset);
-}
-
-// A cell's variance under an echo of this height, over its variance with none.
-ALWAYS_INLINE Vec variance_under(const Cells& cells, Vec echo, Vec steady) {
-    if (cells.law == GAUSSIAN) return 1.f + cells.mismatch * echo * echo;
-    return 1.f + 2.f * echo + (cells.law == HEAVY_TAILED ? echo * echo : larger_of(echo * echo - steady * steady, 0));
 }
 
 // log g(target 0 | targets 1 to count - 1).
