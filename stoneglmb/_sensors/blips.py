@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from .._births.intensity import SnrPrior
+from ..preparation._limiter import CORE_WIDTHS
 from .echo import Echo, log_bessel
 
 _PEAKS = np.geomspace(1e-3, 1e5, 400)  # the powers, over the noise, that are tried
@@ -24,19 +25,22 @@ def highest_peak(echo: Echo, snr: SnrPrior | None, spot: np.ndarray, density: fl
     `spot` is a target's amplitude in the cells round it, with a peak of one.
     """
     shape = spot[spot**2 > 1e-3] ** 2
-    signal = np.multiply.outer(_PEAKS, shape)
+    # The limiter's noise falls off from a peak's centre, so the peak that it leaves is wider.
+    is_image = echo.law == "gaussian"
+    signal = np.multiply.outer(_PEAKS, shape ** (1 - 1 / (2 + (1 + is_image) * CORE_WIDTHS**2)))
     evidence = _noiseless_log_ratios(echo, signal).sum(axis=1) / echo.correlation
     clarity = np.sqrt(2 * np.maximum(evidence, 0.5))  # its deviations, were the noise Gaussian
-    log_fits = -0.5 * np.log1p(echo.fluctuation * clarity**2)
+    # Fluctuation and an unknown SNR both spread the log of one amplitude, so their variances add.
+    variance = echo.fluctuation / (1 if is_image else 4)
+    if snr is not None:
+        variance += ((snr.high - snr.low) * math.log(10) / 20) ** 2 / (2 * math.pi)
+    log_fits = -0.5 * np.log1p(variance * clarity**2)
     for axis in range(spot.ndim):
         slopes = np.diff(spot, axis=axis, prepend=0, append=0)
         log_fits += np.log(math.sqrt(2 * math.pi * shape.sum() / (slopes**2).sum()) / clarity)
-    if snr is not None:
-        decibels = math.sqrt(2 * math.pi) * 20 / math.log(10) / clarity
-        log_fits += np.log(np.minimum(decibels / (snr.high - snr.low), 1))
     odds = np.maximum.accumulate(evidence + log_fits + math.log(density))
     peak = float(np.interp(0, odds, _PEAKS))
-    if echo.law == "gaussian":
+    if is_image:
         return math.sqrt(peak * shape.sum() / echo.correlation)
     return peak * math.sqrt((shape**2).sum() * echo.pulses / echo.correlation)
 

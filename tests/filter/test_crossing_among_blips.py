@@ -1,4 +1,4 @@
-"""With room for error the chain of a cluster depends on its order, so the order must be right."""
+"""Two fluctuating targets cross, in frames that also hold blips and halos."""
 
 import datetime
 
@@ -11,7 +11,7 @@ import stoneglmb as sg
 
 @pytest.mark.parametrize("seed", range(4))
 def test_flashing_targets_keep_their_labels_through_a_crossing(seed):
-    """A faded label that came first would leave its neighbour only a share of its own peak."""
+    """A label that has faded must not take its neighbour's peak, nor lose its own."""
     room = {"blinking": 0.01, "clutter_density": 2e-4, "unrest": 0.01}
     model = sg.RadarModel(
         {"range": np.arange(50.0)}, 1.5, snr_db=(8, 35), snr_drift_db=0.5, swerling=1, **room
