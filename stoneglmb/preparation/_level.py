@@ -137,12 +137,6 @@ def _exponent(shape: float) -> float:
     return 0.25 if shape < 3 else 1.25 - shape**0.5
 
 
-def typical_level(pulses: float, tail: float | None) -> float:
-    """Return a `LocalLevel`'s ``typical`` for a radar with an inverse-gamma texture, or none."""
-    exponent = _exponent(pulses)
-    return 1.0 if tail is None else (tail - 1) * special.poch(tail, -exponent) ** (1 / exponent)
-
-
 def usual_variance(scores: np.ndarray, finest: Widths) -> np.ndarray:
     """Return the variance over time of each cell of a matched filter's `scores`, pooled.
 

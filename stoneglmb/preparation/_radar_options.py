@@ -14,27 +14,39 @@ from stonesoup.base import Property
 
 from ._chain import Frame, Memory, Stage
 
-_STEPS_OF_FIT = 5
+_STEPS_OF_FIT, _MEDIAN_CELLS = 5, 5000
 # A pedestal is what is wider than this many samples, at two to a width of the point spread.
 _PEDESTAL_SAMPLES = 13
 
 
 class Gain(Stage):
-    """Measures each scan's level by another stage, and takes it for the receiver's gain."""
+    """Takes each scan's level for the receiver's gain.
 
-    level: Stage = Property(doc="Gives the frame's noise.")
+    The median of the cells gives it, since a local mean is lifted by every echo near it.
+    """
+
+    pulses: float = Property()
+    correlation: float = Property()
+    tail: float | None = Property(doc="The shape of the clutter's texture, if it has one.")
     rescale: bool = Property(doc="Whether the frame is divided by that.")
     highest: float = Property(doc="A frame with more noise than this is taken as missing.")
 
     def apply(self, frame: Frame, memory: Memory) -> Frame:
         frame = frame.detected()
-        noise = self.level.apply(replace(frame, noise=None), memory).noise
-        level = 1 if noise is None else noise.flat[0]
-        if level > self.highest or not np.nanmax(frame.values, initial=0) > 0:
-            level = np.float32("nan")
-        return (
-            replace(frame, values=frame.values / level) if self.rescale or level != level else frame
-        )
+        cells = frame.values.ravel()[:: 1 + frame.values.size // _MEDIAN_CELLS]
+        cells = cells[cells > 0]
+        if not cells.size or (level := self._level(cells)) > self.highest:
+            return replace(frame, values=np.full_like(frame.values, np.nan))
+        return replace(frame, values=frame.values / np.float32(level)) if self.rescale else frame
+
+    def _level(self, cells: np.ndarray) -> float:
+        """Believe only the part of the median's departure that chance does not explain."""
+        median = 1 - (1 / 3 - 0.026 / self.pulses) / self.pulses  # of a gamma density, to 0.1 %
+        if self.tail is not None:
+            median *= (self.tail - 1) / (self.tail - 1 / 3)
+        departure = math.log(np.median(cells) / median)
+        chance = 2 * self.correlation / (self.pulses * cells.size)
+        return math.exp(departure**3 / (departure**2 + 2 * chance))
 
 
 class Swell(Stage):

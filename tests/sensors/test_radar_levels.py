@@ -52,7 +52,7 @@ def test_the_pedestal_lies_along_range_and_skips_missing_cells():
 def test_a_scan_of_interference_says_nothing(level_tracking):
     frame, options = 1 + echo(30, 100), {"interference_db": 6, "level_tracking": level_tracking}
     assert ratio(2 * frame, 30, **options) > 50
-    assert ratio(5 * frame, 30, **options) == 0
+    assert ratio(5 * frame, 30, **options) == pytest.approx(0, abs=1e-6)  # float32
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,7 @@ from stonesoup.base import Property
 
 from ..._base.declaring import number, one_of, per_cell, public, whole_number
 from ..._births.intensity import SnrPrior
-from ...preparation import Background, Frame, LocalLevel, Stage
-from ...preparation._level import typical_level
+from ...preparation import Background, Frame, Stage
 from ...preparation._radar_options import Gain, Pedestal, Swell
 from ..cells import CellModel
 from ..echo import Echo, read_snr
@@ -212,13 +211,9 @@ class RadarModel(CellModel):
         level = 0.0 if self.background is None else self.background
         stages: list[Stage] = [Background(level=level, noise=self.noise_power, skip_blank=False)]
         if self.level_tracking or self.interference_db is not None:
-            law = {"pulses": echo.pulses, "correlation": echo.correlation}
-            typical = typical_level(echo.pulses, self.clutter_shape)
-            meter = LocalLevel(
-                psf_cells=layout.psf_cells, usual=1, follow="frame", typical=typical, **law
-            )
+            law = echo.pulses, echo.correlation, self.clutter_shape
             highest = 10 ** (min(self.interference_db or math.inf, 300) / 10)
-            stages.append(Gain(meter, self.level_tracking, highest))
+            stages.append(Gain(*law, self.level_tracking, highest))
         if self.noise_modes is not None:
             modes = checked_modes(self.noise_modes, layout.grid.shape)
             stages.append(Swell(modes.reshape(len(modes), -1), echo.pulses, echo.correlation))
