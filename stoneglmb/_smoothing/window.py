@@ -20,6 +20,8 @@ from .space import Columns, Space
 from .table import UNNAMED, Table
 from .timeline import Step, Timeline, grouped
 
+# With no rate of false tracks, a path is reported only if its existence passes this somewhere.
+CONFIRMED = 0.9
 # The search leaves sites that were fitted to wider posteriors, with few points. One more fit with
 # this many times the points takes a radar's mean position NEES from 2.46 to 2.29.
 FINAL_DENSITY = 2
@@ -37,13 +39,6 @@ CARRIED = (
 )
 # The property of a state that reports each hidden element.
 SHOWN_AS = {"extent": "extent", "snr": "snr_db"}
-
-
-class Reporting(NamedTuple):
-    """Which paths are reported."""
-
-    existence: float  # that one must pass somewhere, unless there is a `level`
-    level: float | None = None  # the strength that it must reach
 
 
 class Smoothed(NamedTuple):
@@ -67,9 +62,9 @@ class Window:
         survival: Survival,
         region: tuple[FieldOfView, ...],
         threads: int,
-        reporting: Reporting,
+        level: float | None,
     ) -> None:
-        self._reporting = reporting
+        self._level = level  # the strength from which a path is reported
         self.space, self._survival, self._region, self._threads = space, survival, region, threads
         self.steps: list[Step] = []
         self.released = 0  # how many steps have been given up
@@ -98,10 +93,10 @@ class Window:
         improve(paths, briefly=2 * count < len(self))
         table, rows, first = paths.table, paths.where(), paths.timeline.first
         heads, steps, last = table.head[rows], table.step[rows], first + count - 1
-        strength, (least, level) = np.zeros(len(table)), self._reporting
+        strength, level = np.zeros(len(table)), self._level
         strength[np.unique(heads)] = strengths(paths.chain, np.unique(heads))
         existences = table.existence[rows] * special.expit(strength[heads])
-        likely = np.bincount(heads, (existences > least) & (steps >= first))[heads] > 0
+        likely = np.bincount(heads, (existences > CONFIRMED) & (steps >= first))[heads] > 0
         sure = likely if level is None else strength[heads] >= level
         sure |= table.label[heads, 0] != UNNAMED
         sure &= steps >= first
