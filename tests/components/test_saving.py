@@ -15,6 +15,7 @@ from stonesoup.serialise import YAML
 from stonesoup.types.hypothesis import SingleHypothesis
 
 import stoneglmb as sg
+from stoneglmb.preparation import Limiter
 
 
 def as_yaml(thing):
@@ -68,6 +69,7 @@ def examples(scene):
         sg.GLMBUpdater(scene.model, joint=np.False_),
         scene.tracker(seed=np.random.default_rng(0), prior=tracker.state),
         sg.FrameReader(np.ones((3, 4, 5)), small, start_time=scene.start, interval=0.5),
+        sg.PreparingFeeder(sg.FrameReader(np.ones((3, 4, 5)), interval=1), [Limiter()]),
         sg.GLMBSmoother(scene.tracker(), lag=5),
         sg.GLMBState(seed=3),
         prediction,

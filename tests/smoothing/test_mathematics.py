@@ -205,7 +205,7 @@ def test_an_interval_of_several_legs_has_the_moments_of_its_mixture():
 def test_a_path_that_the_scans_say_nothing_about_is_no_target():
     # Five births a step are expected anywhere, and a ratio of one rules none of them out.
     silent = Observation(FunctionEvaluator(lambda x: np.zeros(len(x))), (0,))
-    births = BirthPrior(anywhere=[Anywhere(5.0, (0,), (100.0, 1.0), None)])
+    births = BirthPrior(anywhere=[Anywhere(5.0, (0,), (100.0, 1.0), None, (0.0, 0.0))])
     steps = [Step((silent,), 1.0, Interval([[Motion(MOVE, NOISE)]]), births)] * 10
     paths = Paths(Timeline(steps, Space(2), survival=0.9))
     add_path(paths, READINGS[:2], sigma=30)

@@ -352,20 +352,19 @@ def test_old_frames_are_let_go(lag, monkeypatch):
 
 @pytest.mark.parametrize("lag", [None, 4])
 def test_neither_threads_nor_a_resume_change_the_result(lag):
-    steps = film()[:16]
+    scans = [scan for _, (scan,) in film()[:16]]
 
     def run(threads, break_at):
         source, finals = tracker(threads=threads), []
         smoother = sg.GLMBSmoother(source, lag=lag)
-        for number, (time, scans) in enumerate(steps):
+        for number, scan in enumerate(scans):
             if number == break_at:
                 saved, smoother = (
                     copy.deepcopy(smoother._export()),
                     sg.GLMBSmoother(source, lag=lag),
                 )
-                smoother._restore(saved, lambda number: steps[number][1])
-            source.update_tracker(time, scans)
-            finals += smoother._push(source.state, scans)
+                smoother._restore(saved, scans.__getitem__)
+            finals += smoother._push(scan)
         return [(each.number, table(each.states())) for each in finals + smoother._finish()]
 
     unbroken = run(1, None)
