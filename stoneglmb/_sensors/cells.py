@@ -119,15 +119,22 @@ class CellModel(Likelihood):
         layout, echo = self._layout, self._layout.echo
         if not (layout.clutter or layout.unrest):
             return []
-        spot = layout.grid.spot(layout.psf_cells)
+        spot, psf, limit = layout.grid.spot(layout.psf_cells), self._measured_spot(), None
+        if layout.clutter:
+            limit = highest_peak(echo, layout.snr, spot, layout.clutter, psf is not None)
         limiter = Limiter(
             psf_cells=layout.psf_cells.tolist(),
-            limit=highest_peak(echo, layout.snr, spot, layout.clutter) if layout.clutter else None,
+            limit=limit,
             halo=layout.unrest,
             halo_cells=(layout.unrest_sigma / layout.steps).tolist(),
             deviation=math.sqrt(echo.correlation / echo.pulses),
+            psf=psf,
         )
         return [limiter]
+
+    def _measured_spot(self) -> np.ndarray | None:
+        """Return the point spread as a frame shows it, unless it is a Gaussian."""
+        return None
 
     @cached_property
     def _stages(self) -> list[Stage]:

@@ -12,7 +12,7 @@ from stonesoup.base import Property
 
 from ..._base.declaring import number, per_cell, public, whole_number
 from ..._births.intensity import SnrPrior
-from ...preparation import Background, Frame, Limiter, LocalLevel, Registration, Stage
+from ...preparation import Background, Frame, LocalLevel, Registration, Stage
 from ...preparation._image_options import Haze, Silhouettes
 from ...preparation._scenery import Scenery
 from ..cell_observation import CellObservation
@@ -180,11 +180,9 @@ class ImageModel(CellModel):
             stages.append(Silhouettes(self.silhouette, layout.psf_cells, extent, height))
         return stages
 
-    def _limits(self) -> list[Limiter]:
-        limiters, grid = super()._limits(), self._layout.grid
-        for limiter in limiters if self.psf is not None else ():
-            limiter.psf = grid.flipped(grid.spot(self._layout.psf_cells))
-        return limiters
+    def _measured_spot(self) -> np.ndarray | None:
+        grid = self._layout.grid
+        return None if self.psf is None else grid.flipped(grid.spot(self._layout.psf_cells))
 
     def _lay_out(self) -> Layout:
         if (self.psf_sigma is None) == (self.psf is None):
