@@ -46,7 +46,7 @@ def track_files(args: argparse.Namespace, file_options: dict[str, Any]) -> int:
 
 
 def _check_paths(jobs: list[FileJob], args: argparse.Namespace) -> None:
-    inputs = filter(None, (*args.files, args.config))
+    inputs = filter(None, (*args.files, args.config, args.marks))
     check_distinct(inputs, (path for job in jobs for path in job.outputs))
 
 

@@ -9,12 +9,14 @@ import numpy as np
 from .._config.sensors import network, radar
 from .._sensors.echo import Echo
 from .._sensors.faint.ratios import tilts_for
+from ..preparation._bodies import DRAWN
 from .draft import Draft, Settings
 from .motion import Scales, steady_motion
 
 # The faintest target that is sought earns this many nats over the recording, and this many a scan.
 _FAINTEST_NATS, _LEAST_NATS = 30.0, 0.3
 _DRIFT_DB = 0.5  # of a target's SNR, in a scan
+_BELOW_MARKS_DB = 6  # clear marks are examples, so fainter targets than theirs are sought too
 LIFE_SCANS = 100
 _BIRTHS_PER_SCAN, _LIFE_OF_A_SPOT = 0.03, 30
 ROOM_FOR_ERROR = {"blinking": 0.1, "clutter_density": 1e-5, "unrest": 0.1}
@@ -52,6 +54,7 @@ def bold_motion(draft: Draft, scales: Scales) -> Settings:
     speed = max(
         scales.fastest / 2 if scales.fastest else _BOLD_SPEED * scales.speed, scales.least_speed
     )
+    speed = max(speed, draft.speed * scales.length)
     found = steady_motion(scales) | scales.births(speed)
     if {
         "motion.process_noise",
@@ -104,8 +107,14 @@ def bold_strengths(draft: Draft, strongest: float) -> Settings:
         * pulses
         / correlation
     )
-    highest = (20 - 10 * draft.is_radar) * math.log10(max(strongest, 1) / math.sqrt(energy))
-    highest = int(np.clip(round(highest + 6), lowest + 20, 100))
+
+    def decibels(deviations: float) -> int:
+        return round((20 - 10 * draft.is_radar) * math.log10(max(deviations, 1e-3) / math.sqrt(energy)))
+
+    # A body is redrawn at one strength, whatever its own.
+    marked = min(draft.faintest, DRAWN) if draft.get("preparation.bodies") else draft.faintest
+    lowest = max(lowest, decibels(marked) - _BELOW_MARKS_DB)
+    highest = int(np.clip(decibels(strongest) + 6, lowest + 20, max(100, lowest + 20)))
     return {
         "sensor.snr_db": [lowest, highest],
         "sensor.snr_drift_db": _DRIFT_DB / math.sqrt(draft.pace),

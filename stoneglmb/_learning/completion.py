@@ -10,7 +10,7 @@ from .._assessing.trials import Trial
 from .._config import fitted
 from .._config.config import Config
 from .._files import Recording
-from . import bold, estimates, false_tracks, sensors, words
+from . import bold, estimates, false_tracks, marks, sensors, words
 from .draft import Draft, Purpose
 from .loop import Meter, Progress, converge
 from .sample import Sample
@@ -56,10 +56,15 @@ def complete(
 def _settle_point_spread(scene: Scene) -> bool:
     """Take it from the spots that are clear and last. Say whether it is known, or only a guess."""
     draft = scene.draft
-    if draft["sensor.kind"] == "network" or "sensor.psf_sigma" in draft.values:
+    if draft["sensor.kind"] == "network":
+        if draft.purpose.marks is not None:
+            raise ValueError("marks need frames of cells, and a network has none; give birth.sites")
         return True
+    is_known = "sensor.psf_sigma" in draft.values
     widths = np.full(len(draft.recording.shape), _RADAR_WIDTH if draft.is_radar else _WIDTHS[0])
-    draft.update({"sensor.psf_sigma": draft.widths(widths)})
+    draft.settle("sensor.psf_sigma", draft.widths(widths))
+    if (draft.purpose.marks is not None and marks.follow(draft, scene.preparer)) or is_known:
+        return True
     frames = scene.preparer.subtracted()
     if draft.is_radar:
         widths = np.maximum(widths, widths_of_noise(frames))
@@ -94,7 +99,8 @@ def _start(scene: Scene, learns: bool) -> None:
     """Settle all that is still open with bold values."""
     draft = scene.draft
     if learns and draft["sensor.kind"] != "network":
-        draft.update({f"sensor.{name}": value for name, value in bold.ROOM_FOR_ERROR.items()})
+        for name, value in bold.ROOM_FOR_ERROR.items():
+            draft.settle(f"sensor.{name}", value)
     if draft.is_radar:
         draft.settle("sensor.swerling", int(learns))
     elif draft["sensor.kind"] == "image":

@@ -36,7 +36,9 @@ class Draft:
     def __init__(self, config: Config, recording: Recording, purpose: Purpose) -> None:
         self.recording, self.purpose = recording, purpose
         self.values, self.given = config.values, set(config.values)
-        self._maps = set(fitted.maps_of(config))  # they are kept, but were not the user's
+        self._kept = set(fitted.maps_of(config))  # they count as given, but were not the user's
+        # What marks show: a target's deviations in the matched filter, and its widths a second.
+        self.faintest = self.speed = 0.0
         self.notes: list[str] = []
 
     def __getitem__(self, name: str) -> Any:
@@ -50,6 +52,12 @@ class Draft:
         """Take estimates of the settings that were not given."""
         self.values |= {k: rounded(v) for k, v in estimates.items() if k not in self.given}
 
+    def keep(self, estimates: Mapping[str, Any]) -> None:
+        """Take estimates that nothing is to change again."""
+        self.update(estimates)
+        self._kept |= estimates.keys() - self.given
+        self.given |= estimates.keys()
+
     def settle(self, name: str, estimate: Any) -> Any:
         """Return a setting. If it has no value yet, take `estimate`, or call it."""
         if name not in self.values:
@@ -58,7 +66,7 @@ class Draft:
 
     def config(self) -> Config:
         """Return what is settled so far."""
-        return Config.of(self.values, self.values.keys() - self.given | self._maps)
+        return Config.of(self.values, self.values.keys() - self.given | self._kept)
 
     @property
     def is_stated(self) -> bool:

@@ -6,12 +6,22 @@ import numpy as np
 
 from .._base import robust
 from .._config.stages import fitted_settings, is_staged, stages_of
-from ..preparation import Background, Bodies, DeadCells, Frame, LocalLevel, Registration, Stage, Whitening
+from ..preparation import (
+    Background,
+    Bodies,
+    DeadCells,
+    Frame,
+    LocalLevel,
+    Registration,
+    Stage,
+    Whitening,
+)
 from ..preparation._chain import prepare, stacked, unmasked
-from ..preparation._filters import blurred, matched, scores
+from ..preparation._filters import blurred
 from ..preparation._noise_law import fit_noise_law, noise_only
 from .draft import Draft
 from .sample import Sample
+from .temper import temper
 
 # An isolated spot of up to so many widths is a standing target. A radar's clutter makes wide bumps
 # along its range, so there only a sharp one is.
@@ -19,7 +29,7 @@ _STANDING_BODY, _STANDING_SOURCE, _STANDING_ECHO = 8.0, 4.0, 1.5
 # A way of following the scene must make the usual cell's residual this many times smaller.
 _WORTHWHILE = 1.2
 _TRIED_SCANS, _TRIED_CELLS = 8, 2**16
-_LEAST_CORRELATION = 1.15
+_SUBTRACTING = (DeadCells, Registration, Background)
 
 
 class Preparer:
@@ -48,6 +58,13 @@ class Preparer:
         self._subtracted = draft.psf_cells, [frame.detected() for frame in frames]
         return self._subtracted[1]
 
+    def subtracted_scans(self, scans: np.ndarray) -> list[Frame]:
+        """Return any scans of the recording less the static scene."""
+        self.subtracted()
+        values = self._draft.values | {"sensor.dark": False, "preparation.running_rate": 0.0}
+        stages = [each for each in stages_of(values, [1.0]) if isinstance(each, _SUBTRACTING)]
+        return [frame.detected() for frame in prepare(stages, map(self._sample.frame, scans.tolist()))]
+
     def levelled(self) -> list[Frame]:
         """Return those frames after every other stage, and settle the law of their noise."""
         draft, frames, adds = self._draft, self.subtracted(), not self._draft.is_stated
@@ -70,7 +87,7 @@ class Preparer:
         frames = self._fitted(LocalLevel, frames)
         if draft.is_radar:
             self._settle_law(frames)
-        draft.update({"sensor.correlation": _correlation(frames, draft.psf_cells, lasting=adds)})
+        draft.update({"sensor.correlation": temper(frames, draft.psf_cells, lasting=adds)})
         return frames
 
     def _fitted(self, kind: type[Stage], frames: list[Frame]) -> list[Frame]:
@@ -145,7 +162,7 @@ class Preparer:
     def _settle_law(self, frames: list[Frame]) -> None:
         law = fit_noise_law(noise_only(np.stack([*map(unmasked, frames)])))
         self._draft.update({"sensor.pulses": law.pulses, "sensor.clutter_shape": law.clutter_shape})
-        correlation = _correlation(frames, self._draft.psf_cells, lasting=False)
+        correlation = temper(frames, self._draft.psf_cells, lasting=False)
         self._draft.update({"sensor.correlation": correlation})
 
 
@@ -181,27 +198,3 @@ def _usual_size(residuals: np.ndarray) -> float:
         if (present := robust.some(smooth[~np.isnan(residuals)])).size
         else 0.0
     )
-
-
-def _correlation(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
-    """Return how many times too sure the evidence would be if cells and scans were independent."""
-    cells = np.stack([*map(unmasked, frames[:64])])
-    if frames[0].power:
-        cells = noise_only(cells)
-        centre, spread = robust.centre_and_spread(cells)
-        cells = np.minimum(cells, centre + 5 * spread)
-        cells = cells - robust.mean(cells)
-        sums = np.stack([matched(each, widths / 2**0.5) for each in cells])
-        factor = float(robust.mean(sums**2) / max(robust.mean(cells**2), 1e-30))
-    else:
-        sums = np.stack([scores(Frame(each), widths) for each in cells])
-        low, middle, high = np.quantile(np.r_[robust.some(sums), 0], [0.159, 0.5, 0.841])
-        factor = min(middle - low, high - middle) ** 2
-    if lasting and len(sums) > 2:
-        # Targets last too, but have one sign.
-        sums = sums - robust.centre_and_spread(sums)[0]
-        pairs = robust.some(sums[:-1] + 1j * sums[1:])
-        sides = [pairs[sign * pairs.real > 0] for sign in (1, -1)]
-        alike = min(each.imag.sum() / each.real.sum() if len(each) else 0 for each in sides)
-        factor = max(factor, 1) * (1 + 2 * min(alike, 1) * (alike > 0.1))
-    return float(factor) if factor > _LEAST_CORRELATION else 1.0

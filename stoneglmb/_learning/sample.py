@@ -49,10 +49,12 @@ class Sample:
     @cached_property
     def frames(self) -> list[Frame]:
         """The scans, as they are stored."""
-        read = (
-            self.recording.frames.samples if self._coherent else self.recording.frames.__getitem__
-        )
-        return [Frame.of(read(scan), self._power) for scan in self.scans.tolist()]
+        return list(map(self.frame, self.scans.tolist()))
+
+    def frame(self, scan: int) -> Frame:
+        """Return any scan of the recording."""
+        frames = self.recording.frames
+        return Frame.of(frames.samples(scan) if self._coherent else frames[scan], self._power)
 
     def box(self, cells: float, middle: np.ndarray | None = None) -> tuple[slice, ...]:
         """Return a part of the frame with about so many `cells`, round its own `middle` or another."""

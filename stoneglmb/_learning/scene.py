@@ -30,6 +30,7 @@ TRIAL_CELLS, _MOST_TARGETS, _PARTICLES = 2**22, 40, 400
 _WELL_SEEN = 15.0
 # Of the targets' widths this quantile is the point spread, since a narrow one finds wide spots too.
 NARROW = 0.3
+_FEWEST_BLIPS = 1e-5  # in a cell: a sample with none does not rule them out
 _UNSEEN = 3  # faint births that the sample is taken to hold, beyond those that were found
 
 
@@ -69,6 +70,12 @@ class Scene:
             few = [Frame(each.values, power=each.power) for each in few]
         strongest = max(np.nanmax(np.abs(scores(each, draft.psf_cells)), initial=1) for each in few)
         draft.update(bold.bold_strengths(draft, float(strongest) / deviation))
+        # A flash has no successor, and a clear spot of the rarer sign is no target either.
+        flashes = max(np.sum(~each.lasting) for each in self.spots.values())
+        rarer = min(len(each.lasting) for each in self.spots.values()) * (len(signs) - 1)
+        density = 2 * max(flashes, rarer) / (len(frames) * frames[0].values.size)
+        if not draft.is_stated:
+            draft.update({"sensor.clutter_density": float(np.clip(density, _FEWEST_BLIPS, 0.01))})
         self.frames = frames
 
     def limit(self) -> None:

@@ -67,7 +67,7 @@ _LINES: dict[str, dict[str, Callable[[Any], str]]] = {
 
 def lines(draft: Draft, trials: list[Trial], rounds: int | None) -> list[str]:
     """Put into words the settings that were not given, and how the learning went."""
-    assumed, said = draft.values.keys() - draft.given, []
+    assumed, said = draft.config().assumed, []
     if "sensor.kind" in assumed:
         said.append(f"sensor: {draft['sensor.kind']} over {', '.join(draft.recording.axes)}")
     for heading, phrases in _LINES.items():

@@ -32,7 +32,7 @@ _FORGETTING, _FORGOTTEN = 0.4, 0.02
 # A body's skirt is too faint to be outlined, but would add up to a track. It is taken to reach out
 # by this share of the body's own depth.
 _SKIRT = 0.5
-_DRAWN = 10.0  # the deviations of the spot that stands for a body
+DRAWN = 10.0  # the deviations of the spot that stands for a body
 _MASKED = 1e3  # the noise of its other cells
 
 
@@ -90,7 +90,7 @@ class Bodies(Stage):
         widths = widths / (2**0.5 if frame.power else 1)
         centres, sigmas = [body.centre for body in bodies], np.tile(widths, (len(bodies), 1))
         covered = np.minimum(3 * dilated(covered, widths, 3), 1)
-        height = _DRAWN * (1 + 2 * frame.power) / np.sqrt(np.prod(np.sqrt(np.pi) * widths))
+        height = DRAWN * (1 + 2 * frame.power) / np.sqrt(np.prod(np.sqrt(np.pi) * widths))
         spots = painted(shape, centres, sigmas, [height * body.noise for body in bodies])
         hidden = covered * (painted(shape, centres, sigmas, np.ones(len(bodies))) < 0.02)
         noise = 1 + np.float32(_MASKED) * hidden**4

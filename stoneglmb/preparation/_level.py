@@ -55,8 +55,8 @@ class LocalLevel(Stage):
     )
     typical: float | None = Property(
         default=None,
-        doc="The level that is measured in a scan with the `usual` noise. It is below one if the "
-        "noise has a heavy tail. By default it is fitted.",
+        doc="The level that is measured in a scan with the `usual` noise. A radar's is below one "
+        "if its noise has a heavy tail, and is fitted. An image's is one by default.",
     )
 
     def fit(self, frames: Sequence[Frame]) -> LocalLevel:
@@ -70,8 +70,8 @@ class LocalLevel(Stage):
             scores = np.stack([matched(unmasked(frame), widths) for frame in frames])
             usual, pulses = usual_variance(scores, 2 * widths) if self.usual is None else 1, 1.0
         stage = replaced(stage, usual=usual if self.usual is None else self.usual, pulses=pulses)
-        if self.typical is not None:
-            return stage
+        if self.typical is not None or not first.power:
+            return replaced(stage, typical=self.typical or 1.0)
         few = [Frame(unmasked(each), power=first.power) for each in frames[:: len(frames) // 16 + 1]]
         logs = [stage._local(stage._samples(stage._scaled(frame)), first.power)[0] for frame in few]
         centre = np.nan_to_num(robust.centre_and_spread(np.stack(logs))[0])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from stonesoup.base import Property
 
+from .._base import robust
 from .._base.declaring import public, replaced
 from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
 from ._filters import blurred, dilated, matched, widths_of
@@ -22,6 +23,7 @@ _QUIETEST = 0.1
 # Whitening is used if it takes this share off the noise somewhere, or it is not worth its time.
 _WORTHWHILE = 0.2
 _CLIPPED = 3.0  # times the size that a fiftieth of the pixels pass
+_LOUDEST = 1.5
 _CLEAR = 6.0  # deviations of the matched filter, from which a spot is left out of the spectrum
 
 
@@ -110,4 +112,8 @@ def _gains(frames: Sequence[Frame], scores: np.ndarray, widths: np.ndarray) -> n
         target = np.multiply.outer(target, np.exp(-((np.pi * np.arange(size) / size * width) ** 2)))
     usual = np.exp(np.average(np.log(power), weights=target**0.5))
     gains = 1 / (power + _QUIETEST * usual + 1e-20)
+    # Noise that is amplified outside a target's band leaks back in wherever a template is cut off,
+    # as at a border. So none may come out much louder than the noise within the band.
+    within = np.average(gains**2 * power, weights=target)
+    gains = np.minimum(gains, np.sqrt(_LOUDEST * within / power))
     return np.float32(gains * (target.sum() / (target * gains).sum()))
