@@ -16,7 +16,7 @@ from .. import preparation
 from .._filter import storage
 from .._filter.belief import Belief
 
-BELIEF_TAG = "!stoneglmb-belief"
+BELIEF_TAG, COMPLEX_TAG = "!stoneglmb-belief", "!stoneglmb-complex"
 
 
 def register(yaml: Any) -> None:
@@ -24,6 +24,9 @@ def register(yaml: Any) -> None:
     yaml.constructor.add_multi_constructor("!stoneglmb.", _load_component)
     yaml.constructor.add_constructor(BELIEF_TAG, _load_belief)
     yaml.representer.add_representer(Belief, _dump_belief)
+    yaml.constructor.add_constructor(COMPLEX_TAG, lambda _, node: complex(node.value))
+    for kind in (complex, np.complex64, np.complex128):  # a radar's background
+        yaml.representer.add_representer(kind, _dump_complex)
     yaml.representer.add_representer(np.bool_, lambda dumper, on: dumper.represent_bool(bool(on)))
     yaml.representer.add_representer(
         range, lambda dumper, cells: dumper.represent_list(list(cells))
@@ -42,6 +45,10 @@ def _load_component(constructor: Any, name: str, node: Any) -> Base:
         return component(**properties)
     except (TypeError, ValueError) as error:
         raise ConstructorError(None, None, str(error), node.start_mark) from error
+
+
+def _dump_complex(representer: Any, value: complex) -> Any:
+    return representer.represent_scalar(COMPLEX_TAG, repr(complex(value)))
 
 
 def _dump_belief(representer: Any, belief: Belief) -> Any:
