@@ -92,6 +92,9 @@ def without_spots(
         for sign in signs:
             peaks = sign * detail == ndimage.maximum_filter(sign * detail, 2 * sigmas // 1 * 2 + 1)
             cells = np.argwhere(peaks & (sign * detail > least / 3))
+            # At an edge the ground is seen from one side only, and any hill would pass for a spot.
+            inside = (cells >= sigmas) & (cells <= np.subtract(picture.shape, 1) - sigmas)
+            cells = cells[(inside | (9 * sigmas > picture.shape)).all(axis=1)]
             order = np.argsort(-np.abs(detail[tuple(cells.T)]))[:_MOST_CANDIDATES]
             for cell in cells[order]:
                 _level_spot(result, cell, sigmas, sign, least)
