@@ -3,6 +3,7 @@
 import contextlib
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -18,12 +19,14 @@ from stoneglmb._filter.predict import bounds, motion, switching
 from stoneglmb._filter.predict.survival import survive
 from stoneglmb._filter.update.bayes import posterior
 from stoneglmb._filter.update.step import UpdateSettings
-from stoneglmb._kernels import particles, runtime
+from stoneglmb._kernels import particles, runtime, sheets
 from stoneglmb._kernels.cells import LAWS, STRENGTHS, CellEvaluator
 from stoneglmb._kernels.evaluator import FunctionEvaluator
+from stoneglmb._kernels.frames import padded_pair, painted
 from stoneglmb._kernels.neighbours import overlapping_pairs
 from stoneglmb._kernels.peaks import find_peaks
 from stoneglmb._kernels.projection import KINDS, Projection
+from stoneglmb._kernels.separable import AxisMatrix, filtered
 from stoneglmb._sensors.echo import Echo
 from stoneglmb._sensors.grid import GridAxis
 from stoneglmb._sensors.observation import Observation
@@ -233,3 +236,107 @@ def test_the_recursion(seed):
         labels[0][name] = odd.array(*labels[0][name].shape)
         with answer_or_error():
             packing.add_group(GroupedGLMB(2), labels, weights, choices + odd.pick([0, 0, 1, 99999]))
+
+
+@seeded
+@given(seeds)
+def test_filters_and_spots(seed):
+    odd = Meddler(seed)
+    shape, count = tuple(odd.pick([0, 1, 2, 3, 17]) for _ in range(odd.pick([1, 2, 4]))), odd.size()
+    with answer_or_error():
+        matrices = [
+            AxisMatrix(odd.array(count, 3, low=-2, high=20), odd.array(count, 3), size)
+            for size in shape
+        ]
+        result = filtered(odd.array(*shape), matrices, largest=seed % 2, threads=2)
+        assert result.shape == tuple(matrix.rows for matrix in matrices)
+    with answer_or_error():
+        centres, sigmas = (odd.array(count, len(shape), low=low, high=20) for low in (-9, 0))
+        assert painted(shape, centres, sigmas, odd.array(count)).shape == shape
+
+
+@seeded
+@given(seeds)
+def test_sheets(seed):
+    odd = Meddler(seed)
+    count, *shape = (odd.pick([1, 1, 2, 3, 9]) for _ in range(4))
+    wraps = odd.rng.random(3) < 0.5
+
+    def array(*shape, dtype=np.float32, **limits):
+        return np.array(odd.array(*shape, **limits), dtype, order="C")
+
+    with answer_or_error():
+        values, totals, _ = sheets.advanced(
+            array(count, *shape),
+            array(count, 3, dtype=np.intc, low=-12, high=12),
+            wraps,
+            survival=odd.number(0.9),
+            born=array(count, odd.pick([1, 1, 2])),
+            places=array(*shape),
+            ratios=array(2, *shape),
+            chosen=array(count, dtype=np.intc, high=2),
+        )
+        options = {"reach": [odd.pick([0, 1, 2, 30])] * 3, "near": odd.number(1.5), "most": 5}
+        offsets, ticks = (array(count, 3, dtype=float) for _ in range(2))
+        masses, means, _ = sheets.take_modes(
+            values, totals, offsets, ticks, wraps, least=odd.number(0.05), **options
+        )
+        assert len(masses) == len(means) <= 5
+    with answer_or_error():
+        scores = odd.array(*shape)
+        ratios = sheets.mixed_ratios(scores, odd.array(*shape), odd.array(2, 2), odd.array(2), 0)
+        assert ratios.shape == scores.shape
+
+
+def ones(*shape):
+    return np.ones(shape, np.float32)
+
+
+CALLS = {
+    sheets.advanced: {
+        "sheets": ones(2, 3, 1, 4),
+        "shifts": np.ones((2, 3), np.intc),
+        "wraps": (False,) * 3,
+        "survival": 1,
+        "born": ones(2, 3),
+        "places": ones(3, 1, 4),
+        "ratios": ones(2, 3, 1, 4),
+        "chosen": np.ones(2, np.intc),
+    },
+    sheets.take_modes: {
+        "sheets": ones(2, 3, 1, 4),
+        "totals": ones(3, 1, 4),
+        "offsets": np.ones((2, 3)),
+        "ticks": np.ones((2, 3)),
+        "wraps": (False,) * 3,
+        "reach": (1, 0, 1),
+        "near": 1,
+        "least": 0.1,
+        "most": 1,
+    },
+    sheets.mixed_ratios: {
+        "scores": ones(5),
+        "energies": ones(5),
+        "tilts": ones(3, 2),
+        "costs": ones(3),
+        "constant": 0,
+    },
+    painted: {"shape": (4, 5), "centres": ones(3, 2), "sigmas": ones(3, 2), "heights": ones(3)},
+    padded_pair: {"frame": ones(3, 4), "response": ones(3, 4)},
+    AxisMatrix: {"cells": ones(3, 2), "weights": ones(3, 2), "size": 4},
+    filtered: {"frame": ones(2, 2), "matrices": [AxisMatrix([[0, 1]], [[1, 1]], 2)] * 2},
+}
+
+
+@pytest.mark.parametrize("function", CALLS, ids=lambda function: function.__name__)
+def test_an_argument_that_is_too_long_or_too_short_is_refused(function):
+    right = CALLS[function]
+    function(**right)
+    for name, value in right.items():
+        if isinstance(value, np.ndarray | tuple | list):
+            # The ratios may hold maps that no sheet has chosen.
+            wrong = [value[:-1]] + [[*value, value[0]]] * (name != "ratios")
+            for each in wrong:
+                given = np.array(each) if isinstance(value, np.ndarray) else each
+                with pytest.raises((ValueError, IndexError)):
+                    function(**{**right, name: given})

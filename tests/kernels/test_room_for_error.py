@@ -191,21 +191,20 @@ def test_one_bright_peak_is_as_likely_a_blip_as_their_density_says(kind, options
     for snr_db in 18, 27:
         frames = [plain.simulate([[10.1, 11.7]], rng, snr_db=snr_db) for _ in range(7)]
         logs = [special.logsumexp(model.log_ratio(frame, states)) for frame in frames]
-        # A limit only approximates the sum over blips, to a factor of four. Without one, these
+        # A limit only approximates the sum over blips, to a factor of three. Without one, these
         # peaks earn from thirty to thousands of nats.
-        assert np.median(logs) + np.log(0.25**2 / 24) == pytest.approx(np.log(1e4), abs=1.4)
+        assert np.median(logs) + np.log(0.25**2 / 24) == pytest.approx(np.log(1e4), abs=1.1)
 
 
 @pytest.mark.parametrize("radar", [False, True])
 def test_one_scan_cannot_prove_a_target_in_clutter(radar):
-    """Averaged over the frame, the ratio is at most about one over the expected number of blips."""
+    """Averaged over the frame, the ratio is about one over the expected number of blips."""
     density, places = 1e-4, np.mgrid[8:12:0.02, 10:14:0.02].reshape(2, -1).T[:, None]
     for snr_db in 15, 30, 50:
         model = model_of("radar" if radar else "image", snr_db, clutter_density=density)
-        frame = model.simulate([[10.2, 11.7]], 0)
+        frame = model_of("radar" if radar else "image", snr_db).simulate([[10.2, 11.7]], 0)
         ratios = np.exp(model.log_ratio(frame, places))
-        # Its known strength is worth up to a few hundred more, against a blip's unknown one.
-        assert 1 < density * ratios.sum() * 0.02**2 < 10 ** (snr_db / 10) * 30
+        assert 1 / 3 < density * ratios.sum() * 0.02**2 < 3
         assert np.abs(places[ratios.argmax(), 0] - [10.2, 11.7]).max() < 0.3
 
 
@@ -216,10 +215,12 @@ def test_a_halo_is_no_target_but_an_equal_neighbour_and_a_far_one_are(kind):
         frame = model.expected(states[:, :2], snr_db=states[:, 2])
         return model.log_ratio(frame, [states])[0] - model.log_ratio(frame, [states[:1]])[0]
 
-    assert earned([13, 4], 12) > 20
-    assert abs(earned([13, 4], 12, unrest=0.1)) < 1
-    assert earned([13, 4], 30, unrest=0.1) > 500
+    assert earned([15.5, 4], 12) > 20
+    assert abs(earned([15.5, 4], 12, unrest=0.5)) < 1
+    assert earned([15.5, 4], 30, unrest=0.1) > 500
     assert earned([16, 21], 12, unrest=0.1) > 20
+    # Within the bright peak's own skirt, it is the limit on that peak which masks.
+    assert abs(earned([12, 4], 12, unrest=0.1, clutter_density=1e-4)) < 1
 
 
 @pytest.mark.parametrize("radar", [False, True])
