@@ -90,8 +90,8 @@ class Sheets:
 
     def grown(self, seconds: float, survival: float, born: float) -> Sheets:
         """Return the sheets after an interval. The work is left to the next scan."""
-        lived = {"survival": self.survival * survival, "born": self.born * survival + born}
-        return replace(self, waited=self.waited + seconds, **lived)
+        survival, born = self.survival * survival, self.born * survival + born
+        return replace(self, waited=self.waited + seconds, survival=survival, born=born)
 
     def updated(
         self, lattice: Lattice, ratios: np.ndarray, most: int, threads: int
@@ -102,21 +102,24 @@ class Sheets:
         """
         age, phases = self.age + self.waited, lattice.phases
         (before, _), (whole, parts) = (_placed(lattice, each) for each in (self.age, age))
+        chosen = lattice.slices * phases.prod() + np.ravel_multi_index(parts.T, phases)
         values, totals, predicted = advanced(
             _diffused(self.values, lattice, self.age, age, threads),
-            np.intc((whole - before).clip(-(2**29), 2**29)),
+            (whole - before).clip(-(2**29), 2**29).astype(np.intc),
             lattice.wraps,
             survival=self.survival,
-            born=np.float32(self.born * lattice.born),
+            born=(self.born * lattice.born).astype(np.float32),
             places=lattice.places,
             ratios=ratios,
-            chosen=np.intc(lattice.slices * phases.prod() + np.ravel_multi_index(parts.T, phases)),
+            chosen=chosen.astype(np.intc),
             threads=threads,
         )
         offsets = lattice.ticks * lattice.tick_speeds * age - whole
-        options = {"reach": lattice.reach, "near": lattice.near, "least": HANDOVER_ODDS}
+        grid = values, totals, offsets, lattice.ticks, lattice.wraps
         modes = Modes(
-            *take_modes(values, totals, offsets, lattice.ticks, lattice.wraps, most=most, **options)
+            *take_modes(
+                *grid, reach=lattice.reach, near=lattice.near, least=HANDOVER_ODDS, most=most
+            )
         )
         # A Poisson process has the log evidence of its change in mass, and a label of 1 + its odds.
         left = totals.sum(dtype=float) - modes.odds.sum() if modes.odds.sum() < 1 else values.sum()

@@ -171,7 +171,8 @@ class GLMBTracker(Tracker):
         settled = (stops[0].position if stops else self._position).state.timestamp
         moments, first = merged([stop.moment for stop in stops], arrivals, settled, delay)
         positions = [stops[first].position if first < len(stops) else self._position]
-        policy, taken = self._policy(), []
+        policy = self._policy()
+        taken: list[Scan] = []
         for moment in moments[first:]:
             position, taken = self._advanced(positions[-1], moment)
             positions.append(position)
@@ -194,7 +195,7 @@ class GLMBTracker(Tracker):
         return time, self.tracks
 
     # A smoother sets a list here, to be given the latest scans as they were prepared.
-    _taken = None
+    _taken: list[Scan] | None = None
 
     def _prepared(self, scans: Sequence[Scan], memories: Memories) -> tuple[list[Scan], Memories]:
         return prepared(scans, self.preparation, self.updater.measurement_model, memories)
@@ -233,7 +234,7 @@ class GLMBTracker(Tracker):
         if self.false_track_rate is None:
             return None, None
         rate = number(self.false_track_rate, "false_track_rate", 0, above=True)
-        if kind in (self.false_tracks or ()):
+        if self.false_tracks and kind in self.false_tracks:
             try:
                 curve = FalseTracks.of(self.false_tracks[kind])
             except ValueError as error:

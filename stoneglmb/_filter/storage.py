@@ -129,7 +129,10 @@ def _map(saved: dict[str, Any], views: int, sheets: Iterator[np.ndarray]) -> Und
         Gathered(
             _view(grids["view"]),
             Kinematics(*grids["motion"]),
-            tuple(Sheets(np.float32(next(sheets)), *map(float, each)) for each in grids["clocks"]),
+            tuple(
+                Sheets(np.asarray(next(sheets), np.float32), *map(float, each))
+                for each in grids["clocks"]
+            ),
         )
         for grids in saved.get("gathered", ())
     ]

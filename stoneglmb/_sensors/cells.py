@@ -190,7 +190,8 @@ class CellModel(Likelihood):
         """Return the echoes of `targets` (k, d)."""
         states, layout = np.asarray(targets, float), self._layout
         if states.size == 0:
-            return Spots(*np.empty((2, 0, len(layout.grid.axes))), np.empty(0))
+            none = np.empty((0, len(layout.grid.axes)))
+            return Spots(none, none, np.empty(0))
         if states.ndim != 2 or not np.isfinite(states).all():
             raise ValueError(f"targets must be finite and of shape (k, d), not {states.shape}")
         if snr_db is not None:

@@ -47,7 +47,7 @@ def traced_back(timeline: Timeline, starts: Columns) -> Columns:
         is_faint = (evidence - before < BRIGHT_NATS) & (evidence < 3 * GATHERED_NATS)
         better = going[is_faint & (evidence > np.maximum(best[going], LEAST_GAIN))]
         best[better], births[better], totals[better] = _log_means(logs[better]), step, logs[better]
-        visited.append((step, going, np.float32(now - starts["mean"][going, None])))
+        visited.append((step, going, (now - starts["mean"][going, None]).astype(np.float32)))
         going = going[is_faint & (evidence > best[going] - DEEPEST_FALL) & (evidence != before)]
     weights = np.exp(totals - _log_means(totals)[:, None]) / PATHS
     rows: list[tuple] = [(births[:0], births[:0], starts["mean"][:0], starts["covariance"][:0])]

@@ -79,6 +79,7 @@ class Background(Caching, Stage):
         stage, first = self, frames[0]
         widths = widths_of(self.psf_cells, first.values.shape)
         widest = number(self.standing, "standing", 0)
+        scales: Sequence[float] | np.ndarray
         scales = np.geomspace(1, widest, int(np.log2(widest) * 1.5) + 2) if widest >= 1 else []
         values = stacked([each for each in frames if not self._is_blank(each)] or frames)
         if self.mask is not None:

@@ -64,8 +64,9 @@ class Frame:
             return values
         return values / (self.noise if self.power else np.sqrt(self.noise))
 
-    def noisier(self, factors: np.ndarray) -> Frame:
+    def noisier(self, factors: ArrayLike) -> Frame:
         """Return the frame with its `noise` multiplied by some factors."""
+        factors = np.asarray(factors)
         return replace(self, noise=factors if self.noise is None else self.noise * factors)
 
 

@@ -37,7 +37,9 @@ def fit_lasting(
         regress = _by_cell if frames.dtype.kind == "c" else _by_place
         share, explained = regress(frames[1:], averages[1:], widths)
         fits.append((-np.log1p(-explained.clip(0, 0.99)).mean(), explained.max(), each, share))
-    _, most, best, share = max(fits, key=lambda fit: fit[0], default=(0, 0, 0.0, 0.0))
+    if not fits:
+        return 0.0, 0.0
+    _, most, best, share = max(fits, key=lambda fit: fit[0])
     return (best, share) if rate or most > _WORTHWHILE else (0.0, 0.0)
 
 

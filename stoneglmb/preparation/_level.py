@@ -62,6 +62,7 @@ class LocalLevel(Stage):
     def fit(self, frames: Sequence[Frame]) -> LocalLevel:
         """Return the stage with its `usual` and `typical` levels, and a radar's `pulses`."""
         stage, first = self, frames[0]
+        usual: np.ndarray | float
         if first.power:
             law = fit_noise_law(noise_only(stacked([frame.detected() for frame in frames])))
             usual, pulses = law.mean, self.pulses or law.pulses
@@ -90,7 +91,8 @@ class LocalLevel(Stage):
         shape = frame.values.shape
         share = min(cells_under(around, shape) / frame.values.size, 1)
         whole = believed(np.median(present), _DOUBT * 1.25 * error * share**0.5)
-        whole = whole if frame.power else max(whole, 0)  # compression holds an image's pixels still
+        # Compression holds an image's pixels still, so its level is never taken to fall.
+        whole = whole if frame.power else np.maximum(whole, 0)
         excess = believed(np.fmax(logs - whole, 0), _DOUBT * error) * (self.follow == "local")
         if not (whole or excess.any()):
             return frame
@@ -152,9 +154,10 @@ def usual_variance(scores: np.ndarray, finest: Widths) -> np.ndarray:
     for sign in (1, -1):
         roots = np.sqrt(np.maximum(sign * rest, 0))
         halves = [robust.mean(part, 0) for part in np.array_split(roots, 2)]
-        typical = np.float32(max(np.median(robust.filled(halves[0] + halves[1])), 1e-3))
+        typical = np.float32(max(float(np.median(robust.filled(halves[0] + halves[1]))), 1e-3))
         # The noise of a mean grows with it, and its logarithm evens that out.
-        smooth = denoised(*(np.log(each + typical / 2) for each in halves), finest)
+        first, second = (np.log(each + typical / 2) for each in halves)
+        smooth = denoised(first, second, finest)
         sides.append(np.maximum(np.exp(smooth) - typical / 2, 0))
     variance = np.minimum(*sides) ** 4
     variance = np.maximum(variance, _QUIETEST * np.median(variance) + 1e-12)
@@ -162,4 +165,4 @@ def usual_variance(scores: np.ndarray, finest: Widths) -> np.ndarray:
     standard = robust.some(scores / np.sqrt(variance) / loudness.reshape(-1, *[1] * variance.ndim))
     low, middle, high = np.quantile(standard, [0.159, 0.5, 0.841]) if standard.size else (0, 0, 0)
     scale = min(middle - low, high - middle)
-    return np.float32(variance * scale**2) if scale > 0 else np.ones_like(variance)
+    return np.asarray(variance * scale**2, np.float32) if scale > 0 else np.ones_like(variance)

@@ -89,7 +89,8 @@ class Limiter(Stage):
     def _scores(self, frame: Frame, widths: np.ndarray) -> np.ndarray:
         if self.psf is None:
             return scores(frame, widths)
-        pattern = np.float32(self.psf / np.linalg.norm(self.psf))
+        pattern = np.asarray(self.psf, np.float32)
+        pattern = pattern / np.linalg.norm(pattern)
         sums = ndimage.correlate(np.nan_to_num(frame.standardised()), pattern, mode="constant")
         # Each cell takes the score of the targets that would light it.
         return ndimage.maximum_filter(

@@ -31,7 +31,8 @@ def denoised(first: np.ndarray, second: np.ndarray, finest: Widths | None = None
     """
     mean = robust.filled(robust.mean(np.stack([first, second]), 0))
     centre = np.median(robust.some(mean))  # taken out, so that float32 loses nothing
-    rest, noise = np.float32(mean - centre), np.float32(robust.filled((first - second) / 2, 0))
+    rest = np.asarray(mean - centre, np.float32)
+    noise = np.asarray(robust.filled((first - second) / 2, 0), np.float32)
     result = np.zeros_like(rest)
     for axis in range(rest.ndim if rest.ndim > 1 and finest is None else 0):
         others = tuple(each for each in range(rest.ndim) if each != axis)
@@ -87,7 +88,7 @@ def without_spots(
         sigmas = scale * np.asarray(widths)
         if (9 * sigmas > picture.shape).all():
             continue
-        smooth = blurred(np.float32(result - centre), sigmas / 2)
+        smooth = blurred(np.asarray(result - centre, np.float32), sigmas / 2)
         detail = smooth - blurred(smooth, 2 * sigmas)
         for sign in signs:
             peaks = sign * detail == ndimage.maximum_filter(sign * detail, 2 * sigmas // 1 * 2 + 1)

@@ -96,7 +96,7 @@ def _gains(frames: Sequence[Frame], scores: np.ndarray, widths: np.ndarray) -> n
     shape, powers = frames[0].values.shape, []
     for frame, score in zip(frames, scores, strict=True):
         if not np.isnan(score).all():
-            clear = dilated(np.float32(np.abs(score) > _CLEAR), 2 * widths, 3)
+            clear = dilated((np.abs(score) > _CLEAR).astype(np.float32), 2 * widths, 3)
             powers.append(_spectrum(frame.values * (1 - clear)) ** 2)
     if not powers:
         return np.ones(shape, np.float32)
@@ -107,4 +107,4 @@ def _gains(frames: Sequence[Frame], scores: np.ndarray, widths: np.ndarray) -> n
         target = np.multiply.outer(target, np.exp(-((np.pi * np.arange(size) / size * width) ** 2)))
     usual = np.exp(np.average(np.log(power), weights=target**0.5))
     gains = 1 / (power + _QUIETEST * usual + 1e-20)
-    return np.float32(gains * (target.sum() / (target * gains).sum()))
+    return np.asarray(gains * (target.sum() / (target * gains).sum()), np.float32)

@@ -45,9 +45,8 @@ class Chart:
         )
         if len(tied) > 1 or len(order) > 3 or not set(layout.mapping) <= set(elements):
             return None
-        positions, velocities = (
-            tuple(each[place] for place in order) for each in (elements, rates)
-        )
+        positions = tuple(elements[place] for place in order)
+        velocities = tuple(rates[place] for place in order)
         return cls(grid, tuple(order), positions, velocities, doppler)
 
     @property

@@ -350,4 +350,4 @@ def _places(
         sides = {axis.element: axis.high - axis.low for axis in region.axes}
         room = math.prod(sides.get(each, math.inf) for each in chart.positions)
         shares *= region.contains(states) * max(volume / room, 1)
-    return np.float32(shares)
+    return shares.astype(np.float32)
