@@ -13,7 +13,7 @@ from .._filter.false_tracks import Strengths
 from .._sensors.detections.model import DetectionObservation
 from .._sensors.observation import Observation
 from .._smoothing import storage
-from .._smoothing.window import Window
+from .._smoothing.window import Reporting, Window
 from ..preparation import Frame
 from .causes import label_codes
 from .steps import StepMaker
@@ -55,7 +55,9 @@ class Delay:
         self._maker, self._lag = StepMaker(tracker), lag
         self._curve, level = tracker._false_tracks("smoothed")
         model = self._maker.space, predictor.survival, predictor._region()
-        self._window = Window(*model, tracker.updater.threads, level)
+        self._window = Window(
+            *model, tracker.updater.threads, Reporting(tracker.report_above, level)
+        )
         self._strengths = Strengths()  # of the trajectories in the latest final step
         self._latest: datetime.datetime | None = None
         self._times: list[datetime.datetime] = []  # of the open steps

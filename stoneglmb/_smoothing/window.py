@@ -20,8 +20,9 @@ from .space import Columns, Space
 from .table import UNNAMED, Table
 from .timeline import Step, Timeline, grouped
 
-# With no rate of false tracks, a path is reported only if its existence passes this somewhere.
-CONFIRMED = 0.9
+# With no rate of false tracks, a path must pass this existence somewhere, or else be likely for so
+# many steps. A faint target is seldom as sure, but it lasts, and a chance peak does not.
+CONFIRMED, LASTING = 0.9, 8
 # The search leaves sites that were fitted to wider posteriors, with few points. One more fit with
 # this many times the points takes a radar's mean position NEES from 2.46 to 2.29.
 FINAL_DENSITY = 2
@@ -39,6 +40,13 @@ CARRIED = (
 )
 # The property of a state that reports each hidden element.
 SHOWN_AS = {"extent": "extent", "snr": "snr_db"}
+
+
+class Reporting(NamedTuple):
+    """Which paths are reported."""
+
+    existence: float  # that a lasting one must pass, unless there is a `level`
+    level: float | None = None  # the strength that it must reach
 
 
 class Smoothed(NamedTuple):
@@ -62,9 +70,9 @@ class Window:
         survival: Survival,
         region: tuple[FieldOfView, ...],
         threads: int,
-        level: float | None,
+        reporting: Reporting,
     ) -> None:
-        self._level = level  # the strength from which a path is reported
+        self._reporting = reporting
         self.space, self._survival, self._region, self._threads = space, survival, region, threads
         self.steps: list[Step] = []
         self.released = 0  # how many steps have been given up
@@ -93,10 +101,11 @@ class Window:
         improve(paths, briefly=2 * count < len(self))
         table, rows, first = paths.table, paths.where(), paths.timeline.first
         heads, steps, last = table.head[rows], table.step[rows], first + count - 1
-        strength, level = np.zeros(len(table)), self._level
+        strength, (least, level) = np.zeros(len(table)), self._reporting
         strength[np.unique(heads)] = strengths(paths.chain, np.unique(heads))
         existences = table.existence[rows] * special.expit(strength[heads])
-        likely = np.bincount(heads, (existences > CONFIRMED) & (steps >= first))[heads] > 0
+        votes = np.where(existences > CONFIRMED, LASTING, existences > least)
+        likely = np.bincount(heads, votes * (steps >= first))[heads] >= LASTING
         sure = likely if level is None else strength[heads] >= level
         sure |= table.label[heads, 0] != UNNAMED
         sure &= steps >= first
