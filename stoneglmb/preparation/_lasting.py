@@ -39,7 +39,9 @@ def fit_lasting(
         share, explained = regress(frames[1:], averages[1:], widths)
         most = explained.max() if frames.dtype.kind == "c" else np.quantile(explained, 0.9)
         fits.append((-np.log1p(-explained.clip(0, 0.99)).mean(), most, each, share))
-    _, most, best, share = max(fits, key=lambda fit: fit[0], default=(0, 0, 0.0, 0.0))
+    if not fits:
+        return 0.0, 0.0
+    _, most, best, share = max(fits, key=lambda fit: fit[0])
     return (best, share) if rate or most > _WORTHWHILE else (0.0, 0.0)
 
 

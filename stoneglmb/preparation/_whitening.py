@@ -101,7 +101,7 @@ def _gains(frames: Sequence[Frame], scores: np.ndarray, widths: np.ndarray) -> n
     shape, powers = frames[0].values.shape, []
     for frame, score in zip(frames, scores, strict=True):
         if not np.isnan(score).all():
-            clear = dilated(np.float32(np.abs(score) > _CLEAR), 2 * widths, 3)
+            clear = dilated((np.abs(score) > _CLEAR).astype(np.float32), 2 * widths, 3)
             powers.append(_spectrum(frame.values * (1 - clear)) ** 2)
     if not powers:
         return np.ones(shape, np.float32)
@@ -116,4 +116,4 @@ def _gains(frames: Sequence[Frame], scores: np.ndarray, widths: np.ndarray) -> n
     # as at a border. So none may come out much louder than the noise within the band.
     within = np.average(gains**2 * power, weights=target)
     gains = np.minimum(gains, np.sqrt(_LOUDEST * within / power))
-    return np.float32(gains * (target.sum() / (target * gains).sum()))
+    return np.asarray(gains * (target.sum() / (target * gains).sum()), np.float32)
