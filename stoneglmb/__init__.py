@@ -25,8 +25,10 @@ if TYPE_CHECKING:
     from ._components.updater import GLMBUpdater as GLMBUpdater
     from ._diagnosis import MisfitWarning as MisfitWarning
     from ._files.frame_reader import FrameReader as FrameReader
+    from ._jobs.assessment import assess as assess
     from ._jobs.checkpoints import load_checkpoint as load_checkpoint
     from ._jobs.checkpoints import save_checkpoint as save_checkpoint
+    from ._jobs.depth import Depth as Depth
     from ._jobs.one_call import track as track
     from ._jobs.result import Result as Result
     from ._jobs.tables import to_pandas as to_pandas
@@ -44,6 +46,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "BirthAnywhere": "_births.models",
     "CapWarning": "_components.updater",
+    "Depth": "_jobs.depth",
     "DetectionModel": "_sensors.detections.model",
     "FrameReader": "_files.frame_reader",
     "GLMBPrediction": "_components.state",
@@ -71,6 +74,7 @@ _HOMES = {
     "TargetPrediction": "_components.types",
     "TargetState": "_components.types",
     "TargetUpdate": "_components.types",
+    "assess": "_jobs.assessment",
     "estimate_noise_power": "preparation._floor",
     "learn": "_learning",
     "load_checkpoint": "_jobs.checkpoints",

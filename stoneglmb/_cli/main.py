@@ -19,6 +19,7 @@ COMMANDS = {
     "demo": "simulate seven faint targets, track them, and save a picture",
     "track": "track the targets in a recording, and write them as CSV",
     "sample": "write a small simulated recording to try that on",
+    "assess": "measure how faint a target could have been seen in a recording",
     "study": "repeat the paper's experiments, and write their tables and figures",
 }
 
