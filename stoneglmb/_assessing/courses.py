@@ -104,7 +104,7 @@ def _spread_over_cells(states: np.ndarray, layout: Layout, rng: np.random.Genera
     """Give `states` positions that fall evenly on the cells, and say whether the cells fix them."""
     pose, drawn = layout.grid.pose, {}
     for axis in layout.grid.axes:
-        cells = rng.uniform(*axis.edge_cells[[0, -1]], len(states))
+        cells = rng.uniform(-0.5, len(axis.centres) - 0.5, len(states))
         drawn[axis.coordinate] = np.interp(cells, axis.edge_cells, axis.edges) + axis.shift
         if pose is None and axis.element in layout.mapping:
             states[:, axis.element] = drawn[axis.coordinate] * axis.sign

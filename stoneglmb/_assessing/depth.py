@@ -86,7 +86,8 @@ class Sounding:
             whole = max(done + sum(short.values()) + 1, (RUNGS + 2) * targets)
             attempts = [each for rung in short.items() for each in self._attempts(*rung)]
             for attempt, found in self._run(count_found, attempts):
-                count, before = np.shape(attempt.courses)[1], tally.get(attempt.snr_db, (0, 0))
+                assert attempt.courses is not None
+                count, before = attempt.courses.shape[1], tally.get(attempt.snr_db, (0, 0))
                 tally[attempt.snr_db] = before[0] + found, before[1] + count
                 progress(done := done + count, whole)
         progress(done, done)

@@ -76,8 +76,8 @@ def open_courses(
 
 def apart(courses: np.ndarray, stretch: Stretch, most: int) -> np.ndarray:
     """Return the first few of some courses that never come near each other."""
-    steps, chosen = stretch.steps[stretch.lead :], []
-    left = np.arange(courses.shape[1])
+    steps, left = stretch.steps[stretch.lead :], np.arange(courses.shape[1])
+    chosen: list[int] = []
     while len(left) and len(chosen) < most:
         chosen.append(left[0])
         for states, (_, looks) in zip(courses, steps, strict=True):

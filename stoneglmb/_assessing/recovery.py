@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def count_found(attempt: Attempt) -> int:
 
 def _tracked(attempt: Attempt, steps: Iterable) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Return each step's reported states, and those that the filter holds likelier than not."""
-    updater = replaced(attempt.tracker.updater)
+    updater: Any = replaced(attempt.tracker.updater)
     updater._held_caps = set()  # a crowd that was planted is no news to the user
     tracker = replaced(attempt.tracker, updater=updater, seed=attempt.seed, history=1)
     smoother = GLMBSmoother(tracker, lag=attempt.lag) if attempt.smooth else None
