@@ -15,6 +15,7 @@ from .._assessing.stretches import Stretch, checked_model, spans, steps_wanted, 
 from .._components.tracker import GLMBTracker
 from .._components.types import Scan
 from .._files import Recording, read_recording
+from .._sensors.cells import CellModel
 
 
 def of_recording(
@@ -46,6 +47,11 @@ def of_own_data(
                 raise ValueError(f"{next(iter(file_options))} is for frames, and these are steps")
             return _of_steps(tracker, itertools.chain(first, items), life)
         data = np.array([*first, *itertools.islice(items, steps_wanted(np.size(first), life) - 1)])
+    model = tracker.updater.measurement_model
+    is_bare = isinstance(data, np.ndarray) and not {"axes", "time_axis"} & set(file_options)
+    if is_bare and isinstance(model, CellModel) and data.shape[1:] == model._layout.grid.shape:
+        axes = {name: np.asarray(centres, float) for name, centres in model.axes.items()}
+        file_options = {**file_options, "axes": axes, "time_axis": 0}
     recording = read_recording(data, **file_options)
     return of_recording(tracker, recording, recording.frames.samples, life)
 

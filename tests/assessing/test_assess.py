@@ -5,7 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from stonesoup.models.transition.linear import ConstantVelocity
+from stonesoup.models.transition.linear import (
+    CombinedLinearGaussianTransitionModel,
+    ConstantVelocity,
+)
+from stonesoup.types.state import GaussianState
 
 import stoneglmb as sg
 from stoneglmb._cli import main
@@ -43,6 +47,16 @@ def test_a_stricter_rate_needs_brighter_targets(smooth):
     lax, strict = (sg.assess(tracker(r), steps(), smooth=smooth, **QUICK) for r in (1e-2, 1e-12))
     assert strict.half_db > lax.half_db + 2
     assert (strict.false_track_rate, strict.smoothed) == (1e-12, smooth)
+
+
+def test_a_coherent_radar_with_birth_sites_needs_only_its_frames():
+    axes = {"range": range(100, 124), "doppler": range(-4, 5), "bearing": np.arange(-8, 8) / 50}
+    model = sg.RadarModel(axes, [1, 1, 0.02], snr_db=8, background=np.full((24, 9, 16), 5j))
+    motion = CombinedLinearGaussianTransitionModel([ConstantVelocity(1e-3)] * 2)
+    birth = sg.LMBBirth([GaussianState([112, 0, 0, 0], np.diag([4, 0.1, 4, 0.1]))], 0.01)
+    own = sg.GLMBTracker(sg.GLMBPredictor(motion, birth=birth), sg.GLMBUpdater(model))
+    frames = [model.simulate([], seed) for seed in range(14)]
+    assert -2 < sg.assess(own, frames, interval=1, **QUICK).half_db < 8
 
 
 def test_targets_are_planted_clear_of_the_real_ones():
