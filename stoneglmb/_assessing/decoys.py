@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -48,7 +49,7 @@ class Decoys:
         for sensor in range(max(map(len, frames))):
             own = [step for step in frames if len(step) > sensor]
             reflect = _reflection([step[sensor].data for step in own])
-            turned = [reflect(step[sensor].data) for step in own]
+            turned: list[Any] = [reflect(step[sensor].data) for step in own]
             if self._is_levelled and turned[0].power:  # quiet patches have become loud ones
                 layout = model_of(self._trial.tracker, own[0][sensor])._layout
                 law = {"pulses": layout.echo.pulses, "correlation": layout.echo.correlation}
@@ -59,7 +60,7 @@ class Decoys:
         return list(zip(self._times, frames, strict=True)), share
 
     def shuffled(self, rounds: int, rng: np.random.Generator) -> tuple[Steps, float]:
-        """Return a decoy of so many `rounds` of all the scans, each in a new order, and that share."""
+        """Return a decoy of so many `rounds` of the scans, each in a new order, and that share."""
         frames, share = self._without_targets(0.0)
         start, span = self._times[0], self._times[-1] - self._times[0]
         span += span / (len(frames) - 1)
@@ -71,7 +72,8 @@ class Decoys:
         return steps, share
 
     def _without_targets(self, harmless: float) -> tuple[list[list[Scan]], float]:
-        steps, shares = [], []
+        steps: list[list[Scan]] = []
+        shares = []
         for scans, echoes in zip(self._scans, self._echoes, strict=True):
             steps.append([])
             for scan, (cells, deviations, widths) in zip(scans, echoes, strict=True):
@@ -92,7 +94,8 @@ def _supported_echoes(trial: Trial) -> list[list[tuple[np.ndarray, np.ndarray, n
     )
     steps = np.concatenate([[], *(path.steps for path in trial.paths)])
     means = np.concatenate([path.means for path in trial.paths]) if count else np.empty((0, size))
-    found, gains = [], np.zeros(len(owners))
+    found: list[list] = []
+    gains = np.zeros(len(owners))
     for number, (_, scans) in enumerate(trial.steps):
         found.append([])
         for scan in scans:
@@ -135,10 +138,11 @@ def _reflection(frames: list[Ready]) -> Callable[[Ready], Ready]:
         standing = median * ndimage.binary_dilation(is_dark)
         return lambda frame: replace(frame, values=standing - frame.values)
     cells = robust.some(np.stack([frame.standardised() for frame in frames]))
-    knots = np.quantile(cells if cells.size else [1.0], np.r_[_SHARES, 0.5, 1 - _SHARES[::-1]])
+    shares = np.concatenate([_SHARES, [0.5], 1 - _SHARES[::-1]])
+    knots = np.quantile(cells if cells.size else [1.0], shares)
 
     def reflect(frame: Ready) -> Ready:
-        values = np.float32(np.interp(frame.standardised(), knots, knots[::-1]))
+        values = np.interp(frame.standardised(), knots, knots[::-1]).astype(np.float32)
         return replace(frame, values=values if frame.noise is None else values * frame.noise)
 
     return reflect

@@ -35,7 +35,7 @@ _WANTED, _MOST_CELLS, _MOST_SCANS = 30, 2**26, 4000
 
 
 def rounds_for(rate: float | None, trials: Sequence[tuple[Trial, float]]) -> int:
-    """Return how often to shuffle some trials, each with its share of the view, to measure a rate."""
+    """Return how often to shuffle trials, each with its share of the view, to measure a rate."""
     frames = [scan.data for trial, _ in trials for _, scans in trial.steps for scan in scans]
     if not (frames and all(isinstance(frame, Ready) for frame in frames)):
         raise ValueError("false tracks can be measured only on the frames of images and radars")

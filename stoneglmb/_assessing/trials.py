@@ -42,6 +42,11 @@ class Trial(NamedTuple):
     live: np.ndarray  # (labels, 2): the greatest strength of each, and the scans that it lasted
 
     @property
+    def model(self) -> Any:
+        """The updater's own measurement model."""
+        return self.tracker.updater.measurement_model
+
+    @property
     def seconds(self) -> np.ndarray:
         """The steps' times, from the first."""
         return np.array([(time - self.steps[0][0]).total_seconds() for time, _ in self.steps])
@@ -50,7 +55,7 @@ class Trial(NamedTuple):
 def run_trial(
     tracker: GLMBTracker, steps: Steps, *, smooth: bool = True, lag: int | None = None
 ) -> Trial:
-    """Run a fresh copy of a tracker on steps that are `ready`, and keep every track, however weak."""
+    """Run a fresh copy of a tracker on steps that are `ready`, and keep even the weakest track."""
     updater = replaced(tracker.updater, group_size=min(tracker.updater.group_size, _GROUP_SIZE))
     updater._held_caps = set()  # bold settings crowd labels, and that is no news to the user
     changes = {"false_track_rate": _EVERY, "false_tracks": None, "preparation": (), "history": 0}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from stonesoup.base import Property
@@ -116,7 +116,7 @@ class GLMBUpdater(Updater):
         return GLMBUpdate(hypothesis, timestamp=scan.timestamp, seed=prediction.seed, belief=belief)
 
     # A caller that checks the fit afterwards sets this, to collect the caps in place of warnings.
-    _held_caps = None
+    _held_caps = cast("set[str] | None", None)
 
     def _capped(self, cap: str) -> None:
         if self._held_caps is not None:

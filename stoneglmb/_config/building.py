@@ -134,7 +134,9 @@ def _births(
     if birth["rate"] or birth["initial"]:
         sigmas = [birth["velocity_sigma"] * scale for scale in scales for _ in range(2)]
         sigmas += [axis.sigma for axis in free]
-        search = {key: birth[key] for key in ("speeds", "grid_bytes") if key in birth}
+        search: dict[str, Any] = {
+            key: birth[key] for key in ("speeds", "grid_bytes") if key in birth
+        }
         if (mean := birth.get("velocity_mean")) is not None:
             if len(mean) != len(scales):
                 raise ValueError(f"birth.velocity_mean must be [{', '.join(names[1::2])}]")

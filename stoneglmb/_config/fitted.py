@@ -54,7 +54,7 @@ def noting_the_recording(config: Config, recording: Recording) -> Config:
 
 
 def with_maps(config: Config, recording: Recording, *, is_live: bool = False) -> Config:
-    """Return a saved config with its maps, if they serve a recording; or else with no word of them."""
+    """Return a saved config with its maps if they serve a recording, and otherwise without."""
     values = config.values
     path, first = values.pop(FILE, None), values.pop(FIRST_FRAME, None)
     bare = Config.of(values, config.assumed - {FIRST_FRAME})
@@ -87,6 +87,8 @@ def _digest(config: Config, maps: dict[str, np.ndarray]) -> str:
         return float(value) if isinstance(value, int | float) else str(value)
 
     sensor = ("background", "background_tracking", "noise_sigma", "noise_power", "psf_sigma")
-    names = {f"sensor.{name}" for name in sensor} | {f"preparation.{k}" for k in config["preparation"]}
+    names = {f"sensor.{name}" for name in sensor} | {
+        f"preparation.{k}" for k in config["preparation"]
+    }
     own = {k: v for k, v in config.values.items() if k in names - {FILE, FIRST_FRAME, *maps}}
     return hashlib.sha256(repr(plain(own)).encode()).hexdigest()[:16]

@@ -165,10 +165,14 @@ SECTIONS = {
         **{key: setting for kind in SENSORS.values() for key, setting in kind.items()},
     },
     "preparation": {
-        "fitted": Setting(lambda name: Path(values.text(name)), "holds what was found for each cell"),
+        "fitted": Setting(
+            lambda name: Path(values.text(name)), "holds what was found for each cell"
+        ),
         "first_frame": Setting(whole(0), "checksum of the recording that it was found from"),
         "exposure": Setting(flag, "fit the background's gain and offset, or phase, to each frame"),
-        "fixed_pattern": Setting(per_cell(_ANY), "what is left of the background once it is fitted"),
+        "fixed_pattern": Setting(
+            per_cell(_ANY), "what is left of the background once it is fitted"
+        ),
         "running_rate": Setting(_SHARE, "weight of a scan in the running background; 0 for none"),
         "running_share": Setting(or_none(per_cell(_SHARE)), "how much of that is subtracted"),
         "dead_value": Setting(or_none(_ANY), "a cell that holds this is missing"),

@@ -41,7 +41,7 @@ def fitted_settings(stage: Stage, values: Mapping[str, Any]) -> dict[str, str]:
 
 
 def stages_of(values: Mapping[str, Any], psf_cells: list[float]) -> list[Stage]:
-    """Return the stages of some settings, by "section.key". Those that are absent are left to fit."""
+    """Return the stages of some settings, by "section.key". What is absent is left to fit."""
     stages: list[Stage] = [DeadCells()] * ("preparation.dead_value" in values)
     if _is_registered(values):
         stages.append(Registration(shifts=bool(values.get("sensor.background_tracking"))))
@@ -53,7 +53,9 @@ def stages_of(values: Mapping[str, Any], psf_cells: list[float]) -> list[Stage]:
             psf_cells=psf_cells,
         )
     )
-    stages += [Bodies(psf_cells=psf_cells, every=values.get("preparation.every_body", False))] * bool(values.get("preparation.bodies"))
+    stages += [
+        Bodies(psf_cells=psf_cells, every=values.get("preparation.every_body", False))
+    ] * bool(values.get("preparation.bodies"))
     stages += [Whitening(psf_cells=psf_cells)] * bool(values.get("preparation.whitening"))
     if "preparation.local_level" in values:
         follow = "local" if values["preparation.local_level"] else "nothing"

@@ -1,4 +1,4 @@
-"""A user's marks: a few rough positions of targets, as a table or as napari or TrackMate save them."""
+"""A user's marks: a few rough positions of targets, in a table or from napari or TrackMate."""
 
 from __future__ import annotations
 
@@ -89,7 +89,10 @@ def _placed(columns: dict[str, np.ndarray], recording: Recording) -> Marks:
     if {"range", "bearing"} <= axes.keys() and {"x", "y"} <= places.keys():
         east = places["x"] + 1j * places["y"]
         middle = np.mean(axes["bearing"])
-        places = {"range": abs(east), "bearing": middle + np.angle(east / np.exp(1j * middle))} | places
+        places = {
+            "range": abs(east),
+            "bearing": middle + np.angle(east / np.exp(1j * middle)),
+        } | places
     cells = np.full((len(scans), len(axes)), np.nan)
     for number, (name, centres) in enumerate(axes.items()):
         if f"axis-{number + 1}" in columns:
@@ -99,13 +102,24 @@ def _placed(columns: dict[str, np.ndarray], recording: Recording) -> Marks:
     if np.isnan(cells).all():
         raise ValueError(f"there is no column for a position: give any of {', '.join(axes)}")
     both, sizes = np.c_[scans, cells], np.array([len(recording), *recording.shape])
-    for row, column in np.argwhere((both < -1) | (both > sizes) | (scans.round() % sizes[0] != scans.round())[:, None]):
+    for row, column in np.argwhere(
+        (both < -1) | (both > sizes) | (scans.round() % sizes[0] != scans.round())[:, None]
+    ):
         name, values = [("scan", np.arange(sizes[0])), *axes.items()][column]
-        raise ValueError(f"mark {row + 1} is outside the data, whose {name} runs from {values[0]:g} to {values[-1]:g}")
+        raise ValueError(
+            f"mark {row + 1} is outside the data, "
+            f"whose {name} runs from {values[0]:g} to {values[-1]:g}"
+        )
     # A mark with no track, or with an empty one, is of a target of its own.
     given = map(str, columns["track"].tolist()) if "track" in columns else [""] * len(scans)
-    owners = [f"#{n}" if each.lower() in ("", "none", "nan") else each for n, each in enumerate(given)]
-    return Marks(scans.round().astype(int), np.unique(owners, return_inverse=True)[1], cells.clip(0, sizes[1:] - 1))
+    owners = [
+        f"#{n}" if each.lower() in ("", "none", "nan") else each for n, each in enumerate(given)
+    ]
+    return Marks(
+        scans.round().astype(int),
+        np.unique(owners, return_inverse=True)[1],
+        cells.clip(0, sizes[1:] - 1),
+    )
 
 
 def _cells(values: np.ndarray, centres: np.ndarray) -> np.ndarray:

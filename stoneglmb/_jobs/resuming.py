@@ -103,7 +103,9 @@ def saved_settings(
             return None
         sections = _unpacked(header["config"], archive.arrays("config"))
     for name, section in given.sections.items():  # files may have moved, but have not changed
-        sections.get(name, {}).update({k: v for k, v in section.items() if isinstance(v, Path) and k != "fitted"})
+        sections.get(name, {}).update(
+            {k: v for k, v in section.items() if isinstance(v, Path) and k != "fitted"}
+        )
     return Config(sections, frozenset(header["assumed"])), header["notes"]
 
 

@@ -155,11 +155,8 @@ class Run(contextlib.ExitStack):
     @property
     def prepared(self) -> Recording:
         """The recording, with its frames as the model takes them."""
-        return (
-            replace(self.recording, frames=self._frames)
-            if self.tracker.preparation
-            else self.recording
-        )
+        frames: Any = self._frames if self.tracker.preparation else self.recording.frames
+        return replace(self.recording, frames=frames)
 
     def _step(self, number: int) -> None:
         scan, finals = (

@@ -1,4 +1,4 @@
-"""The bold settings from which the loop starts. Nothing is learned of a target that is never found."""
+"""The bold settings from which the loop starts: a target that is never found teaches nothing."""
 
 from __future__ import annotations
 
@@ -71,6 +71,8 @@ def bold_motion(draft: Draft, scales: Scales) -> Settings:
         "motion.turning_noise": agile,
         "motion.diffusion": scales.diffuses * scales.length**2 / scales.seconds,
     }
+    if "motion.process_noise" in draft.given:  # then that sets the turning noise too
+        del noises["motion.turning_noise"]
     return found | noises | {"motion.modes": modes}
 
 
@@ -109,7 +111,9 @@ def bold_strengths(draft: Draft, strongest: float) -> Settings:
     )
 
     def decibels(deviations: float) -> int:
-        return round((20 - 10 * draft.is_radar) * math.log10(max(deviations, 1e-3) / math.sqrt(energy)))
+        return round(
+            (20 - 10 * draft.is_radar) * math.log10(max(deviations, 1e-3) / math.sqrt(energy))
+        )
 
     # A body is redrawn at one strength, whatever its own.
     marked = min(draft.faintest, DRAWN) if draft.get("preparation.bodies") else draft.faintest

@@ -20,7 +20,7 @@ from .spots import CLEAR, clear_spots, measured_widths, widths_of_noise
 # With no clear spot to measure, the point spread in cells is one of these. Each finds spots within
 # a factor of 1.5 of it with a loss of under 1 dB.
 _WIDTHS, _RADAR_WIDTH = (1.3, 3.0), 1.0
-# Clear spots that are wider than this are taken for bodies, and faint points are sought beside them.
+# Clear spots wider than this are taken for bodies, and faint points are sought beside them.
 _WIDEST = 3.5
 
 
@@ -44,13 +44,16 @@ def complete(
     if learns or sensors.needs_frames(draft):
         scene.prepare()
     _start(scene, learns)
-    trials, rounds = [], 0
+    trials: list[Trial] = []
+    rounds = None
     if learns:
         trials, rounds = converge(scene, _best_start(scene, is_measured))
         sensors.settle_state(draft)
     false_tracks.settle(scene, trials)
     meter.close()
-    return fitted.noting_the_recording(draft.config(), recording), words.lines(draft, trials, rounds)
+    return fitted.noting_the_recording(draft.config(), recording), words.lines(
+        draft, trials, rounds
+    )
 
 
 def _settle_point_spread(scene: Scene) -> bool:
@@ -125,7 +128,8 @@ def _clear_sign(scene: Scene) -> int:
 
 def _best_start(scene: Scene, is_measured: bool) -> list[Trial]:
     """Try an image's two signs, and a wider point spread if little is found. Keep the best."""
-    draft, tried = scene.draft, []
+    draft = scene.draft
+    tried: list[tuple] = []
     if draft["sensor.kind"] != "image":
         return scene.trials()
     is_signed = "sensor.dark" in draft.given or _clear_sign(scene)

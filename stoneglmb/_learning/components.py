@@ -120,7 +120,8 @@ class _Handmade:
         return [estimates.sure(run_trial(tracker, ready(tracker, self.steps)))]
 
     def reestimate(self, trials: list[Trial]) -> None:
-        (trial,), values, model = trials, self.values, self.given.updater.measurement_model
+        (trial,), values = trials, self.values
+        model: Any = self.given.updater.measurement_model
         found = estimates.lives(trials, unseen=1)
         if "sensor.blinking" in values:
             found |= estimates.echoes(trials, ())
@@ -245,7 +246,7 @@ def _false_tracks(problem: _Handmade) -> dict[str, list[list[float]]]:
 
 
 def _blips(trial: Trial, given: GLMBTracker, steps: list) -> float:
-    model = replaced(trial.tracker.updater.measurement_model, clutter_density=0, unrest=0)
+    model = replaced(trial.model, clutter_density=0, unrest=0)
     plain = replaced(given, updater=replaced(given.updater, measurement_model=model))
     layout, frames = model._layout, [scans[0].data for _, scans in ready(plain, steps) if scans]
     deviation = math.sqrt(layout.echo.correlation / layout.echo.pulses)
@@ -255,7 +256,7 @@ def _blips(trial: Trial, given: GLMBTracker, steps: list) -> float:
 
 def _false_detections(trial: Trial, given: GLMBTracker, steps: list) -> float:
     """Spread the detections that the targets do not account for over the box that all lie in."""
-    model = trial.tracker.updater.measurement_model
+    model = trial.model
     detections = (
         each for _, step in steps for item in step for each in getattr(item, "data", [item])
     )

@@ -63,12 +63,12 @@ def rows_by_step(paths: Sequence[Path]) -> list[tuple[int, np.ndarray, np.ndarra
 
 
 def lone_log_ratios(trials: Sequence[Trial], rivals: Sequence[Mapping[str, Any]]) -> np.ndarray:
-    """Return the log ratios (rivals, rows) of the paths' lone rows, under models with some changes."""
-    columns = [np.empty((len(rivals), 0))]
+    """Return the log ratios (rivals, rows) of the paths' lone rows, under changed models."""
+    columns: list[Any] = [np.empty((len(rivals), 0))]
     for trial in trials:
         size, model = (
             trial.tracker.predictor.transition_model.ndim,
-            trial.tracker.updater.measurement_model,
+            trial.model,
         )
         models, rows = [replaced(model, **changes) for changes in rivals], rows_by_step(trial.paths)
         for step, _, means in rows[:: len(rows) // _MOST_STEPS + 1]:
@@ -83,7 +83,7 @@ def lone_log_ratios(trials: Sequence[Trial], rivals: Sequence[Mapping[str, Any]]
 
 
 def echoes(trials: Sequence[Trial], swerlings: Sequence[int]) -> Settings:
-    """Return the likeliest share of blinks, and the likeliest of some Swerling cases if any are given."""
+    """Return the likeliest share of blinks, and the likeliest of any Swerling cases given."""
     rivals = [{"blinking": 0, "swerling": case} for case in swerlings] or [{"blinking": 0}]
     logs = lone_log_ratios(trials, rivals)[:, None]
     shares = _BLINKING[:, None]
@@ -99,7 +99,7 @@ def blips(trial: Trial, steps: np.ndarray, cells: np.ndarray, frame_size: int) -
 
     Those that lie on no path are blips, and half of all blips are taken to be that strong.
     """
-    layout, count = trial.tracker.updater.measurement_model._layout, len(steps)
+    layout, count = trial.model._layout, len(steps)
     for step, _, means in rows_by_step(trial.paths):
         gaps = (cells[steps == step, None] - layout.grid.stored_cells(means)) / layout.psf_cells
         count -= int((np.linalg.norm(gaps, axis=2).min(axis=1) < HALO_WIDTHS).sum())
@@ -110,12 +110,19 @@ def are_twinned(trials: Sequence[Trial]) -> bool:
     """Say whether many paths keep beside another, as those on the parts of one body do."""
     twinned = rows = 0
     for trial in trials:
-        layout, meetings = trial.tracker.updater.measurement_model._layout, Counter()
+        layout, meetings = trial.model._layout, Counter[tuple]()
         for _, owners, means in rows_by_step(trial.paths):
             places = layout.grid.stored_cells(means) / layout.psf_cells
-            meetings.update(map(tuple, owners[cKDTree(places).query_pairs(_BESIDE, output_type="ndarray")]))
+            meetings.update(
+                map(tuple, owners[cKDTree(places).query_pairs(_BESIDE, output_type="ndarray")])
+            )
         lengths = np.array([len(path.steps) for path in trial.paths], int)
-        twins = {each for pair, n in meetings.items() if n > 0.7 * lengths[[*pair]].min() + 1 for each in pair}
+        twins = {
+            each
+            for pair, n in meetings.items()
+            if n > 0.7 * lengths[[*pair]].min() + 1
+            for each in pair
+        }
         twinned, rows = twinned + lengths[[*twins]].sum(), rows + lengths.sum()
     return twinned > rows / 3
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .._assessing.rates import FEWEST_SCANS, measure_false_tracks, rounds_for
 from .._assessing.trials import Trial
 from .._filter.false_tracks import FalseTracks
@@ -56,5 +58,5 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
         done=scene.meter.tick,
     )
     draft.update({f"filter.false_tracks_{name}": curve for name, curve in curves.items()})
-    most = FalseTracks.of(draft[f"filter.false_tracks_{kind}"]).rates(_LEAST_STRENGTH)
+    most = FalseTracks.of(draft[f"filter.false_tracks_{kind}"]).rates(np.array(_LEAST_STRENGTH))
     draft.update({"filter.false_track_rate": min(_IN_A_RECORDING / seconds, float(most))})

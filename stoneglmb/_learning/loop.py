@@ -1,4 +1,4 @@
-"""The one loop: smooth a sample, estimate the settings from its paths, and repeat until they hold."""
+"""The one loop: smooth a sample, estimate the settings from its paths, until they hold."""
 
 from __future__ import annotations
 

@@ -31,24 +31,38 @@ def follow(draft: Draft, preparer: Preparer) -> bool:
     used = np.isin(marks.scans, scans)
     places, cells = np.searchsorted(scans, marks.scans[used]), marks.cells[used]
     frames = preparer.subtracted_scans(scans)
-    signs = [1] if draft.is_radar else [-1 if draft["sensor.dark"] else 1] if "sensor.dark" in draft.given else [1, -1]
+    signs = (
+        [1]
+        if draft.is_radar
+        else [-1 if draft["sensor.dark"] else 1]
+        if "sensor.dark" in draft.given
+        else [1, -1]
+    )
     sizes = [np.full(cells.shape[1], width) for width in _WIDTHS]
     rivals = [
         (*_contrasts(frames, places, cells, widths, sign), widths, sign)
         for widths in ([draft.psf_cells] if "sensor.psf_sigma" in draft.given else sizes)
         for sign in signs
     ]
-    _, clarity, centres, widths, sign = max(rivals, key=lambda each: each[0] * (each[1] > _SIGNIFICANT))
+    _, clarity, centres, widths, sign = max(
+        rivals, key=lambda each: each[0] * (each[1] > _SIGNIFICANT)
+    )
     if not clarity > _SIGNIFICANT:
-        message = "the marks lie on nothing that stands out of its frame, so only their speeds are used; check their scans and coordinates"
+        message = "the marks lie on nothing that stands out of its frame, "
+        message += "so only their speeds are used; check their scans and coordinates"
         warnings.warn(message, stacklevel=6)
     else:
         found = measured_widths(frames, widths, places, centres, 0 * places)[0][0]
         widths = found.clip(widths / 2, widths * 2)
-        draft.keep({"sensor.psf_sigma": draft.widths(widths)} | ({} if draft.is_radar else {"sensor.dark": sign < 0}))
+        draft.keep(
+            {"sensor.psf_sigma": draft.widths(widths)}
+            | ({} if draft.is_radar else {"sensor.dark": sign < 0})
+        )
         sums = [sign * scores(frame, widths) for frame in frames]
         peaks = [sums[place][tuple(centre)] for place, centre in zip(places, centres, strict=True)]
-        faintest = np.nanquantile(peaks, 0.2) / max(robust.centre_and_spread(np.stack(sums))[1], 1e-9)
+        faintest = np.nanquantile(peaks, 0.2) / max(
+            robust.centre_and_spread(np.stack(sums))[1], 1e-9
+        )
         draft.faintest = float(faintest) * (faintest > CLEAR)
     draft.speed = _speed(marks, draft)
     return bool(clarity > _SIGNIFICANT)
@@ -61,7 +75,11 @@ def _contrasts(
 
     The contrast is a difference of Gaussians, which is greatest at a spot's own size.
     """
-    reach = np.where(np.isnan(cells[0]), frames[0].values.shape, _ROUGHNESS + widths / 2).round().astype(int)
+    reach = (
+        np.where(np.isnan(cells[0]), frames[0].values.shape, _ROUGHNESS + widths / 2)
+        .round()
+        .astype(int)
+    )
     heights, ranks, centres = [], [], np.zeros(cells.shape, int)
     for place, frame in enumerate(frames):
         values = np.nan_to_num(frame.standardised())
@@ -81,7 +99,7 @@ def _contrasts(
 
 
 def _speed(marks: Marks, draft: Draft) -> float:
-    """Return the fastest marked targets' speed along an axis, in widths of the point spread a second."""
+    """Return the fastest marked targets' speed along an axis, in point spreads a second."""
     order = np.lexsort([marks.scans, marks.tracks])
     seconds = np.diff(draft.recording.time[marks.scans[order]])
     pairs = (np.diff(marks.tracks[order]) == 0) & (seconds > 0)

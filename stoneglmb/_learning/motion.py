@@ -111,7 +111,7 @@ def learned_motion(trials: Sequence[Trial], scales: Scales, template: Wandering)
 
 
 def speed_of(paths: Sequence[Path], units: Sequence[float], least: float) -> float:
-    """Return a sigma for a new target's velocity that covers all the paths, and is `least` or more."""
+    """Return a sigma of at least `least` for a new target's velocity, to cover all the paths."""
     squares = [np.mean((p.means[:, 1 : 2 * len(units) : 2] / units) ** 2, axis=0) for p in paths]
     movers = [each for each in squares if each.max() > least**2]  # standing things have no say
     return max(np.sqrt(np.mean(movers)), np.sqrt(np.max(movers)) / 2.5, least) if movers else least

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._base import robust
@@ -18,6 +20,7 @@ from ..preparation import (
 )
 from ..preparation._chain import prepare, stacked, unmasked
 from ..preparation._filters import blurred
+from ..preparation._maps import without_spots
 from ..preparation._noise_law import fit_noise_law, noise_only
 from .draft import Draft
 from .sample import Sample
@@ -63,7 +66,9 @@ class Preparer:
         self.subtracted()
         values = self._draft.values | {"sensor.dark": False, "preparation.running_rate": 0.0}
         stages = [each for each in stages_of(values, [1.0]) if isinstance(each, _SUBTRACTING)]
-        return [frame.detected() for frame in prepare(stages, map(self._sample.frame, scans.tolist()))]
+        return [
+            frame.detected() for frame in prepare(stages, map(self._sample.frame, scans.tolist()))
+        ]
 
     def levelled(self) -> list[Frame]:
         """Return those frames after every other stage, and settle the law of their noise."""
@@ -144,7 +149,7 @@ class Preparer:
         parts = [Frame(frames[place].values[box], power=frames[0].power) for place in tried]
         if len(parts) < _TRIED_SCANS // 2:
             return
-        ways: dict[str, Stage] = {"preparation.exposure": Registration(shifts=False)}
+        ways = {"preparation.exposure": Registration(shifts=False)}
         if not frames[0].power and min(parts[0].values.shape) >= 16:
             ways["sensor.background_tracking"] = Registration(shifts=True)
         values = stacked(parts)
@@ -152,10 +157,13 @@ class Preparer:
         least, chosen = _usual_size(values - centre), None
         for name, stage in ways.items():
             try:
-                size = _usual_size(stacked(list(prepare([stage.fit(parts)], parts))))
+                stage = stage.fit(parts)
+                size = _usual_size(stacked(list(prepare([stage], parts))))
             except ValueError:  # it pans too far for one picture
                 continue
-            if size * _WORTHWHILE < least:
+            if size * _WORTHWHILE < least and not (
+                stage.shifts and _is_bare(stage.picture, size, draft.psf_cells)
+            ):
                 least, chosen = size, name
         draft.update({name: name == chosen for name in ways})
 
@@ -168,7 +176,11 @@ class Preparer:
 
 def _is_registered_to_a_given_scene(draft: Draft) -> bool:
     is_given = "sensor.background" in draft.given or draft.is_stated
-    return is_given and bool(draft.get("sensor.background_tracking")) and not is_staged(draft.config()["preparation"])
+    return (
+        is_given
+        and bool(draft.get("sensor.background_tracking"))
+        and not is_staged(draft.config()["preparation"])
+    )
 
 
 def _fixed(draft: Draft) -> set[str]:
@@ -185,16 +197,22 @@ def _is_needed(stage: Stage, frames: list[Frame]) -> bool:
     return bool(np.any(stage.share))
 
 
+def _is_bare(picture: Any, noise: float, widths: np.ndarray) -> bool:
+    """Say whether a scene holds nothing but spots. If those move together, they are targets."""
+    picture = robust.filled(picture)
+    bare = without_spots(picture, widths, [1], least=noise, signs=(1, -1))
+    return bool((bare != picture).any() and blurred(bare, [1.5] * bare.ndim).std() < 2 * noise)
+
+
 def _usual_size(residuals: np.ndarray) -> float:
-    """Return how large the usual residual is. Spots that move together do not change that."""
+    """Return how large the usual residual is. Targets have one sign, so they have no say."""
     if residuals.dtype.kind == "c":  # walls are few, and loud
         return float(
             np.exp(robust.mean(np.log(robust.mean(np.abs(residuals) ** 2, 0) + 1e-300)) / 2)
         )
     # Smoothed, so that interpolating the scene gains nothing by itself.
-    smooth = np.abs([blurred(each, [1.5] * each.ndim) for each in residuals])
-    return (
-        float(np.median(present))
-        if (present := robust.some(smooth[~np.isnan(residuals)])).size
-        else 0.0
+    smooth = np.array([blurred(each, [1.5] * each.ndim) for each in residuals])
+    low, middle, high = np.quantile(
+        np.r_[robust.some(smooth[~np.isnan(residuals)]), 0], [0.1, 0.5, 0.9]
     )
+    return float(min(middle - low, high - middle))

@@ -57,7 +57,7 @@ class Sample:
         return Frame.of(frames.samples(scan) if self._coherent else frames[scan], self._power)
 
     def box(self, cells: float, middle: np.ndarray | None = None) -> tuple[slice, ...]:
-        """Return a part of the frame with about so many `cells`, round its own `middle` or another."""
+        """Return a part of the frame with about so many `cells`, round a `middle` or its own."""
         sizes = np.array(self.recording.shape)
         sides = sizes.copy()
         while sides.prod() > max(cells, 1):
@@ -84,4 +84,6 @@ class Sample:
             ]
 
         share = math.prod(sides) / math.prod(self.recording.shape)
-        return [Piece(recording, list(map(step, run)), run, box, share) for run in self.runs]
+        return [
+            Piece(recording, list(map(step, run.tolist())), run, box, share) for run in self.runs
+        ]

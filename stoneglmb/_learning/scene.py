@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,9 @@ class Scene:
         self.spots = {sign: clear_spots(frames, draft.psf_cells, deviation, sign) for sign in signs}
         # The local level is raised round a bright target, so its strength is taken without that.
         few = frames[:: len(frames) // 40 + 1]
-        if not (draft.is_radar and draft.get("preparation.bodies")):  # whose mask adds to the values
+        if not (
+            draft.is_radar and draft.get("preparation.bodies")
+        ):  # whose mask adds to the values
             few = [Frame(each.values, power=each.power) for each in few]
         strongest = max(np.nanmax(np.abs(scores(each, draft.psf_cells)), initial=1) for each in few)
         draft.update(bold.bold_strengths(draft, float(strongest) / deviation))
@@ -81,7 +84,7 @@ class Scene:
     def limit(self) -> None:
         """Take the frames through the model's own stages too, once all its settings are there."""
         if self.draft["sensor.kind"] != "network":
-            model = self.tracker(self.sample.recording).updater.measurement_model
+            model: Any = self.tracker(self.sample.recording).updater.measurement_model
             self.frames = [frame.detected() for frame in prepare(model._stages, self.frames)]
 
     def tracker(self, recording: Recording) -> GLMBTracker:
@@ -109,7 +112,7 @@ class Scene:
 
     def trials(self) -> list[Trial]:
         """Smooth a part of the sample that holds some of its clear targets."""
-        cells, middle = math.prod(self.sample.recording.shape), None
+        cells, middle = float(math.prod(self.sample.recording.shape)), None
         if self.spots:
             cells = min(
                 TRIAL_CELLS / len(self.frames), cells * _MOST_TARGETS / max(self.in_view, 1e-9)
@@ -175,7 +178,7 @@ class Scene:
         if "sensor.psf_sigma" in self.draft.given or self.draft.get("preparation.bodies"):
             return None
         for piece, trial in zip(self.pieces, trials, strict=True):
-            grid = trial.tracker.updater.measurement_model._layout.grid
+            grid = trial.model._layout.grid
             for path in trial.paths:
                 cells = grid.stored_cells(path.means) + [part.start for part in piece.box]
                 rows.append((piece.places[path.steps], cells, np.full(len(cells), count)))

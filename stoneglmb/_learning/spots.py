@@ -47,7 +47,8 @@ def clear_spots(
         gaps = cKDTree(then / widths).query(now / widths)[0] if len(then) else np.inf + now[:, 0]
         lasting.append(gaps < _STEP_WIDTHS)
     places = np.repeat(np.arange(len(frames)), [len(each[1]) for each in found])
-    return Spots(places, *map(np.concatenate, zip(*found, strict=True)), np.concatenate(lasting))
+    cells, heights = map(np.concatenate, zip(*found, strict=True))
+    return Spots(places, cells, heights, np.concatenate(lasting))
 
 
 def measured_widths(
@@ -71,7 +72,7 @@ def measured_widths(
         rows, frame = np.flatnonzero(places == place), frames[place]
         smooth = np.nan_to_num(matched(frame.standardised() - np.float32(frame.power), smoothing))
         points = (cells[rows, None] + offsets).reshape(-1, axes).T
-        samples[rows] = ndimage.map_coordinates(smooth, points, order=1, mode="nearest").reshape(
+        samples[rows] = ndimage.map_coordinates(smooth, points, order=3, mode="nearest").reshape(
             len(rows), -1
         )
     counts = np.bincount(groups)

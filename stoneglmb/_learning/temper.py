@@ -26,7 +26,7 @@ def temper(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
         cells = np.minimum(cells, centre + 5 * spread)
         cells = cells - robust.mean(cells)
         sums = np.stack([matched(each, widths / 2**0.5) for each in cells])
-        factor = float(robust.mean(sums**2) / max(robust.mean(cells**2), 1e-30))
+        factor = float(robust.mean(sums**2) / (robust.mean(cells**2) + 1e-30))
     else:
         sums = np.stack([scores(Frame(each), widths) for each in cells])
         factor = _tilted_variance(sums)
@@ -54,5 +54,5 @@ def _persistence(sums: np.ndarray) -> float:
     for lag in range(1, _LAGS + 1):
         pairs = robust.some(sums[:-lag] + 1j * sums[lag:])
         sides = [pairs[sign * pairs.real > 0] for sign in (1, -1)]
-        total += min(each.imag.sum() / each.real.sum() if len(each) else 0 for each in sides)
+        total += min(float(each.imag.sum() / each.real.sum()) if len(each) else 0 for each in sides)
     return 1 + 2 * min(total, _LAGS) * (total > _LEAST - 1)

@@ -2,7 +2,7 @@
 
 Each stage is fitted once to a sample of frames, and then applied frame by frame. What happens in
 one part of a frame, or in one scan, costs sensitivity only there. The usual order is
-`Registration`, `Background`, `Bodies`, `Whitening`, `LocalLevel` and `Limiter`.
+`DeadCells`, `Registration`, `Background`, `Bodies`, `Whitening`, `LocalLevel` and `Limiter`.
 """
 
 from ._background import Background

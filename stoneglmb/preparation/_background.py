@@ -14,14 +14,14 @@ from .._base import robust
 from .._base.declaring import Caching, number, per_cell, public, replaced
 from .._kernels.frames import in_noise_units
 from ._chain import HOME, Frame, Memory, Stage, fitted, prepare, stacked
-from ._filters import widths_of
+from ._filters import matched, widths_of
 from ._floor import noise_floor
 from ._lasting import fit_lasting, remember
 from ._maps import denoised, under_lingering, without_spots
 from ._scenery import is_blank
 
-# A pixel this many deviations from its median may be a target's, and has no say in the mean.
-_OUTLIER = 3.5
+# A spot of this many deviations, or one pixel of twice as many, has no say in the mean.
+_OUTLIER = 4.0
 # Frames with no noise are given this share of their greatest change.
 _LEAST_NOISE = 0.01
 
@@ -152,6 +152,13 @@ def _complex_scene(samples: np.ndarray) -> np.ndarray:
     return mean * np.maximum(1 - chance / (np.abs(mean) ** 2 + 1e-30), 0)
 
 
+def _outliers(residuals: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Mark the pixels that may be a target's or a flash's. The noise's own tail must stay in."""
+    sums = np.stack([matched(each, widths) for each in residuals])
+    centre, spread = robust.centre_and_spread(sums)
+    return (np.abs(sums - centre) > _OUTLIER * max(spread, 1)) | (np.abs(residuals) > 2 * _OUTLIER)
+
+
 def _scene(
     values: np.ndarray,
     level: ArrayLike | None,
@@ -172,9 +179,16 @@ def _scene(
         if lingers.any():
             median, own = np.where(lingers, ground, median), np.where(lingers, 0, own)
             rest = values - median
-        rest[np.abs(rest) > _OUTLIER * np.fmax(own, usual)] = np.nan
+        rest[_outliers(rest / np.fmax(own, usual), widths)] = np.nan
         halves = (median + robust.mean(rest[start::2], 0) for start in range(2))
-        level = denoised(*halves) if len(values) > 1 else np.median(robust.some(median))
+        level = np.median(robust.some(median))
+        if len(values) > 1:
+            level = denoised(next(halves), next(halves), is_subtracted=True)
+            # Skewed noise has more variance than its quantiles show.
+            plain = np.r_[robust.some(rest - robust.mean(rest, 0)), 0].std()
+            usual = float(np.clip(plain * (1 - 1 / len(values)) ** -0.5, usual, 1.3 * usual))
         level = np.broadcast_to(level, median.shape)
-        level = without_spots(level, widths, scales, least=usual, signs=(1, -1))
+        # Drifting light adds to the noise of a pixel, and hides no spot.
+        least = np.clip(robust.spread(np.diff(rest, axis=-1)) / 2**0.5, usual / 3, usual)
+        level = without_spots(level, widths, scales, least=least, signs=(1, -1))
     return level, usual if noise is None else noise

@@ -114,10 +114,17 @@ class Bodies(Stage):
         noise = np.broadcast_to(np.sqrt(np.float32(fitted(self.usual, self, "usual"))), shape)
         if frame.power:
             return _echoes(frame, widths, noise, memory)
-        return _silhouettes(np.nan_to_num(matched(frame.values, widths)), widths, noise, 0 if self.every else _LEAST_AREA)
+        return _silhouettes(
+            np.nan_to_num(matched(frame.values, widths)),
+            widths,
+            noise,
+            0 if self.every else _LEAST_AREA,
+        )
 
 
-def _silhouettes(sums: np.ndarray, widths: np.ndarray, noise: np.ndarray, least: float) -> Iterator[_Body]:
+def _silhouettes(
+    sums: np.ndarray, widths: np.ndarray, noise: np.ndarray, least: float
+) -> Iterator[_Body]:
     point = _area_of_a_point(2**0.5 * widths, _CORE, sums.shape)
     for sign in (1, -1):
         patches = ndimage.label(sign * sums > _OUTLINE * noise)[0]
@@ -153,7 +160,7 @@ def _echoes(frame: Frame, widths: np.ndarray, noise: np.ndarray, memory: Memory)
 
 
 def _without_rims(bodies: list[_Body], shape: tuple[int, ...]) -> list[_Body]:
-    """Leave out each body that touches a stronger one of the other sign, as its rim or its ghost."""
+    """Leave out each body that touches a stronger one of the other sign: its rim or ghost."""
     if len({body.noise > 0 for body in bodies}) < 2:
         return bodies
     taken, kept = np.zeros((2, *shape), np.float32), []
@@ -168,8 +175,13 @@ def _without_rims(bodies: list[_Body], shape: tuple[int, ...]) -> list[_Body]:
 def _cover(covered: np.ndarray, body: _Body) -> None:
     """Mark the cells of a body and its skirt."""
     reach = _SKIRT * ndimage.distance_transform_edt(np.pad(body.patch, 1)).max()
-    wide = tuple(slice(max(part.start - int(reach), 0), part.stop + int(reach)) for part in body.box)
-    pads = [(a.start - b.start, n - a.stop + b.start) for a, b, n in zip(body.box, wide, covered[wide].shape, strict=True)]
+    wide = tuple(
+        slice(max(part.start - int(reach), 0), part.stop + int(reach)) for part in body.box
+    )
+    pads = [
+        (a.start - b.start, n - a.stop + b.start)
+        for a, b, n in zip(body.box, wide, covered[wide].shape, strict=True)
+    ]
     covered[wide][ndimage.distance_transform_edt(~np.pad(body.patch, pads)) <= reach] = 1
 
 

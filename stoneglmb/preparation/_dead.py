@@ -14,7 +14,7 @@ from ._chain import HOME, Frame, Memory, Stage, stacked
 
 @public(positional=0, home=HOME)
 class DeadCells(Stage):
-    """Takes each cell that holds one `value` as missing, such as the zeros outside a sonar's fan."""
+    """Takes each cell that holds one `value` as missing, like the zeros outside a sonar's fan."""
 
     value: float | None = Property(
         default=None,

@@ -88,14 +88,17 @@ def _logarithms(power: np.ndarray) -> tuple[np.ndarray, float]:
 def _quiet_levels(logs: np.ndarray) -> list[np.ndarray]:
     """Return each cell's mean over the stretches when it is quiet, for odd and for even scans."""
     # The logarithm of noise has a long lower tail, which says little about its level.
-    logs = np.maximum(logs, robust.quantile(logs, 0.25) - 0.5)
+    logs = logs.copy()
+    for half in logs[::2], logs[1::2]:  # each alone, so that their errors stay independent
+        if len(half):
+            np.maximum(half, robust.quantile(half, 0.5) - 1.2, out=half)
     runs = np.array_split(logs, np.clip(len(logs) // _BLOCK_SCANS, 1, _MOST_BLOCKS))
     blocks = np.stack([robust.mean(run, 0) for run in runs])
     chance = robust.spread(np.diff(blocks, axis=0)) / 2**0.5
     level, lit = robust.quantile(blocks, 0.1) + 1.3 * chance, np.zeros(blocks.shape, bool)
     for _ in range(2 * (len(blocks) > 1)):
         # Round a clear echo, and before and after it, lie cells that it lifts by less.
-        lit = ndimage.maximum_filter(blocks > level + 5 * chance, 3) | (blocks > level + 3 * chance)
+        lit = ndimage.maximum_filter(blocks > level + 5 * chance, 3)
         lit &= ~lit.all(axis=0) | (blocks > level)
         level = robust.mean(np.where(lit, np.float32("nan"), blocks), 0)
     quiet = np.where(lit.repeat(list(map(len, runs)), axis=0), np.float32("nan"), logs)

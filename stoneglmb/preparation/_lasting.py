@@ -13,6 +13,7 @@ RATES = (1.0, 0.3, 0.1, 0.03)
 _LONGEST_STEP = 4.0
 # An image's share is pooled over this many widths of the point spread.
 _POOLED = 6.0
+_SMOOTH = 2.0
 # The average must take this share from the noise of a radar's cell, or of a tenth of an image,
 # or it is not worth a slow target's loss.
 _WORTHWHILE = 0.1
@@ -61,13 +62,19 @@ def _by_place(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.n
 
     Targets last too, but have one sign. So each sign is taken alone, and the lesser share counts.
     """
-    now, before = (np.nan_to_num([matched(f, widths) for f in each]) for each in (now, before))
+
+    def detail(frame: np.ndarray) -> np.ndarray:
+        """Leave out what is far smoother than a target, since whitening takes that at no loss."""
+        sums = np.nan_to_num(matched(frame, widths))
+        return sums - blurred(sums, _SMOOTH * np.asarray(widths))
+
+    now, before = (np.array([*map(detail, each)]) for each in (now, before))
     # Where a target stands or lingers, it or its ghost in the background is most of what lasts.
     low, centre, high = np.quantile(now, [0.1, 0.5, 0.9], axis=0)
     sides = np.sort([high - centre, centre - low], axis=0)
     spread = robust.spread(now - centre)
     standing = (np.abs(centre) > 3 * spread) | (sides[1] > 4 * np.maximum(sides[0], spread))
-    standing = dilated(np.float32(standing), 2 * np.asarray(widths), 3) > 0.3
+    standing = dilated(standing.astype("f4"), 2 * np.asarray(widths), 3) > 0.3
     now, before = (now - centre) * ~standing, (before - np.median(before, axis=0)) * ~standing
     around, shares, parts = _POOLED * np.asarray(widths), [], []
     weights = 1 / (1 + (now**2 + before**2) / (9 * blurred((now**2).mean(axis=0), around) + 1e-30))
@@ -80,5 +87,5 @@ def _by_place(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.n
         correlation = believed(both / np.sqrt(past) / np.sqrt(present), 4 / np.sqrt(samples / 2))
         shares.append((correlation * np.sqrt(present / past)).clip(0, 1))
         parts.append(correlation.clip(0, 1) ** 2)
-    free = 1 - np.minimum(2 * dilated(np.float32(standing), widths, 3), 1)
+    free = 1 - np.minimum(2 * dilated(standing.astype("f4"), widths, 3), 1)
     return np.minimum(*shares) * free, np.minimum(*parts) * free

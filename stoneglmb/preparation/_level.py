@@ -73,10 +73,14 @@ class LocalLevel(Stage):
         stage = replaced(stage, usual=usual if self.usual is None else self.usual, pulses=pulses)
         if self.typical is not None or not first.power:
             return replaced(stage, typical=self.typical or 1.0)
-        few = [Frame(unmasked(each), power=first.power) for each in frames[:: len(frames) // 16 + 1]]
+        few = [
+            Frame(unmasked(each), power=first.power) for each in frames[:: len(frames) // 16 + 1]
+        ]
         logs = [stage._local(stage._samples(stage._scaled(frame)), first.power)[0] for frame in few]
         centre = np.nan_to_num(robust.centre_and_spread(np.stack(logs))[0])
-        return replaced(stage, typical=float(np.exp(centre)))
+        return replaced(
+            stage, typical=float(np.exp(min(centre, 0)))
+        )  # only echoes raise it above one
 
     def apply(self, frame: Frame, memory: Memory) -> Frame:
         """Return the frame in units of each place's usual noise, with this scan's ``noise``."""

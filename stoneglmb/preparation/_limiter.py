@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,11 @@ HALO_WIDTHS = 3.0
 _CLEAR = 5.0
 # A masked halo is left with this many deviations, which is less than any search sums.
 _LEFT = 0.25
+
+
+@functools.lru_cache(maxsize=8)
+def _rim(shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    return np.nonzero(ndimage.maximum_filter(np.zeros(shape, bool), 3, mode="constant", cval=True))
 
 
 @public(positional=0, home=HOME)
@@ -88,7 +94,18 @@ class Limiter(Stage):
 
     def _scores(self, frame: Frame, widths: np.ndarray) -> np.ndarray:
         if self.psf is None:
-            return scores(frame, widths)
+            sums = scores(frame, widths)
+            if frame.power:
+                return sums
+            # A bright target just beyond a border would light the outermost pixels alone.
+            cells, missing = frame.standardised(), np.isnan(sums)
+            border = (
+                ndimage.maximum_filter(missing, 3, mode="constant", cval=True)
+                if missing.any()
+                else _rim(sums.shape)
+            )
+            sums[border] = np.maximum(np.abs(sums[border]), np.abs(cells[border]))
+            return sums
         pattern = np.asarray(self.psf, np.float32)
         pattern = pattern / np.linalg.norm(pattern)
         sums = ndimage.correlate(np.nan_to_num(frame.standardised()), pattern, mode="constant")

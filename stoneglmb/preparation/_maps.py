@@ -23,7 +23,13 @@ def believed(departures: np.ndarray, threshold: np.ndarray | float) -> np.ndarra
     return departures * np.maximum(1 - threshold**2 / np.maximum(departures**2, 1e-30), 0)
 
 
-def denoised(first: np.ndarray, second: np.ndarray, finest: Widths | None = None) -> np.ndarray:
+def denoised(
+    first: np.ndarray,
+    second: np.ndarray,
+    finest: Widths | None = None,
+    *,
+    is_subtracted: bool = False,
+) -> np.ndarray:
     """Return the mean of two independent estimates of a map, less the detail that chance explains.
 
     Their difference gives the noise at each scale. Ridges along the axes are taken first, since
@@ -41,7 +47,7 @@ def denoised(first: np.ndarray, second: np.ndarray, finest: Widths | None = None
         result, rest = result + line, rest - line
     widths = np.zeros(rest.ndim) if finest is None else np.asarray(finest, float)
     left = rest - (smooth := _shrunk(rest, noise, widths))
-    if finest is None:
+    if is_subtracted:
         # What is wrongly left out would be there in every scan, and add up to a standing target.
         near = np.full(rest.ndim, 1.5)
         sizes = np.abs(blurred(left, near)) / (robust.spread(blurred(noise, near)) + 1e-30)
@@ -77,16 +83,21 @@ def under_lingering(
     Such a cell holds the ground for a part of the time: steadily, and like the calm cells near it.
     """
     ordered = np.sort(np.where(np.isnan(values), median, values), axis=0)
-    outer, inner = (round(share * (len(values) - 1)) for share in (0.04, 0.2))
+    outer, inner = (round(share * (len(values) - 1)) for share in (0.02, 0.12))
     is_calm = ordered[-1 - inner] - ordered[inner] < 3 * noise
     ground, lingers = median, np.zeros(median.shape, bool)
     if inner <= outer or is_calm.all() or is_calm.mean() < 0.5:
         return ground, lingers
     near = ndimage.distance_transform_edt(~is_calm, return_distances=False, return_indices=True)
     around = blurred(np.float32(median[tuple(near)]), [2.0] * median.ndim)
-    for first, second in (ordered[outer], ordered[inner]), (ordered[-1 - outer], ordered[-1 - inner]):
+    for first, second in (
+        (ordered[outer], ordered[inner]),
+        (ordered[-1 - outer], ordered[-1 - inner]),
+    ):
         is_ground = np.abs(second - around) < 0.3 * np.abs(median - around) + noise
-        own = is_ground & (np.abs(first - second) < 2 * noise) & (np.abs(second - median) > 3 * noise)
+        own = (
+            is_ground & (np.abs(first - second) < 2 * noise) & (np.abs(second - median) > 3 * noise)
+        )
         ground, lingers = np.where(own, second, ground), lingers | own
     return ground, lingers
 
@@ -144,6 +155,8 @@ def _level_spot(
     # One hot pixel is far higher than the mean round it, and no target.
     if height > max(least, _STANDS_OUT * roughness) and heights[inside].max() < 2.5 * height:
         # Only the spot itself is taken, for any texture round it would be left in every frame.
-        above = ndimage.label(inside & (blurred(np.float32(heights), sigmas / 2) > 0.02 * height))[0]
+        above = ndimage.label(inside & (blurred(np.float32(heights), sigmas / 2) > 0.02 * height))[
+            0
+        ]
         own = inside & (above == above.flat[radii.argmin()])
         part[own] = ground[own]

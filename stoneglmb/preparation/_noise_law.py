@@ -54,8 +54,13 @@ def _closest(seen: Array, pulses: Array, shape: float | None) -> tuple[float, No
 def noise_only(power: Array) -> Array:
     """Blank the cells round which the scans before and after show an echo.
 
-    A cell's own scan has no say, so the tail of the noise is kept.
+    A cell's own scan has no say, so the tail of the noise is kept. A scan that is jammed as a whole
+    is blanked too.
     """
+    flat = power.reshape(len(power), -1)
+    levels = robust.filled(robust.quantile(flat[:, :: flat.shape[1] // 512 + 1], 0.5, 1))
+    is_jammed = (levels > 3 * np.median(levels)).reshape(-1, *[1] * (power.ndim - 1))
+    power = np.where(is_jammed, np.float32(np.nan), power)
     local = ndimage.uniform_filter(np.cbrt(robust.filled(power)), (1, *[3] * (power.ndim - 1)))
     around = ndimage.correlate1d(local, [1, 1, 1, 0, 1, 1, 1], axis=0, mode="mirror")
     centre, spread = robust.centre_and_spread(around)

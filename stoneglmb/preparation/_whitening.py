@@ -75,7 +75,9 @@ class Whitening(Stage):
             raise ValueError(f"gains has shape {gains.shape}, and a frame {frame.values.shape}")
         # A bright target would ring far beyond its halo, and its amplitude needs no filter.
         most = _CLIPPED * np.quantile(np.r_[np.abs(robust.some(frame.values)), 0], 0.98)
-        change = fft.idctn(_spectrum(frame.values.clip(-most, most)) * np.float32(gains - 1), norm="ortho")
+        change = fft.idctn(
+            _spectrum(frame.values.clip(-most, most)) * np.float32(gains - 1), norm="ortho"
+        )
         return replace(frame, values=frame.values + np.float32(share) * change)
 
     def template(self) -> np.ndarray:

@@ -58,18 +58,13 @@ def test_doppler_bins_of_unknown_size(size):
 
 
 @pytest.mark.parametrize(("growth", "share"), [(0, 0), (0.05, 0), (0, 0.01)])
-def test_an_echos_growth_and_skirt_are_found(growth, share):
+def test_an_echo_that_grows_or_has_a_skirt_is_one_track(growth, share):
     ranges, centres = np.arange(120.0), np.linspace(10, 100, 400)[:, None]
     squares = ((ranges - centres) / np.hypot(1.5, growth * centres)) ** 2
     frames = noisy(50 * np.sqrt(np.exp(-squares) + share * np.exp(-squares / 16)))
-    sensor = complete(load_config({}), read_recording({"frames": frames, "range": ranges}))[0][
-        "sensor"
-    ]
-    assert sensor["psf_growth"] == pytest.approx(growth, rel=0.2)
-    if share:
-        assert share < sensor["psf_skirt"]["share"] < 6 * share
-    else:
-        assert sensor["psf_skirt"] is None
+    rows = stoneglmb.track({"frames": frames, "range": ranges}, particles=400).rows
+    assert held(rows, centres, ["range"], 2)[0] > 0.95
+    assert len(rows) < 1.1 * len(centres)
 
 
 def test_the_motion_is_stone_soups_with_diffusion_added():

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+import stoneglmb
 from stoneglmb._config import dump_config, load_config, preset
 from stoneglmb._files import read_recording
-from stoneglmb._learning import complete, draft
+from stoneglmb._learning import complete, sample
 
 TIME = np.arange(200) / 10
 RANGE = np.arange(100) * 0.5
@@ -49,7 +50,7 @@ def test_a_camera_is_found(peak):
     assert sensor["psf_sigma"] == pytest.approx({"y": 1.5, "x": 1.5}, rel=0.1)
     assert sensor["noise_sigma"] == pytest.approx(2, rel=0.05)
     assert sensor["snr_db"][0] < 20 * np.log10(6) < sensor["snr_db"][1]
-    assert 1 < config["birth"]["velocity_sigma"] < 2
+    assert config["birth"]["velocity_sigma"] == pytest.approx(1, rel=0.05)
 
 
 def test_given_values_are_kept_and_not_reported():
@@ -61,15 +62,38 @@ def test_given_values_are_kept_and_not_reported():
 
 @pytest.mark.parametrize("source", [profiles(), video(-12)], ids=["radar", "image"])
 def test_a_saved_config_completes_to_the_same(source, tmp_path):
-    first, _ = completed(source)
-    (tmp_path / "saved.yaml").write_text(dump_config(first))
+    result = stoneglmb.track(source, particles=200)
+    result.save_config(tmp_path / "saved.yaml")
+    first = result._config
     second, _ = completed(source, tmp_path / "saved.yaml")
     np.testing.assert_equal(second.sections, first.sections)
 
 
+def test_saved_maps_serve_only_their_own_recording_and_settings(tmp_path):
+    path, frames = tmp_path / "saved.yaml", video(12)
+    stoneglmb.track(frames, particles=200).save_config(path)
+
+    def level(source):
+        return np.mean(completed(source, path)[0]["sensor"]["background"])
+
+    saved = level(frames)
+    brighter = np.concatenate([frames[:1], frames[1:] + 30])
+    assert level(brighter) == saved  # its first frame is the same
+    assert level(frames + 30) == pytest.approx(saved + 30, abs=0.1)
+    text = path.read_text()
+    path.write_text(text.replace("local_level: true", "local_level: false"))
+    assert level(brighter) == pytest.approx(saved + 30, abs=0.2)
+    path.write_text(text)
+    (tmp_path / "saved.fitted.npz").unlink()
+    assert level(brighter) == pytest.approx(saved + 30, abs=0.2)
+    np.savez(tmp_path / "saved.fitted.npz", frames=frames)
+    with pytest.raises(ValueError, match="would be replaced"):
+        stoneglmb.track(frames, config=path, particles=200).save_config(path)
+
+
 @pytest.mark.parametrize("scale", [1, 1e-18])
 def test_a_preset_calibrates_nothing_but_follows_the_files_scale(monkeypatch, scale):
-    monkeypatch.delattr(draft.Draft, "frames")
+    monkeypatch.delattr(sample.Sample, "frames")
     source = {
         "frames": np.random.default_rng(0).exponential(2 * scale, (5, 100, 30)),
         "range": RANGE,

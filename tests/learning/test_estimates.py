@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.ndimage import gaussian_filter1d
-from stoneglmb._learning.image.background import Background
-from stoneglmb._learning.image.noise import noise_sigma
-from stoneglmb._learning.radar.noise_floor import NoiseFloor
-from stoneglmb._learning.radar.noise_law import fit_noise_law, looks_like_amplitude
 
-from stoneglmb._learning import correlation
-from stoneglmb._learning.motion import Trail, fit_doppler_bin, fit_motion
-from stoneglmb._learning.spots import scans_to_sample
+from stoneglmb._config import load_config
+from stoneglmb._files import read_recording
+from stoneglmb._learning import complete
+from stoneglmb._learning.sample import Sample
+from stoneglmb._learning.sensors import _looks_like_amplitude as looks_like_amplitude
+from stoneglmb._learning.spots import measured_widths
+from stoneglmb._learning.temper import temper
+from stoneglmb.preparation import Background, Frame
+from stoneglmb.preparation._noise_law import fit_noise_law
 
 
 @pytest.fixture
@@ -36,51 +39,67 @@ def test_amplitude_is_noticed(rng):
     assert looks_like_amplitude(rng.rayleigh(size=(200, 80)))
 
 
-def test_level_swings_are_told_from_a_target(rng):
-    power = rng.exponential(size=(300, 80))
-    power[100:200, 10:22] *= 1000
-    assert not NoiseFloor(power).level_swings
-    power[50] *= 30
-    assert NoiseFloor(power).level_swings
+def tempered(frames, lasting=False):
+    return temper([Frame(np.float32(each)) for each in frames], np.array([2.0]), lasting=lasting)
 
 
-def test_correlation_is_the_matched_filters_excess_variance(rng):
-    white = rng.standard_normal((500, 200))
-    noise = gaussian_filter1d(white, 1.5, mode="wrap")
+def test_the_temper_is_the_matched_filters_excess_variance(rng):
+    white = rng.standard_normal((64, 4000))
+    noise = gaussian_filter1d(white, 0.5, mode="wrap")
     noise /= noise.std()
     excess = gaussian_filter1d(noise, 2, mode="wrap").var() / gaussian_filter1d(white, 2).var()
-    assert correlation.between_cells(noise, [2]) == pytest.approx(excess, rel=0.08)
-    assert correlation.between_cells(white, [2]) == 1
-    assert correlation.between_scans(noise) == 1
-    assert correlation.between_scans(np.repeat(white, 2, axis=0)) == pytest.approx(5 / 3, rel=0.03)
+    assert tempered(noise) == pytest.approx(excess, rel=0.08)
+    assert tempered(white) == tempered(white, lasting=True) == 1
+    # A sum over many scans of noise that is held for two has twice the variance.
+    assert tempered(np.repeat(white, 2, axis=0), lasting=True) == pytest.approx(2, rel=0.1)
+
+
+def test_under_the_temper_a_heavy_tail_gives_a_mean_ratio_of_one(rng):
+    scales = rng.choice([0.7, 1.5], (64, 1), p=[0.7, 0.3])
+    factor = tempered(scales * rng.standard_normal((64, 4000)))
+    assert factor > 1.2 * np.mean(scales**2)
+    assert np.mean(np.exp(1.5**2 * (scales**2 - factor) / 2)) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("power", [False, True])
+@pytest.mark.parametrize("width", [0.8, 1.5, 2.5])
+def test_the_width_of_a_stack_of_spots(rng, power, width):
+    cells = 30 + rng.random((50, 1))
+    spots = 20 * np.exp(-0.5 * ((np.arange(60) - cells) / width) ** 2)
+    noise = stats.expon.rvs(size=spots.shape, random_state=rng)
+    frames = spots**2 + noise if power else spots + rng.standard_normal(spots.shape)
+    frames = [Frame(np.float32(each), power=power) for each in frames]
+    found, _ = measured_widths(frames, np.array([1.2]), np.arange(50), cells, np.zeros(50, int))
+    assert found[0, 0] == pytest.approx(width, rel=0.12)
+
+
+def learned_motion(places, rng):
+    """Learn from clear spots along a line, whose `places` are (scans, targets)."""
+    cells = np.arange(900)
+    frames = 8 * np.exp(-0.5 * ((cells - places[..., None]) / 1.3) ** 2).sum(axis=1)
+    frames += rng.standard_normal(frames.shape)
+    recording = read_recording({"frames": frames, "x": cells}, time_axis=0)
+    config, _ = complete(load_config({"filter": {"report_above": 0.9}}), recording)
+    return config["motion"], config["birth"]
 
 
 def test_drift_is_told_from_diffusion(rng):
-    time = np.arange(200) / 10
-    errors = rng.normal(0, 0.2, (20, 200, 2))
-    drifting = fit_motion([Trail(time, 3 * time[:, None] + e) for e in errors], brownian=True)
-    assert drifting == pytest.approx((3, 0, 0), rel=0.05)
-    walks = np.cumsum(rng.normal(0, (4 / 10) ** 0.5, errors.shape), axis=1) + errors
-    wandering = fit_motion([Trail(time, walk) for walk in walks], brownian=True)
-    assert wandering.diffusion == pytest.approx(4, rel=0.2)
-    assert wandering.speed < 0.7
-    assert fit_motion([], brownian=True) is None
+    starts = np.arange(50, 800, 100)
+    motion, birth = learned_motion(starts + 1.5 * np.arange(50)[:, None], rng)
+    assert (motion["modes"], motion["diffusion"]) == (None, 0)
+    assert birth["velocity_sigma"] == pytest.approx(1.5, rel=0.05)
+    motion, _ = learned_motion(starts + np.cumsum(rng.normal(0, 1, (50, 8)), axis=0), rng)
+    assert motion["modes"]["diffusing"] > 0.6
+    assert 3**-0.6 < motion["diffusion"] < 3**0.6  # the rungs are a factor of 3 apart
 
 
-def test_process_noise_is_measured_where_turns_stand_out(rng):
-    time = np.arange(300) / 10
-    velocities = np.cumsum(rng.normal(0, (2 / 10) ** 0.5, (20, 300, 1)), axis=1)
-    paths = np.cumsum(velocities, axis=1) / 10 + rng.normal(0, 0.05, velocities.shape)
-    found = fit_motion([Trail(time, path) for path in paths], brownian=False)
-    assert found.process_noise == pytest.approx(2, rel=0.2)
+def test_standing_things_do_not_set_the_speed_of_a_mover(rng):
+    places = np.arange(50, 800, 100) + np.arange(40)[:, None] * np.r_[1.5, np.zeros(7)]
+    assert learned_motion(places, rng)[1]["velocity_sigma"] == pytest.approx(1.5, rel=0.05)
 
 
-def test_doppler_bin_size_and_sign(rng):
-    time = np.arange(100) / 10
-    path = np.column_stack([10 + np.sin(time), np.cos(time) / 0.25])  # higher bins recede
-    size = fit_doppler_bin([Trail(time, path + rng.normal(0, 0.1, path.shape))])
-    assert size == pytest.approx(-0.25, rel=0.05)
-    assert fit_doppler_bin([Trail(time, rng.normal(0, 0.1, path.shape))]) is None
+def level_of(frames, width):
+    return Background(psf_cells=width).fit([*map(Frame, frames)]).level
 
 
 @pytest.mark.parametrize("texture", [0, 10])
@@ -88,27 +107,24 @@ def test_background_keeps_the_scene(rng, texture):
     y, x = np.mgrid[:64, :64]
     scene = 100 + 0.3 * x + 5 * np.sin(y / 20) + texture * rng.standard_normal(x.shape)
     scene[50, 10] += 40  # a hot pixel
-    level = Background(scene + rng.standard_normal((60, 64, 64))).level([1.2, 1.2], 1)
-    assert np.abs(level - scene).max() < 1
+    assert np.abs(level_of(scene + rng.standard_normal((60, 64, 64)), 1.2) - scene).max() < 1
 
 
 def test_background_leaves_out_a_standing_target(rng):
     y, x = np.mgrid[:64, :64]
     spot = 8 * np.exp(-0.5 * ((x - 30) ** 2 + (y - 20) ** 2) / 1.5**2)
-    level = Background(100 - spot + rng.standard_normal((60, 64, 64))).level([1.5, 1.5], -1)
-    assert np.abs(level - 100).max() < 0.3
-
-
-def test_noise_sigma_is_a_map_only_where_it_varies(rng):
-    noise = rng.standard_normal((30, 96, 96))
-    assert noise_sigma(np.round(2 * noise), [1.2, 1.2]) == pytest.approx(2, rel=0.05)
-    ramp = np.linspace(1, 4, 96)
-    np.testing.assert_allclose(noise_sigma(noise * ramp, [1.2, 1.2]) / ramp, 1, atol=0.15)
+    assert np.abs(level_of(100 - spot + rng.standard_normal((60, 64, 64)), 1.5) - 100).max() < 0.3
 
 
 @pytest.mark.parametrize(("scans", "cells"), [(10**7, 80), (10**5, 10**5), (60, 10**6)])
 def test_a_long_file_is_sampled_within_a_budget(scans, cells):
-    chosen = scans_to_sample(scans, cells)
+    class Long:
+        shape = (cells,)
+
+        def __len__(self):
+            return scans
+
+    chosen = Sample(Long(), "image", coherent=False).scans
     assert len(chosen) * cells <= 12_000_000
     assert np.all(np.diff(chosen) > 0)
     assert np.mean(np.diff(chosen) == 1) > 0.9

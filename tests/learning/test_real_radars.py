@@ -54,7 +54,7 @@ def swelling(power):
     rng = np.random.default_rng(1)
     bands = np.exp(-(((CELLS - 48) / 6) ** 4)) + np.exp(-(((CELLS - 70) / 5) ** 4))
     swell = np.repeat(rng.normal(size=(SCANS // 10, 1)), 10, axis=0)
-    return power * np.exp(1.2 * swell * bands + rng.normal(0, 0.4, (SCANS, 1))), bands
+    return power * np.exp(1.2 * swell * bands + rng.normal(0, 0.4, (SCANS, 1)))
 
 
 def test_the_sidelobes_of_no_window_start_no_tracks():
@@ -65,30 +65,24 @@ def test_bursts_of_interference_start_no_tracks(tmp_path):
     power = np.abs(spectra(18)) ** 2
     for scan in (0, 90, 200):
         power[scan : scan + 2] += 8 + 200 * np.cos(CELLS / 5 + scan) ** 8
-    assert 4 < found(power)["interference_db"] < 9
     assert_one_track_again_when_saved(power, tmp_path)
 
 
 def test_a_lasting_rise_in_gain_is_not_interference():
     power = np.abs(spectra(18)) ** 2
     power[200:220] *= 10
-    assert found(power)["interference_db"] is None
     assert_one_track(power)
 
 
-def test_clutter_that_swells_is_found_and_starts_no_tracks(tmp_path):
-    power, bands = swelling(np.abs(spectra(14)) ** 2)
-    assert abs(np.corrcoef(found(power)["noise_modes"][-1], bands)[0, 1]) > 0.9
+def test_clutter_that_swells_starts_no_tracks(tmp_path):
+    power = swelling(np.abs(spectra(14)) ** 2)
     assert_one_track_again_when_saved(power, tmp_path)
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_a_wandering_gain_alone_has_no_modes_and_no_tracks(seed):
+def test_a_wandering_gain_alone_starts_no_tracks(seed):
     gain = np.exp(np.random.default_rng(seed).normal(0, 0.5, (SCANS, 1)))
     power = gain * np.abs(spectra(seed=seed)) ** 2
-    sensor = found(power)
-    assert sensor["level_tracking"]
-    assert sensor["noise_modes"] is None
     assert not stoneglmb.track(recording(power), particles=400).tracks
 
 
@@ -132,13 +126,10 @@ def test_a_passive_sonar_holds_two_sources_through_a_crossing():
 
 
 @pytest.mark.parametrize("has_base", [False, True])
-def test_an_unsteady_level_brings_a_pedestal_only_if_echoes_stand_on_one(has_base):
-    """A pedestal that is not needed takes the power of two echoes where they cross."""
+def test_an_echo_on_a_pedestal_is_one_track_through_jamming(has_base):
     power = np.abs(spectra(30)) ** 2
     if has_base:
         base = 100 * np.exp(-0.5 * ((CELLS - PATH[:, None]) / 6) ** 2)
         power += base * np.abs(spectra(seed=1)) ** 2
     power[140:160] += 100 * np.abs(spectra(seed=2)[:20]) ** 2
-    sensor = found(power)
-    assert sensor["level_tracking"]
-    assert sensor["pedestal"] == has_base
+    assert_one_track(power)

@@ -112,7 +112,8 @@ def by_pickle(thing):
 @pytest.mark.parametrize("copied", [by_yaml, by_pickle, copy.deepcopy])
 @pytest.mark.parametrize("radar", [False, True])
 def test_saved_stages_prepare_the_same_frames(video, radar, copied):
-    names = ["Registration", "Background", "Bodies", "Whitening", "LocalLevel", "Limiter"]
+    names = ["DeadCells", "Registration", "Background", "Bodies", "Whitening", "LocalLevel"]
+    names += ["Limiter"]
     assert set(preparation.__all__) - set(names) == {"Frame", "Stage", "fit", "prepare"}
     clouds = ndimage.gaussian_filter(np.random.default_rng(1).normal(0, 80, video.shape), (1, 3, 3))
     frames = video + 1j * video[::-1, ::-1] if radar else video + clouds

@@ -7,6 +7,7 @@ from scipy import ndimage
 from stoneglmb.preparation import (
     Background,
     Bodies,
+    DeadCells,
     Frame,
     Limiter,
     LocalLevel,
@@ -81,7 +82,7 @@ def test_a_drifting_cloud_gets_a_running_background():
 def test_masked_dead_and_blank_cells_are_missing():
     video, mask = 100 + noise(), np.ones((SIDE, SIDE), bool)
     video[:, :5], video[7], mask[:, :3] = 0, 0, False
-    missing = np.isnan(values(fit([Background(mask=mask)], video), video))
+    missing = np.isnan(values(fit([DeadCells(), Background(mask=mask)], video), video))
     assert (missing == ((video == 0) | ~mask)).all()
 
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from stoneglmb._learning.image.noise import best_haze
 
 from stoneglmb import ImageModel
 
@@ -18,10 +17,3 @@ def test_haze_adds_nothing_to_the_evidence(missing):
     assert model.log_ratio(frame + 50, TARGET) == pytest.approx(
         model.log_ratio(frame, TARGET), abs=0.01
     )
-
-
-def test_flicker_of_the_lighting_is_haze_and_white_noise_is_not():
-    rng = np.random.default_rng(0)
-    noise = rng.standard_normal((20, 40, 40))
-    assert best_haze(noise, [1.5, 1.5]) is None
-    assert best_haze(noise + rng.standard_normal((20, 1, 1)), [1.5, 1.5]) > 1.5
