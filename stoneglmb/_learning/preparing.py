@@ -168,7 +168,14 @@ class Preparer:
         draft.update({name: name == chosen for name in ways})
 
     def _settle_law(self, frames: list[Frame]) -> None:
-        law = fit_noise_law(noise_only(np.stack([*map(unmasked, frames)])))
+        # Round a bright echo the local level is too high, and the cells are no sample of the noise.
+        cells = np.stack(
+            [
+                unmasked(frame, 1.5 * np.median(1 if frame.noise is None else frame.noise))
+                for frame in frames
+            ]
+        )
+        law = fit_noise_law(noise_only(cells))
         self._draft.update({"sensor.pulses": law.pulses, "sensor.clutter_shape": law.clutter_shape})
         correlation = temper(frames, self._draft.psf_cells, lasting=False)
         self._draft.update({"sensor.correlation": correlation})

@@ -181,7 +181,7 @@ def _scene(
             rest = values - median
         rest[_outliers(rest / np.fmax(own, usual), widths)] = np.nan
         halves = (median + robust.mean(rest[start::2], 0) for start in range(2))
-        level = np.median(robust.some(median))
+        level = robust.centre_and_spread(median)[0]
         if len(values) > 1:
             level = denoised(next(halves), next(halves), is_subtracted=True)
             # Skewed noise has more variance than its quantiles show.

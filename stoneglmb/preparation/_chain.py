@@ -167,11 +167,11 @@ def stacked(frames: Sequence[Frame]) -> np.ndarray:
     return values.astype(np.result_type(values, np.float32), copy=False)
 
 
-def unmasked(frame: Frame) -> np.ndarray:
+def unmasked(frame: Frame, most: float = _MASKED) -> np.ndarray:
     """Return a frame's standardised cells for a fit, with NaN where a stage has masked them."""
     if frame.noise is None:
         return frame.standardised()
-    masked = np.broadcast_to(frame.noise > _MASKED, frame.values.shape)
+    masked = np.broadcast_to(frame.noise > most, frame.values.shape)
     near = ndimage.maximum_filter(masked, 9)  # that takes in a spot that stands for a body
     return np.where(near, np.float32("nan"), frame.standardised())
 

@@ -89,7 +89,7 @@ def under_lingering(
     if inner <= outer or is_calm.all() or is_calm.mean() < 0.5:
         return ground, lingers
     near = ndimage.distance_transform_edt(~is_calm, return_distances=False, return_indices=True)
-    around = blurred(np.float32(median[tuple(near)]), [2.0] * median.ndim)
+    around = blurred(median[tuple(near)].astype("f4"), [2.0] * median.ndim)
     for first, second in (
         (ordered[outer], ordered[inner]),
         (ordered[-1 - outer], ordered[-1 - inner]),
@@ -155,7 +155,7 @@ def _level_spot(
     # One hot pixel is far higher than the mean round it, and no target.
     if height > max(least, _STANDS_OUT * roughness) and heights[inside].max() < 2.5 * height:
         # Only the spot itself is taken, for any texture round it would be left in every frame.
-        above = ndimage.label(inside & (blurred(np.float32(heights), sigmas / 2) > 0.02 * height))[
+        above = ndimage.label(inside & (blurred(heights.astype("f4"), sigmas / 2) > 0.02 * height))[
             0
         ]
         own = inside & (above == above.flat[radii.argmin()])

@@ -14,7 +14,7 @@ import stoneglmb as sg
 from stoneglmb._assessing.placing import apart, distances, open_courses
 from stoneglmb._assessing.planting import planted
 from stoneglmb._assessing.stretches import spans, stretch_of
-from stoneglmb.preparation import Background, LocalLevel, Stage
+from stoneglmb.preparation import Background, DeadCells, LocalLevel, Stage
 
 START = datetime.datetime(2020, 1, 1)
 CELLS = np.arange(40.0)
@@ -43,7 +43,8 @@ def with_target(model, frames, snr_db, preparation=()):
 def test_a_dark_spot_is_scaled_by_every_stage_and_spares_dead_cells():
     stages = [
         Halving(),
-        Background(level=50.0, noise=1 + CELLS / 10, dark=True, dead=0, rate=0),
+        DeadCells(value=0),
+        Background(level=50.0, noise=1 + CELLS / 10, dark=True, rate=0),
         LocalLevel(usual=4.0, follow="nothing"),
     ]
     frame = 100 + np.sin(CELLS)
