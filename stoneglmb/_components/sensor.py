@@ -150,7 +150,9 @@ class RadarSensor(Sensor):
     def _step(self) -> float:
         if self.resolution is not None:
             return float(self.resolution)
-        sectors = [axis.span for axis in self.model._layout.grid.axes if axis.is_circular]
+        sectors = [
+            axis.span for axis in self.model._layout.grid.axes if axis.is_circular or axis.sine
+        ]
         return sectors[0] / 2 if sectors else 2 * np.pi
 
     def _latest_time(self, truths: list[Any]) -> datetime.datetime | None:

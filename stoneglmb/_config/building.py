@@ -10,6 +10,7 @@ from .._components.predictor import GLMBPredictor
 from .._components.tracker import GLMBTracker
 from .._components.updater import GLMBUpdater
 from .._files import Recording
+from .._files.ffts import cell_size
 from .._filter.false_tracks import KINDS as CURVES
 from .config import Config
 from .sensors import KINDS
@@ -82,8 +83,7 @@ def build(
 
 def cell_sizes(recording: Recording) -> np.ndarray:
     """Return the usual size of a cell along each axis."""
-    steps = (np.abs(np.diff(centres)) for centres in recording.axes.values())
-    return np.array([np.median(each) if len(each) else 1.0 for each in steps])
+    return np.array([cell_size(*each) for each in recording.axes.items()])
 
 
 def psf_cells(psf_sigma: dict[str, float], recording: Recording) -> list[float]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -35,14 +34,14 @@ class Resolution:
         """Return the coordinates (rows, axes), in widths."""
         if self.grid is None:
             return rows["mean"][:, self.positions] / self.widths
-        return self.grid.view.coordinates(np.ascontiguousarray(rows["mean"])) / self.widths
+        return self.grid.coordinates(np.ascontiguousarray(rows["mean"])) / self.widths
 
     def variances(self, rows: np.ndarray) -> np.ndarray:
         """Return the variances of those coordinates."""
         if self.grid is None:
             return rows["covariance"][:, self.positions, self.positions] / self.widths**2
         moments = (np.ascontiguousarray(rows[name]) for name in ("mean", "covariance"))
-        return self.grid.view.variances(*moments) / self.widths**2
+        return self.grid.measured.variances(*moments) / self.widths**2
 
     def bodies(self, rows: np.ndarray) -> np.ndarray:
         """Return each body's own size (rows, axes), as a sigma in widths. A point has none."""
@@ -52,8 +51,8 @@ class Resolution:
         return np.multiply.outer(abs(rows["extent"]), largest / largest.max()) / self.widths
 
     def shortest(self, offsets: np.ndarray) -> np.ndarray:
-        """Return differences of places, the short way round where a bearing wraps."""
-        turn = 2 * math.pi / self.widths
+        """Return differences of places, the short way round where an axis wraps."""
+        turn = ([axis.period or 1 for axis in self.grid.axes] if self.grid else 1) / self.widths
         return np.where(self.wraps, (offsets + turn / 2) % turn - turn / 2, offsets)
 
     def cells(self, rows: np.ndarray) -> np.ndarray:

@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from .ffts import antenna_spacing, cell_size
 from .names import AXES, find, listed, meaning
 from .stored import Arrays, Stored, warn
 from .units import size_of, unit_named
 
 _BASES = {"range": "m", "doppler": "m/s", "range_rate": "m/s", "bearing": "rad", "elevation": "rad"}
+_BASES["frequency"] = "1/s"
 _UNSIGNED = {"velocity": "doppler", "radial_velocity": "range_rate"}
+_BESIDE_FREQUENCY = {"frequency", "bearing", "elevation"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Axis:
     start: float = 0.0
     step: float | None = None
     sign_is_guessed: bool = False
+    is_sine: bool = False  # whether a bearing is given as its sine
 
     def fits(self, length: int) -> bool:
         return self.vector is None or self.vector.size == length
@@ -36,12 +40,17 @@ def axes_in_file(arrays: Arrays) -> list[Axis]:
     found = []
     for source, vector in arrays.items():
         role = meaning(source).role or ""
-        name = _UNSIGNED.get(role, role)
+        name = "bearing" if role == "sine" else _UNSIGNED.get(role, role)
         is_vector = vector.rank <= 1 and vector.dtype.kind in "iuf"
         if name in AXES and is_vector and vector.dimensions != ("time",):
             if name == "doppler" and unit_named(_unit(source, vector), "1/s"):
                 name = "doppler_bin"
-            found.append(Axis(name, source, vector, sign_is_guessed=role in _UNSIGNED))
+            marks = {"sign_is_guessed": role in _UNSIGNED, "is_sine": role == "sine"}
+            found.append(Axis(name, source, vector, **marks))
+    # Beside other axes a frequency is a carrier's or a channel's, and a sine repeats the bearing.
+    names = {axis.name for axis in found if not axis.is_sine and not axis.fits(1)}
+    found = [a for a in found if a.name != "frequency" or names <= _BESIDE_FREQUENCY]
+    found = [a for a in found if not (a.is_sine and "bearing" in names)]
     return sorted(found, key=lambda axis: AXES.index(axis.name))
 
 
@@ -63,8 +72,11 @@ def axes_from_option(option: Any, arrays: Arrays) -> list[Axis]:
 
 def _axis_from_option(spelled: str, given: Any, arrays: Arrays) -> Axis:
     name = meaning(spelled).role
+    if name == "sine":
+        axis = _axis_from_option("bearing", given, arrays)
+        return replace(axis, is_sine=True) if np.size(given) > 1 or given else axis
     if name is None or name not in AXES:
-        raise ValueError(f"--axes takes {', '.join(AXES)}; not {spelled!r}")
+        raise ValueError(f"--axes takes {', '.join(AXES)} or sine; not {spelled!r}")
     if given is None or (isinstance(given, str) and not given):
         speed = name in ("doppler", "range_rate", "doppler_bin")
         known = axes_in_file(arrays)
@@ -72,7 +84,7 @@ def _axis_from_option(spelled: str, given: Any, arrays: Arrays) -> Axis:
         same = same or [a for a in known if speed and a.sign_is_guessed]
         if len(same) > 1:
             raise ValueError(f"several arrays could be {name}; give --axes {name}={same[0].source}")
-        return Axis(name, same[0].source, same[0].vector) if same else Axis(name)
+        return replace(same[0], name=name, sign_is_guessed=False) if same else Axis(name)
     if isinstance(given, str) and ":" not in given:
         source = find(given.strip(), list(arrays))
         return Axis(name, source, arrays[source])
@@ -92,7 +104,7 @@ def _axis_from_option(spelled: str, given: Any, arrays: Arrays) -> Axis:
 def centres(
     axis: Axis, length: int, bearing_unit: str | None, notes: list[str]
 ) -> tuple[np.ndarray, float]:
-    """Return the centres in metres, m/s or radians, and the factor that took them there."""
+    """Return the centres in metres, m/s, hertz or radians, and the factor that took them there."""
     name = axis.name
     if axis.vector is not None:
         values = axis.vector.load().astype(float).ravel()
@@ -105,10 +117,17 @@ def centres(
     if not np.isfinite(values).all():
         raise ValueError(f"the {axis.name} axis has a centre that is not a finite number")
     unit, factor = _unit(axis.source or "", axis.vector) if axis.vector else "", 1.0
-    if _BASES.get(axis.name) == "rad":
+    if axis.is_sine:
+        if np.abs(values).max() > 1 + 1e-6:
+            raise ValueError(
+                f"the sine of the bearing reaches {np.abs(values).max():g}; no direction has "
+                "that, so cut the cells beyond ±1 from the frames"
+            )
+        values, unit = np.arcsin(values.clip(-1, 1)), ""
+    elif _BASES.get(axis.name) == "rad":
         unit = bearing_unit or unit or _evident_angle_unit(axis.name, values, notes)
     if unit and (base := _BASES.get(axis.name)):  # An image's axes keep their unit, whatever it is.
-        remedy = f"give --axes with {axis.name}=START:STEP in metres, m/s or radians"
+        remedy = f"give --axes with {axis.name}=START:STEP in metres, m/s, hertz or radians"
         if unit.lower() == "nm":
             raise ValueError(f"{unit!r} may be nautical miles or nanometres; {remedy}")
         # In a name such as doppler_ms, "ms" stands for m/s.
@@ -185,6 +204,8 @@ def take_psf_sigma(
         raise ValueError(f"{name!r} must be one positive width for each of {len(axes)} axes")
     sigma = sigma * np.ones(len(axes))
     cells = np.array([abs(c[-1] - c[0]) / max(len(c) - 1, 1) for c in axes.values()])
+    if antenna_spacing(axes.get("bearing", np.zeros(1))):
+        cells[list(axes).index("bearing")] = cell_size("bearing", axes["bearing"])
     if unit_named(unit) == "px":
         return sigma * np.where(cells, cells, 1)
     notes += [f"{name!r} is taken to be in each axis's own unit; it says {unit}"] * bool(unit)
@@ -200,6 +221,19 @@ def take_psf_sigma(
     told = ", ".join(f"{width:.3g} in {name}" for name, width in zip(axes, widths, strict=True))
     notes.append(f"psf_sigma only fits the cells as {told} (sensor.psf_sigma in a config)")
     return widths
+
+
+def take_wavelength(arrays: Arrays, axes: tuple[Axis, ...]) -> dict[str, np.ndarray]:
+    """Return the closing speed of one unit of a Doppler frequency, if the file has a wavelength."""
+    units = [_unit(a.source or "", a.vector) for a in axes if a.name == "doppler_bin" and a.vector]
+    name = next((name for name in arrays if meaning(name).role == "wavelength"), None)
+    if name is None or arrays[name].size != 1 or not (units and unit_named(units[0], "1/s")):
+        return {}
+    metres = size_of(_unit(name, arrays[name]) or "m", "m", f"save {name!r} in metres")
+    wavelength = arrays.pop(name).load().astype(float).ravel()[0] * metres
+    if not 0 < wavelength < math.inf:
+        raise ValueError(f"{name!r} must be a positive length, not {wavelength:g}")
+    return {"doppler_bin_size": np.array(wavelength / 2 * size_of(units[0], "1/s", "use Hz"))}
 
 
 def _unit(source: str, vector: Stored) -> str:

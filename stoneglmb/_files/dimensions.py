@@ -148,6 +148,8 @@ def _roles(frames: Stored, arrays: Arrays) -> list[str]:
         roles[claims.index(max(claims))] = "time"
     if roles.count("y") == 2:  # a height beside y
         roles[[name.lower() for name in frames.dimensions].index("height")] = "z"
+    if set(roles) & set(AXES) - {"frequency", "bearing", "elevation"}:  # then it counts channels
+        roles = [None if role == "frequency" else role for role in roles]
     # With time and the sensor's own axes accounted for, one more name is not space.
     is_whole = "time" in roles and ({"x", "y"} <= set(roles) or set(roles) & set(RADAR_AXES))
     return [("other" if is_whole else "") if role is None else role for role in roles]

@@ -10,8 +10,8 @@ from natsort import natsorted, ns
 
 from .units import unit_named
 
-AXES = ("range", "doppler", "range_rate", "doppler_bin", "bearing", "elevation", "z", "y", "x")
-RADAR_AXES = AXES[:6]  # each in its usual order
+RADAR_AXES = ("range", "doppler", "range_rate", "doppler_bin", "frequency", "bearing", "elevation")
+AXES = (*RADAR_AXES, "z", "y", "x")  # each in its usual order
 
 _SYNONYMS = {
     "frames": "frames frame data cube datacube radarcube power amplitude magnitude intensity "
@@ -36,6 +36,9 @@ _SYNONYMS = {
     "velocity": "velocity velocities vel v speed speeds",
     "radial_velocity": "radialvelocity radialspeed vr",
     "bearing": "bearing bearings azimuth azimuths az azi angle angles theta",
+    "sine": "sine sines sinbearing sinazimuth sinaz sinangle sintheta",
+    "frequency": "frequency frequencies freq freqs",
+    "wavelength": "wavelength",
     "elevation": "elevation elevations el elev",
     "x": "x xs column columns col cols",
     "y": "y ys row rows",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .attributes import with_units
-from .axes import Axis, centres, take_psf_sigma, with_pixel_size
+from .axes import Axis, centres, take_psf_sigma, take_wavelength, with_pixel_size
 from .choosing import choose_frames, choose_time
 from .clock import EPOCH, check_order, counted_clock, read_clock, stated_interval, without_holes
 from .dimensions import in_time_and_space, selected, without_spare_axes
@@ -98,7 +98,7 @@ def _interpret(
         kind = {"db": "dB", "amplitude": "amplitude"}.get(units or "", "complex")
         notes.append(f"{kind} samples are converted to power")
 
-    sigma, extras = take_psf_sigma(arrays, axes, factors, notes), {}
+    sigma, extras = take_psf_sigma(arrays, axes, factors, notes), take_wavelength(arrays, sized)
     for key in [key for key in arrays if meaning(key).role == "bearing_time"][:1]:
         seconds = size_of(arrays[key].unit or meaning(key).unit or "s", "s", f"save {key!r} in s")
         extras["bearing_time"] = arrays.pop(key).load() * seconds

@@ -8,6 +8,7 @@ from .evaluator import Evaluator
 COORDINATES: tuple[str, ...]
 LAWS: tuple[str, ...]
 STRENGTHS: tuple[str, ...]
+LOBE_SAMPLING: tuple[int, int, int]
 
 class CellEvaluator(Evaluator):
     def __init__(
@@ -17,4 +18,5 @@ class CellEvaluator(Evaluator):
         echo: Any,
         pose: Any = None,
         response: np.ndarray | None = None,
+        table: Any = None,
     ) -> None: ...

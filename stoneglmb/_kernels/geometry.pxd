@@ -2,10 +2,12 @@ cdef extern from "geometry.h" namespace "stoneglmb" nogil:
     enum:
         LINEAR
         ANGLE
+        SINE
         RANGE
         DOPPLER
         BEARING
         ELEVATION
+        CONE
 
     cdef struct Pose:
         int position[3]

@@ -20,5 +20,5 @@ cdef class Projection:
     cdef int set_pose(self, pose, bint moving) except -1
     cdef bint holds(self, const double* state, const double* covariance, int d) noexcept nogil
     cdef object checked(self, states)
-    cdef double variance_of(self, Limits* axis, const double* covariance, Py_ssize_t d,
-                            Sight* sight) noexcept nogil
+    cdef double variance_of(self, Limits* axis, const double* state, const double* covariance,
+                            Py_ssize_t d, Sight* sight) noexcept nogil

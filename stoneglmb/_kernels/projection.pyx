@@ -5,11 +5,11 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, asin, atan2, cos, fabs, hypot, sin, sqrt
 
-from .geometry cimport (ANGLE, BEARING, DOPPLER, ELEVATION, LINEAR, RANGE, coordinate_of, delay_at,
-                        look)
+from .geometry cimport (ANGLE, BEARING, CONE, DOPPLER, ELEVATION, LINEAR, RANGE, SINE,
+                        coordinate_of, delay_at, look)
 
 KINDS = {"linear": LINEAR, "angle": ANGLE, "range": RANGE, "doppler": DOPPLER, "bearing": BEARING,
-         "elevation": ELEVATION}
+         "elevation": ELEVATION, "sine": SINE, "cone": CONE}
 # A Gaussian is surely inside if this many standard deviations of it are.
 cdef double SURE = 3.5
 
@@ -20,9 +20,9 @@ cdef class Projection:
 
     def __init__(self, axes, pose):
         kinds = [KINDS[axis.coordinate] for axis in axes]
-        used = [axis.element for axis, kind in zip(axes, kinds) if kind <= ANGLE]
+        used = [axis.element for axis, kind in zip(axes, kinds) if kind <= SINE]
         self.pose.position[0] = -1
-        if max(kinds, default=LINEAR) > ANGLE:
+        if max(kinds, default=LINEAR) > SINE:
             if pose is None:
                 raise ValueError("range, Doppler, bearing and elevation need the sensor's pose")
             moving = DOPPLER in kinds or len(pose.delays) > 0
@@ -32,7 +32,7 @@ cdef class Projection:
             raise ValueError("state elements are counted from 0")
         self.dimension, self.elements = max(used, default=0) + 1, tuple(used)
         for kind, axis in zip(kinds, axes):
-            element = axis.element if kind <= ANGLE else 0  # it is read for every kind
+            element = axis.element if kind <= SINE else 0  # it is read for every kind
             self.axes.push_back(Limits(kind, element, axis.sign, axis.shift, axis.low, axis.high,
                                        cos(axis.shift), sin(axis.shift)))
 
@@ -75,7 +75,8 @@ cdef class Projection:
         for i in range(points.shape[0]):
             sight = look(self.pose, &points[i, 0], True)
             for a in range(values.shape[1]):
-                values[i, a] = self.variance_of(&self.axes[a], &spreads[i, 0, 0], d, &sight)
+                values[i, a] = self.variance_of(&self.axes[a], &points[i, 0], &spreads[i, 0, 0], d,
+                                                &sight)
         return array
 
     def contains(self, states):
@@ -129,7 +130,7 @@ cdef class Projection:
         for a in range(self.axes.size()):
             axis = &self.axes[a]
             if covariance != NULL:
-                margin = SURE * sqrt(self.variance_of(axis, covariance, d, &sight))
+                margin = SURE * sqrt(self.variance_of(axis, state, covariance, d, &sight))
             if axis.kind == BEARING and is_well_ahead(axis, &sight, margin):
                 continue
             value = value_of(axis, state, &sight)
@@ -144,16 +145,17 @@ cdef class Projection:
                              f"{array.shape}")
         return array
 
-    cdef double variance_of(self, Limits* axis, const double* covariance, Py_ssize_t d,
-                            Sight* sight) noexcept nogil:
-        if axis.kind == LINEAR or axis.kind == ANGLE:
-            return max(covariance[axis.element * (d + 1)], 0.0)
+    cdef double variance_of(self, Limits* axis, const double* state, const double* covariance,
+                            Py_ssize_t d, Sight* sight) noexcept nogil:
+        if axis.kind <= SINE:
+            return max(covariance[axis.element * (d + 1)], 0.0) * (
+                cos(axis.sign * state[axis.element] - axis.shift) ** 2 if axis.kind == SINE else 1)
         cdef double[6] tilted = [0, 0, 0, 0, 0, 0]
         cdef double slope[6]
         cdef int elements[6]
         cdef int count = 0, a, b, element
         cdef double total = 0
-        gradient(tilted, axis.kind, sight)
+        gradient(tilted, axis, sight)
         for a in range(6 if axis.kind == DOPPLER else 3):
             element = self.pose.position[a] if a < 3 else self.pose.velocity[a - 3]
             if element >= 0:
@@ -167,11 +169,11 @@ cdef class Projection:
         return max(total, 0.0)
 
 
-cdef inline void gradient(double* out, int kind, Sight* sight) noexcept nogil:
+cdef inline void gradient(double* out, Limits* axis, Sight* sight) noexcept nogil:
     """Write a coordinate's derivatives by the position, and then by the velocity."""
     cdef double* at = sight.at
-    cdef double inverse = 1 / sight.range, closing
-    cdef int i
+    cdef double inverse = 1 / sight.range, closing, sine
+    cdef int i, kind = axis.kind
     if kind == RANGE:
         for i in range(3):
             out[i] = at[i] * inverse
@@ -180,6 +182,11 @@ cdef inline void gradient(double* out, int kind, Sight* sight) noexcept nogil:
         for i in range(3):
             out[3 + i] = -at[i] * inverse
             out[i] = (closing * out[3 + i] - sight.velocity[i]) * inverse
+    elif kind == CONE:
+        sine = (axis.cosine * at[1] - axis.sine * at[0]) * inverse
+        out[0], out[1] = -axis.sine * inverse, axis.cosine * inverse
+        for i in range(3):
+            out[i] -= sine * at[i] * inverse * inverse
     elif kind == BEARING:
         inverse = 1 / (sight.ground * sight.ground)
         out[0], out[1] = -at[1] * inverse, at[0] * inverse

@@ -13,6 +13,9 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         MAX_WINDOW
         FRAME_PADDING
         BESSEL_TERMS
+        RESPONSE_STEPS
+        REACH_STEPS
+        REACHES
         CELL_SCRATCH
     const float LOG_ZERO
 
@@ -30,6 +33,19 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         double sign, shift, first, step, sigma, growth, longest_reach
         float extent
         const double* centres
+        double period, middle
+        const float* lobes
+        const float* reaches
+        int lobe_count
+
+    cdef struct Octaves:
+        float floor, top
+        int shift
+
+    cdef struct LawTable:
+        const float* cubics
+        Octaves cell, signal
+        int zero_row, columns
 
     cdef struct Cells:
         const float* frame
@@ -44,6 +60,7 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         int extent_element
         float bessel_offset
         float bessel[BESSEL_TERMS]
+        LawTable table
 
     ctypedef float (*Expand)(void* context, const float* gains, float* slope,
                              float* curvature) noexcept

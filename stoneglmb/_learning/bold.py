@@ -36,7 +36,7 @@ def scales_of(draft: Draft) -> Scales:
     for name in ("motion.process_noise", "birth.velocity_sigma") if along not in axes else ():
         if name not in draft.given:
             raise ValueError(f"with no range axis, the frames do not show {name}; set it")
-    units = {"doppler": 1, "range_rate": 1, "doppler_bin": sensor.get("doppler_bin_size") or 0}
+    units = radar.closing_speeds(sensor)
     speeds = [np.abs(axes[name] * unit).max() for name, unit in units.items() if name in axes]
     fastest = float(speeds[0]) if any(speeds) and along == "range" else None
     return Scales(sensor["psf_sigma"].get(along, 1.0), draft.pace, fastest, False)

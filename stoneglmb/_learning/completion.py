@@ -11,6 +11,7 @@ from .._config import fitted
 from .._config.config import Config
 from .._files import Recording
 from . import bold, estimates, false_tracks, marks, sensors, words
+from .doppler import check_doppler
 from .draft import Draft, Purpose
 from .loop import Meter, Progress, converge
 from .sample import Sample
@@ -43,6 +44,8 @@ def complete(
     is_measured = _settle_point_spread(scene)
     if learns or sensors.needs_frames(draft):
         scene.prepare()
+    if learns and draft.is_radar:
+        check_doppler(draft, scene.spots[1], recording.time[sample.scans])
     _start(scene, learns)
     trials: list[Trial] = []
     rounds = None

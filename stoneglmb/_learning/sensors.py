@@ -10,8 +10,10 @@ import numpy as np
 from .._base import robust
 from .._config.sensors import KINDS
 from .._config.sensors.image import read_psf
+from .._config.sensors.radar import SPEEDS
 from .._config.settings import SENSORS
 from .._config.stages import is_staged
+from .._files.ffts import antenna_spacing, fft_period
 from .draft import Draft
 from .sample import Sample
 
@@ -81,14 +83,28 @@ def settle_plain(draft: Draft, sample: Sample, soft: Collection[str]) -> None:
     if draft.is_radar:
         draft.settle("sensor.state", lambda: _state(draft))
         _check_noise(draft, "sensor.noise_power" in soft)
+        _settle_ffts(draft)
         if "doppler_bin" in recording.axes:
-            draft.settle("sensor.doppler_bin_size", None)
+            size = (draft.get("sensor.wavelength") or 0) / 2 or recording.extras.get(
+                "doppler_bin_size"
+            )
+            draft.values.setdefault("sensor.doppler_bin_size", size and float(size))
             if (
                 not draft["sensor.doppler_bin_size"]
                 and "range" in recording.axes
                 and len(recording.axes) > 2
             ):
                 draft.update({"sensor.state": "frame"})  # until the size of a bin has been learned
+
+
+def _settle_ffts(draft: Draft) -> None:
+    """Recognise the axes that fold, unless the model was stated. These are exact, so not rounded."""
+    for name, centres in draft.recording.axes.items() if not draft.is_stated else ():
+        if name in SPEEDS and (period := fft_period(centres)):
+            draft.values.setdefault("sensor.doppler_period", period)
+        is_swept = "bearing_time" in draft.recording.extras or draft.get("sensor.bearing_times")
+        if name == "bearing" and not is_swept and (spacing := antenna_spacing(centres)):
+            draft.values.setdefault("sensor.antenna_spacing", spacing)
 
 
 def settle_state(draft: Draft) -> None:
@@ -109,6 +125,8 @@ def settle_state(draft: Draft) -> None:
 def _state(draft: Draft) -> str:
     """Track in the world if a cell is a place in it, or if the given settings speak of it."""
     axes = draft.recording.axes
+    if "frequency" in axes:
+        return "frame"
     if "range" in axes:
         return "frame" if "elevation" in axes and "bearing" not in axes else "world"
     if {"bearing", "elevation"} & set(axes):

@@ -48,6 +48,8 @@ _LINES: dict[str, dict[str, Callable[[Any], str]]] = {
         "sensor.swerling": lambda case: f"Swerling {case}",
         "sensor.blinking": _when("blinking {:g}"),
         "sensor.snr_db": lambda snr: "SNR {:g} to {:g} dB".format(*snr),
+        "sensor.doppler_period": _when("Doppler folding every {:.4g}"),
+        "sensor.antenna_spacing": _when("an array spaced at {:.3g} wavelengths"),
         "sensor.doppler_bin_size": lambda size: (
             f"Doppler bins of {size:g} m/s"
             if size

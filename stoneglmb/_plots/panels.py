@@ -18,6 +18,7 @@ from .places import (
     counts_downwards,
     edges_of,
     label_of,
+    longest_step,
     main_axes,
     scale_of,
     sizes_of,
@@ -170,8 +171,7 @@ class Panels:
     def _lines(
         self, axes: Axes, view: View, rows: np.ndarray, places: list[np.ndarray], width: float
     ) -> None:
-        # A line is broken where it crosses the seam of a full circle.
-        jumps = [180 if name == "bearing" else np.inf for name in view]
+        jumps = [longest_step(name, self._recording, self._model) for name in view]
         draw_tracks(axes, rows, *places, width=width, jumps=jumps)
 
     def _label(self, axes: Axes, view: View) -> None:

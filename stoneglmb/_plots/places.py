@@ -9,6 +9,7 @@ import numpy as np
 from .._files import Recording
 
 ANGLES = ("bearing", "elevation")
+SPEEDS = ("doppler", "range_rate", "doppler_bin")
 _NOT_STATE = ("scan", "time", "track", "existence")
 _LABELS = {
     "time": "time (s)",
@@ -16,6 +17,7 @@ _LABELS = {
     "doppler": "closing speed (m/s)",
     "range_rate": "range rate (m/s)",
     "doppler_bin": "Doppler bin",
+    "frequency": "frequency (Hz)",
     "bearing": "bearing (°)",
     "elevation": "elevation (°)",
 }
@@ -60,7 +62,10 @@ def track_coordinate(
         return rows[name] if name in fields else None
     grid, place = model._layout.grid, list(recording.axes).index(name)
     axis, centres = grid.axes[place], centres_of(name, recording)
-    along = grid.view.coordinates(np.column_stack([rows[field] for field in fields]))[:, place]
+    states = np.column_stack([rows[field] for field in fields])
+    along = grid.coordinates(states)[:, place]
+    if axis.sine:  # not folded, since the picture's axis is the angle
+        return axis.unbent(grid.measured.coordinates(states)[:, place])
     # The model's axis is the recording's but for a shift and a scale, which their ends give.
     first, last = axis.centres[[-1, 0] if axis.descending else [0, -1]]
     scale = (centres[-1] - centres[0]) / (last - first) if last != first else 1.0
@@ -75,16 +80,36 @@ def track_cells(recording: Recording, model: Any, rows: np.ndarray) -> np.ndarra
         if along is None:
             return None
         edges = edges_of(centres_of(name, recording))
+        if (axis := _axis_of(name, recording, model)) is not None and axis.sine:
+            along, edges = (
+                axis.folded(np.sin(along), axis.middle),
+                edges_of(np.sin(recording.axes[name])),
+            )
         order = np.argsort(edges)
         columns.append(np.interp(along, edges[order], order - 0.5, np.nan, np.nan))
     return np.column_stack(columns)
+
+
+def _axis_of(name: str, recording: Recording, model: Any) -> Any:
+    """Return the model's own axis, if it has a grid and the recording has that axis."""
+    if name not in recording.axes or not hasattr(model._layout, "grid"):
+        return None
+    return model._layout.grid.axes[list(recording.axes).index(name)]
+
+
+def longest_step(name: str, recording: Recording, model: Any) -> float:
+    """Return the step, in the picture's unit, beyond which a track has crossed a seam or a fold."""
+    axis = _axis_of(name, recording, model)
+    if axis is not None and axis.folding and not axis.sine:
+        return float(np.ptp(recording.axes[name]) / np.ptp(axis.centres) * axis.period / 2)
+    return 180 if name == "bearing" else np.inf
 
 
 def sizes_of(name: str, recording: Recording, model: Any, rows: np.ndarray) -> np.ndarray:
     """Return each row's extent along one of the recording's axes."""
     largest, place = model._layout.echo.extent, list(recording.axes).index(name)
     centres, own = recording.axes[name], model._layout.grid.axes[place].centres
-    scale = np.ptp(centres) / np.ptp(own) if name == "doppler_bin" else 1.0
+    scale = np.ptp(centres) / np.ptp(own) if name in SPEEDS and np.ptp(own) else 1.0
     return abs(rows["extent"]) * scale * largest[place] / max(largest)
 
 

@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
+from .._base.constants import MOST_FOLDS
 from .._births.intensity import Undetected
-from .grid import Grid
+from .grid import Grid, GridAxis
 
 POLAR = ("range", "bearing", "elevation")
 _FACES = {size: np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]) for size in (2, 3)}
@@ -22,22 +23,77 @@ def has_boxes(grid: Grid) -> bool:
 
 
 def birth_boxes(
-    grid: Grid, mapping: list[int], cells: np.ndarray, sides: np.ndarray, undetected: Undetected
+    grid: Grid,
+    mapping: list[int],
+    cells: np.ndarray,
+    sides: np.ndarray,
+    undetected: Undetected,
+    depths: np.ndarray | float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return centres (k, d), factors (k, d, d) and shares (k,), for `Undetected.in_boxes`.
 
-    Each box is centred on one of `cells` (k, axes) and is `sides` (axes,) cells wide. A factor's
+    Each box is centred on one of `cells` (n, axes) and is `sides` (axes,) cells wide. A factor's
     first columns span the box, and the rest are the normal spread of what is not measured.
+
+    Where Doppler folds, a cell has a box for each speed that could light it, if the prior puts
+    that speed no more than `depths` (n,) nats below the likeliest one.
     """
     low, high = np.empty(cells.shape), np.empty(cells.shape)
     for place, axis in enumerate(grid.axes):
-        low[:, place] = np.interp(cells[:, place] - sides[place] / 2, axis.edge_cells, axis.edges)
-        high[:, place] = np.interp(cells[:, place] + sides[place] / 2, axis.edge_cells, axis.edges)
+        for ends, sign in ((low, -1), (high, 1)):
+            at = cells[:, place] + sign * sides[place] / 2
+            beyond = (at - at.clip(*axis.edge_cells[[0, -1]])) * axis.step * axis.wraps
+            ends[:, place] = np.interp(at, axis.edge_cells, axis.edges) + beyond
+    depths = np.broadcast_to(depths, len(cells))
+    for place, axis in enumerate(grid.axes):
+        if axis.sine:
+            low, high, owners = _within_sight(axis, place, low, high)
+            depths = depths[owners]
+    boxes = _boxes(grid, mapping, low, high, undetected)
+    for place, axis in enumerate(grid.axes):
+        if axis.folding and not axis.sine and (grid.pose or axis.element not in mapping):
+            # A radar that moves gives a Doppler to targets at rest.
+            moving = list(grid.pose.velocity_mapping) if grid.pose else [axis.element]
+            resting = boxes[0].copy()
+            resting[:, moving] = 0
+            gaps = (low + high)[:, place] / 2 - grid.measured.coordinates(resting)[:, place]
+            sigma = max(np.take(undetected.sigmas, moving).max(), 1e-30)
+            owners, turns = _aliases(gaps / axis.period, sigma / axis.period, depths)
+            shifts = np.outer(turns * axis.period, np.arange(len(grid.axes)) == place)
+            if turns.any():
+                boxes = _boxes(
+                    grid, mapping, low[owners] + shifts, high[owners] + shifts, undetected
+                )
+    return boxes
+
+
+def _within_sight(
+    axis: GridAxis, place: int, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cut boxes at the ends of a sine. What passes one end of an axis that wraps is at the other."""
+    turns = np.array([0, -1, 1] if axis.wraps else [0])
+    owners = np.tile(np.arange(len(low)), len(turns))
+    shifts = np.repeat(turns * axis.period, len(low))
+    low, high = low[owners], high[owners]
+    for ends in (low, high):
+        ends[:, place] = (ends[:, place] + shifts).clip(*axis.bounds)
+    kept = high[:, place] > low[:, place]
+    return low[kept], high[kept], owners[kept]
+
+
+def _aliases(gaps: np.ndarray, sigma: float, depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return boxes' numbers, and the periods to add to each. `gaps` and `sigma` are in periods."""
+    turns = np.arange(-MOST_FOLDS, MOST_FOLDS + 1) - np.round(gaps)[:, None]
+    costs = 0.5 * ((gaps[:, None] + turns) / sigma) ** 2
+    kept = costs <= (costs[:, MOST_FOLDS] + depths)[:, None]
+    return np.nonzero(kept)[0], turns[kept]
+
+
+def _boxes(
+    grid: Grid, mapping: list[int], low: np.ndarray, high: np.ndarray, undetected: Undetected
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     dimension = len(undetected.sigmas)
-    centres, factors = (
-        np.zeros((len(cells), dimension)),
-        np.zeros((len(cells), dimension, dimension)),
-    )
+    centres, factors = np.zeros((len(low), dimension)), np.zeros((len(low), dimension, dimension))
     fill = _polar_boxes if grid.pose else _linear_boxes
     shares, placed = fill(centres, factors, grid, mapping, low, high, undetected)
     others = [element for element in range(dimension) if element not in placed]
@@ -59,11 +115,11 @@ def _linear_boxes(
 ) -> tuple[np.ndarray, list[int]]:
     shares, lengths = np.ones(len(centres)), _region_lengths(undetected)
     for place, axis in enumerate(grid.axes):
-        start, end = low[:, place], high[:, place]
+        start, end = axis.unbent(low[:, place]), axis.unbent(high[:, place])
         centres[:, axis.element] = axis.sign * ((start + end) / 2 + axis.shift)
         factors[:, axis.element, place] = (end - start) / 2
         if axis.element in mapping:
-            shares *= (end - start) / min(axis.span, lengths.get(axis.element, math.inf))
+            shares *= (end - start) / min(_span(axis), lengths.get(axis.element, math.inf))
         else:
             shares *= _normal_mass(
                 start + axis.shift, end + axis.shift, undetected.sigmas[axis.element]
@@ -88,10 +144,14 @@ def _polar_boxes(
         np.maximum(each[:, columns[0]], 0) for each in (low, high)
     )
     middle, half = (low + high) / 2, (high - low) / 2
+    ends = np.zeros((2, len(centres), 3))
+    ends[..., :size] = middle[:, columns]
+    ends[..., 1] = low[:, columns[1]], high[:, columns[1]]
+    right, left = grid.bearings(ends.reshape(-1, 3)).reshape(2, -1)
+    middle[:, columns[1]], half[:, columns[1]] = (left + right) / 2, (left - right) / 2
     # The middle of each box, and of its two faces along each axis.
     polar = np.zeros((len(centres), 2 * size + 1, 3))
     polar[..., :size] = middle[:, None, columns] + half[:, None, columns] * _FACES[size]
-    polar[..., 1] += grid.axes[columns[1]].shift
     offsets, delays = grid.view.projection.places(polar.reshape(-1, 3))
     offsets = offsets.reshape(polar.shape)
     spans = (offsets[:, 1 : size + 1, :size] - offsets[:, size + 1 :, :size]) / 2
@@ -132,9 +192,14 @@ def _volume(grid: Grid, columns: list[int]) -> float:
     near, far = max(ranges.edges[0], 0), max(ranges.edges[-1], 0)
     if elevations:
         sines = np.sin(elevations[0].edges[[0, -1]].clip(-math.pi / 2, math.pi / 2))
-        return (far**3 - near**3) / 3 * bearings.span * (sines[1] - sines[0])
+        return (far**3 - near**3) / 3 * _span(bearings) * (sines[1] - sines[0])
     height = [*grid.pose.position, 0.0][2]
-    return (far**2 - max(near, abs(height)) ** 2) / 2 * bearings.span
+    return (far**2 - max(near, abs(height)) ** 2) / 2 * _span(bearings)
+
+
+def _span(axis: GridAxis) -> float:
+    """Return the length of an axis, or the angle that a sine's covers."""
+    return axis.limits.high - axis.limits.low if axis.sine else axis.span
 
 
 def _basis_from(units: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -10,16 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from .._base import robust
 from .._base.constants import (
     BOX_WIDTH,
     BRIGHT_PEAK,
     CELLS_PER_LABEL,
+    FOLD_NATS,
     FRAME_LABELS,
     MOST_SURE_PEAKS,
     PEAKS_PER_TARGET,
     SURE_AMPLITUDE,
     SURE_POWER,
 )
+from .._base.geometry import Coordinate
 from .._births.intensity import Births, Kinematics, Undetected
 from .._kernels.cells import CellEvaluator
 from .._kernels.peaks import find_peaks
@@ -28,8 +32,11 @@ from .boxes import birth_boxes, has_boxes
 from .echo import Echo
 from .empty import log_density
 from .faint.plan import plans_for
+from .grid import GridAxis
 from .layout import Layout
 from .observation import FOOTPRINT_VARIANCES, Observation, Search
+from .own_law import LawTable
+from .seams import Margins, images
 
 
 class CellObservation(Observation):
@@ -62,19 +69,33 @@ class CellObservation(Observation):
 
     @cached_property
     def log_null(self) -> float:  # type: ignore[override]
-        """The log density of the frame if there is no target."""
+        """The log density of the frame if there is no target. A user's law does not give it."""
+        if self.layout.law is not None:
+            return 0.0
         log_gain, total = self.layout.log_gain, self.layout.total_log_gain
         if self.response is not None:
             logs = np.log(self.response)
             log_gain, total = log_gain + logs, total + float(logs.sum())
         return log_density(self.frame, self.echo, log_gain, total)
 
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """The frame as a user's law takes it: a radar's is the mean of its pulses."""
+        return self.frame / np.float32(self.echo.pulses)
+
+    @cached_property
+    def table(self) -> LawTable | None:
+        """The user's law over this frame's cells, if there is one."""
+        return self.layout.law and self.layout.law.table_for(self.cells)
+
     def _evaluator(self) -> Any:
-        (frame, axes), response = self.grid.unwrapped(self.frame), self.response
+        margins, response = self.layout.margins, self.response
         if response is not None:
-            response = self.grid.unwrapped(response)[0]
-            response = np.sqrt(response) if self.echo.law == "in_phase" else response
-        return CellEvaluator(frame, axes, self.echo, self.grid.pose, response)
+            response = margins.padded(
+                np.sqrt(response) if self.echo.law == "in_phase" else response
+            )
+        frame, pose = margins.padded(self.frame), self.grid.pose
+        return CellEvaluator(frame, margins.axes, self.echo, pose, response, self.table)
 
     def locate(self, elements: Mapping[str, int]) -> None:
         """Read the SNR and the extent from where the filter keeps them."""
@@ -95,14 +116,14 @@ class CellObservation(Observation):
 
     def widths(self, means: np.ndarray, covariances: np.ndarray) -> np.ndarray:
         """Return the labels' spreads along their widest axes, in point spreads."""
-        variances = self.grid.view.variances(means, covariances)
+        variances = self.grid.measured.variances(means, covariances)
         return np.sqrt((variances / [axis.sigma**2 for axis in self.grid.axes]).max(axis=1))
 
     def footprints(
         self, means: np.ndarray, covariances: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Labels interact where their templates meet, which is further out for a strong echo."""
-        echo, view = self.echo, self.grid.view
+        echo, grid = self.echo, self.grid
         powers = echo.powers(means) + 1e-30
         depth = 5 + 1.5 * np.log(np.maximum(powers / 5, 1))
         if echo.skirt:
@@ -110,15 +131,18 @@ class CellObservation(Observation):
             depth = np.maximum(depth, echo.skirt_width**2 * in_skirt)
         if echo.law in ("gaussian", "in_phase"):  # amplitudes fall more slowly than powers
             depth *= 2
-        centres = view.coordinates(means)
-        extents = FOOTPRINT_VARIANCES * view.variances(means, covariances)
+        centres = grid.coordinates(means)
+        extents = FOOTPRINT_VARIANCES * grid.measured.variances(means, covariances)
         bodies = echo.sizes(means) ** 2 if echo.extent else np.zeros(centres.shape)
         for place, axis in enumerate(self.grid.axes):
             template = axis.sigma_at(centres[:, place]) ** 2 + bodies[:, place]
-            extents[:, place] += depth * template
-            if axis.wraps:
-                centres = np.column_stack([centres, np.sin(centres[:, place])])
-                centres[:, place] = np.cos(centres[:, place])
+            extents[:, place] += template * (
+                depth if axis.window is None else np.maximum(depth, _sidelobes(axis, powers))
+            )
+            if axis.wraps:  # the axis is bent into a circle
+                radius = axis.period / math.tau
+                centres = np.column_stack([centres, radius * np.sin(centres[:, place] / radius)])
+                centres[:, place] = radius * np.cos(centres[:, place] / radius)
                 extents = np.column_stack([extents, extents[:, place]])
         return centres, extents
 
@@ -134,6 +158,19 @@ class CellObservation(Observation):
             nearest = cells.round().astype(int).clip(0, np.subtract(self.frame.shape, 1))
             powers = powers * self.response[tuple(nearest.T)] ** (1 + (self.echo.law == "gaussian"))
         return cells, powers
+
+    def sidelobes(self, states: np.ndarray) -> np.ndarray | None:
+        """Return the power that some targets put in each cell, if it reaches beyond a Gaussian."""
+        grid, echo = self.grid, self.echo
+        if not any(axis.window for axis in grid.axes):
+            return None
+        frame, places = np.zeros(grid.shape, np.float32), grid.measured.coordinates(states)
+        for place, peak in zip(places, echo.powers(states), strict=True):
+            lines = [axis.powers(at, 0, 0, 1) for axis, at in zip(grid.axes, place, strict=True)]
+            cells = [np.flatnonzero(peak * line > echo.cut) for line in lines]
+            lit = (line[own] for line, own in zip(lines, cells, strict=True))
+            frame[np.ix_(*cells)] += functools.reduce(np.multiply.outer, lit, peak)
+        return frame
 
     @property
     def kind(self) -> Hashable:  # type: ignore[override]
@@ -155,29 +192,81 @@ class CellObservation(Observation):
         rarity = math.log(max(self.frame.size / (100 * wanted), 1))
         threshold = 1 + (math.sqrt(rarity) if additive or echo.pulses > 1 else 0.6 * rarity)
         certain = (SURE_AMPLITUDE if additive else SURE_POWER) * math.sqrt(echo.correlation)
-        if search.bright_only:
-            threshold = max(threshold, BRIGHT_PEAK * certain / (1 if additive else 2))
-        cells, _ = find_peaks(
-            self.frame,
+        if search.bright_only:  # a user's law may hold a bright echo to a few deviations
+            is_plain = additive or self.table is not None
+            sure = SURE_AMPLITUDE if is_plain else SURE_POWER / 2
+            threshold = max(threshold, BRIGHT_PEAK * sure * math.sqrt(echo.correlation))
+        frame, known = self._searched(), search.known
+        if (lit := self.sidelobes(known)) is not None:
+            lit = lit if self.response is None else lit * self.response
+            frame, known = frame / (1 + lit), known[:0]
+        margins = Margins.of(grid, 2 * self.layout.psf_cells + 1)
+        frame, (places, powers) = margins.padded(frame), self._known(known)
+        places, owners = images(grid, places)
+        cells, scores = find_peaks(
+            frame,
             self.layout.psf_cells,
-            *self._known(search.known),
+            places + margins.cells,
+            powers[owners],
             separations=self._sides,
             pulses=0 if additive else echo.pulses,
-            wanted=wanted,
+            wanted=round(wanted * frame.size / self.frame.size),
             threads=search.threads,
             threshold=threshold,
             certain=certain,
         )
-        return self._label_boxes(cells[: wanted + MOST_SURE_PEAKS], self._sides, search)
+        kept = np.flatnonzero(margins.holds(cells))[: wanted + MOST_SURE_PEAKS]
+        depths = (FOLD_NATS[0] + (scores[kept] - threshold) / math.sqrt(echo.correlation)).clip(
+            *FOLD_NATS
+        )
+        return self._label_boxes(cells[kept] - margins.cells, self._sides, search, depths)
+
+    def _searched(self) -> np.ndarray:
+        """Return the frame in which peaks are sought.
+
+        Under a user's law each cell is its log ratio for a faint echo, with the mean and the
+        variance of the stock noise. A higher cell never counts for less, or a bright echo could
+        be lost.
+        """
+        if self.table is None:
+            return self.frame
+        in_power, snr = self.echo.law != "gaussian", self.layout.snr
+        power = min(10 ** (snr.low / 10) if snr else self.echo.snr, 1.0)
+        logs = self.table.column(power if in_power else math.sqrt(power))
+        logs[~np.isnan(self.table.faults)] = logs.min()
+        rising = slice(np.searchsorted(self.table.values, 0), None)
+        logs[rising] = np.maximum.accumulate(logs[rising])
+        (scores,) = self.table.read(logs[None], self.cells)
+        some = robust.some(scores)
+        if not some.size:
+            return self.frame
+        some = np.minimum(some, np.quantile(some, 0.99))  # targets have no say
+        scores = (scores - some.mean()) / (some.std() or np.nanstd(scores) or 1)
+        return self.echo.pulses + math.sqrt(self.echo.pulses) * scores if in_power else scores
 
     def _quota(self, search: Search) -> int:
         """Return how many of the best peaks get a label, be they only noise."""
         affordable = FRAME_LABELS + self.frame.size / CELLS_PER_LABEL
         return min(search.wanted, int(affordable + PEAKS_PER_TARGET * search.undetected.expected))
 
-    def _label_boxes(self, cells: np.ndarray, sides: np.ndarray, search: Search) -> Births:
+    def _birth_box(self, undetected: Undetected) -> tuple[Coordinate, ...]:
+        box = super()._birth_box(undetected)
+        if undetected.region is not None or self.grid.pose is not None:
+            return box
+        return tuple(  # an axis that folds has no limits, and one period stands for it
+            replace(own, low=axis.bounds[0], high=axis.bounds[1])
+            if axis.folding and not axis.sine
+            else own
+            for own, axis in zip(box, self.grid.axes, strict=True)
+        )
+
+    def _label_boxes(
+        self, cells: np.ndarray, sides: np.ndarray, search: Search, depths: np.ndarray | float = 0.0
+    ) -> Births:
         grid, echo = self.grid, self.echo
-        centres, factors, shares = birth_boxes(grid, self.mapping, cells, sides, search.undetected)
+        centres, factors, shares = birth_boxes(
+            grid, self.mapping, cells, sides, search.undetected, depths
+        )
         if echo.strength == "amplitude":  # new targets start near 10 dB
             centres[:, echo.strength_element] = math.sqrt(10 / echo.snr)
         inside = shares > 0
@@ -188,3 +277,8 @@ class CellObservation(Observation):
             uniform_columns=len(grid.axes),
             particles=(search.particles + 1) // 2,
         )
+
+
+def _sidelobes(axis: GridAxis, powers: np.ndarray) -> np.ndarray:
+    """Return the squared radii, in sigmas, that hold the sidelobes which stand above the noise."""
+    return axis.reach(np.sqrt(np.log(np.maximum(2 * powers, 1)))) ** 2

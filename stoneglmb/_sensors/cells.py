@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -23,10 +23,14 @@ from .blips import highest_peak
 from .cell_observation import CellObservation
 from .layout import Layout
 from .likelihood import Likelihood
+from .own_law import CellLaw, OwnLaw
 from .scenes import Spots
+from .seams import Margins, SeamlessLimiter
 
 # A body's size wanders as its SNR does: by this share of the largest for each decibel.
 EXTENT_DRIFT = 0.03
+# A halo is followed across a seam for so many of its widths, where it has fallen to 1 %.
+SEAM_WIDTHS = 3.0
 
 
 class Ready(Frame):
@@ -69,6 +73,13 @@ class CellModel(Likelihood):
         "a Gaussian's sigma in that axis's unit. Each target's size is then estimated, in these "
         "proportions, and reported as its sigma along the axis with the largest value.",
     )
+    cell_law: CellLaw | None = Property(
+        default=None,
+        doc="Your own law of one cell: a NumPy function ``f(z, signal)`` of two arrays of one "
+        "shape, which gives the log likelihood ratio of each `z` with that `signal` against none. "
+        "Both are in units of the noise: powers for a radar, and amplitudes over the background "
+        "for an image. Targets' signals add. It is tabulated, so it runs at compiled speed.",
+    )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -91,10 +102,25 @@ class CellModel(Likelihood):
             unrest=number(self.unrest, "unrest", 0, 1e6),
             unrest_sigma=tuple(reach),
         )
+        if self.cell_law is not None:
+            law = OwnLaw.of(self.cell_law, echo.law != "gaussian", layout.strongest)
+            layout = replace(layout, law=law)
         if not echo.extent:
             return replace(layout, echo=echo)
         drift = EXTENT_DRIFT * max(extent) * (layout.snr.drift if layout.snr else 1)
         return replace(layout, echo=echo, extent=BoundedWalk(0.0, max(extent), drift))
+
+    def _refuse_beside_own_law(self, **used: Any) -> None:
+        """Refuse the options that are parts of the stock law."""
+        for name in (name for name, value in used.items() if value and self.cell_law is not None):
+            raise ValueError(f"{name} belongs to the stock law, so it cannot be set with cell_law")
+
+    def _refuse_to_simulate_own_law(self) -> None:
+        if self.cell_law is not None:
+            raise ValueError(
+                "a cell_law is a ratio, and does not say how to draw a frame; draw your own noise "
+                "round expected(), or simulate a model that has no cell_law"
+            )
 
     def _per_axis(self, name: str, *, above: bool) -> list[float]:
         given = getattr(self, name)
@@ -122,11 +148,15 @@ class CellModel(Likelihood):
         spot, psf, limit = layout.grid.spot(layout.psf_cells), self._measured_spot(), None
         if layout.clutter:
             limit = highest_peak(echo, layout.snr, spot, layout.clutter, psf is not None)
-        limiter = Limiter(
+        halo_cells = layout.unrest_sigma / layout.steps
+        reach = np.maximum(SEAM_WIDTHS * halo_cells * bool(layout.unrest), layout.margins.cells)
+        margins = Margins.of(layout.grid, reach)
+        kind = partial(SeamlessLimiter, margins=margins) if any(margins.cells) else Limiter
+        limiter = kind(
             psf_cells=layout.psf_cells.tolist(),
             limit=limit,
             halo=layout.unrest,
-            halo_cells=(layout.unrest_sigma / layout.steps).tolist(),
+            halo_cells=halo_cells.tolist(),
             deviation=math.sqrt(echo.correlation / echo.pulses),
             psf=psf,
         )
@@ -200,7 +230,8 @@ class CellModel(Likelihood):
             raise ValueError("this model estimates the SNR, so give the targets' snr_db")
         else:
             powers = layout.echo.powers(states)
-        places, sizes = layout.grid.view.coordinates(states), np.broadcast_to(extent, len(states))
+        places = layout.grid.measured.coordinates(states)
+        sizes = np.broadcast_to(extent, len(states))
         if not sizes.any():
             return Spots(places, 0 * places, powers)
         if not layout.echo.extent:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.declaring import number
 from .._base.geometry import Coordinate, FieldOfView, Pose
+from .windows import Window
 
 MOST_CELLS = 2**28
 
@@ -28,6 +29,9 @@ class GridAxis:
     sign: float = 1.0
     shift: float = 0.0
     growth: float = 0.0  # of the point spread's width, with the coordinate
+    folding: float = 0.0  # the period of an FFT's axis
+    sine: bool = False  # whether `centres` and `sigma` are sines of the angle, as an array's are
+    window: Window | None = None  # its response takes the place of the Gaussian
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -56,29 +60,76 @@ class GridAxis:
     @property
     def is_circular(self) -> bool:
         """Whether the coordinate repeats after a turn."""
-        return self.coordinate in ("bearing", "angle")
+        return self.coordinate in ("bearing", "angle") and not self.sine
+
+    @property
+    def period(self) -> float:
+        """The change of the coordinate that leads to the same cell, or zero."""
+        return math.tau if self.is_circular else self.folding
+
+    @cached_property
+    def middle(self) -> float:
+        """The middle of the cells, and of the period that coordinates are folded into."""
+        return float(self.centres[0] + self.centres[-1]) / 2
 
     @cached_property
     def wraps(self) -> bool:
-        """Whether this is a bearing that covers the whole circle."""
-        return self.is_circular and self.step * (len(self.centres) + 0.25) > 2 * math.pi
+        """Whether the cells cover a whole period, so that the last one lies beside the first."""
+        return 0 < self.period < self.step * (len(self.centres) + 0.25)
+
+    @cached_property
+    def turn(self) -> int:
+        """The number of distinct cells. The last may repeat the first."""
+        repeats = self.wraps and np.ptp(self.centres) > self.period - self.step / 2
+        return len(self.centres) - int(repeats)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest coordinate of a target in view, once it is folded."""
+        if not self.sine:
+            return float(self.edges[0]), float(self.edges[-1])
+        low, high = (-self.period / 2, self.period / 2) if self.wraps else self.edges[[0, -1]]
+        return max(float(low), -1.0), min(float(high), 1.0)
 
     @cached_property
     def limits(self) -> Coordinate:
-        """The coordinate, with the range of it that the cells cover."""
-        low, high = (-math.inf, math.inf) if self.wraps else self.edges[[0, -1]].tolist()
+        """The coordinate, or a sine's angle, with the range of it that is in view."""
+        low, high = self.unbent(np.array(self.bounds)).tolist()
+        if self.wraps if self.is_circular else self.folding and not self.sine:
+            low, high = -math.inf, math.inf
         return Coordinate(self.coordinate, low, high, self.element, self.sign, self.shift)
+
+    @cached_property
+    def measured(self) -> Coordinate:
+        """The coordinate of which `centres` are values."""
+        kind = "sine" if self.coordinate == "angle" else "cone"
+        return replace(self.limits, coordinate=kind) if self.sine else self.limits
+
+    def unbent(self, values: np.ndarray) -> np.ndarray:
+        """Return coordinates as they are, or the angles of sines."""
+        return np.arcsin(np.clip(values, -1, 1)) if self.sine else values
+
+    def folded(self, values: Any, about: float = 0.0) -> Any:
+        """Bring values, or differences of them, into the period round `about`."""
+        period = self.period
+        return values - period * np.round((values - about) / period) if period else values
 
     def sigma_at(self, value: Any) -> Any:
         """Return the point spread's width for targets at a coordinate, or at an array of them."""
         return np.hypot(self.sigma, self.growth * value) if self.growth else self.sigma
 
-    def offsets(self, value: float, body: float = 0.0) -> np.ndarray:
-        """Return each cell's distance from `value`, in sigmas of the echo of a `body`."""
-        offsets = self.centres - value
-        if self.is_circular:
-            offsets = (offsets + math.pi) % (2 * math.pi) - math.pi
-        return offsets / math.hypot(self.sigma_at(value), body)
+    def reach(self, gaussian: Any) -> Any:
+        """Return the sigmas within which the power stays above ``exp(-gaussian ** 2)``."""
+        return gaussian if self.window is None else self.window.reach(gaussian)
+
+    def powers(self, value: float, body: float, skirt: float, skirt_width: float) -> np.ndarray:
+        """Return the power in each cell from the echo of a `body` at `value`, with a peak of one."""
+        if self.sine and abs(value) > 1:  # behind the array
+            return np.zeros(len(self.centres))
+        offsets = self.folded(self.centres - value) / math.hypot(self.sigma_at(value), body)
+        if self.window is not None:
+            return self.window.power(offsets)
+        return (1 - skirt) * np.exp(-(offsets**2)) + skirt * np.exp(-((offsets / skirt_width) ** 2))
 
 
 def read_axes(axes: Any, psf_sigma: Any, names: Sequence[str]) -> dict[str, GridAxis]:
@@ -140,9 +191,36 @@ class Grid:
         """What the cells cover."""
         return FieldOfView(tuple(axis.limits for axis in self.axes), self.pose)
 
+    @cached_property
+    def measured(self) -> FieldOfView:
+        """What gives the coordinates along the axes, before any are folded, and their variances."""
+        if not any(axis.sine for axis in self.axes):
+            return self.view
+        return FieldOfView(tuple(axis.measured for axis in self.axes), self.pose)
+
+    def coordinates(self, states: np.ndarray) -> np.ndarray:
+        """Return where the echoes of `states` (n, d) lie along each axis, in its unit."""
+        values = self.measured.coordinates(states)
+        for column, axis in zip(values.T, self.axes, strict=True):
+            if axis.folding:
+                column[:] = axis.folded(column, axis.middle)
+        return values
+
+    def bearings(self, polar: np.ndarray) -> np.ndarray:
+        """Return the bearings, from the x axis, of rows of the range, bearing and elevation axes."""
+        (axis,) = (each for each in self.axes if each.coordinate == "bearing")
+        assert self.pose is not None
+        turned = np.column_stack([polar[:, 0], axis.unbent(polar[:, 1]) + axis.shift, polar[:, 2]])
+        # An array measures the sine times the cosine of the elevation, which a tilt ties to it.
+        for _ in range(axis.sine * (1 + 2 * bool(self.pose.orientation))):
+            heights = self.view.projection.places(turned)[0] @ self.pose.tilt[2]
+            cosines = np.sqrt((1 - (heights / (polar[:, 0] + 1e-30)) ** 2).clip(1e-12))
+            turned[:, 1] = axis.unbent(polar[:, 1] / cosines) + axis.shift
+        return turned[:, 1]
+
     def cells_of(self, states: np.ndarray) -> np.ndarray:
         """Return where `states` (n, d) lie in a frame with ascending axes, in cells."""
-        cells = self.view.coordinates(np.ascontiguousarray(states))
+        cells = self.coordinates(states)
         for column, axis in zip(cells.T, self.axes, strict=True):
             column[:] = np.interp(column, axis.edges, axis.edge_cells)
         return cells
@@ -155,20 +233,6 @@ class Grid:
     def flipped(self, frame: np.ndarray) -> np.ndarray:
         """Turn a stored frame into one with ascending axes, or back."""
         return frame[tuple(slice(None, None, -1 if axis.descending else 1) for axis in self.axes)]
-
-    def unwrapped(self, frame: np.ndarray) -> tuple[np.ndarray, list[GridAxis]]:
-        """Repeat half a turn of cells past each end of a bearing axis that wraps."""
-        axes = list(self.axes)
-        for place, axis in enumerate(axes):
-            if axis.wraps:
-                size = len(axis.centres)
-                # A last cell that repeats the first would be counted twice.
-                size -= bool(np.ptp(axis.centres) > 2 * math.pi - axis.step / 2)
-                extra = min(size // 2, math.ceil(20 * axis.sigma / axis.step))
-                turns, cells = np.divmod(np.arange(-extra, size + extra), size)
-                frame = frame.take(cells, axis=place)
-                axes[place] = replace(axis, centres=axis.centres[cells] + 2 * math.pi * turns)
-        return frame, axes
 
     def spot(self, widths: np.ndarray) -> np.ndarray:
         """Return the amplitude round a point at the centre of a cell, whose sigmas are `widths`."""
@@ -184,8 +248,7 @@ class Grid:
         """Return an index of the cells that an echo at a `place` lights, and its amplitudes."""
         cells, response = [], np.ones(())
         for axis, value, size in zip(self.axes, place, body, strict=True):
-            squares = axis.offsets(value, size) ** 2
-            power = (1 - skirt) * np.exp(-squares) + skirt * np.exp(-squares / skirt_width**2)
+            power = axis.powers(value, size, skirt, skirt_width)
             cells.append(np.flatnonzero(power > 1e-12))
             response = np.multiply.outer(response, np.sqrt(power[cells[-1]]))
         return np.ix_(*cells), response

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,8 @@ from .._births.hidden import BoundedWalk
 from .._births.intensity import SnrPrior
 from .echo import Echo
 from .grid import Grid
+from .own_law import OwnLaw
+from .seams import Margins
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Layout:
     clutter: float = 0.0  # blips in a cell
     unrest: float = 0.0
     unrest_sigma: tuple[float, ...] = ()
+    law: OwnLaw | None = None  # in place of the echo's
 
     @cached_property
     def log_gain(self) -> np.ndarray:
@@ -54,5 +58,23 @@ class Layout:
     @cached_property
     def kind(self) -> tuple:
         """A value that is the same for layouts with the same cells and echoes."""
-        cells = [(axis.centres.tobytes(), axis.sigma, axis.growth) for axis in self.grid.axes]
-        return (*cells, self.echo, self.snr)
+        axes = self.grid.axes
+        cells = [(a.centres.tobytes(), a.sigma, a.growth, a.folding, a.window) for a in axes]
+        return (*cells, self.echo, self.snr, self.law)
+
+    @cached_property
+    def strongest(self) -> float:
+        """The highest power of one echo."""
+        if self.snr is not None:
+            return 10 ** (self.snr.high / 10)
+        return self.echo.snr if self.echo.strength == "known" else 1e10
+
+    @cached_property
+    def margins(self) -> Margins:
+        """The cells to repeat across each seam, so that the widest template is whole."""
+        echo, axes = self.echo, self.grid.axes
+        reach = math.sqrt(math.log(max(self.strongest / echo.cut, 20)))
+        reach *= echo.skirt_width if echo.skirt else 1
+        widths = np.hypot([axis.sigma for axis in axes], echo.extent or 0)
+        cells = [axis.reach(reach) for axis in axes] * widths / self.steps
+        return Margins.of(self.grid, cells + 1)

@@ -18,6 +18,12 @@ from .._kernels.evaluator import FunctionEvaluator
 from .observation import Observation
 from .proposed import UserObservation
 
+_REMEDIES = {
+    "log_ratio": "To change the law of one cell, give RadarModel or ImageModel a cell_law",
+    "visible_region": "To limit where targets are, give the predictor or BirthAnywhere a region",
+    "propose_births": "To say where targets appear, give the predictor an LMBBirth",
+}
+
 
 class Likelihood(Caching, Base):
     """Base class for a likelihood of a whole set of targets. Subclass it for a new sensor.
@@ -99,17 +105,17 @@ class Likelihood(Caching, Base):
         return None
 
     def _refuse_ignored_override(self) -> None:
-        """Raise if `log_ratio` is overridden on a model that the filter weighs in compiled code."""
+        """Raise if a method is overridden on a model that the filter weighs in compiled code."""
         compiled = defined_in(self, "_observe")
         if compiled is Likelihood:
             return
-        if "log_ratio" in vars(self) or not issubclass(compiled, defined_in(self, "log_ratio")):
-            raise TypeError(
-                f"{type(self).__name__} overrides log_ratio, which the filter would not call: it "
-                "weighs the stock models in compiled code. To change the law of one cell, give "
-                "RadarModel or ImageModel a cell_law. For any other change, subclass Likelihood, "
-                "whose log_ratio may call that of a stock model"
-            )
+        for name, remedy in _REMEDIES.items():
+            if name in vars(self) or not issubclass(compiled, defined_in(self, name)):
+                raise TypeError(
+                    f"{type(self).__name__} overrides {name}, which the filter would not call: it "
+                    f"weighs the stock models in compiled code. {remedy}. For any other change, "
+                    "subclass Likelihood, whose log_ratio may call that of a stock model"
+                )
 
     def _view(self, data: Any, dimension: int) -> FieldOfView | None:
         region = self.visible_region(data)

@@ -46,6 +46,11 @@ def shining(layout: Layout, targets: Spots, rng: np.random.Generator) -> Spots:
 
 def correlated(white: np.ndarray, layout: Layout) -> np.ndarray:
     """Smooth real noise until the matched filter's variance is the model's `correlation`."""
+    windows = [axis.window for axis in layout.grid.axes]
+    if any(windows):  # which are then the only cause of it
+        for place, window in enumerate(windows):
+            white = white if window is None else window.coloured(white, place)
+        return white
     if layout.echo.correlation == 1:
         return white
     widths = tuple(layout.psf_cells.tolist())

@@ -1,5 +1,6 @@
 """The measurement model of a radar's sensor section."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,15 +11,15 @@ from ..._sensors.radar.model import RadarModel, checked_modes
 from ..arrays import per_cell, read_array
 
 SPEEDS = ("doppler", "range_rate", "doppler_bin")
-AXES = ("range", *SPEEDS, "bearing", "elevation")
-_NOT_OF_THE_MODEL = ("kind", "doppler_bin_size", "state")
+AXES = ("range", *SPEEDS, "frequency", "bearing", "elevation")
+_NOT_OF_THE_MODEL = ("kind", "doppler_bin_size", "wavelength", "state")
 _WIDTHS = ("psf_sigma", "unrest_sigma", "extent")
 
 
 def followed(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
     """Name the coordinates in which targets move. The state holds each one, and then its rate."""
     axes = recording.axes
-    in_world = sensor.get("state", "world") == "world"
+    in_world = sensor.get("state", "world") == "world" and "frequency" not in axes
     if in_world and "elevation" in axes:
         return ("x", "y", "z")
     if in_world:
@@ -26,13 +27,18 @@ def followed(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
     return tuple(name for name in AXES if name in axes and not (name in SPEEDS and "range" in axes))
 
 
+def closing_speeds(sensor: Mapping[str, Any]) -> dict[str, float]:
+    """Return the closing speed of one unit of each kind of Doppler axis; zero if it is unknown."""
+    size = sensor.get("doppler_bin_size") or (sensor.get("wavelength") or 0) / 2
+    return {"doppler": size or 1.0, "range_rate": size or -1.0, "doppler_bin": size}
+
+
 def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
     """Name the elements of a target's state. A Doppler bin of unknown size is one of its own."""
     places = followed(sensor, recording)
     rates = [f"v{name}" if len(name) == 1 else f"{name}_rate" for name in places]
-    free = (
-        "range" in places and "doppler_bin" in recording.axes and not sensor.get("doppler_bin_size")
-    )
+    free = "range" in places and "doppler_bin" in recording.axes
+    free = free and not closing_speeds(sensor)["doppler_bin"]
     return sum(zip(places, rates, strict=True), ()) + ("doppler_bin",) * free
 
 
@@ -58,9 +64,17 @@ def build(sensor: dict[str, Any], recording: Recording) -> Any:
         options["psf_skirt"] = (skirt["share"], skirt["width"])
     # Bins that are tracked as they stand, and not as a speed, keep their own numbers.
     as_bins = "doppler_bin" in names
-    size = 1.0 if as_bins else sensor.get("doppler_bin_size")
+    sizes = {} if set(SPEEDS) & set(places) else closing_speeds(sensor)
     renamed = {"doppler_bin": "range_rate" if as_bins else "doppler"}
-    scales = {name: (size or 1.0) if name == "doppler_bin" else 1.0 for name in recording.axes}
+    scales = {name: sizes.get(name) or 1.0 for name in recording.axes}
+    if "range_rate" in scales.keys() & sizes.keys():
+        scales["range_rate"] *= -1
+    if len(names) % 2:  # nothing could tell the folds of a free bin apart
+        options["doppler_period"] = None
+    elif sensor.get("doppler_period"):
+        options["doppler_period"] *= math.prod(abs(scale) for scale in scales.values())
+    if windows := sensor.get("windows"):
+        options["windows"] = {renamed.get(name, name): each for name, each in windows.items()}
     axes = {renamed.get(name, name): recording.axes[name] * scales[name] for name in scales}
     for key in _WIDTHS:
         if sensor.get(key) is not None:

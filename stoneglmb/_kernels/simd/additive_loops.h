@@ -28,7 +28,7 @@ ALWAYS_INLINE bool is_plain_image(const Cells& cells) {
                  && cells.extent_element < 0 && cells.axes[1].coordinate == UNUSED;
     for (int a = 2; a < MAX_AXES; a++) {
         const Axis& axis = cells.axes[a];
-        plain = plain && axis.coordinate == LINEAR && !axis.centres && axis.growth == 0;
+        plain = plain && axis.coordinate == LINEAR && !axis.centres && axis.growth == 0 && !axis.period && !axis.lobes;
     }
     return plain;
 }

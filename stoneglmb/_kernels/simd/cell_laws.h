@@ -106,3 +106,45 @@ struct HeavyTailed {
         return cells.pulses * shares.value() + (cells.tail + cells.pulses) * gains.value();
     }
 };
+
+// The node below a value that is not negative, and how far the value lies towards the next.
+struct Node {
+    Ints number;
+    Vec past, octave;  // `octave` is the power of two below `value + floor`
+
+    ALWAYS_INLINE Node(const Octaves& nodes, Vec value) {
+        const Ints bits = cast<Ints>(smaller_of(larger_of(value, 0), nodes.top) + nodes.floor);  // a NaN is zero
+        number = (bits - cast<int32_t>(nodes.floor)) >> nodes.shift;
+        past = to_float(bits & ((1 << nodes.shift) - 1)) * (1.f / float(1 << nodes.shift));
+        octave = cast<Vec>(bits & 0x7f800000);
+    }
+};
+
+// A user's law at one cell's value, as a cubic in the signal's place between two columns.
+struct Cubic {
+    Node column;
+    Vec terms[4];
+
+    ALWAYS_INLINE Cubic(const Cells& cells, Vec z, Vec signal) : column(cells.table.signal, signal) {
+        const LawTable& table = cells.table;
+        const Node row(table.cell, cells.noise_mean ? root(larger_of(z * cells.per_pulse, 0)) : magnitude(z));
+        const Ints outwards = z < 0.f && Ints{} + table.zero_row > 0 ? Ints{} - 1 : Ints{} + 1;
+        const Ints inner = 4 * ((table.zero_row + outwards * row.number) * table.columns + column.number);
+        Vec outer[4];
+        look_up(terms, table.cubics, inner);
+        look_up(outer, table.cubics, inner + outwards * (4 * table.columns));
+        UNROLL for (int k = 0; k < 4; k++) terms[k] += row.past * (outer[k] - terms[k]);
+    }
+    ALWAYS_INLINE Vec value() const {
+        const Vec t = column.past;
+        return terms[0] + t * (terms[1] + t * (terms[2] + t * terms[3]));
+    }
+};
+
+// A user's law. Signals add: powers in a radar, and amplitudes in an image.
+struct Tabulated {
+    Vec sum = {};
+
+    ALWAYS_INLINE void add(const Cells& cells, Vec z, Vec signal, Vec) { sum += Cubic(cells, z, signal).value(); }
+    ALWAYS_INLINE Vec log_ratio(const Cells&) const { return sum; }
+};

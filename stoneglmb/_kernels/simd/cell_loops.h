@@ -96,6 +96,7 @@ struct Conditional {
 template <class Use>
 ALWAYS_INLINE auto with_law(const Cells& cells, int echoes, Use use) {
     if (cells.law == GAUSSIAN) return cells.mismatch == 0 ? use(Additive{}) : use(LooseAdditive{});
+    if (cells.law == TABULATED) return use(Tabulated{});
     if (cells.law == IN_PHASE) return use(InPhase{});
     if (cells.law == HEAVY_TAILED) return use(HeavyTailed{});
     if (cells.steadiness == 0) return use(Diffuse{});
@@ -164,6 +165,7 @@ struct Expansion {
 
     static ALWAYS_INLINE Derivatives derivatives(const Cells& cells, Vec z, Vec echo, Vec squares) {
         if (PLAIN) return {z * cells.per_pulse - cells.noise_mean - echo, splat(1)};
+        if (std::is_same_v<Law, Tabulated>) return tabulated_derivatives(cells, z, echo);
         if (std::is_same_v<Law, Steady>) return steady_derivatives(cells, z, echo);
         const Vec steady = cells.steadiness * (Lone || !cells.beating ? echo : root(squares));
         constexpr bool partly_steady = std::is_same_v<Law, Rician<true>> || std::is_same_v<Law, Rician<false>>;
@@ -262,10 +264,12 @@ Vec* open_block(Block& block, Vec* room, int size, const Cells& cells, const Ref
 
 ALWAYS_INLINE bool templates_meet(const Cells& cells, const Placement& one, const Placement& other) {
     Vec room = splat(1);
-    for (int a = 0; a < MAX_AXES; a++)
-        if (cells.axes[a].coordinate != UNUSED)
-            room = smaller(room, one.reach * one.sigma[a] + other.reach * other.sigma[a]
-                                     - magnitude(one.offset[a] - other.offset[a]));
+    for (int a = 0; a < MAX_AXES; a++) {
+        const Axis& axis = cells.axes[a];
+        if (axis.coordinate == UNUSED) continue;
+        const Vec both = reach_along(axis, one.reach) * one.sigma[a] + reach_along(axis, other.reach) * other.sigma[a];
+        room = smaller(room, both - magnitude(folded(axis, one.offset[a] - other.offset[a], 0)));
+    }
     return any_above(room, splat(0));
 }
 
@@ -302,9 +306,6 @@ void cell_log_ratios(float* out, const Cells* model, const Member* subject, cons
             place(placed[t], cells, at, member, start, n - start);
             set_widths(placed[t], sigmas[t]);
             if (cells.extent_element >= 0) widen(placed[t], cells, member, start, n - start);
-            for (int a = 0; t && a < MAX_AXES; a++)
-                if (is_circular(cells.axes[a]))  // the short way round from the subject
-                    placed[t].offset[a] = wrapped(placed[t].offset[a], placed[0].offset[a]);
         }
         cluster.count = has_gains(cells) ? gather_cluster(placed, count, cells) : 1;
         Vec* room = reinterpret_cast<Vec*>(scratch);

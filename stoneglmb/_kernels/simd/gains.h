@@ -139,7 +139,7 @@ Vec log_occam_factor(float k, const Vec* gains, const Quadratic& ratio, const Su
 
 // A cell's variance under an echo of this height, over its variance with none.
 ALWAYS_INLINE Vec variance_under(const Cells& cells, Vec echo, Vec steady) {
-    if (cells.law == GAUSSIAN) return 1.f + cells.mismatch * echo * echo;
+    if (cells.noise_mean == 0) return 1.f + cells.mismatch * echo * echo;
     return 1.f + 2.f * echo + (cells.law == HEAVY_TAILED ? echo * echo : larger_of(echo * echo - steady * steady, 0));
 }
 
@@ -172,6 +172,16 @@ ALWAYS_INLINE Derivatives rician_derivatives(const Cells& cells, Vec z, Vec echo
     const Vec share = (1.f + 2.f * echo) * quasi.curvature;
     return {quasi.slope + share * (share * exact.slope - quasi.slope),
             quasi.curvature + share * (share * exact.curvature - quasi.curvature)};
+}
+
+// Those of a user's law. It need not be concave, so the curvature is kept high enough to bound a step.
+ALWAYS_INLINE Derivatives tabulated_derivatives(const Cells& cells, Vec z, Vec echo) {
+    const Cubic cubic(cells, z, echo);
+    const Vec t = cubic.column.past, *c = cubic.terms;
+    const Vec per_column = float(1 << (23 - cells.table.signal.shift)) / cubic.column.octave;
+    const Vec slope = (c[1] + t * (2.f * c[2] + 3.f * t * c[3])) * per_column;
+    const Vec curvature = -(2.f * c[2] + 6.f * t * c[3]) * per_column * per_column;
+    return {cells.per_pulse * slope, cells.per_pulse * larger(curvature, 0.5f * magnitude(slope) / (1.f + echo))};
 }
 
 // Improves a lone echo's gain with no pass over its cells, by taking them to be all alike.

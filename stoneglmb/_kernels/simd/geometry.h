@@ -6,8 +6,9 @@ namespace stoneglmb {
 
 constexpr double TURN = 6.283185307179586;
 
-// LINEAR and ANGLE are read from one state element, and the rest are measured from a pose.
-enum Coordinate { UNUSED, LINEAR, ANGLE, RANGE, DOPPLER, BEARING, ELEVATION };
+// LINEAR, ANGLE and SINE are read from one state element, and the rest are measured from a pose.
+// SINE and CONE are what a line of antennas measures: the sine of the angle from its broadside.
+enum Coordinate { UNUSED, LINEAR, ANGLE, SINE, RANGE, DOPPLER, BEARING, ELEVATION, CONE };
 
 struct Pose {
     int position[3], velocity[3];  // the target's state elements; -1 for one that is always zero
@@ -55,12 +56,18 @@ static inline Sight look(const Pose& pose, const double* state, bool swept) {
     return sight;
 }
 
+// An array does not hear what is behind it. There the sine runs on past 1, so that this shows.
+static inline double sine_from(double sine, double ahead) { return ahead < 0 ? copysign(2, sine) - sine : sine; }
+
 // One coordinate of a target, counted from `shift`. `element` is its signed state element, if any.
 static inline double coordinate_of(int kind, double shift, double element, const Sight& sight) {
     const double *at = sight.at, *velocity = sight.velocity;
     switch (kind) {
         case LINEAR: return element - shift;
         case ANGLE: return remainder(element - shift, TURN);
+        case SINE: return sine_from(sin(element - shift), cos(element - shift));
+        case CONE: return sine_from((cos(shift) * at[1] - sin(shift) * at[0]) / sight.range,
+                                    cos(shift) * at[0] + sin(shift) * at[1]);
         case RANGE: return sight.range;
         case DOPPLER: return -(velocity[0] * at[0] + velocity[1] * at[1] + velocity[2] * at[2]) / sight.range;
         case BEARING: return remainder(atan2(at[1], at[0]) - shift, TURN);

@@ -17,6 +17,8 @@ constexpr int MAX_AXES = 4;     // of a frame; one with fewer leaves the first o
 constexpr int MAX_WINDOW = 64;  // cells of a template along one axis
 constexpr int FRAME_PADDING = MAX_WINDOW + 4;  // finite cells that follow a frame in memory
 constexpr int BESSEL_TERMS = 6;
+// A window's response has so many samples to a sigma, and its reach so many to a Gaussian's sigma.
+constexpr int RESPONSE_STEPS = 64, REACH_STEPS = 8, REACHES = 64;
 constexpr float LOG_ZERO = -1e30f;  // finite, so that sums and differences never give NaN
 
 // One target's states: centre[d] + rows[d * stride + i]. Without rows it is the fixed point `centre`.
@@ -32,7 +34,7 @@ struct Part {
     float factor;
 };
 
-enum CellLaw { GAUSSIAN, RICIAN, IN_PHASE, HEAVY_TAILED };
+enum CellLaw { GAUSSIAN, RICIAN, IN_PHASE, HEAVY_TAILED, TABULATED };
 enum Strength { KNOWN, DECIBELS, AMPLITUDE };
 
 struct Axis {
@@ -46,6 +48,25 @@ struct Axis {
     double sigma, growth;   // the point spread's width is hypot(sigma, growth * coordinate)
     double longest_reach;   // the most that MAX_WINDOW cells can hold
     float extent;           // the largest body's sigma
+    double period, middle;  // unless the period is zero, coordinates fold into the one round `middle`
+    // An FFT window's response in power, or null for a Gaussian. `reaches` says how far out it stays
+    // above the height that a Gaussian has at each distance.
+    const float *lobes, *reaches;
+    int lobe_count;
+};
+
+// Nodes that are evenly spaced within each octave of `value + floor`, so that a float's bits number them.
+struct Octaves {
+    float floor, top;
+    int shift;  // the bits of the mantissa that lie between two nodes
+};
+
+// A user's law of one cell. It is linear between rows, which are amplitudes of the cell, and a cubic
+// between columns, which are signals.
+struct LawTable {
+    const float* cubics;  // [row][column][4]
+    Octaves cell, signal;
+    int zero_row, columns;
 };
 
 // A frame in units of its noise, and how targets light its cells.
@@ -66,6 +87,7 @@ struct Cells {
     float per_extent;
     int extent_element;  // times `per_extent`, a target's share of the axes' extents; -1 for points
     float bessel_offset, bessel[BESSEL_TERMS];
+    LawTable table;
 };
 
 // Room for the widest templates of all of a term's targets, or of a dozen for each of MAX_SUMMED.

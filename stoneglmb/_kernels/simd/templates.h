@@ -8,6 +8,7 @@ struct Reference {
     float range, ground, height, bearing;  // as in Sight
     float basis[3][3];  // turns the world's axes into: outwards, towards higher bearings, and up
     float log_skirt, known_reach;
+    float cosine, sine;  // of the bearing from an array's broadside
     double coordinate[MAX_AXES];
     float sigma[MAX_AXES];  // a whole cloud takes the point spread at its centre
     int cell[MAX_AXES];     // on an even axis the reference is at cell + fraction
@@ -31,7 +32,29 @@ struct Window {
 constexpr float FAR_AWAY = 1e15f;
 
 ALWAYS_INLINE bool adds_amplitudes(const Cells& cells) {
-    return cells.law == GAUSSIAN || cells.law == IN_PHASE;
+    return cells.law == GAUSSIAN || cells.law == IN_PHASE || (cells.law == TABULATED && cells.noise_mean == 0);
+}
+
+// out[k] holds from[places + k], for k up to 3.
+ALWAYS_INLINE void look_up(Vec* out, const float* from, Ints places) {
+    int32_t starts[WIDTH];
+    memcpy(starts, &places, sizeof places);
+    through_memory(starts);
+    load_runs(out, from, starts);
+}
+
+// Interpolates `count` samples, which three more follow in memory. A NaN takes the first.
+ALWAYS_INLINE Vec interpolated(const float* samples, int count, Vec place) {
+    place = smaller_of(larger_of(place, 0), float(count - 1));
+    const Ints below = to_int(place);
+    Vec run[4];
+    look_up(run, samples, below);
+    return run[0] + (place - to_float(below)) * (run[1] - run[0]);
+}
+
+// How far a template reaches along one axis, in sigmas, if a Gaussian one has this `reach`.
+ALWAYS_INLINE Vec reach_along(const Axis& axis, Vec reach) {
+    return axis.lobes ? interpolated(axis.reaches, REACHES, reach * float(REACH_STEPS)) : reach;
 }
 
 // The template ends where the echo's power falls to `cut` of the noise, or to 5 % of its peak.
@@ -62,6 +85,11 @@ Reference reference_at(const Cells& cells, const double* centre) {
         if (axis.coordinate == UNUSED) continue;
         if (axis.coordinate != DOPPLER)  // that one is counted from zero
             at.coordinate[a] = coordinate_of(axis.coordinate, axis.shift, axis.sign * centre[axis.element], sight);
+        if (axis.coordinate == SINE || axis.coordinate == CONE) {
+            const double angle = axis.coordinate == SINE ? axis.sign * centre[axis.element] : atan2(sight.at[1], sight.at[0]);
+            at.cosine = float(cos(angle - axis.shift)), at.sine = float(sin(angle - axis.shift));
+        }
+        if (axis.period) at.coordinate[a] = axis.middle + remainder(at.coordinate[a] - axis.middle, axis.period);
         at.sigma[a] = float(axis.growth ? hypot(axis.sigma, axis.growth * at.coordinate[a]) : axis.sigma);
         const double exact = fmax(-1e9, fmin((at.coordinate[a] - axis.first) / axis.step, 1e9));
         at.cell[a] = int(exact);
@@ -107,10 +135,18 @@ ALWAYS_INLINE void widen(Placement& out, const Cells& cells, const Member& membe
     }
 }
 
-ALWAYS_INLINE bool is_circular(const Axis& axis) { return axis.coordinate == BEARING || axis.coordinate == ANGLE; }
+// Folds a value into the period round `about`, if the axis has one.
+ALWAYS_INLINE Vec folded(const Axis& axis, Vec value, float about) {
+    const float period = float(axis.period);
+    return period ? value - period * nearest((value - about) * (1 / period)) : value;
+}
 
-ALWAYS_INLINE Vec wrapped(Vec angle, Vec about) {
-    return angle - 2 * PI * nearest((angle - about) * (0.5f / PI));
+// The cosines and the sines of some angles.
+void directions(Vec& cosine, Vec& sine, Vec angles) {
+    float cosines[WIDTH], sines[WIDTH];
+    store(sines, angles);
+    for (int lane = 0; lane < WIDTH; lane++) cosines[lane] = cosf(sines[lane]), sines[lane] = sinf(sines[lane]);
+    cosine = load(cosines), sine = load(sines);
 }
 
 // Three state elements of some particles, less `origin`, in the reference's basis.
@@ -146,6 +182,7 @@ void place(Placement& out, const Cells& cells, const Reference& at, const Member
         ground_square = ahead * ahead + step[1] * step[1] + 1e-30f;
         range = root(ground_square + up * up);
     }
+    place_strength(out, cells, at, member, start, count);
     for (int a = 0; a < MAX_AXES; a++) {
         const Axis& axis = cells.axes[a];
         Vec& offset = out.offset[a];
@@ -160,10 +197,15 @@ void place(Placement& out, const Cells& cells, const Reference& at, const Member
             offset = fast_atan2(step[1], ahead);
         } else if (axis.coordinate == ELEVATION) {
             offset = fast_atan2(up, root(ground_square)) - float(at.coordinate[a]);
+        } else if (axis.coordinate == SINE || axis.coordinate == CONE) {
+            Vec along, across;  // the direction, in the reference's basis
+            if (axis.coordinate == CONE) along = ahead / range, across = step[1] / range;
+            else directions(along, across, float(axis.sign) * element_of(member, axis.element, at.centre[axis.element], start, count));
+            offset = at.sine * along + at.cosine * across - float(at.coordinate[a]);
+            out.peak = at.cosine * along < at.sine * across ? splat(0) : out.peak;  // behind the array
         }
-        if (is_circular(axis)) offset = wrapped(offset, splat(-float(at.coordinate[a])));
+        offset = folded(axis, offset, float(axis.middle - at.coordinate[a]));
     }
-    place_strength(out, cells, at, member, start, count);
 }
 
 ALWAYS_INLINE void open_even_window(Window& window, const Axis& axis, int base, float fraction,
@@ -221,7 +263,7 @@ ALWAYS_INLINE void open_window(Window& window, const Cells& cells, const Referen
         window.first = Ints{};
         return;
     }
-    const Vec half = smaller_of(subject.reach * subject.sigma[a], float(axis.longest_reach));
+    const Vec half = smaller_of(reach_along(axis, subject.reach) * subject.sigma[a], float(axis.longest_reach));
     if (axis.centres) open_uneven_window(window, axis, at.coordinate[a], subject.offset[a], half);
     else open_even_window(window, axis, at.cell[a], at.fraction[a], subject.offset[a], half);
 }
@@ -235,13 +277,18 @@ ALWAYS_INLINE bool spread(Vec* out, const Cells& cells, const Axis& axis, const 
     }
     const float rate = adds_amplitudes(cells) ? -0.5f : -1.f;
     const float skirt = cells.skirt, skirt_width = cells.skirt_width;
-    const Vec limit = smaller(reach, float(axis.longest_reach) * per_sigma);
+    const Vec limit = smaller(reach_along(axis, reach), float(axis.longest_reach) * per_sigma);
     Vec brightest = {};
     for (int w = 0; w < window.width; w++) {
-        const Vec distance = smaller_of(magnitude(window.centre[w] - offset) * per_sigma, 1e6f);
+        Vec gap = window.centre[w] - offset;
+        if (axis.period) gap = window.centre[w] < FAR_AWAY ? folded(axis, gap, 0) : gap;
+        const Vec distance = smaller_of(magnitude(gap) * per_sigma, 1e6f);
         const Vec square = distance * distance;
         Vec value;
-        if (skirt > 0) {
+        if (axis.lobes) {
+            value = interpolated(axis.lobes, axis.lobe_count, distance * float(RESPONSE_STEPS));
+            if (adds_amplitudes(cells)) value = root(value);
+        } else if (skirt > 0) {
             value = (1 - skirt) * fast_exp(-square)
                     + skirt * fast_exp(square * (-1 / (skirt_width * skirt_width)));
             if (adds_amplitudes(cells)) value = root(value);

@@ -62,11 +62,12 @@ class Chart:
 
     def places(self, coordinates: np.ndarray) -> np.ndarray:
         """Return the `positions` (n, k) at some coordinates (n, k)."""
-        shifted = coordinates + [axis.shift for axis in self.axes]
         if (pose := self.grid.pose) is None:
-            return shifted * [axis.sign for axis in self.axes]
-        polar = np.zeros((len(shifted), 3))
-        polar[:, : shifted.shape[1]] = shifted
+            pairs = zip(self.axes, coordinates.T, strict=True)
+            return np.column_stack([a.sign * (a.unbent(values) + a.shift) for a, values in pairs])
+        polar = np.zeros((len(coordinates), 3))
+        polar[:, : coordinates.shape[1]] = coordinates
+        polar[:, 1] = self.grid.bearings(polar)
         size = len(self.positions)
         return self.grid.view.projection.places(polar)[0][:, :size] + pose.position[:size]
 
@@ -81,7 +82,9 @@ class Chart:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Turn moments of coordinates and then rates into means and factors of whole states."""
         count, k, size = len(means), len(self.moving), len(undetected.sigmas)
-        at, rates = means[:, :k], means[:, k:, None]
+        # The angle of a sine has no derivative at its ends.
+        ends = [1 - axis.sigma / 4 if axis.sine else np.inf for axis in self.axes]
+        at, rates = means[:, :k].clip(np.negative(ends), ends), means[:, k:, None]
         slopes = np.zeros((count, 2 * k, 2 * k))
         slopes[:, :k, :k] = slopes[:, k:, k:] = jacobians = self.jacobians(at)
         for column, step in enumerate(np.diag([0.1 * axis.sigma for axis in self.axes])):

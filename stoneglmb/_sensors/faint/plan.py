@@ -18,8 +18,9 @@ from ..._kernels.frames import painted
 from ..._kernels.separable import AxisMatrix, filtered
 from ..._kernels.sheets import mixed_ratios
 from ..layout import Layout
+from ..seams import images
 from .chart import Chart
-from .ratios import Tilts, matched_rows, scores_of, tilts_for
+from .ratios import OWN_TERMS, Tilts, matched_rows, own_terms, scores_of, tilts_for
 
 if TYPE_CHECKING:
     from ..cell_observation import CellObservation
@@ -47,7 +48,7 @@ class Plan:
     sought: Sought
     steps: np.ndarray  # (k,): between nodes, in each axis's unit
     rate_variances: np.ndarray  # (k,): within one sheet
-    rows: list[tuple[AxisMatrix, AxisMatrix]]  # for each axis of a frame
+    rows: list[list[AxisMatrix]]  # for each axis of a frame: the template, its square, ...
 
     @cached_property
     def _energies(self) -> np.ndarray:
@@ -55,10 +56,13 @@ class Plan:
 
     def ratios(self, observation: CellObservation, known: np.ndarray, threads: int) -> np.ndarray:
         """Return the maps of L (slices and phases, *nodes), beside the `known` targets' states."""
-        scores, weights = scores_of(observation.frame, observation.echo), observation.response
+        weights = observation.response
         if len(known):
             clear = self._clear_of(observation, known)
             weights = clear if weights is None else weights * clear
+        if observation.table is not None:
+            return self._own_ratios(observation, weights, threads)
+        scores = scores_of(observation.frame, observation.echo)
         if np.isnan(scores.min()):
             weights = np.where(np.isnan(scores), 0, np.float32(1) if weights is None else weights)
             scores = np.nan_to_num(scores)
@@ -72,14 +76,33 @@ class Plan:
         energies = self._energies if energies is None else energies
         return self._by_phase(mixed_ratios(sums, energies, *self.sought.tilts[:3], threads))
 
+    def _own_ratios(
+        self, observation: CellObservation, weights: np.ndarray | None, threads: int
+    ) -> np.ndarray:
+        """Return the maps for a steady echo under a user's law."""
+        echo, table = observation.echo, observation.table
+        assert table is not None
+        signal = self.sought.power ** (0.5 if echo.law == "gaussian" else 1)
+        terms, logs = own_terms(table, observation.cells, signal), np.zeros((), np.float32)
+        for power, (term, rows) in enumerate(
+            zip(terms, zip(*self.rows, strict=True), strict=True), 1
+        ):
+            weighted = np.nan_to_num(term if weights is None else term * weights**power)
+            logs = logs + filtered(weighted, rows, threads=threads)
+        tilts = [(1 / echo.correlation, math.log1p(-echo.blinking))]
+        return self._by_phase(mixed_ratios(logs, logs, tilts, [0.0], echo.blinking, threads))
+
     def _clear_of(self, observation: CellObservation, known: np.ndarray) -> np.ndarray:
         """Return weights that are near zero where a known echo could pass for a faint one."""
         echo, layout = observation.echo, observation.layout
         order = 0.5 if echo.law == "gaussian" else 1.0
+        if (lit := observation.sidelobes(known)) is not None:
+            return 1 / (1 + (lit / np.float32(self.sought.power * constants.KNOWN_LEAK)) ** 2)
         heights = (echo.powers(known) / self.sought.power) ** order / constants.KNOWN_LEAK
         bodies = echo.sizes(known) / layout.steps if echo.extent else np.zeros((len(known), 1))
         sigmas = np.hypot(layout.psf_cells, bodies) / math.sqrt(2 * order)
-        echoes = painted(observation.frame.shape, layout.grid.cells_of(known), sigmas, heights)
+        cells, owners = images(layout.grid, layout.grid.cells_of(known))
+        echoes = painted(observation.frame.shape, cells, sigmas[owners], heights[owners])
         return 1 / (1 + echoes * echoes)
 
     def _by_phase(self, maps: np.ndarray) -> np.ndarray:
@@ -95,7 +118,7 @@ class Plan:
     def labels(self, modes: Modes, undetected: Undetected, particles: int) -> Births:
         """Return a label for each of some modes."""
         slots = np.array(_SLOTS[len(self.steps)])
-        own, firsts = np.r_[slots, slots + 3], [axis.edges[0] for axis in self.chart.axes]
+        own, firsts = np.r_[slots, slots + 3], [axis.bounds[0] for axis in self.chart.axes]
         scales = np.r_[self.steps, self.steps * self.lattice.tick_speeds[slots]]
         means = modes.means[:, own] * scales + np.r_[firsts + self.steps / 2, 0 * self.steps]
         covariances = modes.covariances[:, own[:, None], own] * np.outer(scales, scales)
@@ -200,13 +223,13 @@ def _planned(
     """Lay a grid whose velocities part by one node in `straight` seconds, or None if too large."""
     axes, k = chart.axes, len(chart.moving)
     sigmas = layout.psf_cells[list(chart.moving)] * layout.steps[list(chart.moving)]
-    spans, slots = np.array([axis.span for axis in axes]), _SLOTS[k]
+    spans, slots = np.array([np.ptp(axis.bounds) for axis in axes]), _SLOTS[k]
     counts = np.ceil(spans / np.maximum(sigmas, 0.7 * layout.steps[list(chart.moving)])).astype(int)
     if 4 * math.prod(counts.tolist()) * 2**k > undetected.grid_bytes:
         return None
     steps = spans / counts
     lines = [
-        axis.edges[0] + (np.arange(n) + 0.5) * h
+        axis.bounds[0] + (np.arange(n) + 0.5) * h
         for axis, n, h in zip(axes, counts, steps, strict=True)
     ]
     bands = 1
@@ -252,7 +275,9 @@ def _planned(
 
     lattice = Lattice(
         places=_places(chart, lines, steps, undetected, layout.mapping).reshape(slotted(counts, 1)),
-        wraps=tuple(slotted(np.array([axis.wraps for axis in axes]), False).tolist()),
+        wraps=tuple(
+            slotted(np.array([axis.wraps and not axis.sine for axis in axes]), False).tolist()
+        ),
         ticks=slotted(ticks.astype(float), 0),
         tick_speeds=slotted(tick_speeds, 0),
         born=born * course.share * sought.share,
@@ -263,7 +288,8 @@ def _planned(
         reach=tuple(slotted(np.ceil(2 * sigmas / steps - 0.1).astype(int), 0).tolist()),
         near=max(constants.MODE_SPEEDS * float((spreads / units[bands // 4]).max()), 1.5),
     )
-    rows = [matched_rows(axis, places[a], layout.echo) for a, axis in enumerate(chart.grid.axes)]
+    terms = 2 if layout.law is None else OWN_TERMS
+    rows = [matched_rows(a, places[n], layout.echo, terms) for n, a in enumerate(chart.grid.axes)]
     unknown = (_rate_priors(chart, undetected, True)[1] / lengths[bands // 2]) ** 2
     variances = np.where(ticks.any(axis=0), (steps * tick_speeds) ** 2 / 12, unknown) + 1e-30
     return Plan(lattice, chart, sought, steps, variances, rows)

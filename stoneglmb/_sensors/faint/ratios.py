@@ -21,8 +21,10 @@ from scipy import special
 from ..._kernels.separable import AxisMatrix
 from ..echo import Echo
 from ..grid import GridAxis
+from ..own_law import LawTable
 
 _TILTS = np.geomspace(1e-3, 0.95, 80)
+OWN_TERMS = 3
 
 
 class Tilts(NamedTuple):
@@ -93,17 +95,27 @@ def _mean_scores(echo: Echo, powers: np.ndarray) -> np.ndarray:
     )
 
 
-def matched_rows(axis: GridAxis, places: np.ndarray, echo: Echo) -> tuple[AxisMatrix, AxisMatrix]:
-    """Return the templates along an axis of targets at some `places`, and their squares."""
+def own_terms(table: LawTable, cells: np.ndarray, signal: float) -> list[np.ndarray]:
+    """Return a user's log ratio of each cell as a polynomial, with no constant, in the template.
+
+    Each power of the template is a product along the axes, so the ratio is a few matched filters.
+    """
+    heights = (1 - np.cos(np.linspace(0, np.pi, 10)[1:])) / 2
+    basis = heights[:, None] ** np.arange(1, OWN_TERMS + 1)
+    return table.read(np.linalg.pinv(basis) @ [table.column(signal * h) for h in heights], cells)
+
+
+def matched_rows(axis: GridAxis, places: np.ndarray, echo: Echo, powers: int) -> list[AxisMatrix]:
+    """Return the templates along an axis of targets at some `places`, to the powers from one."""
+    places = axis.folded(places, axis.middle) if axis.folding else places
     size, sigmas = len(axis.centres), axis.sigma_at(places) * np.ones(len(places))
     rate = 0.5 if echo.law == "gaussian" else 1
     reach = math.sqrt(5 / rate) * sigmas.max() / np.diff(axis.edges).min()
-    half = min(math.ceil(reach), (size - 1) // 2 if axis.wraps else size)
+    half = min(math.ceil(reach), (axis.turn - 1) // 2 if axis.wraps else size)
     cells = np.searchsorted(axis.edges, places)[:, None] - 1 + np.arange(-half, half + 1)
-    cells = cells % size if axis.wraps else cells
+    cells = cells % axis.turn if axis.wraps else cells
     offsets = axis.centres[cells.clip(0, size - 1)] - places[:, None]
-    if axis.wraps:
-        offsets = (offsets + math.pi) % math.tau - math.pi
-    weights = np.exp(-rate * (offsets / sigmas[:, None]) ** 2)
+    offsets = axis.folded(offsets) / sigmas[:, None]
+    weights = (np.exp(-(offsets**2)) if axis.window is None else axis.window.power(offsets)) ** rate
     weights[weights < math.exp(-5)] = 0
-    return AxisMatrix(cells, weights, size), AxisMatrix(cells, weights**2, size)
+    return [AxisMatrix(cells, weights**power, size) for power in range(1, powers + 1)]

@@ -129,6 +129,7 @@ class ImageModel(CellModel):
         Targets blink and fluctuate, and have halos. Blips have a target's strength. The noise is
         smoothed to the `correlation`. The arguments are as for `expected`.
         """
+        self._refuse_to_simulate_own_law()
         rng, layout, echo = np.random.default_rng(seed), self._layout, self._layout.echo
         spots = shining(layout, self._spots(targets, snr_db, extent), rng)
         if echo.fluctuation:
@@ -187,6 +188,9 @@ class ImageModel(CellModel):
     def _lay_out(self) -> Layout:
         if (self.psf_sigma is None) == (self.psf is None):
             raise ValueError("give one point spread: psf_sigma for a Gaussian, or an array as psf")
+        self._refuse_beside_own_law(mismatch=self.mismatch)
+        if self.psf is not None and self.cell_law is not None:
+            raise ValueError("cell_law needs a Gaussian point spread: give psf_sigma, not psf")
         axes = read_axes(self.axes, self.psf_sigma if self.psf is None else 1, ("x", "y", "z"))
         given = range(0, 2 * len(axes), 2) if self.mapping is None else self.mapping
         mapping = tuple(whole_number(each, "mapping", 0, 14) for each in given)

@@ -16,7 +16,7 @@ def whitened_offsets(layout: Layout, has_snr: bool, points: np.ndarray) -> np.nd
     power s keeps about s / (2 + s) of that information.
     """
     grid, echo, means = layout.grid, layout.echo, points.mean(axis=1)
-    values = grid.view.coordinates(np.concatenate(points)).reshape(*points.shape[:2], -1)
+    values = grid.measured.coordinates(np.concatenate(points)).reshape(*points.shape[:2], -1)
     offsets = values - values[:, :1]
     if layout.snr is None:
         powers = echo.powers(means)
@@ -26,8 +26,7 @@ def whitened_offsets(layout: Layout, has_snr: bool, points: np.ndarray) -> np.nd
         powers = np.full(len(means), 10 ** ((layout.snr.low + layout.snr.high) / 20))
     energies = echo.pulses * powers**2 / (2 + powers) / echo.correlation
     for place, axis in enumerate(grid.axes):
-        if axis.is_circular:
-            offsets[..., place] = (offsets[..., place] + math.pi) % math.tau - math.pi
+        offsets[..., place] = axis.folded(offsets[..., place])
         offsets[..., place] /= axis.sigma_at(values[..., place])
         energies *= max(math.sqrt(math.pi) * axis.sigma / axis.step, 1)
     return offsets * np.sqrt(energies)[:, None, None]

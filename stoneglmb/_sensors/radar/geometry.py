@@ -10,32 +10,31 @@ import numpy as np
 
 from ..._base.declaring import number, whole_number
 from ..._base.geometry import Pose
-from ..grid import Grid, GridAxis, read_axes
+from ..grid import Grid, GridAxis
+from .axes import AXES, read_radar_axes
 
 if TYPE_CHECKING:
     from .model import RadarModel
 
-AXES = ("range", "doppler", "range_rate", "bearing", "elevation")
-
 
 def lay_grid(model: RadarModel) -> tuple[Grid, tuple[int, ...]]:
     """Return a radar's grid, and the state elements that hold a target's position."""
-    axes = read_axes(model.axes, model.psf_sigma, AXES)
-    if {"doppler", "range_rate"} <= set(axes):
-        raise ValueError("doppler and range_rate are the same axis: give one of them")
-    if "range" in axes:
-        axes["range"] = replace(axes["range"], growth=number(model.psf_growth, "psf_growth", 0, 1))
+    axes = read_radar_axes(model)
     if "bearing" in axes:  # counted from its middle, so that the seam lies behind the radar
-        centres = axes["bearing"].centres
-        middle = float(centres[0] + centres[-1]) / 2
+        centres, middle = (
+            axes["bearing"].centres,
+            axes["bearing"].middle * (not axes["bearing"].sine),
+        )
         shift = number(model.heading, "heading") + middle
         axes["bearing"] = replace(axes["bearing"], centres=centres - middle, shift=shift)
     given = model.mapping
+    if given is None and "frequency" in axes:
+        given = {name: 2 * place for place, name in enumerate(n for n in AXES if n in axes)}
     if given is None:
         given = (0, 2, 4) if "elevation" in axes else (0, 2) if "bearing" in axes else (0,)
     if not isinstance(given, Mapping) and len(given) == 1:
-        angles = [name for name in axes if name in ("bearing", "elevation")]
-        given = {angles[0] if angles else "range": given[0]}
+        own = [name for name in axes if name in ("bearing", "elevation", "frequency")]
+        given = {own[0] if own else "range": given[0]}
     elements = given.values() if isinstance(given, Mapping) else given
     mapping = tuple(whole_number(each, "mapping", 0, 14) for each in elements)
     moving = np.add(mapping, 1) if model.velocity_mapping is None else model.velocity_mapping
@@ -47,6 +46,10 @@ def lay_grid(model: RadarModel) -> tuple[Grid, tuple[int, ...]]:
             raise ValueError("bearing_times needs a state in x and y; see mapping")
         state = dict(zip(given, zip(mapping, velocities, strict=True), strict=True))
         return Grid(tuple(_from_state(*each, state) for each in axes.items())), mapping
+    if "frequency" in axes:
+        raise ValueError(
+            "a frequency is no place: give mapping an element for each axis by its name"
+        )
     pose = _pose(model, axes, mapping, velocities)
     return Grid(tuple(_from_pose(*each) for each in axes.items()), pose), mapping
 
@@ -95,6 +98,10 @@ def _pose(
     times, axis = np.asarray(model.bearing_times, float), axes.get("bearing")
     if axis is None or times.shape != axis.centres.shape or not np.isfinite(times).all():
         raise ValueError("bearing_times needs one finite time for each cell of the bearing axis")
+    if axis.sine:
+        raise ValueError(
+            "an array hears all bearings at once: give bearing_times or antenna_spacing"
+        )
     return replace(
         pose,
         bearings=tuple((axis.centres + axis.shift).tolist()),

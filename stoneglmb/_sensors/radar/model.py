@@ -19,6 +19,7 @@ from ..cells import CellModel
 from ..echo import Echo, read_snr
 from ..layout import Layout
 from ..scenes import shining
+from .axes import unit_of
 from .geometry import lay_grid
 from .simulation import mean_power, random_power
 
@@ -49,11 +50,39 @@ class RadarModel(CellModel):
     axes: Mapping[str, ArrayLike] = Property(
         doc="The cell centres of each axis of a frame, in its order: any of 'range' (m), 'doppler' "
         "(closing speed, m/s) or 'range_rate' (its negative), 'bearing' (rad, anticlockwise from "
-        "`heading`) and 'elevation' (rad, up from `pitch`). They may be uneven or descend; a full "
-        "circle of bearings wraps."
+        "`heading`), 'elevation' (rad, up from `pitch`) and a spectrogram's 'frequency' (Hz). They "
+        "may be uneven or descend; a full circle of bearings wraps."
     )
-    psf_sigma: ArrayLike = Property(
-        doc="The width of the point spread in amplitude along each axis, in that axis's unit."
+    psf_sigma: ArrayLike | None = Property(
+        default=None,
+        doc="The width of the point spread in amplitude along each axis, in that axis's unit. An "
+        "axis that is in `windows` needs none.",
+    )
+    windows: Mapping[str, Any] | None = Property(
+        default=None,
+        doc="The window of the FFT that made each axis, such as ``{'range': np.hanning(64), "
+        "'doppler': 'hann'}``. Its true response, with its sidelobes, is then the template, and "
+        "`correlation` is at least what the windows and the padding cause. The FFT is taken to be "
+        "as long as the axis, or its period: if cells were cropped, pad the window with zeros to "
+        "the FFT's length. A name stands for SciPy's window with no padding.",
+    )
+    doppler_period: float | None = Property(
+        default=None,
+        doc="The period with which Doppler folds, in that axis's unit: the whole width of the "
+        "FFT's output. A faster target then comes in at the other end, and the change of its "
+        "range shows its true speed. By default nothing folds.",
+    )
+    antenna_spacing: float | None = Property(
+        default=None,
+        doc="If the bearings come from a line of antennas, their spacing in wavelengths, usually "
+        "0.5. The point spread is then uniform in the sine of the bearing, and wraps with a period "
+        "of one over this. `psf_sigma` is its width at broadside. Nothing is seen behind the array.",
+    )
+    wavelength: float | None = Property(
+        default=None,
+        doc="The carrier's wavelength, in m, if the 'doppler' axis is in Hz. Its widths and its "
+        "period are then in Hz too. If range is the whole path, as in a bistatic radar, give twice "
+        "the wavelength.",
     )
     noise_power: ArrayLike = Property(
         default=1.0, doc="The mean power of a cell with no target: a number, or one per cell."
@@ -183,6 +212,7 @@ class RadarModel(CellModel):
         the frame is complex: that, plus this power at random phases. The arguments are as for
         `expected`.
         """
+        self._refuse_to_simulate_own_law()
         rng, layout, grid = np.random.default_rng(seed), self._layout, self._layout.grid
         spots = shining(layout, self._spots(targets, snr_db, extent), rng)
         power = random_power(layout, self.swerling, self.mismatch, spots, rng)
@@ -205,6 +235,10 @@ class RadarModel(CellModel):
         if np.fmin.reduce(frame.values, axis=None) < 0:
             raise ValueError("the frame holds a negative power; if it is in dB, set units='db'")
         return frame
+
+    def _per_axis(self, name: str, *, above: bool) -> list[float]:
+        widths = super()._per_axis(name, above=above)
+        return [each * unit_of(axis, self) for each, axis in zip(widths, self.axes, strict=False)]
 
     def _calibration(self) -> list[Stage]:
         layout, echo = self._layout, self._layout.echo
@@ -235,12 +269,19 @@ class RadarModel(CellModel):
         if self.interference_db is not None:
             number(self.interference_db, "interference_db", 0, above=True)
         echo, snr = self._echo(noise)
+        shared = math.prod(axis.window.bandwidth for axis in grid.axes if axis.window)
+        echo = replace(echo, correlation=max(echo.correlation, shared))
         return Layout(grid, echo, snr, mapping, echo.pulses / noise)
 
     def _echo(self, noise: np.ndarray) -> tuple[Echo, SnrPrior | None]:
         one_of(self.swerling, "swerling", tuple(FLUCTUATION))
         one_of(self.overlap, "overlap", ("random_phase", "power", "in_phase"))
         mismatch = number(self.mismatch, "mismatch", 0, 1)
+        self._refuse_beside_own_law(
+            mismatch=mismatch,
+            clutter_shape=self.clutter_shape is not None,
+            overlap=self.overlap == "in_phase",
+        )
         if self.psf_skirt is not None and np.shape(self.psf_skirt) != (2,):
             raise ValueError(f"psf_skirt must be a (share, width) pair, not {self.psf_skirt!r}")
         skirt, skirt_width = (0.0, 1.0) if self.psf_skirt is None else self.psf_skirt
@@ -255,7 +296,7 @@ class RadarModel(CellModel):
             skirt_width=number(skirt_width, "psf_skirt's width", 1, 100),
             steadiness=1 - mismatch,
             fluctuation=FLUCTUATION[self.swerling] / (1 if self.swerling % 2 else self.pulses),
-            beating=self.overlap == "random_phase",
+            beating=self.overlap == "random_phase" and self.cell_law is None,
         )
         if self.overlap == "in_phase":
             if self.swerling or mismatch or self.clutter_density or self.clutter_shape is not None:
@@ -274,7 +315,7 @@ class RadarModel(CellModel):
             ), None
         snr = read_snr(self.snr_db, self.snr_drift_db)
         if isinstance(snr, SnrPrior):
-            if snr.high > LOUD_DB and echo.law == "rician":
+            if snr.high > LOUD_DB and echo.law == "rician" and self.cell_law is None:
                 echo = replace(echo, steadiness=min(echo.steadiness, 1 - LEAST_MISMATCH))
             return replace(echo, strength="decibels"), snr
         return replace(echo, snr=snr), None
