@@ -18,21 +18,38 @@ LEAST_CHANGE = 0.1
 MOST_PASSES = 5
 # All steps change at once. With full steps, each would take on the same turn, and they would swing.
 STEP = 0.7
+# In a long turn each step could be steady if the others were not, and so all would become steady.
+# A change that costs a path this many nats is therefore taken back.
+DEEPEST_FALL = 3.0
 
 
 def settle_modes(paths: Paths, rows: np.ndarray) -> None:
     """Find the modes' probabilities in `rows`, which make up whole paths, and solve those."""
     if len(paths.timeline.space.modes) == 1:
         return
+    table = paths.table
     for _ in range(MOST_PASSES):
-        before = paths.table.modes[rows]
+        before, (heads, owners) = (
+            table.modes[rows],
+            np.unique(table.head[rows], return_inverse=True),
+        )
+        least = paths.chain.log_links(np.full(len(heads), -1), heads) - DEEPEST_FALL
+        weights = table.prior_modes[rows]
         _weigh(paths, rows)
-        changes = paths.table.modes[rows] - before
-        paths.table.modes[rows] = before + STEP * changes
-        paths.refresh(rows, placed=True)
-        paths.chain.solve(rows)
-        if not len(rows := paths.whole(rows[np.abs(changes).max(axis=1) > LEAST_CHANGE])):
+        changes = table.modes[rows] - before
+        _move(paths, rows, before + STEP * changes)
+        is_worse = (paths.chain.log_links(np.full(len(heads), -1), heads) < least)[owners]
+        table.prior_modes[rows[is_worse]] = weights[is_worse]
+        _move(paths, rows[is_worse], before[is_worse])
+        is_moving = ~is_worse & (np.abs(changes).max(axis=1) > LEAST_CHANGE)
+        if not len(rows := paths.whole(rows[is_moving])):
             break
+
+
+def _move(paths: Paths, rows: np.ndarray, modes: np.ndarray) -> None:
+    paths.table.modes[rows] = modes
+    paths.refresh(rows, placed=True)
+    paths.chain.solve(rows)
 
 
 def _weigh(paths: Paths, rows: np.ndarray) -> None:
