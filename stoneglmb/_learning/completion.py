@@ -86,6 +86,7 @@ def _settle_point_spread(scene: Scene) -> bool:
     if len(chosen := chosen[:: len(chosen) // 500 + 1]) < max(len(frames) / 5, 3):
         return False
     places, cells = spots.places[chosen], spots.cells[chosen]
+    frames, cells = sensors.across_seams(draft, frames, cells)
     found, clarity = measured_widths(frames, widths, places, cells, np.arange(len(chosen)))
     if not (seen := clarity > CLEAR * deviation).any():  # the centre of a ring is no spot
         return True

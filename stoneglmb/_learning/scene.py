@@ -23,6 +23,7 @@ from .loop import Meter
 from .motion import learned_motion
 from .preparing import Preparer
 from .sample import Piece, Sample
+from .sensors import across_seams
 from .spots import Spots, clear_spots, measured_widths
 
 # A trial takes a part of the frames with at most these cells in all its scans, and clear targets.
@@ -187,6 +188,7 @@ class Scene:
             return None
         places, cells, groups = map(np.concatenate, zip(*rows, strict=True))
         frames, draft = self.preparer.before_whitening, self.draft
+        frames, cells = across_seams(draft, frames, cells)
         widths, clarity = measured_widths(frames, draft.psf_cells, places, cells, groups)
         if not (
             seen := clarity

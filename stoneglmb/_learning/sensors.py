@@ -10,10 +10,11 @@ import numpy as np
 from .._base import robust
 from .._config.sensors import KINDS
 from .._config.sensors.image import read_psf
-from .._config.sensors.radar import SPEEDS
+from .._config.sensors.radar import SPEEDS, wrapping
 from .._config.settings import SENSORS
 from .._config.stages import is_staged
 from .._files.ffts import antenna_spacing, fft_period
+from ..preparation import Frame
 from .draft import Draft
 from .sample import Sample
 
@@ -105,6 +106,16 @@ def _settle_ffts(draft: Draft) -> None:
         is_swept = "bearing_time" in draft.recording.extras or draft.get("sensor.bearing_times")
         if name == "bearing" and not is_swept and (spacing := antenna_spacing(centres)):
             draft.values.setdefault("sensor.antenna_spacing", spacing)
+
+
+def across_seams(draft: Draft, frames: list[Frame], cells: np.ndarray) -> tuple[list, np.ndarray]:
+    """Repeat a few point spreads past each end of the axes that wrap, and move `cells` to match."""
+    wraps = wrapping(draft.config()["sensor"], draft.recording)
+    margins = np.ceil(4 * draft.psf_cells).astype(int) * wraps
+    if margins.any():
+        pads = np.c_[margins, margins]
+        frames = [Frame(np.pad(f.standardised(), pads, "wrap"), power=f.power) for f in frames]
+    return frames, cells + margins
 
 
 def settle_state(draft: Draft) -> None:

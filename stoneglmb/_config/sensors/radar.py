@@ -33,6 +33,19 @@ def closing_speeds(sensor: Mapping[str, Any]) -> dict[str, float]:
     return {"doppler": size or 1.0, "range_rate": size or -1.0, "doppler_bin": size}
 
 
+def wrapping(sensor: Mapping[str, Any], recording: Recording) -> list[bool]:
+    """Say of each axis whether its last cell lies beside its first."""
+    periods = dict.fromkeys(SPEEDS, sensor.get("doppler_period") or 0)
+    spacing, axes = sensor.get("antenna_spacing"), dict(recording.axes)
+    periods["bearing"] = 1 / spacing if spacing else math.tau
+    if spacing and "bearing" in axes:
+        axes["bearing"] = np.sin(axes["bearing"])
+    return [
+        bool(0 < periods.get(name, 0) * (len(c) - 1) < np.ptp(c) * (len(c) + 0.25))
+        for name, c in axes.items()
+    ]
+
+
 def state_names(sensor: dict[str, Any], recording: Recording) -> tuple[str, ...]:
     """Name the elements of a target's state. A Doppler bin of unknown size is one of its own."""
     places = followed(sensor, recording)
