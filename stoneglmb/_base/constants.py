@@ -179,10 +179,6 @@ SURE_AMPLITUDE, SURE_POWER, MOST_SURE_PEAKS = 6.0, 20.0, 1000
 # A new label's box is this many point spreads wide. At its sides the matched filter has fallen to
 # two thirds, so the target is most likely inside.
 BOX_WIDTH = 2.5
-# Where Doppler folds, a peak has a label for each speed that could cause it, up to so many periods
-# either side of the likeliest. The faintest peak takes the speeds within the first of these nats of
-# that one, and each deviation more adds a nat, up to the second, which is near HYPOTHESIS_FLOOR.
-MOST_FOLDS, FOLD_NATS = 4, (1.0, 12.0)
 # A likelihood that must be probed is slow, so it labels fewer.
 PROBED_PER_TARGET = 6
 # Six probes to an interaction distance are about one to a standard deviation of the response.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._base.constants import MOST_FOLDS
 from .._config.sensors.radar import closing_speeds
+from .._sensors.folds import MOST_FOLDS
 from .draft import Draft
 from .spots import Spots
 

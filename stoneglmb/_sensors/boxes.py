@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from .._base.constants import MOST_FOLDS
 from .._births.intensity import Undetected
+from .folds import chosen_folds, folding_place
 from .grid import Grid, GridAxis
 
 POLAR = ("range", "bearing", "elevation")
+_WHOLE_PRIOR = 6.0  # standard deviations
 _FACES = {size: np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]) for size in (2, 3)}
 
 
@@ -23,70 +24,64 @@ def has_boxes(grid: Grid) -> bool:
 
 
 def birth_boxes(
+    grid: Grid, mapping: list[int], cells: np.ndarray, sides: np.ndarray, undetected: Undetected
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return centres (k, d), factors (k, d, d) and shares (k,), for `Undetected.in_boxes`.
+
+    Each box is centred on one of `cells` (k, axes) and is `sides` (axes,) cells wide. A factor's
+    first columns span the box, and the rest are the normal spread of what is not measured.
+    """
+    return _boxes(grid, mapping, *_ends(grid, cells, sides), undetected)
+
+
+def folded_boxes(
     grid: Grid,
     mapping: list[int],
     cells: np.ndarray,
     sides: np.ndarray,
     undetected: Undetected,
-    depths: np.ndarray | float = 0.0,
+    clear: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return centres (k, d), factors (k, d, d) and shares (k,), for `Undetected.in_boxes`.
+    """Return the same where Doppler folds, but with that axis's column among the normal ones.
 
-    Each box is centred on one of `cells` (n, axes) and is `sides` (axes,) cells wide. A factor's
-    first columns span the box, and the rest are the normal spread of what is not measured.
-
-    Where Doppler folds, a cell has a box for each speed that could light it, if the prior puts
-    that speed no more than `depths` (n,) nats below the likeliest one.
+    `clear` (k,) says which peaks are surely echoes.
     """
+    place, (low, high) = folding_place(grid, mapping), _ends(grid, cells, sides)
+    assert place is not None
+    axis = grid.axes[place]
+    moving = list(grid.pose.velocity_mapping) if grid.pose else [axis.element]
+    resting = _boxes(grid, mapping, low, high, undetected)[0]
+    resting[:, moving] = 0  # a radar that moves gives a Doppler to targets at rest
+    still = grid.measured.coordinates(resting)[:, place]
+    gaps, sigma = (low + high)[:, place] / 2 - still, max(np.take(undetected.sigmas, moving).max(), 1e-30)
+    turns, weights, is_open = chosen_folds(gaps / axis.period, sigma / axis.period, clear, rng)
+    for ends, sign in ((low, -1), (high, 1)):
+        narrow = ends[:, place] + turns * axis.period
+        ends[:, place] = np.where(is_open, still + sign * _WHOLE_PRIOR * sigma, narrow)
+    centres, factors, shares = _boxes(grid, mapping, low, high, undetected)
+    # A narrow box becomes the Gaussian of its mass and height, and a whole one the prior itself.
+    column = factors[..., place]
+    lengths = np.linalg.norm(column[:, moving] / np.maximum(np.take(undetected.sigmas, moving), 1e-30), axis=1)
+    column *= np.where(is_open, 1 / (lengths + 1e-30), math.sqrt(2 / math.pi))[:, None]
+    order = [*(each for each in range(factors.shape[2]) if each != place), place]
+    return centres, factors[..., order], shares * np.where(is_open, 1, weights)
+
+
+def _ends(grid: Grid, cells: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least and the greatest coordinates (k, axes) of some boxes."""
     low, high = np.empty(cells.shape), np.empty(cells.shape)
     for place, axis in enumerate(grid.axes):
         for ends, sign in ((low, -1), (high, 1)):
             at = cells[:, place] + sign * sides[place] / 2
             beyond = (at - at.clip(*axis.edge_cells[[0, -1]])) * axis.step * axis.wraps
             ends[:, place] = np.interp(at, axis.edge_cells, axis.edges) + beyond
-    depths = np.broadcast_to(depths, len(cells))
-    for place, axis in enumerate(grid.axes):
-        if axis.sine:
-            low, high, owners = _within_sight(axis, place, low, high)
-            depths = depths[owners]
-    boxes = _boxes(grid, mapping, low, high, undetected)
-    for place, axis in enumerate(grid.axes):
-        if axis.folding and not axis.sine and (grid.pose or axis.element not in mapping):
-            # A radar that moves gives a Doppler to targets at rest.
-            moving = list(grid.pose.velocity_mapping) if grid.pose else [axis.element]
-            resting = boxes[0].copy()
-            resting[:, moving] = 0
-            gaps = (low + high)[:, place] / 2 - grid.measured.coordinates(resting)[:, place]
-            sigma = max(np.take(undetected.sigmas, moving).max(), 1e-30)
-            owners, turns = _aliases(gaps / axis.period, sigma / axis.period, depths)
-            shifts = np.outer(turns * axis.period, np.arange(len(grid.axes)) == place)
-            if turns.any():
-                boxes = _boxes(
-                    grid, mapping, low[owners] + shifts, high[owners] + shifts, undetected
-                )
-    return boxes
-
-
-def _within_sight(
-    axis: GridAxis, place: int, low: np.ndarray, high: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cut boxes at the ends of a sine. What passes one end of an axis that wraps is at the other."""
-    turns = np.array([0, -1, 1] if axis.wraps else [0])
-    owners = np.tile(np.arange(len(low)), len(turns))
-    shifts = np.repeat(turns * axis.period, len(low))
-    low, high = low[owners], high[owners]
-    for ends in (low, high):
-        ends[:, place] = (ends[:, place] + shifts).clip(*axis.bounds)
-    kept = high[:, place] > low[:, place]
-    return low[kept], high[kept], owners[kept]
-
-
-def _aliases(gaps: np.ndarray, sigma: float, depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return boxes' numbers, and the periods to add to each. `gaps` and `sigma` are in periods."""
-    turns = np.arange(-MOST_FOLDS, MOST_FOLDS + 1) - np.round(gaps)[:, None]
-    costs = 0.5 * ((gaps[:, None] + turns) / sigma) ** 2
-    kept = costs <= (costs[:, MOST_FOLDS] + depths)[:, None]
-    return np.nonzero(kept)[0], turns[kept]
+        if axis.sine:  # its two ends are neighbours in the frame, but far apart in the world
+            middles = (low[:, place] + high[:, place]) / 2
+            for ends in (low, high):
+                ends[:, place] += (axis.folded(middles) - middles) * axis.wraps
+                ends[:, place] = ends[:, place].clip(*axis.bounds)
+    return low, high
 
 
 def _boxes(

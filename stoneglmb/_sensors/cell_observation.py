@@ -16,7 +16,6 @@ from .._base.constants import (
     BOX_WIDTH,
     BRIGHT_PEAK,
     CELLS_PER_LABEL,
-    FOLD_NATS,
     FRAME_LABELS,
     MOST_SURE_PEAKS,
     PEAKS_PER_TARGET,
@@ -28,12 +27,14 @@ from .._births.intensity import Births, Kinematics, Undetected
 from .._kernels.cells import CellEvaluator
 from .._kernels.peaks import find_peaks
 from ..preparation import Frame
-from .boxes import birth_boxes, has_boxes
+from .boxes import birth_boxes, folded_boxes, has_boxes
 from .echo import Echo
 from .empty import log_density
 from .faint.plan import plans_for
-from .grid import GridAxis
+from .folds import CLEAR_SHARE, fold_peaks, folding_place
+from .grid import Grid, GridAxis
 from .layout import Layout
+from .linearising import Peaks
 from .observation import FOOTPRINT_VARIANCES, Observation, Search
 from .own_law import LawTable
 from .seams import Margins, images
@@ -118,6 +119,16 @@ class CellObservation(Observation):
         """Return the labels' spreads along their widest axes, in point spreads."""
         variances = self.grid.measured.variances(means, covariances)
         return np.sqrt((variances / [axis.sigma**2 for axis in self.grid.axes]).max(axis=1))
+
+    @property
+    def _folding(self) -> int | None:
+        return folding_place(self.grid, self.mapping)
+
+    def peaks(self, means: np.ndarray, covariances: np.ndarray) -> Peaks | None:
+        """Return the speeds that fit each label whose fold of Doppler is still open."""
+        if (place := self._folding) is None:
+            return None
+        return fold_peaks(self.grid, place, self.frame, means, covariances)
 
     def footprints(
         self, means: np.ndarray, covariances: np.ndarray
@@ -216,10 +227,9 @@ class CellObservation(Observation):
             certain=certain,
         )
         kept = np.flatnonzero(margins.holds(cells))[: wanted + MOST_SURE_PEAKS]
-        depths = (FOLD_NATS[0] + (scores[kept] - threshold) / math.sqrt(echo.correlation)).clip(
-            *FOLD_NATS
-        )
-        return self._label_boxes(cells[kept] - margins.cells, self._sides, search, depths)
+        clear = scores[kept] > CLEAR_SHARE * certain
+        cells = _between_beams(grid, frame, cells[kept])
+        return self._label_boxes(cells - margins.cells, self._sides, search, clear)
 
     def _searched(self) -> np.ndarray:
         """Return the frame in which peaks are sought.
@@ -261,11 +271,12 @@ class CellObservation(Observation):
         )
 
     def _label_boxes(
-        self, cells: np.ndarray, sides: np.ndarray, search: Search, depths: np.ndarray | float = 0.0
+        self, cells: np.ndarray, sides: np.ndarray, search: Search, clear: Any = False
     ) -> Births:
         grid, echo = self.grid, self.echo
-        centres, factors, shares = birth_boxes(
-            grid, self.mapping, cells, sides, search.undetected, depths
+        given, folds = (grid, self.mapping, cells, sides, search.undetected), self._folding is not None
+        centres, factors, shares = (
+            folded_boxes(*given, clear, np.random.default_rng(search.key)) if folds else birth_boxes(*given)
         )
         if echo.strength == "amplitude":  # new targets start near 10 dB
             centres[:, echo.strength_element] = math.sqrt(10 / echo.snr)
@@ -274,7 +285,7 @@ class CellObservation(Observation):
             centres[inside],
             factors[inside],
             shares[inside],
-            uniform_columns=len(grid.axes),
+            uniform_columns=len(grid.axes) - folds,
             particles=(search.particles + 1) // 2,
         )
 
@@ -282,3 +293,15 @@ class CellObservation(Observation):
 def _sidelobes(axis: GridAxis, powers: np.ndarray) -> np.ndarray:
     """Return the squared radii, in sigmas, that hold the sidelobes which stand above the noise."""
     return axis.reach(np.sqrt(np.log(np.maximum(2 * powers, 1)))) ** 2
+
+
+def _between_beams(grid: Grid, frame: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Interpolate peaks along a sine that wraps, where half a cell may be the other side."""
+    for place, axis in enumerate(grid.axes):
+        if axis.sine and axis.wraps:
+            steps = np.outer([-1, 0, 1], np.arange(frame.ndim) == place)
+            near = frame[tuple(np.moveaxis(cells.astype(int) + steps[:, None], -1, 0))]
+            before, peak, after = np.log(np.fmax(near, 1e-6))
+            bend = np.maximum(2 * peak - before - after, 1e-6)
+            cells[:, place] += ((after - before) / (2 * bend)).clip(-0.75, 0.75)
+    return cells
