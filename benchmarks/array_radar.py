@@ -57,7 +57,12 @@ def frame(states, amplitudes, rng):
 def run(options, truth, frames):
     """Return each frame's milliseconds, the share of targets held, and the number of tracks."""
     model = stoneglmb.RadarModel(
-        AXES, windows=WINDOWS, doppler_period=PERIOD, antenna_spacing=0.5, snr_db=(10, 30), **options
+        AXES,
+        windows=WINDOWS,
+        doppler_period=PERIOD,
+        antenna_spacing=0.5,
+        snr_db=(10, 30),
+        **options,
     )
     motion = linear.CombinedLinearGaussianTransitionModel([linear.ConstantVelocity(0.5)] * 2)
     birth = stoneglmb.BirthAnywhere(0.2, velocity_sigma=6, initial=TARGETS)
@@ -81,10 +86,15 @@ if __name__ == "__main__":
     rng = np.random.default_rng(0)
     truth, amplitudes = courses(rng), 10 ** (rng.uniform(13, 25, TARGETS) / 20)
     frames = [frame(states, amplitudes, rng) for states in truth]
-    print(f"| Model | Median (ms) | 99th percentile | Slowest of the first {SETTLING} | Held | Tracks |")
+    print(
+        f"| Model | Median (ms) | 99th percentile | Slowest of the first {SETTLING} | Held | Tracks |"
+    )
     print("|---" * 6 + "|")
     for name, options in ROOM_FOR_ERROR.items():
         times, held, tracks = run(options, truth, frames)
         median, slow = np.percentile(times[SETTLING:], [50, 99])
         first = times[:SETTLING].max()
-        print(f"| {name} | {median:.0f} | {slow:.0f} | {first:.0f} | {held:.0%} | {tracks} |", flush=True)
+        print(
+            f"| {name} | {median:.0f} | {slow:.0f} | {first:.0f} | {held:.0%} | {tracks} |",
+            flush=True,
+        )

@@ -10,7 +10,7 @@ from .._components.predictor import GLMBPredictor
 from .._components.tracker import GLMBTracker
 from .._components.updater import GLMBUpdater
 from .._files import Recording
-from .._files.ffts import cell_size
+from .._files.axes import cell_size
 from .._filter.false_tracks import KINDS as CURVES
 from .config import Config
 from .sensors import KINDS

@@ -13,7 +13,7 @@ from .._config.sensors.image import read_psf
 from .._config.sensors.radar import SPEEDS, wrapping
 from .._config.settings import SENSORS
 from .._config.stages import is_staged
-from .._files.ffts import antenna_spacing, fft_period
+from .._files.axes import antenna_spacing, fft_period
 from ..preparation import Frame
 from .draft import Draft
 from .sample import Sample

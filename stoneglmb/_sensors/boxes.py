@@ -54,7 +54,10 @@ def folded_boxes(
     resting = _boxes(grid, mapping, low, high, undetected)[0]
     resting[:, moving] = 0  # a radar that moves gives a Doppler to targets at rest
     still = grid.measured.coordinates(resting)[:, place]
-    gaps, sigma = (low + high)[:, place] / 2 - still, max(np.take(undetected.sigmas, moving).max(), 1e-30)
+    gaps, sigma = (
+        (low + high)[:, place] / 2 - still,
+        max(np.take(undetected.sigmas, moving).max(), 1e-30),
+    )
     turns, weights, is_open = chosen_folds(gaps / axis.period, sigma / axis.period, clear, rng)
     for ends, sign in ((low, -1), (high, 1)):
         narrow = ends[:, place] + turns * axis.period
@@ -62,7 +65,9 @@ def folded_boxes(
     centres, factors, shares = _boxes(grid, mapping, low, high, undetected)
     # A narrow box becomes the Gaussian of its mass and height, and a whole one the prior itself.
     column = factors[..., place]
-    lengths = np.linalg.norm(column[:, moving] / np.maximum(np.take(undetected.sigmas, moving), 1e-30), axis=1)
+    lengths = np.linalg.norm(
+        column[:, moving] / np.maximum(np.take(undetected.sigmas, moving), 1e-30), axis=1
+    )
     column *= np.where(is_open, 1 / (lengths + 1e-30), math.sqrt(2 / math.pi))[:, None]
     order = [*(each for each in range(factors.shape[2]) if each != place), place]
     return centres, factors[..., order], shares * np.where(is_open, 1, weights)

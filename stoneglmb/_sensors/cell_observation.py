@@ -274,9 +274,14 @@ class CellObservation(Observation):
         self, cells: np.ndarray, sides: np.ndarray, search: Search, clear: Any = False
     ) -> Births:
         grid, echo = self.grid, self.echo
-        given, folds = (grid, self.mapping, cells, sides, search.undetected), self._folding is not None
+        given, folds = (
+            (grid, self.mapping, cells, sides, search.undetected),
+            self._folding is not None,
+        )
         centres, factors, shares = (
-            folded_boxes(*given, clear, np.random.default_rng(search.key)) if folds else birth_boxes(*given)
+            folded_boxes(*given, clear, np.random.default_rng(search.key))
+            if folds
+            else birth_boxes(*given)
         )
         if echo.strength == "amplitude":  # new targets start near 10 dB
             centres[:, echo.strength_element] = math.sqrt(10 / echo.snr)
