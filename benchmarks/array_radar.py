@@ -7,6 +7,7 @@ not timed. The time is that of `update_tracker` on one thread, as the processor 
 import datetime
 import time
 import warnings
+from collections import Counter
 
 import numpy as np
 from scipy.signal import get_window
@@ -26,6 +27,7 @@ ROOM_FOR_ERROR = {
     "textbook": {},
     "blips": {"clutter_density": 1e-6},
     "blips, Swerling 1": {"clutter_density": 1e-6, "swerling": 1},
+    "blips, Swerling 1, 300 particles": {"clutter_density": 1e-6, "swerling": 1, "particles": 300},
     "blips, Swerling 1, halos": {"clutter_density": 1e-6, "swerling": 1, "unrest": 0.1},
 }
 
@@ -54,8 +56,8 @@ def frame(states, amplitudes, rng):
     return np.float32(abs(np.fft.fftshift(np.fft.fftn(samples * window), (0, 2))) ** 2)
 
 
-def run(options, truth, frames):
-    """Return each frame's milliseconds, the share of targets held, and the number of tracks."""
+def run(truth, frames, particles=1000, **options):
+    """Return each frame's milliseconds, the share of targets held, and the tracks of 1 s."""
     model = stoneglmb.RadarModel(
         AXES,
         windows=WINDOWS,
@@ -66,9 +68,9 @@ def run(options, truth, frames):
     )
     motion = linear.CombinedLinearGaussianTransitionModel([linear.ConstantVelocity(0.5)] * 2)
     birth = stoneglmb.BirthAnywhere(0.2, velocity_sigma=6, initial=TARGETS)
-    predictor = stoneglmb.GLMBPredictor(motion, birth=birth, threads=1)
+    predictor = stoneglmb.GLMBPredictor(motion, birth=birth, particles=particles, threads=1)
     tracker = stoneglmb.GLMBTracker(predictor, stoneglmb.GLMBUpdater(model, threads=1), seed=0)
-    times, held, ids = [], [], set()
+    times, held, ids = [], [], Counter()
     for scan, (states, cells) in enumerate(zip(truth, frames, strict=True)):
         now = datetime.datetime(2026, 1, 1) + datetime.timedelta(seconds=INTERVAL * scan)
         start = time.process_time()
@@ -77,8 +79,8 @@ def run(options, truth, frames):
         places = np.reshape([track.mean[::2, 0] for track in tracks], (-1, 1, 2))
         gaps = np.linalg.norm(places - states[:, ::2], axis=2).min(axis=0, initial=np.inf)
         held.append(np.mean(gaps < 3))
-        ids |= {track.id for track in tracks}
-    return np.array(times), np.mean(held[SETTLING:]), len(ids)
+        ids.update(track.id for track in tracks)
+    return np.array(times), np.mean(held[SETTLING:]), sum(n * INTERVAL >= 1 for n in ids.values())
 
 
 if __name__ == "__main__":
@@ -86,12 +88,10 @@ if __name__ == "__main__":
     rng = np.random.default_rng(0)
     truth, amplitudes = courses(rng), 10 ** (rng.uniform(13, 25, TARGETS) / 20)
     frames = [frame(states, amplitudes, rng) for states in truth]
-    print(
-        f"| Model | Median (ms) | 99th percentile | Slowest of the first {SETTLING} | Held | Tracks |"
-    )
+    print(f"| Model | Median (ms) | 99th percentile | First {SETTLING}, slowest | Held | Tracks |")
     print("|---" * 6 + "|")
     for name, options in ROOM_FOR_ERROR.items():
-        times, held, tracks = run(options, truth, frames)
+        times, held, tracks = run(truth, frames, **options)
         median, slow = np.percentile(times[SETTLING:], [50, 99])
         first = times[:SETTLING].max()
         print(

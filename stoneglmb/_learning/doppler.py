@@ -1,7 +1,5 @@
 """What the change of range of clear spots shows of a Doppler axis: its scale, and its folds."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -10,54 +8,50 @@ from .._sensors.folds import MOST_FOLDS
 from .draft import Draft
 from .spots import Spots
 
-_LAGS, _MOST_SPOTS, _FEWEST_PAIRS = 2 ** np.arange(6), 2000, 15
-_BETTER = 1.5  # another scale must explain so many times the pairs that the file's own does
+_LAGS, _MOST_SPOTS = np.arange(1, 33), 1000
+# One account of the pairs beats another if it alone fits this many, and so many times the other's.
+_FEWEST_PAIRS, _BETTER = 30, 3
 
 
 def check_doppler(draft: Draft, spots: Spots, seconds: np.ndarray) -> None:
-    """Mend a scale that the spots contradict, and seek the speeds that they show past a fold.
+    """Mend a scale that pairs of spots contradict, and seek the speeds that they show past a fold.
 
-    A pair is two spots some scans apart, which differ in range alone. `seconds` are by `places`.
+    The two of a pair are some scans apart, and differ in range alone. `seconds` is the sample's.
     """
     axes, units = draft.recording.axes, closing_speeds(draft.config()["sensor"])
     name = next((name for name in axes if units.get(name)), None)
     if name is None or "range" not in axes or not len(spots.scores):
         return
-    best, names = np.argsort(-spots.scores)[:_MOST_SPOTS], list(axes)
-    places, cells, widths = spots.places[best], spots.cells[best], np.maximum(draft.psf_cells, 1)
-    ranges, rates = (axes[n][cells[:, names.index(n)].astype(int)] for n in ("range", name))
-    others = np.delete(cells / widths, names.index("range"), axis=1)
-    now, then = (
-        np.c_[9 * places, others] + np.eye(len(axes))[0] * 9 * lag
-        for lag in (0, _LAGS[:, None, None])
-    )
-    pairs = cKDTree(then.reshape(-1, len(axes))).sparse_distance_matrix(
-        cKDTree(now), 1.5, output_type="ndarray"
-    )
-    error = draft.widths(widths)
-    pairs = pairs[np.abs(ranges[pairs["i"] % len(best)] - ranges[pairs["j"]]) > 3 * error["range"]]
+    best, widths = np.argsort(-spots.scores)[:_MOST_SPOTS], np.maximum(draft.psf_cells, 1)
+    places, cells, error = spots.places[best], spots.cells[best], draft.widths(widths)
+    ranges, rates = (axes[n][cells[:, [*axes].index(n)].astype(int)] for n in ("range", name))
+    others = np.delete(cells / widths, [*axes].index("range"), axis=1)
+    later = cKDTree(np.vstack([np.c_[2 * (places + lag), others] for lag in _LAGS]))
+    now = cKDTree(np.c_[2 * places, others])
+    pairs = later.sparse_distance_matrix(now, 1.5, output_type="ndarray")
     first, last = pairs["i"] % len(best), pairs["j"]
     closed, rate = ranges[first] - ranges[last], (rates[first] + rates[last]) / 2
-    gap = seconds[places[last]] - seconds[places[first]]
+    gap = seconds[places[last]] - seconds[places[first]] + 1e-30
 
     def fits(scale: float, shift: float = 0.0) -> np.ndarray:
         slack = error["range"] + abs(scale) * error[name] / 2 * gap
         return np.abs(closed - scale * (rate + shift) * gap) <= slack
 
-    def count(chosen: np.ndarray) -> int:
-        return len(np.unique(pairs["i"][chosen]))
+    def beats(one: np.ndarray, other: np.ndarray) -> bool:
+        own, rival = (set(pairs["i"][each].tolist()) for each in (one, other))
+        return len(own - rival) > max(_BETTER * len(rival - own), _FEWEST_PAIRS)
 
     scale, period = units[name], draft.get("sensor.doppler_period") or 0
-    shifts = period * np.arange(-MOST_FOLDS, MOST_FOLDS + 1)
-    clear = (np.abs(rate) > 2 * error[name]) & (gap > 0)
-    if clear.any() and not {"sensor.doppler_bin_size", "sensor.wavelength"} & draft.given:
-        rivals = np.quantile(closed[clear] / (rate * gap)[clear], np.linspace(0, 1, 100))
-        own = max((fits(each) & clear for each in rivals), key=count)
-        stated = count(np.any([fits(scale, shift) for shift in shifts], axis=0))
-        if count(own) > max(_BETTER * stated, _FEWEST_PAIRS):
-            scale = float(closed[own] @ (rate * gap)[own] / ((rate * gap)[own] ** 2).sum())
+    shifts = [period * turn for turn in range(-MOST_FOLDS, MOST_FOLDS + 1)]
+    moving, sums = np.abs(rate) > 2 * error[name], rate * gap
+    if moving.any() and not {"sensor.doppler_bin_size", "sensor.wavelength"} & draft.given:
+        rivals = np.quantile(closed[moving] / sums[moving], np.linspace(0, 1, 100))
+        own = max((fits(each) & moving for each in rivals), key=np.count_nonzero)
+        stated = np.logical_or.reduce([fits(scale, shift) for shift in shifts])
+        if beats(own, stated & moving) and beats(own, fits(0) & moving):
+            scale = float(closed[own] @ sums[own] / (sums[own] @ sums[own]))
             draft.update({"sensor.doppler_bin_size": scale})
     for own in (fits(scale, shift) & ~fits(scale) for shift in shifts):
-        if count(own) > _FEWEST_PAIRS:  # that speed is then two sigmas of the first search
-            speed = np.median(np.abs(closed[own]) / (gap[own] + 1e-30)) / 2
-            draft.speed = max(draft.speed, float(speed) / draft["sensor.psf_sigma"]["range"])
+        if beats(own, fits(scale) & np.isin(first, first[own])):
+            speed = float(np.median(np.abs(closed / gap)[own])) / 2  # as two standard deviations
+            draft.speed = max(draft.speed, speed / draft["sensor.psf_sigma"]["range"])

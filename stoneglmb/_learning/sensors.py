@@ -99,7 +99,7 @@ def settle_plain(draft: Draft, sample: Sample, soft: Collection[str]) -> None:
 
 
 def _settle_ffts(draft: Draft) -> None:
-    """Recognise the axes that fold, unless the model was stated. These are exact, so not rounded."""
+    """Recognise the axes that fold, unless the model was stated. Periods are not rounded."""
     for name, centres in draft.recording.axes.items() if not draft.is_stated else ():
         if name in SPEEDS and (period := fft_period(centres)):
             draft.values.setdefault("sensor.doppler_period", period)

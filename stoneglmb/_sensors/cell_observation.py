@@ -87,7 +87,7 @@ class CellObservation(Observation):
     @cached_property
     def table(self) -> LawTable | None:
         """The user's law over this frame's cells, if there is one."""
-        return self.layout.law and self.layout.law.table_for(self.cells)
+        return None if self.layout.law is None else self.layout.law.table_for(self.cells)
 
     def _evaluator(self) -> Any:
         margins, response = self.layout.margins, self.response

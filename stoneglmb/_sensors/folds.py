@@ -49,7 +49,7 @@ def chosen_folds(
 def fold_peaks(
     grid: Grid, place: int, frame: np.ndarray, means: np.ndarray, covariances: np.ndarray
 ) -> Peaks | None:
-    """Point each label whose speed is still open to the highest cell in each fold that it reaches."""
+    """Point each label whose speed is still open to the highest cell of each fold in its reach."""
     axis, size = grid.axes[place], means.shape[1]
     variances = grid.measured.variances(means, covariances)[:, place]
     if not len(labels := np.flatnonzero(variances > (_WIDE * axis.period) ** 2)):

@@ -123,7 +123,7 @@ class GridAxis:
         return gaussian if self.window is None else self.window.reach(gaussian)
 
     def powers(self, value: float, body: float, skirt: float, skirt_width: float) -> np.ndarray:
-        """Return the power in each cell from the echo of a `body` at `value`, with a peak of one."""
+        """Return each cell's power from the echo of a `body` at `value`, with a peak of one."""
         if self.sine and abs(value) > 1:  # behind the array
             return np.zeros(len(self.centres))
         offsets = self.folded(self.centres - value) / math.hypot(self.sigma_at(value), body)
@@ -207,7 +207,7 @@ class Grid:
         return values
 
     def bearings(self, polar: np.ndarray) -> np.ndarray:
-        """Return the bearings, from the x axis, of rows of the range, bearing and elevation axes."""
+        """Return the bearings from the x axis at rows of range, bearing or sine, and elevation."""
         (axis,) = (each for each in self.axes if each.coordinate == "bearing")
         assert self.pose is not None
         turned = np.column_stack([polar[:, 0], axis.unbent(polar[:, 1]) + axis.shift, polar[:, 2]])

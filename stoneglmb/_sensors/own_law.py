@@ -60,7 +60,7 @@ class LawTable:
 
     def column(self, signal: float) -> np.ndarray:
         """Return the law in each row, for one signal."""
-        place = min(float(self.signal.places(np.float64(signal))), self.cubics.shape[1] - 1e-6)
+        place = min(float(self.signal.places(np.array(signal))), self.cubics.shape[1] - 1e-6)
         return self.cubics[:, int(place)] @ (place % 1) ** np.arange(4)
 
     def read(self, columns: np.ndarray, cells: np.ndarray) -> list[np.ndarray]:

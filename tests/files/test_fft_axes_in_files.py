@@ -21,7 +21,7 @@ def shifted(cells):
         (np.linspace(-5, 5, 21), None),
         (np.linspace(-5, 5, 20), None),
         (np.arange(32.0), None),
-        (3 * shifted(16)[2:], None),
+        (3 * shifted(16)[4:], None),
     ],
 )
 def test_only_a_whole_shifted_fft_has_a_period(centres, period):

@@ -76,7 +76,7 @@ class RadarModel(CellModel):
         default=None,
         doc="If the bearings come from a line of antennas, their spacing in wavelengths, usually "
         "0.5. The point spread is then uniform in the sine of the bearing, and wraps with a period "
-        "of one over this. `psf_sigma` is its width at broadside. Nothing is seen behind the array.",
+        "of one over this. `psf_sigma` is its width at broadside. Nothing behind it is seen.",
     )
     wavelength: float | None = Property(
         default=None,
