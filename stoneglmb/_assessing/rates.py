@@ -14,7 +14,7 @@ from .._births.models import BirthAnywhere
 from .._components.tracker import GLMBTracker
 from .._sensors.cells import Ready
 from .decoys import Decoys
-from .trials import Trial, run_trial
+from .trials import Trial, are_plain, run_trial
 
 FEWEST_SCANS = 10
 # Births are raised until a decoy expects this many, but by no more than this factor. That brings
@@ -27,8 +27,6 @@ _TAILS = (64, 32, 16, 8, 4)
 # A slope of one nat, which a true model gives, counts as this many tracks.
 _PRIOR_TRACKS = 15
 _SIGNIFICANT = 0.02
-# A track is of a plain thing if it earns this much in each scan, and in so many more.
-_PLAIN_NATS, _PLAIN_SCANS = 2.5, 4
 # A stated rate is measured on decoys that would hold this many false tracks, within so many cells
 # and scans.
 _WANTED, _MOST_CELLS, _MOST_SCANS = 30, 2**26, 4000
@@ -101,7 +99,7 @@ def _of_noise(tracks: np.ndarray) -> np.ndarray:
     level could keep it out, except by giving up every faint target.
     """
     strengths, scans = tracks.T
-    return strengths[strengths < _PLAIN_NATS * (scans + _PLAIN_SCANS)]
+    return strengths[~are_plain(strengths, scans)]
 
 
 def _bolder(tracker: GLMBTracker, boldness: float, share: float) -> GLMBTracker:

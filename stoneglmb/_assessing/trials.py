@@ -22,6 +22,8 @@ Steps = Sequence[tuple[datetime.datetime, Any]]
 _EVERY = 1e30
 # Bold settings give crowds of doubtful labels. Groups of 12 of them take a hundred times as long.
 _GROUP_SIZE = 3
+# A track is of a plain thing if it earns this much in each scan, and in so many more.
+_PLAIN_NATS, _PLAIN_SCANS = 2.5, 4
 
 
 class Path(NamedTuple):
@@ -31,6 +33,16 @@ class Path(NamedTuple):
     means: np.ndarray  # (n, d): the user's elements, and then any extent and SNR
     strength: float
     sites: tuple[np.ndarray, ...]  # each scan's log ratio: curvatures, slopes and centres
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it shows in scan after scan."""
+        return bool(are_plain(self.strength, len(self.steps)))
+
+
+def are_plain(strengths: Any, scans: Any) -> Any:
+    """Say which tracks show in scan after scan. Those are real things, and never chance."""
+    return strengths >= _PLAIN_NATS * (scans + _PLAIN_SCANS)
 
 
 class Trial(NamedTuple):

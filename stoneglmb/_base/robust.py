@@ -1,26 +1,41 @@
 """Statistics that ignore missing cells and are not moved by a few targets."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating]
 
-_ENOUGH_VALUES = 50_000
+_ENOUGH_VALUES = 30_000
 
 
-def quantile(values: Array, share: float, axis: int = 0) -> Array:
-    """Take a quantile along an axis, skipping NaN, far faster than `numpy.nanquantile`."""
-    ordered = np.sort(values, axis=axis)
-    place = share * np.maximum(np.sum(~np.isnan(values), axis=axis, keepdims=True) - 1, 0)
-    below = np.take_along_axis(ordered, np.floor(place).astype(np.intp), axis)
-    above = np.take_along_axis(ordered, np.ceil(place).astype(np.intp), axis)
-    return np.squeeze(below + (above - below) * (place % 1).astype(values.dtype), axis)
+def quantile(values: Array, shares: float | Sequence[float], axis: int = 0) -> Array:
+    """Take quantiles along an axis, skipping NaN, far faster than `numpy.nanquantile`."""
+    # NumPy's vector sort needs rows that are contiguous.
+    ordered = np.array(np.moveaxis(values, axis, -1), order="C")
+    ordered.sort()
+    last = ordered.shape[-1] - 1
+    is_whole = not np.isnan(ordered[..., -1]).any()
+    tops = last if is_whole else np.maximum(last - np.isnan(ordered).sum(axis=-1, keepdims=True), 0)
+    found = []
+    for share in np.ravel(shares):
+        place = share * tops
+        below, above = (
+            ordered[..., int(each), None]
+            if is_whole
+            else np.take_along_axis(ordered, each.astype(np.intp), -1)
+            for each in (np.floor(place), np.ceil(place))
+        )
+        found.append((below + (above - below) * np.asarray(place % 1, values.dtype))[..., 0])
+    return np.array(found) if np.ndim(shares) else found[0]
 
 
 def mean(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:
     """Average along axes, skipping NaN; NaN where nothing is left."""
+    if values.size and not np.isnan(plain := values.mean(axis=axis)).any():
+        return plain
     present = ~np.isnan(values)
     count = present.sum(axis=axis).astype(values.dtype)
     return np.where(present, values, 0).sum(axis=axis) / np.where(count, count, np.nan)
@@ -29,7 +44,8 @@ def mean(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:
 @functools.lru_cache(maxsize=16)
 def scattered(size: int, count: int) -> NDArray[np.intp]:
     """Return at most `count` ascending indices below `size`, in step with no frame's shape."""
-    return np.unique((np.arange(count) * 0.6180339887498949 % 1 * size).astype(np.intp))
+    places = np.sort((np.arange(count) * 0.6180339887498949 % 1 * size).astype(np.intp))
+    return places[np.diff(places, prepend=-1) > 0]
 
 
 def some(values: Array) -> Array:

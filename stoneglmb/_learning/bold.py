@@ -11,13 +11,13 @@ from .._sensors.echo import Echo
 from .._sensors.faint.ratios import tilts_for
 from ..preparation._bodies import DRAWN
 from .draft import Draft, Settings
+from .estimates import LIFE_SCANS
 from .motion import Scales, steady_motion
 
 # The faintest target that is sought earns this many nats over the recording, and this many a scan.
 _FAINTEST_NATS, _LEAST_NATS = 30.0, 0.3
 _DRIFT_DB = 0.5  # of a target's SNR, in a scan
 _BELOW_MARKS_DB = 6  # clear marks are examples, so fainter targets than theirs are sought too
-LIFE_SCANS = 100
 _BIRTHS_PER_SCAN, _LIFE_OF_A_SPOT = 0.03, 30
 ROOM_FOR_ERROR = {"blinking": 0.1, "clutter_density": 1e-5, "unrest": 0.1}
 # Clear targets are first sought at speeds of this many widths a scan, as a standard deviation.
@@ -40,6 +40,15 @@ def scales_of(draft: Draft) -> Scales:
     speeds = [np.abs(axes[name] * unit).max() for name, unit in units.items() if name in axes]
     fastest = float(speeds[0]) if any(speeds) and along == "range" else None
     return Scales(sensor["psf_sigma"].get(along, 1.0), draft.pace, fastest, False)
+
+
+def room_for_error(draft: Draft) -> Settings:
+    """Return options of the sensor under which a target of any kind is found."""
+    if not draft.is_radar:
+        return ROOM_FOR_ERROR
+    # Speckle allows for fades too, and a crowd of such echoes is tens of times quicker to weigh.
+    is_open = not {"sensor.swerling", "sensor.overlap"} & draft.given
+    return ROOM_FOR_ERROR | {"blinking": 0.0, "mismatch": float(is_open)}
 
 
 def start(draft: Draft, in_view: float) -> None:

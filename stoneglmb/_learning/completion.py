@@ -102,10 +102,10 @@ def _start(scene: Scene, learns: bool) -> None:
     """Settle all that is still open with bold values."""
     draft = scene.draft
     if learns and draft["sensor.kind"] != "network":
-        for name, value in bold.ROOM_FOR_ERROR.items():
+        for name, value in bold.room_for_error(draft).items():
             draft.settle(f"sensor.{name}", value)
     if draft.is_radar:
-        draft.settle("sensor.swerling", int(learns))
+        draft.settle("sensor.swerling", 0)
     elif draft["sensor.kind"] == "image":
         draft.settle("sensor.dark", lambda: _clear_sign(scene) < 0)
     bold.start(draft, scene.in_view)
@@ -140,11 +140,17 @@ def _best_start(scene: Scene, is_measured: bool) -> list[Trial]:
             draft.update({"sensor.psf_sigma": draft.widths([width] * len(draft.psf_cells))})
             scene.prepare()
             _start(scene, True)
+        runs = []
         for dark in [draft["sensor.dark"]] if is_signed else [False, True]:
             draft.update({"sensor.dark": dark})
             draft.update(bold.bold_lives(draft, scene.in_view))
-            trials = scene.trials()
-            tried.append((estimates.support(trials), dict(draft.values), dict(vars(scene)), trials))
+            trials = scene.trials() if is_signed else scene.smoothed()
+            runs.append((dict(draft.values), dict(vars(scene)), trials))
+        for (values, state, trials), (*_, other) in zip(runs, runs[::-1], strict=True):
+            if not is_signed:  # each sign is the other's decoy
+                state["chance"] = estimates.strongest_faint(other)
+                trials = estimates.sure(trials, state["chance"])
+            tried.append((estimates.support(trials), values, state, trials))
     _, draft.values, state, trials = max(tried, key=lambda each: each[0])
     vars(scene).update(state)
     return trials

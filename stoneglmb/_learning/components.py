@@ -117,14 +117,14 @@ class _Handmade:
     def trials(self) -> list[Trial]:
         self.meter.tick()
         tracker = self.tracker(self.values, _PARTICLES)
-        return [estimates.sure(run_trial(tracker, ready(tracker, self.steps)))]
+        return estimates.sure([run_trial(tracker, ready(tracker, self.steps))])
 
     def reestimate(self, trials: list[Trial]) -> None:
         (trial,), values = trials, self.values
         model: Any = self.given.updater.measurement_model
         found = estimates.lives(trials, unseen=1)
         if "sensor.blinking" in values:
-            found |= estimates.echoes(trials, ())
+            found |= estimates.echoes(trials, [{}])
         if "sensor.snr_db" in values and trial.paths:
             seen = [np.quantile(path.means[:, -1], [0.1, 0.9]) for path in trial.paths]
             found["sensor.snr_db"] = np.clip([np.min(seen) - 3, np.max(seen) + 3], *model.snr_db)

@@ -80,6 +80,13 @@ class Draft:
         """Whether the cells hold power."""
         return self["sensor.kind"] == "radar"
 
+    @property
+    def may_have_bodies(self) -> bool:
+        """Whether the user has left open what becomes of targets that are larger than points."""
+        shapes = {"sensor.extent", "sensor.silhouette", "sensor.psf"} & self.given
+        is_allowed = "preparation.bodies" not in self.given or self["preparation.bodies"]
+        return is_allowed and all(self[name] is None for name in shapes)
+
     @cached_property
     def pace(self) -> float:
         """The usual time from one scan to the next. Where scans come in bursts it is the mean."""

@@ -16,20 +16,34 @@ from .._base.declaring import replaced
 from .._kernels.neighbours import overlapping_pairs
 from .._smoothing.timeline import grouped
 from ..preparation._limiter import HALO_WIDTHS
-from .bold import LIFE_SCANS
 from .draft import Settings
 
-# A path is learned from if it has this strength. Noise gives one in thousands of expected births.
-SURE = 8.0
+# A path is learned from if it has this strength. Noise gives one in about 200 expected births.
+SURE = 4.0
+LIFE_SCANS = 100  # of a target that has not been seen
 _BLINKING = np.r_[0, np.geomspace(0.01, 0.7, 20)]
-_BLINKING_NATS = 4.0  # that blinking must earn, since it makes neighbours costly to weigh
-_MOST_STEPS = 100
+# One more term in a model must earn this many nats, and this many for each row, since it is costly
+# and some rows of any path are wrong.
+_PRICE, _PRICE_OF_A_ROW = 4.0, 0.05
+# A radar's echo fluctuates as a whole, which is the choice when none is seen, or it is steady, or
+# it is speckle.
+RADAR_LAWS = tuple({"swerling": s, "mismatch": m} for s, m in ((1, 0.0), (0, 0.0), (0, 1.0)))
+_MOST_STEPS = 40
 _BESIDE = 5.0  # widths of the point spread
 
 
-def sure(trial: Trial) -> Trial:
-    """Return a trial with only the paths that are surely targets."""
-    return trial._replace(paths=[path for path in trial.paths if path.strength > SURE])
+def sure(trials: Sequence[Trial], chance: float = 0.0) -> list[Trial]:
+    """Keep the paths that are surely targets, if clutter gives some as strong as `chance`."""
+
+    def is_sure(path: Path) -> bool:
+        return path.strength > (SURE if path.is_plain else max(SURE, chance))
+
+    return [trial._replace(paths=[*filter(is_sure, trial.paths)]) for trial in trials]
+
+
+def strongest_faint(trials: Sequence[Trial]) -> float:
+    """Return the greatest strength of the paths that are not plain to see."""
+    return max((p.strength for t in trials for p in t.paths if not p.is_plain), default=0.0)
 
 
 def lives(trials: Sequence[Trial], unseen: float) -> Settings:
@@ -51,6 +65,11 @@ def lives(trials: Sequence[Trial], unseen: float) -> Settings:
         "birth.initial": present + 2,
         "motion.survival": math.exp(-min((died + 1) / (lived + LIFE_SCANS * pace), 700)),
     }
+
+
+def price(rows: int) -> float:
+    """Return the nats that another term must earn from so many rows of paths."""
+    return _PRICE + _PRICE_OF_A_ROW * rows
 
 
 def rows_by_step(paths: Sequence[Path]) -> list[tuple[int, np.ndarray, np.ndarray]]:
@@ -82,16 +101,17 @@ def lone_log_ratios(trials: Sequence[Trial], rivals: Sequence[Mapping[str, Any]]
     return np.hstack(columns)
 
 
-def echoes(trials: Sequence[Trial], swerlings: Sequence[int]) -> Settings:
-    """Return the likeliest share of blinks, and the likeliest of any Swerling cases given."""
-    rivals = [{"blinking": 0, "swerling": case} for case in swerlings] or [{"blinking": 0}]
-    logs = lone_log_ratios(trials, rivals)[:, None]
+def echoes(trials: Sequence[Trial], laws: Sequence[Mapping[str, Any]]) -> Settings:
+    """Return the likeliest of some `laws` of an echo, and its likeliest share of blinks."""
+    logs = lone_log_ratios(trials, [{"blinking": 0, **law} for law in laws])[:, None]
     shares = _BLINKING[:, None]
     totals = np.logaddexp(np.log(shares + 1e-300), np.log1p(-shares) + logs).sum(axis=2)
-    totals[:, 0] += _BLINKING_NATS
+    totals[:, 0] += price(logs.shape[2])
+    # An echo that fluctuates needs no blinks, and neighbours that do both are very slow to weigh.
+    totals[[bool(law.get("swerling")) for law in laws], 1:] = -np.inf
     case, share = np.unravel_index(totals.argmax(), totals.shape)
-    found = {"sensor.blinking": float(_BLINKING[share])}
-    return found | ({"sensor.swerling": swerlings[case]} if swerlings else {})
+    found = {"blinking": float(_BLINKING[share]), **laws[case]}
+    return {f"sensor.{name}": value for name, value in found.items()}
 
 
 def blips(trial: Trial, steps: np.ndarray, cells: np.ndarray, frame_size: int) -> float:

@@ -25,6 +25,7 @@ _TOLERANCES = {
     "motion.diffusion": 4.0,
     "factor.process_noise": 4.0,
 }
+_MOTION = ("birth.", "motion.", "factor.")
 
 
 class Problem(Protocol):
@@ -46,19 +47,30 @@ def converge(problem: Problem, first: list[Trial] | None = None) -> tuple[list[T
     for rounds in range(1, MOST_ROUNDS + 1):
         before = problem.settings()
         problem.reestimate(trials)
-        if all(_holds(before.get(k), problem.settings().get(k), t) for k, t in _TOLERANCES.items()):
+        # Paths that are plain to see would be found again under a narrower model of motion.
+        are_plain = all(path.is_plain for trial in trials for path in trial.paths)
+        if all(
+            _holds(
+                before.get(name),
+                problem.settings().get(name),
+                tolerance,
+                are_plain and name.startswith(_MOTION),
+            )
+            for name, tolerance in _TOLERANCES.items()
+        ):
             return trials, rounds
         trials = problem.trials()
     return trials, None
 
 
-def _holds(before: Any, after: Any, tolerance: float) -> bool:
+def _holds(before: Any, after: Any, tolerance: float, may_fall: bool) -> bool:
     if not (before and after):
-        return not (before or after)
+        return not (after or (before and not may_fall))
     old, new = (
         np.array(list(v.values()) if isinstance(v, Mapping) else v) for v in (before, after)
     )
-    return bool(np.abs(np.log(np.abs(1.0 * new / old))).max() < math.log(tolerance))
+    changes = np.log(np.abs(1.0 * new / old))
+    return bool(np.max(changes if may_fall else np.abs(changes)) < math.log(tolerance))
 
 
 class Meter:

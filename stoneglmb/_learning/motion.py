@@ -18,16 +18,16 @@ from scipy import special
 from .._assessing.trials import Path, Trial
 from .._config.transition import Wandering
 from .draft import Settings
+from .estimates import price
 
 # Faint targets are sought up to this many widths of the point spread a scan.
 _FAINT_SPEED = 1.2
 # The ladders, in squared widths for each scan: of a velocity's variance, and of a position's.
 _STEADY = 3e-4 * 3.0 ** np.arange(-1, 4)
 _AGILE = _STEADY[-1] * 3.0 ** np.arange(1, 7)
-_DIFFUSING = 0.003 * 3.0 ** np.arange(8)
+_DIFFUSING = 0.006 * 2.0 ** np.arange(11)
 _USUAL = 1  # the rung of a target that has not been seen
-_MODE_NATS = 5.0  # that another mode must earn
-_BURSTS = 4.0  # a path's noise is its mean over time, and a target turns for a part of that
+_BURSTS = 2.0  # a path's noise is its mean over time, and a target turns for a part of that
 _LEAST_SHARE, _SWITCHES_PER_SCAN = 0.2, 0.02
 _MOST_PATHS, _MOST_ROWS = 60, 100
 
@@ -81,20 +81,18 @@ def learned_motion(trials: Sequence[Trial], scales: Scales, template: Wandering)
     diffusions = _DIFFUSING[: len(_DIFFUSING) * scales.diffuses] * scales.length**2 / scales.seconds
     logs = _log_evidence(pairs, noises, diffusions, scales, template)
     steady, agile = range(len(_STEADY)), range(len(_STEADY), len(noises))
-    rivals = itertools.product(steady, [None, *agile], [None, *range(len(noises), logs.shape[1])])
-
-    def worth(rungs: tuple) -> float:
-        used = [rung for rung in rungs if rung is not None]
-        prior = 0.5 * (rungs[0] - _USUAL) ** 2 + _MODE_NATS * (len(used) - 1)
-        return float(_mixed(logs[:, used])[0] - prior)
-
-    rungs = max(rivals, key=worth)
+    none = logs.shape[1]  # the rung of a mode that is not used
+    rivals = np.array([*itertools.product(steady, [none, *agile], range(len(noises), none + 1))])
+    rows = sum(min(len(path.steps), _MOST_ROWS) for _, path in pairs)
+    priors = 0.5 * (rivals[:, 0] - _USUAL) ** 2 + price(rows) * (rivals < none).sum(axis=1)
+    worths, shares = _mixed(np.c_[logs, np.full(len(logs), -np.inf)][:, rivals])
+    rungs = rivals[best := np.argmax(worths - priors)]
     used = {
         name: rung
         for name, rung in zip(("moving", "turning", "diffusing"), rungs, strict=True)
-        if rung is not None
+        if rung < none
     }
-    _, owners = _mixed(logs[:, list(used.values())])
+    owners = shares[:, best, rungs < none]
     found["motion.process_noise"] = noises[rungs[0]]
     if "turning" in used:
         found["motion.turning_noise"] = _BURSTS * noises[used["turning"]]
@@ -117,11 +115,15 @@ def speed_of(paths: Sequence[Path], units: Sequence[float], least: float) -> flo
     return max(np.sqrt(np.mean(movers)), np.sqrt(np.max(movers)) / 2.5, least) if movers else least
 
 
-def _mixed(logs: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return the log evidence of paths under a mixture of models, and each path's shares in it."""
-    owners = special.softmax(logs, axis=1)
-    weights = (owners.sum(axis=0) + 0.5) / (len(logs) + 0.5 * logs.shape[1])
-    return float(special.logsumexp(logs, axis=1, b=weights).sum()), owners
+def _mixed(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the log evidence of each mixture, and each path's shares in its modes.
+
+    `logs` is (paths, mixtures, modes), with -inf for a mode that a mixture lacks.
+    """
+    owners = special.softmax(logs, axis=2)
+    weights = owners.sum(axis=0) + 0.5 * np.isfinite(logs[0])
+    weights /= weights.sum(axis=1, keepdims=True)
+    return special.logsumexp(logs, axis=2, b=weights).sum(axis=0), owners
 
 
 def _log_evidence(

@@ -40,7 +40,7 @@ class Preparer:
 
     def __init__(self, draft: Draft, sample: Sample) -> None:
         self._draft, self._sample = draft, sample
-        self.before_whitening: list[Frame] = []
+        self.unwhitened: list[Frame] = []  # with the noise that the local level found
         self._subtracted: tuple[np.ndarray, list[Frame]] | None = None
 
     def subtracted(self) -> list[Frame]:
@@ -76,20 +76,18 @@ class Preparer:
         if draft.is_radar:
             self._settle_law(frames)
         if adds:
-            draft.update(
-                {
-                    "preparation.bodies": not {"sensor.extent", "sensor.silhouette", "sensor.psf"}
-                    & {k for k in draft.given if draft[k] is not None}
-                }
-            )
+            # A radar's bodies would hide each other as they cross, so its paths must call for them.
+            may = not draft.is_radar or draft.get("preparation.every_body", False)
+            draft.update({"preparation.bodies": may and draft.may_have_bodies})
             draft.update({"preparation.whitening": not draft.is_radar})
-        self.before_whitening = frames = self._fitted(Bodies, frames)
-        frames = self._fitted(Whitening, frames)
+        plain = self._fitted(Bodies, frames)
+        frames = self._fitted(Whitening, plain)
         if adds:
             draft.update({"preparation.local_level": True})
             if {"sensor.noise_sigma", "sensor.noise_power"} & draft.given:
                 draft.update({"preparation.usual_noise": 1.0})
         frames = self._fitted(LocalLevel, frames)
+        self.unwhitened = [*map(_with_the_level_of, frames, plain)]
         if draft.is_radar:
             self._settle_law(frames)
         draft.update({"sensor.correlation": temper(frames, draft.psf_cells, lasting=adds)})
@@ -181,6 +179,12 @@ class Preparer:
         self._draft.update({"sensor.correlation": correlation})
 
 
+def _with_the_level_of(levelled: Frame, frame: Frame) -> Frame:
+    """Return a frame over its scan's typical noise, which a bright spot has not raised."""
+    level = 1 if levelled.noise is None else np.median(robust.some(levelled.noise))
+    return Frame(frame.values, np.float32(level), frame.power)  # type: ignore[arg-type]
+
+
 def _is_registered_to_a_given_scene(draft: Draft) -> bool:
     is_given = "sensor.background" in draft.given or draft.is_stated
     return (
@@ -207,7 +211,7 @@ def _is_needed(stage: Stage, frames: list[Frame]) -> bool:
 def _is_bare(picture: Any, noise: float, widths: np.ndarray) -> bool:
     """Say whether a scene holds nothing but spots. If those move together, they are targets."""
     picture = robust.filled(picture)
-    bare = without_spots(picture, widths, [1], least=noise, signs=(1, -1))
+    bare = without_spots(picture, widths, [1], least=noise)
     return bool((bare != picture).any() and blurred(bare, [1.5] * bare.ndim).std() < 2 * noise)
 
 

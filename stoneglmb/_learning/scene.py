@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._assessing.decoys import Decoys
 from .._assessing.trials import Trial, run_trial
 from .._components.tracker import GLMBTracker
 from .._config.building import build, state_scales
@@ -44,6 +45,7 @@ class Scene:
         self.frames: list[Frame] = []  # wholly prepared, with bright targets upwards
         self.spots: dict[int, Spots] = {}  # by their sign
         self.pieces: list[Piece] = []
+        self.chance: float | None = None  # the strength that their clutter gives a path
 
     @property
     def sign(self) -> int:
@@ -61,7 +63,7 @@ class Scene:
         if draft["sensor.kind"] == "network":
             self.frames = self.sample.frames
             return
-        frames = self.preparer.levelled()
+        frames, self.chance = self.preparer.levelled(), None
         deviation = math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))
         signs = (1,) if draft.is_radar else (1, -1)
         self.spots = {sign: clear_spots(frames, draft.psf_cells, deviation, sign) for sign in signs}
@@ -111,6 +113,19 @@ class Scene:
         return dict(self.draft.values)
 
     def trials(self) -> list[Trial]:
+        """Smooth the sample, and keep the paths that stand above those of its decoy."""
+        trials = self.smoothed()
+        if (
+            self.chance is None
+            and self.spots
+            and estimates.strongest_faint(trials) > estimates.SURE
+        ):
+            is_levelled = bool(self.draft.get("preparation.local_level"))
+            decoys = [run_trial(t.tracker, Decoys(t, is_levelled).reflected()[0]) for t in trials]
+            self.chance = estimates.strongest_faint(decoys)
+        return estimates.sure(trials, self.chance or 0.0)
+
+    def smoothed(self) -> list[Trial]:
         """Smooth a part of the sample that holds some of its clear targets."""
         cells, middle = float(math.prod(self.sample.recording.shape)), None
         if self.spots:
@@ -122,7 +137,7 @@ class Scene:
         self.pieces = self.sample.pieces(self.frames, self.sample.box(cells, middle), self.sign)
         trials = [run_trial(self.tracker(each.recording), each.steps) for each in self.pieces]
         self.meter.tick()
-        return list(map(estimates.sure, trials))
+        return trials
 
     def reestimate(self, trials: list[Trial]) -> None:
         """Change the settings to what some paths show."""
@@ -156,14 +171,16 @@ class Scene:
         )
         if not self.spots:
             return
-        if "preparation.every_body" not in draft.values and estimates.are_twinned(trials):
+        is_open = "preparation.every_body" not in draft.values
+        if is_open and draft.may_have_bodies and estimates.are_twinned(trials):
             draft.update({"preparation.every_body": True})
             self.prepare()
             self.limit()
             if draft["preparation.bodies"]:  # then these paths were of parts, and say little
                 return bold.start(draft, self.in_view)
-        swerlings = (1, 0) if draft.is_radar and "sensor.swerling" not in draft.given else ()
-        draft.update(estimates.echoes(trials, swerlings))
+        is_open = not {"sensor.swerling", "sensor.overlap"} & draft.given
+        laws = estimates.RADAR_LAWS if draft.is_radar and is_open else [{}]
+        draft.update(estimates.echoes(trials, laws))
         if size % 2:
             draft.update({"sensor.doppler_bin_size": estimates.doppler_bin_size(trials)})
         widths = self._widths_along(trials)
@@ -186,7 +203,7 @@ class Scene:
         if not rows:
             return None
         places, cells, groups = map(np.concatenate, zip(*rows, strict=True))
-        frames, draft = self.preparer.before_whitening, self.draft
+        frames, draft = self.preparer.unwhitened, self.draft
         widths, clarity = measured_widths(frames, draft.psf_cells, places, cells, groups)
         if not (
             seen := clarity

@@ -27,11 +27,11 @@ def temper(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
         cells = cells - robust.mean(cells)
         sums = np.stack([matched(each, widths / 2**0.5) for each in cells])
         factor = float(robust.mean(sums**2) / (robust.mean(cells**2) + 1e-30))
+        if lasting and len(sums) > 2 * _LAGS:
+            factor = max(factor, 1) * _persistence(sums - robust.centre_and_spread(sums)[0])
     else:
         sums = np.stack([scores(Frame(each), widths) for each in cells])
-        factor = _tilted_variance(sums)
-    if lasting and len(sums) > 2 * _LAGS:
-        factor = max(factor, 1) * _persistence(sums - robust.centre_and_spread(sums)[0])
+        factor = _tilted_variance(sums)  # the local level has allowed for noise that lasts
     return float(factor) if factor > _LEAST else 1.0
 
 

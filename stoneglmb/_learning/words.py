@@ -46,6 +46,7 @@ _LINES: dict[str, dict[str, Callable[[Any], str]]] = {
         "sensor.psf_sigma": _widths,
         "preparation.bodies": _when("larger bodies as spots"),
         "sensor.swerling": lambda case: f"Swerling {case}",
+        "sensor.mismatch": _when("speckled"),
         "sensor.blinking": _when("blinking {:g}"),
         "sensor.snr_db": lambda snr: "SNR {:g} to {:g} dB".format(*snr),
         "sensor.doppler_bin_size": lambda size: (

@@ -24,6 +24,9 @@ from ._scenery import is_blank
 _OUTLIER = 4.0
 # Frames with no noise are given this share of their greatest change.
 _LEAST_NOISE = 0.01
+# No motion tells a standing spot from a flaw of the scene, so it is a target only if single scans
+# show it: if its peak is this many deviations of a pixel.
+_STANDING = 2.0
 
 
 @public(positional=0, home=HOME)
@@ -189,6 +192,7 @@ def _scene(
             usual = float(np.clip(plain * (1 - 1 / len(values)) ** -0.5, usual, 1.3 * usual))
         level = np.broadcast_to(level, median.shape)
         # Drifting light adds to the noise of a pixel, and hides no spot.
-        least = np.clip(robust.spread(np.diff(rest, axis=-1)) / 2**0.5, usual / 3, usual)
-        level = without_spots(level, widths, scales, least=least, signs=(1, -1))
+        sharp = np.clip(robust.spread(np.diff(rest[:4], axis=-1)) / 2**0.5, usual / 3, usual)
+        least = _STANDING * sharp
+        level = without_spots(level, widths, scales, least=least)
     return level, usual if noise is None else noise

@@ -25,10 +25,11 @@ _OUTLINE = 3.5
 _CORE = 0.4
 # A body's core is larger than this many points side by side would give.
 _LEAST_AREA = 2.5
-# A radar's echoes are bodies if the usual one is this many times wider than a point's.
-_LEAST_WIDTH = 1.2
-# Its patches are averaged over scans at this rate, which steadies their centres, and down to this.
-_FORGETTING, _FORGOTTEN = 0.4, 0.02
+# A radar's patches are averaged over scans at two rates, down to this level. The quick average
+# steadies a body's centre. In the slow one swinging limbs blur into their body, and two bodies stay
+# apart if the power between them falls by this many nats.
+_FORGETTING, _FORGOTTEN, _VALLEY = (0.4, 0.15), 0.02, 1.0
+_MOST_PEAKS = 16
 # A body's skirt is too faint to be outlined, but would add up to a track. It is taken to reach out
 # by this share of the body's own depth.
 _SKIRT = 0.5
@@ -41,7 +42,6 @@ class _Body(NamedTuple):
     patch: np.ndarray  # its cells in that box
     centre: np.ndarray
     noise: float  # there, and negative for a dark body
-    width: float  # over that of a point
     peak: float
 
 
@@ -101,12 +101,8 @@ class Bodies(Stage):
 
     def _is_needed(self, frames: Sequence[Frame]) -> bool:
         """Say whether some frames hold bodies."""
-        found = [[body.width for body in self._found(frame, {})] for frame in frames]
-        if sum(map(bool, found)) < 2:
-            return False
-        if self.every:
-            return 2 * sum(map(bool, found)) > len(found)
-        return not frames[0].power or bool(np.median(np.concatenate(found)) > _LEAST_WIDTH)
+        found = sum(any(self._found(frame, {})) for frame in frames)
+        return found >= 2 and (2 * found > len(frames) or not self.every)
 
     def _found(self, frame: Frame, memory: Memory) -> Iterator[_Body]:
         shape = frame.values.shape
@@ -140,23 +136,40 @@ def _silhouettes(
             for core in range(1, count + 1) if area > least else ():
                 centre = _centre((heights - _CORE * heights.max()) * (cores == core), box)
                 level = sign * float(noise[tuple(centre.astype(int))])
-                yield _Body(box, patch, centre, level, area ** (1 / sums.ndim), heights.max())
+                yield _Body(box, patch, centre, level, heights.max())
 
 
 def _echoes(frame: Frame, widths: np.ndarray, noise: np.ndarray, memory: Memory) -> Iterator[_Body]:
     # Jamming lifts a whole scan, and is no body.
     level = max(float(np.median(np.r_[robust.some(frame.standardised()), 1])), 1)
     sums = np.nan_to_num(scores(frame.noisier(np.float32(level)), widths)) / (2 * _OUTLINE * noise)
-    logs, before = np.log(sums.clip(1)), memory.get("outline", 0)
-    memory["outline"] = outline = before + np.float32(_FORGETTING) * (logs - before)
+    logs, before = np.log(sums.clip(1)), memory.get("outlines", 0)
+    rates = np.array(_FORGETTING, np.float32).reshape(-1, *[1] * sums.ndim)
+    outline, lasting = memory["outlines"] = before + rates * (logs - before)
     patches = ndimage.label(outline > _FORGOTTEN)[0]
     for number, box in enumerate(ndimage.find_objects(patches), 1):
         whole = patches[box] == number
-        if (peak := (sums[box] * whole).max()) > 2:
-            patch = whole & (sums[box] > 1)
-            area = patch.sum() / _area_of_a_point(widths, 1 / peak, sums.shape)
-            centre, unit = _centre(outline[box] * whole, box), level * float(noise.flat[0])
-            yield _Body(box, patch, centre, unit, area ** (1 / sums.ndim), peak)
+        if (sums[box] * whole).max() <= 2:
+            continue
+        for part in _basins(lasting[box] * whole, widths):
+            if (peak := (sums[box] * (own := whole & part)).max()) > 2:
+                centre = _centre(np.expm1(outline[box]) * own, box)
+                yield _Body(box, own & (sums[box] > 1), centre, level * float(noise.flat[0]), peak)
+
+
+def _basins(logs: np.ndarray, widths: np.ndarray) -> list[np.ndarray]:
+    """Share out the cells among the peaks that a deep valley parts from every higher one."""
+    tops = np.argwhere((logs == ndimage.maximum_filter(logs, 3)) & (logs > _VALLEY))
+    peaks: list[np.ndarray] = []
+    for top in tops[np.argsort(-logs[tuple(tops.T)])][:_MOST_PEAKS]:
+        hills = ndimage.label(logs > logs[tuple(top)] - _VALLEY)[0]
+        if all(hills[tuple(top)] != hills[tuple(peak)] for peak in peaks):
+            peaks.append(top)
+    if len(peaks) < 2:
+        return [np.ones(logs.shape, bool)]
+    cells = np.moveaxis(np.indices(logs.shape), 0, -1)
+    claims = [logs[tuple(each)] - (((cells - each) / widths) ** 2).sum(axis=-1) for each in peaks]
+    return [np.argmax(claims, axis=0) == number for number in range(len(peaks))]
 
 
 def _without_rims(bodies: list[_Body], shape: tuple[int, ...]) -> list[_Body]:

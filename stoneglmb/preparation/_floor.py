@@ -57,13 +57,9 @@ def estimate_noise_power(frames: ArrayLike, *, psf_cells: ArrayLike = 1.5) -> ND
 def noise_floor(power: np.ndarray, widths: Widths, scales: Iterable[float]) -> np.ndarray:
     """Return that floor. Standing echoes of these `scales` times the `widths` are left out."""
     logs, unit = _logarithms(power)
-    offsets = (logs - robust.quantile(logs, 0.5)).reshape(len(logs), -1)
-    if offsets.shape[1] > 8:  # each scan's own level, which interference and gain swings move
-        levels = robust.quantile(offsets[:, :: offsets.shape[1] // 4096 + 1], 0.5, 1)
-        logs = logs - robust.filled(levels, 0).reshape(-1, *[1] * (logs.ndim - 1))
     shape = denoised(*_quiet_levels(logs))
     least = robust.spread(np.diff(logs, axis=0)) / 2
-    shape = without_spots(shape, widths, scales, least=max(least, 0.1), signs=[1])
+    shape = without_spots(shape, widths, scales, least=max(least, 0.1), is_log_power=True)
     law = fit_noise_law(noise_only(np.exp(np.minimum(logs - shape, 40))))
     return np.exp(shape.astype(float)) * law.mean * unit
 
@@ -87,19 +83,20 @@ def _logarithms(power: np.ndarray) -> tuple[np.ndarray, float]:
 
 def _quiet_levels(logs: np.ndarray) -> list[np.ndarray]:
     """Return each cell's mean over the stretches when it is quiet, for odd and for even scans."""
-    # The logarithm of noise has a long lower tail, which says little about its level.
-    logs = logs.copy()
-    for half in logs[::2], logs[1::2]:  # each alone, so that their errors stay independent
-        if len(half):
-            np.maximum(half, robust.quantile(half, 0.5) - 1.2, out=half)
     runs = np.array_split(logs, np.clip(len(logs) // _BLOCK_SCANS, 1, _MOST_BLOCKS))
-    blocks = np.stack([robust.mean(run, 0) for run in runs])
-    chance = robust.spread(np.diff(blocks, axis=0)) / 2**0.5
+    blocks = np.stack([*map(_level, runs)])
+    # The lower quartile of the changes gives the noise, even if echoes light half of the cells.
+    chance = np.quantile(np.r_[robust.some(np.abs(np.diff(blocks, axis=0))), 1], 0.25) / 0.45
     level, lit = robust.quantile(blocks, 0.1) + 1.3 * chance, np.zeros(blocks.shape, bool)
     for _ in range(2 * (len(blocks) > 1)):
         # Round a clear echo, and before and after it, lie cells that it lifts by less.
-        lit = ndimage.maximum_filter(blocks > level + 5 * chance, 3)
+        lit = ndimage.maximum_filter(blocks > level + 4 * chance, 3)
         lit &= ~lit.all(axis=0) | (blocks > level)
         level = robust.mean(np.where(lit, np.float32("nan"), blocks), 0)
     quiet = np.where(lit.repeat(list(map(len, runs)), axis=0), np.float32("nan"), logs)
-    return [robust.mean(quiet[start::2] if len(quiet) > 1 else quiet, 0) for start in range(2)]
+    return [_level(quiet[start::2] if len(quiet) > 1 else quiet) for start in range(2)]
+
+
+def _level(logs: np.ndarray) -> np.ndarray:
+    """Average by fourth roots: a logarithm has a long lower tail, and power a long upper one."""
+    return 4 * np.log(robust.mean(np.exp(logs / 4), 0))

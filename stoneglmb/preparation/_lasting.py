@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from .._base import robust
 from ._filters import Widths, blurred, cells_under, dilated, matched
-from ._maps import believed
+from ._maps import believed, is_noiseless
 
 RATES = (1.0, 0.3, 0.1, 0.03)
 # An image's average moves by at most this many deviations a scan, so bright targets leave no trail.
@@ -31,19 +32,44 @@ def fit_lasting(
     frames: np.ndarray, widths: Widths, rate: float | None
 ) -> tuple[float, np.ndarray | float]:
     """Return the rate that predicts the `frames` best, and each cell's share of its average."""
+    rates = [rate] if rate else [each for each in RATES if each * len(frames) >= 3]
+    if not rates or (not rate and is_noiseless(frames.real)):
+        return 0.0, 0.0
+    free: np.ndarray | float = 1.0
+    if not (is_complex := frames.dtype.kind == "c"):
+        free = _free_of_targets(frames, widths)
+        frames = np.array([_detail(each, widths) for each in frames])
+        frames -= frames.mean(axis=0)
+        frames *= free > 0.5
     fits = []
-    for each in [rate] if rate else [each for each in RATES if each * len(frames) >= 3]:
+    for each in rates:
         averages = np.zeros_like(frames)
         for scan in range(1, len(frames)):
             averages[scan] = remember(averages[scan - 1], frames[scan - 1], each)
-        regress = _by_cell if frames.dtype.kind == "c" else _by_place
-        share, explained = regress(frames[1:], averages[1:], widths)
-        most = explained.max() if frames.dtype.kind == "c" else np.quantile(explained, 0.9)
-        fits.append((-np.log1p(-explained.clip(0, 0.99)).mean(), most, each, share))
-    if not fits:
-        return 0.0, 0.0
+        share, explained = (_by_cell if is_complex else _by_place)(frames[1:], averages[1:], widths)
+        most = explained.max() if is_complex else np.quantile(explained, 0.9)
+        fits.append((-np.log1p(-explained.clip(0, 0.99)).mean(), most, each, share * free))
+        if most < _WORTHWHILE / 10 and not is_complex:  # nothing lasts even one scan
+            break
     _, most, best, share = max(fits, key=lambda fit: fit[0])
     return (best, share) if rate or most > _WORTHWHILE else (0.0, 0.0)
+
+
+def _detail(frame: np.ndarray, widths: Widths) -> np.ndarray:
+    """Return the matched filter less what is far smoother, which whitening takes at no loss."""
+    sums = np.nan_to_num(matched(frame, widths))
+    return sums - blurred(sums, _SMOOTH * np.asarray(widths))
+
+
+def _free_of_targets(frames: np.ndarray, widths: Widths) -> np.ndarray:
+    """Return a map that is zero where a target stands or lingers, as an average would erase it."""
+    low, centre, high = np.nan_to_num(robust.quantile(frames, [0.1, 0.5, 0.9]))
+    sides = high - centre, centre - low
+    typical = np.median(robust.some(sides[0]))
+    lingers = np.maximum(*sides) > 4 * np.maximum(np.minimum(*sides), typical)
+    stands = np.abs(_detail(centre, widths)) > 3 * typical
+    taken = stands | ndimage.binary_opening(lingers)  # a pixel that flickers alone is no target
+    return 1 - np.minimum(2 * dilated(taken.astype("f4"), widths, 3), 1)
 
 
 def _by_cell(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.ndarray, np.ndarray]:
@@ -62,23 +88,9 @@ def _by_place(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.n
 
     Targets last too, but have one sign. So each sign is taken alone, and the lesser share counts.
     """
-
-    def detail(frame: np.ndarray) -> np.ndarray:
-        """Leave out what is far smoother than a target, since whitening takes that at no loss."""
-        sums = np.nan_to_num(matched(frame, widths))
-        return sums - blurred(sums, _SMOOTH * np.asarray(widths))
-
-    now, before = (np.array([*map(detail, each)]) for each in (now, before))
-    # Where a target stands or lingers, it or its ghost in the background is most of what lasts.
-    low, centre, high = np.quantile(now, [0.1, 0.5, 0.9], axis=0)
-    sides = np.sort([high - centre, centre - low], axis=0)
-    spread = robust.spread(now - centre)
-    standing = (np.abs(centre) > 3 * spread) | (sides[1] > 4 * np.maximum(sides[0], spread))
-    standing = dilated(standing.astype("f4"), 2 * np.asarray(widths), 3) > 0.3
-    now, before = (now - centre) * ~standing, (before - np.median(before, axis=0)) * ~standing
     around, shares, parts = _POOLED * np.asarray(widths), [], []
     weights = 1 / (1 + (now**2 + before**2) / (9 * blurred((now**2).mean(axis=0), around) + 1e-30))
-    samples = len(now) * cells_under(around, centre.shape) / cells_under(widths, centre.shape)
+    samples = len(now) * cells_under(around, now.shape[1:]) / cells_under(widths, now.shape[1:])
     for side in (before > 0) * weights, (before < 0) * weights:
         terms = now * before, before**2, now**2
         both, past, present = (
@@ -87,5 +99,4 @@ def _by_place(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.n
         correlation = believed(both / np.sqrt(past) / np.sqrt(present), 4 / np.sqrt(samples / 2))
         shares.append((correlation * np.sqrt(present / past)).clip(0, 1))
         parts.append(correlation.clip(0, 1) ** 2)
-    free = 1 - np.minimum(2 * dilated(standing.astype("f4"), widths, 3), 1)
-    return np.minimum(*shares) * free, np.minimum(*parts) * free
+    return np.minimum(*shares), np.minimum(*parts)

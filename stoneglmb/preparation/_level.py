@@ -14,7 +14,7 @@ from .._base import robust
 from .._base.declaring import public, replaced
 from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
 from ._filters import Widths, cells_under, coarse, expanded, matched, widths_of
-from ._maps import believed, denoised
+from ._maps import believed, denoised, is_noiseless
 from ._noise_law import fit_noise_law, noise_only
 
 # A scan's local level rests on about this many independent samples, whatever the number of axes.
@@ -23,6 +23,9 @@ _SAMPLES = 40
 _DOUBT = 2.5
 # No place is taken to be quieter than this share of the typical one. It may be dead or clipped.
 _QUIETEST = 0.1
+# A slow target stays in one place for about this many scans. Noise is believed to last if their sum
+# has this many nats more variance than chance gives.
+_SUMMED, _LASTING = 4, 0.2
 
 
 @public(positional=0, home=HOME)
@@ -68,8 +71,7 @@ class LocalLevel(Stage):
             usual, pulses = law.mean, self.pulses or law.pulses
         else:
             widths = widths_of(self.psf_cells, first.values.shape)
-            scores = np.stack([matched(unmasked(frame), widths) for frame in frames])
-            usual, pulses = usual_variance(scores, 2 * widths) if self.usual is None else 1, 1.0
+            usual, pulses = _usual_of_an_image(frames, widths) if self.usual is None else 1, 1.0
         stage = replaced(stage, usual=usual if self.usual is None else self.usual, pulses=pulses)
         if self.typical is not None or not first.power:
             return replaced(stage, typical=self.typical or 1.0)
@@ -144,12 +146,30 @@ def _exponent(shape: float) -> float:
     return 0.25 if shape < 3 else 1.25 - shape**0.5
 
 
+def _usual_of_an_image(frames: Sequence[Frame], widths: np.ndarray) -> np.ndarray:
+    """Return the variance of a scan, or where noise lasts, what it adds to a sum of a few."""
+    scores = np.stack([matched(unmasked(frame), widths) for frame in frames])
+    usual = usual_variance(scores, 2 * widths)
+    if len(sums := summed(scores)) < 4:
+        return usual
+    excess = np.log(usual_variance(sums, 2 * widths) / usual).clip(0)
+    return usual * np.exp(believed(excess, _LASTING))
+
+
+def summed(scores: np.ndarray) -> np.ndarray:
+    """Return sums of a few successive scans, scaled so that white noise keeps its variance."""
+    runs = scores[: len(scores) // _SUMMED * _SUMMED].reshape(-1, _SUMMED, *scores.shape[1:])
+    return runs.sum(axis=1) / np.float32(_SUMMED**0.5)
+
+
 def usual_variance(scores: np.ndarray, finest: Widths) -> np.ndarray:
     """Return the variance over time of each cell of a matched filter's `scores`, pooled.
 
     Targets have one sign, so the quieter side of each cell's median gives it. Scans that are loud
     as a whole count no more than others.
     """
+    if is_noiseless(scores):
+        return np.ones(scores.shape[1:], np.float32)
     rest = scores - robust.quantile(scores, 0.5)
     flat = np.abs(rest).reshape(len(rest), -1)
     loudness = robust.quantile(flat[:, :: flat.shape[1] // 2048 + 1], 0.5, 1)

@@ -15,12 +15,22 @@ from ._filters import Widths, blurred, cells_under, dilated
 _POOLED, _ALONE = 3.0, 4.0
 # A standing spot is this many times as high as the ground round it is rough.
 _STANDS_OUT = 6.0
+# Two to three widths out, a spot that is 1.3 times too wide has this share of its height.
+_FOOT = 0.2
 _MOST_CANDIDATES = 4000
 
 
 def believed(departures: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
     """Drop the departures below a threshold, and shrink those near it (Breiman's garrote)."""
     return departures * np.maximum(1 - threshold**2 / np.maximum(departures**2, 1e-30), 0)
+
+
+def is_noiseless(frames: np.ndarray) -> bool:
+    """Say whether most cells never change, as in a binary mask, so no noise can be fitted."""
+    cells = frames.reshape(len(frames), -1)[:, robust.scattered(frames[0].size, 1000)]
+    low, high = robust.quantile(cells, [0.1, 0.9])
+    spans = robust.some(high - low)
+    return not spans.size or bool(np.median(spans) <= 1e-5 * spans.max())
 
 
 def denoised(
@@ -108,35 +118,37 @@ def without_spots(
     scales: Iterable[float],
     *,
     least: float,
-    signs: Iterable[int],
+    is_log_power: bool = False,
 ) -> np.ndarray:
     """Level the isolated spots of a picture to the ground round them. They are standing targets.
 
-    A spot has one of the `scales` times the `widths`, and is at least `least` high. Edges, lines
-    and texture make the ground round a peak rough, and so they stay.
+    A spot has one of the `scales` times the `widths`, and is at least `least` high, or in an image
+    that low. Edges, lines and texture make the ground round a peak rough, and so they stay.
     """
     result = picture.copy()
     centre = np.median(robust.some(picture))
     for scale in sorted(scales, reverse=True):
         sigmas = scale * np.asarray(widths)
-        if (9 * sigmas > picture.shape).all():
+        if (is_short := 9 * sigmas > picture.shape).all():
             continue
         smooth = blurred(np.asarray(result - centre, np.float32), sigmas / 2)
         detail = smooth - blurred(smooth, 2 * sigmas)
-        for sign in signs:
-            peaks = sign * detail == ndimage.maximum_filter(sign * detail, 2 * sigmas // 1 * 2 + 1)
-            cells = np.argwhere(peaks & (sign * detail > least / 3))
-            # At an edge the ground is seen from one side only, and any hill would pass for a spot.
-            inside = (cells >= sigmas) & (cells <= np.subtract(picture.shape, 1) - sigmas)
-            cells = cells[(inside | (9 * sigmas > picture.shape)).all(axis=1)]
+        # At an edge the ground is seen from one side only, and any hill would pass for a spot.
+        margins = np.where(is_short, 0, np.minimum(3 * sigmas, scale * sigmas))
+        for sign in (1,) if is_log_power else (1, -1):
+            if not (high := sign * detail > least / 3).any():
+                continue
+            tops = ndimage.maximum_filter(sign * detail, 2 * sigmas // 1 * 2 + 1)
+            cells = np.argwhere(high & (sign * detail == tops))
+            cells = cells[((cells >= margins) & (cells < picture.shape - margins)).all(axis=1)]
             order = np.argsort(-np.abs(detail[tuple(cells.T)]))[:_MOST_CANDIDATES]
             for cell in cells[order]:
-                _level_spot(result, cell, sigmas, sign, least)
+                _level_spot(result, cell, sigmas, sign, least, is_log_power)
     return result
 
 
 def _level_spot(
-    picture: np.ndarray, cell: np.ndarray, sigmas: np.ndarray, sign: int, least: float
+    picture: np.ndarray, cell: np.ndarray, sigmas: np.ndarray, sign: int, least: float, is_log: bool
 ) -> None:
     reach = np.ceil(4.5 * sigmas).astype(int)
     box = tuple(
@@ -152,11 +164,14 @@ def _level_spot(
     heights = sign * (part - ground)
     height = heights[radii <= 1].mean()
     roughness = np.sqrt((heights[ring] ** 2).sum() / (ring.sum() - len(cell) - 1))
-    # One hot pixel is far higher than the mean round it, and no target.
-    if height > max(least, _STANDS_OUT * roughness) and heights[inside].max() < 2.5 * height:
+    if height <= max(least, _STANDS_OUT * roughness):
+        return
+    # A hot pixel is far sharper than a target, and a hill is still high at its foot.
+    excess, spans = (np.expm1(heights), 2**0.5 * radii) if is_log else (heights, radii)
+    foot, top = excess[(spans >= 2) & (spans < 3)], excess[spans <= 1].mean()
+    if heights[inside].max() < 2.5 * height and foot.sum() <= _FOOT * top * foot.size:
         # Only the spot itself is taken, for any texture round it would be left in every frame.
-        above = ndimage.label(inside & (blurred(heights.astype("f4"), sigmas / 2) > 0.02 * height))[
-            0
-        ]
+        smooth = blurred(heights.astype("f4"), sigmas / 2)
+        above, _ = ndimage.label(inside & (smooth > 0.02 * height))
         own = inside & (above == above.flat[radii.argmin()])
         part[own] = ground[own]

@@ -15,6 +15,7 @@ from .._base.declaring import public, replaced
 from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
 from ._filters import blurred, dilated, matched, widths_of
 from ._level import usual_variance
+from ._maps import is_noiseless
 
 _MOST_FRAMES = 32
 # No frequency is taken to be quieter than this share of the usual one in a target's band, as
@@ -56,6 +57,8 @@ class Whitening(Stage):
         frames = frames[:: (len(frames) - 1) // _MOST_FRAMES + 1]
         widths = widths_of(self.psf_cells, frames[0].values.shape)
         plain = np.stack([matched(unmasked(frame), widths) for frame in frames])
+        if is_noiseless(plain):
+            return replaced(self, gains=1.0, share=0.0)
         before = usual_variance(plain, 4 * widths)
         stage = replaced(self, gains=_gains(frames, plain / np.sqrt(before), widths), share=1.0)
         white = np.stack([matched(unmasked(stage.apply(frame, {})), widths) for frame in frames])
@@ -75,9 +78,8 @@ class Whitening(Stage):
             raise ValueError(f"gains has shape {gains.shape}, and a frame {frame.values.shape}")
         # A bright target would ring far beyond its halo, and its amplitude needs no filter.
         most = _CLIPPED * np.quantile(np.r_[np.abs(robust.some(frame.values)), 0], 0.98)
-        change = fft.idctn(
-            _spectrum(frame.values.clip(-most, most)) * np.float32(gains - 1), norm="ortho"
-        )
+        spectrum = _spectrum(frame.values.clip(-most, most))
+        change = fft.idctn(spectrum * np.float32(gains - 1), norm="ortho")
         return replace(frame, values=frame.values + np.float32(share) * change)
 
     def template(self) -> np.ndarray:
@@ -95,7 +97,13 @@ class Whitening(Stage):
 
 
 def _spectrum(values: np.ndarray) -> np.ndarray:
-    return fft.dctn(np.nan_to_num(np.float32(values)), norm="ortho")
+    """Return the cosine transform. Missing cells are filled smoothly, since an edge would ring."""
+    values = np.asarray(values, np.float32)
+    for width in (1.0, 4.0, 16.0):
+        if not (missing := np.isnan(values)).any():
+            break
+        values = np.where(missing, blurred(values, [width] * values.ndim), values)
+    return fft.dctn(np.nan_to_num(values), norm="ortho")
 
 
 def _gains(frames: Sequence[Frame], scores: np.ndarray, widths: np.ndarray) -> np.ndarray:
