@@ -22,6 +22,7 @@ _BIRTHS_PER_SCAN, _LIFE_OF_A_SPOT = 0.03, 30
 ROOM_FOR_ERROR = {"blinking": 0.1, "clutter_density": 1e-5, "unrest": 0.1}
 # Clear targets are first sought at speeds of this many widths a scan, as a standard deviation.
 _BOLD_SPEED = 2.5
+_BOLD_EXTENT = 2.0  # widths, of a radar's largest target; an image's are redrawn as spots
 
 
 def scales_of(draft: Draft) -> Scales:
@@ -48,7 +49,8 @@ def room_for_error(draft: Draft) -> Settings:
         return ROOM_FOR_ERROR
     # Speckle allows for fades too, and a crowd of such echoes is tens of times quicker to weigh.
     is_open = not {"sensor.swerling", "sensor.overlap"} & draft.given
-    return ROOM_FOR_ERROR | {"blinking": 0.0, "mismatch": float(is_open)}
+    extent = draft.widths(_BOLD_EXTENT * draft.psf_cells)
+    return ROOM_FOR_ERROR | {"blinking": 0.0, "mismatch": float(is_open), "extent": extent}
 
 
 def start(draft: Draft, in_view: float) -> None:

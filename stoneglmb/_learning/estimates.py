@@ -114,6 +114,17 @@ def echoes(trials: Sequence[Trial], laws: Sequence[Mapping[str, Any]]) -> Settin
     return {f"sensor.{name}": value for name, value in found.items()}
 
 
+def largest_extent(trials: Sequence[Trial]) -> float:
+    """Return the size of the largest plain target, in point spreads. The model has an extent."""
+    sizes = [0.0]
+    for trial in trials:
+        layout, size = trial.model._layout, trial.tracker.predictor.transition_model.ndim
+        widths = np.divide(layout.echo.extent, layout.psf_cells * layout.steps).max()
+        plain = (path.means[:, size] for path in trial.paths if path.is_plain)
+        sizes += [np.median(each) / max(layout.echo.extent) * widths for each in plain]
+    return float(max(sizes))
+
+
 def blips(trial: Trial, steps: np.ndarray, cells: np.ndarray, frame_size: int) -> float:
     """Return the density of blips, from the clear peaks in some `steps` and `cells`.
 

@@ -20,7 +20,7 @@ from ..preparation import (
 )
 from ..preparation._chain import prepare, stacked, unmasked
 from ..preparation._filters import blurred
-from ..preparation._maps import without_spots
+from ..preparation._maps import is_noiseless, without_spots
 from ..preparation._noise_law import fit_noise_law, noise_only
 from .draft import Draft
 from .sample import Sample
@@ -32,6 +32,8 @@ _STANDING_BODY, _STANDING_SOURCE, _STANDING_ECHO = 8.0, 4.0, 1.5
 # A way of following the scene must make the usual cell's residual this many times smaller.
 _WORTHWHILE = 1.2
 _TRIED_SCANS, _TRIED_CELLS = 8, 2**16
+# Frames that hardly ever change have no noise to fit a stage to.
+_NOISELESS = {"running_rate": 0.0, "whitening": False, "usual_noise": 1.0, "body_noise": 1.0}
 _SUBTRACTING = (DeadCells, Registration, Background)
 
 
@@ -54,6 +56,8 @@ class Preparer:
             draft.settle("preparation.dead_value", None)
         alive = self._fitted(DeadCells, self._sample.frames)
         if self._subtracted is None and not draft.is_stated:
+            if not draft.is_radar and is_noiseless(stacked(alive[:32])):
+                draft.keep({f"preparation.{name}": value for name, value in _NOISELESS.items()})
             self._choose_registration(alive)
         if _is_registered_to_a_given_scene(draft):
             draft.settle("preparation.fixed_pattern", 0.0)

@@ -32,6 +32,7 @@ TRIAL_CELLS, _MOST_TARGETS, _PARTICLES = 2**22, 40, 400
 _WELL_SEEN = 15.0
 # Of the targets' widths this quantile is the point spread, since a narrow one finds wide spots too.
 NARROW = 0.3
+_POINT = 0.6  # a body of fewer widths than this widens an echo by under a sixth
 _FEWEST_BLIPS = 1e-5  # in a cell: a sample with none does not rule them out
 _UNSEEN = 3  # faint births that the sample is taken to hold, beyond those that were found
 
@@ -183,6 +184,10 @@ class Scene:
         draft.update(estimates.echoes(trials, laws))
         if size % 2:
             draft.update({"sensor.doppler_bin_size": estimates.doppler_bin_size(trials)})
+        if draft.get("sensor.extent"):
+            size = 0 if draft.get("preparation.bodies") else estimates.largest_extent(trials)
+            extent = draft.widths(2 * size * draft.psf_cells) if size > _POINT else None
+            draft.update({"sensor.extent": extent})
         widths = self._widths_along(trials)
         if widths is not None and np.abs(np.log(widths / draft.psf_cells)).max() > math.log(1.2):
             draft.update({"sensor.psf_sigma": draft.widths(widths)})

@@ -44,6 +44,7 @@ _LINES: dict[str, dict[str, Callable[[Any], str]]] = {
     "targets": {
         "sensor.dark": lambda dark: "dark" if dark else "bright",
         "sensor.psf_sigma": _widths,
+        "sensor.extent": lambda sizes: f"sizes up to {_widths(sizes)}" if sizes else "",
         "preparation.bodies": _when("larger bodies as spots"),
         "sensor.swerling": lambda case: f"Swerling {case}",
         "sensor.mismatch": _when("speckled"),

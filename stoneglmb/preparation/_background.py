@@ -14,7 +14,7 @@ from .._base import robust
 from .._base.declaring import Caching, number, per_cell, public, replaced
 from .._kernels.frames import in_noise_units
 from ._chain import HOME, Frame, Memory, Stage, fitted, prepare, stacked
-from ._filters import matched, widths_of
+from ._filters import dilated, matched, widths_of
 from ._floor import noise_floor
 from ._lasting import fit_lasting, remember
 from ._maps import denoised, under_lingering, without_spots
@@ -22,6 +22,7 @@ from ._scenery import is_blank
 
 # A spot of this many deviations, or one pixel of twice as many, has no say in the mean.
 _OUTLIER = 4.0
+_SKIRT = 1.5  # widths of the point spread
 # Frames with no noise are given this share of their greatest change.
 _LEAST_NOISE = 0.01
 # No motion tells a standing spot from a flaw of the scene, so it is a target only if single scans
@@ -159,7 +160,10 @@ def _outliers(residuals: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """Mark the pixels that may be a target's or a flash's. The noise's own tail must stay in."""
     sums = np.stack([matched(each, widths) for each in residuals])
     centre, spread = robust.centre_and_spread(sums)
-    return (np.abs(sums - centre) > _OUTLIER * max(spread, 1)) | (np.abs(residuals) > 2 * _OUTLIER)
+    peaks = np.abs(sums - centre) > _OUTLIER * max(spread, 1)
+    # A spot's skirt is below that level, and would leave a trail in the scene.
+    skirts = np.array([dilated(each, _SKIRT * widths, 2) > 0.5 for each in peaks])
+    return skirts | (np.abs(residuals) > 2 * _OUTLIER)
 
 
 def _scene(

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from .._base import robust
 from ._filters import Widths, blurred, cells_under, dilated, matched
-from ._maps import believed, is_noiseless
+from ._maps import believed
 
 RATES = (1.0, 0.3, 0.1, 0.03)
 # An image's average moves by at most this many deviations a scan, so bright targets leave no trail.
@@ -33,13 +33,13 @@ def fit_lasting(
 ) -> tuple[float, np.ndarray | float]:
     """Return the rate that predicts the `frames` best, and each cell's share of its average."""
     rates = [rate] if rate else [each for each in RATES if each * len(frames) >= 3]
-    if not rates or (not rate and is_noiseless(frames.real)):
+    if not rates:
         return 0.0, 0.0
     free: np.ndarray | float = 1.0
     if not (is_complex := frames.dtype.kind == "c"):
         free = _free_of_targets(frames, widths)
         frames = np.array([_detail(each, widths) for each in frames])
-        frames -= frames.mean(axis=0)
+        frames -= robust.quantile(frames, 0.5)
         frames *= free > 0.5
     fits = []
     for each in rates:

@@ -15,7 +15,6 @@ from .._base.declaring import public, replaced
 from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
 from ._filters import blurred, dilated, matched, widths_of
 from ._level import usual_variance
-from ._maps import is_noiseless
 
 _MOST_FRAMES = 32
 # No frequency is taken to be quieter than this share of the usual one in a target's band, as
@@ -57,8 +56,6 @@ class Whitening(Stage):
         frames = frames[:: (len(frames) - 1) // _MOST_FRAMES + 1]
         widths = widths_of(self.psf_cells, frames[0].values.shape)
         plain = np.stack([matched(unmasked(frame), widths) for frame in frames])
-        if is_noiseless(plain):
-            return replaced(self, gains=1.0, share=0.0)
         before = usual_variance(plain, 4 * widths)
         stage = replaced(self, gains=_gains(frames, plain / np.sqrt(before), widths), share=1.0)
         white = np.stack([matched(unmasked(stage.apply(frame, {})), widths) for frame in frames])
