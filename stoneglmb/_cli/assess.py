@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 
 from .arguments import add_executor_arguments, whole_number
+from .flags import PICTURES, add_reading, add_tracking, inputs_of, requested
 from .terminal import Progress, counted, say, show_learning
-from .track import _FILE_OPTIONS, _add_tracking
 
 EXAMPLES = """\
 examples:
@@ -43,10 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="at each SNR where the curve rises (default: 40). Four times as many halve its error",
     )
     add("--moving-only", action="store_true", help="as for track; only moving targets are planted")
-    _add_tracking(parser.add_argument_group("tracking"))
-    add = parser.add_argument_group("reading, where the file leaves it open").add_argument
-    for name, details in _FILE_OPTIONS.items():
-        add("--" + name.replace("_", "-"), **details)
+    add_tracking(parser.add_argument_group("tracking"))
+    add_reading(parser)
     add_executor_arguments(parser.add_argument_group("where the runs are made"))
 
 
@@ -60,9 +58,7 @@ def run(args: argparse.Namespace) -> int:
     from .._jobs.request import Request
 
     outputs = _checked_outputs(args)
-    shared = ("config", "preset", "seed", "particles", "threads", "smooth", "lag", "moving_only")
-    given = {name: value for name in _FILE_OPTIONS if (value := getattr(args, name)) is not None}
-    request = Request(**{name: getattr(args, name) for name in shared}, file_options=given)
+    request = Request(**requested(args))
     with (
         open_executor(jobs=args.jobs, scheduler=args.scheduler) as executor,
         Progress(unit="planted targets") as bar,
@@ -102,12 +98,11 @@ def _checked_outputs(args: argparse.Namespace) -> list[str]:
     """Return the files to write, or fail before the work if one cannot or must not be written."""
     from .._jobs.output import check_plain_name
     from .._jobs.protection import check_distinct, check_output
-    from .tracking import _PICTURES
 
-    if args.plot and not args.plot.lower().endswith(_PICTURES):
+    if args.plot and not args.plot.lower().endswith(PICTURES):
         raise ValueError(f"--plot needs a name that ends in .png, .pdf or .svg, not {args.plot}")
     outputs = [path for path in (args.out, args.plot) if path]
-    check_distinct(filter(None, (args.file, args.config)), outputs)
+    check_distinct([args.file, *inputs_of(args)], outputs)
     if args.out:
         check_plain_name(args.out)
     for path in outputs:

@@ -5,39 +5,24 @@ from __future__ import annotations
 import argparse
 import os
 from dataclasses import replace
-from typing import Any
 
-from .._config import load_config
 from .._jobs.batch import jobs_in_folders
 from .._jobs.protection import check_distinct
 from .._jobs.request import Request
 from .._jobs.to_files import ANIMATIONS, FileJob, Report, track_and_report, track_to_files
+from .flags import PICTURES, inputs_of, requested
 from .terminal import INTERRUPTED, Progress, counted, say, show_learning
 
-_PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".eps", ".tif", ".tiff", ".webp")
 
-
-def track_files(args: argparse.Namespace, file_options: dict[str, Any]) -> int:
+def track_files(args: argparse.Namespace) -> int:
     """Track each file, and return the exit status."""
-    request = Request(
-        config=load_config(args.config) if args.config else None,
-        preset=args.preset,
-        seed=args.seed,
-        particles=args.particles,
-        threads=args.threads,
-        smooth=args.smooth,
-        lag=args.lag,
-        moving_only=args.moving_only,
-        marks=args.marks,
-        checkpoint=args.checkpoint,
-        checkpoint_every=args.checkpoint_every,
-        file_options=file_options,
-    )
+    saving = {name: getattr(args, name) for name in ("checkpoint", "checkpoint_every")}
+    request = Request(**requested(args), **saving)
     job = FileJob(args.files[0], request, args.out, args.plot, args.save_config, args.layout)
     to_folder = args.out and (os.path.isdir(args.out) or args.out.endswith(("/", os.sep)))
     if len(args.files) > 1 or to_folder:
         return _track_many(jobs_in_folders(job, args.files), args)
-    if args.plot and not args.plot.lower().endswith(_PICTURES + ANIMATIONS):
+    if args.plot and not args.plot.lower().endswith(PICTURES + ANIMATIONS):
         raise ValueError(
             f"--plot needs a name that ends in .png, .pdf, .svg, .gif or .mp4, not {args.plot}"
         )
@@ -46,7 +31,7 @@ def track_files(args: argparse.Namespace, file_options: dict[str, Any]) -> int:
 
 
 def _check_paths(jobs: list[FileJob], args: argparse.Namespace) -> None:
-    inputs = filter(None, (*args.files, args.config, args.marks))
+    inputs = [*args.files, *inputs_of(args)]
     check_distinct(inputs, (path for job in jobs for path in job.outputs))
 
 

@@ -3,13 +3,13 @@
 import os
 import re
 import textwrap
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, YAMLError, events
 
+from .._base.quiet import quietly
 from .._files import read_text
 from .config import Config, parse_config
 
@@ -17,6 +17,7 @@ MAX_BYTES = 256 * 1024
 MAX_VALUES = 50_000  # with every alias written out
 MAX_CHARACTERS = 4 * MAX_BYTES  # of those values; a tab becomes up to four spaces
 MAX_DEPTH = 16
+_QUOTED = re.compile(r"""(?<![^\s:,\[{])("(?:[^"\\]|\\.)*"|'(?:[^']|'')*')""")
 
 
 def load_config(source: str | os.PathLike[str] | Mapping[str, Any] | Config) -> Config:
@@ -47,8 +48,7 @@ def _read(path: Path) -> str:
 
 def _tidy(text: str) -> str:
     """Undo what editors and spreadsheets do to YAML. Every line keeps its number."""
-    text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{ZERO WIDTH SPACE}", "")
-    lines = [_commas_for_semicolons(line.expandtabs(4)) for line in text.splitlines()]
+    lines = list(map(_tidy_line, text.split("\n")))
     for index, line in enumerate(lines):
         if ":" in line.partition("#")[0]:
             # What comes before the first key, and is not YAML's own, is a title.
@@ -57,6 +57,15 @@ def _tidy(text: str) -> str:
             ]
             break
     return textwrap.dedent("\n".join(lines))
+
+
+def _tidy_line(line: str) -> str:
+    """Mend all of a line but the text in quotes, which is a name and is taken as it stands."""
+    parts = _QUOTED.split(line)
+    for place in range(0, len(parts), 2):
+        bare = parts[place].replace("\N{NO-BREAK SPACE}", " ").replace("\N{ZERO WIDTH SPACE}", "")
+        parts[place] = _commas_for_semicolons(bare.expandtabs(4))
+    return "".join(parts)
 
 
 def _commas_for_semicolons(line: str) -> str:
@@ -73,8 +82,7 @@ def _commas_for_semicolons(line: str) -> str:
 
 def _parse_yaml(text: str) -> Any:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quietly():
             _check_size(YAML(typ="safe", pure=True).parse(text))
             return YAML(typ="safe", pure=True).load(text)
     except (YAMLError, TypeError, KeyError, AssertionError) as error:

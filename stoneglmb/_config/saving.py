@@ -1,6 +1,5 @@
 """Write a config as commented YAML that loads back to the same tracker."""
 
-import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -52,9 +51,15 @@ def _inline(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_inline, value)) + "]"
     if isinstance(value, str | Path):
-        plain = re.fullmatch(r"(?!(?i:true|false|null)$)[A-Za-z]\w*", str(value))
-        return str(value) if plain else json.dumps(str(value), ensure_ascii=False)
+        plain = re.fullmatch(r"(?!(?i:true|false|null)$)[A-Za-z][A-Za-z0-9_]*", str(value))
+        return str(value) if plain else _quoted(str(value))
     if isinstance(value, float):
         # Older YAML readers take 1e-05 for text, and 1.0e-05 for a number.
         return re.sub(r"^(-?\d)e", r"\1.0e", repr(float(value)).removesuffix(".0"))
     return str(value).lower()
+
+
+def _quoted(text: str) -> str:
+    """Return text in YAML's quotes, with whatever an editor or a parser might change escaped."""
+    text = text.replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text) + '"'

@@ -84,7 +84,7 @@ def text(value: Any) -> str:
     """Read a name."""
     if not isinstance(value, str):
         raise ValueError("must be a name")
-    return value.strip()
+    return value
 
 
 def choice(*options: str | int) -> Reader:

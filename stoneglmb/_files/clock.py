@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import cftime
 import numpy as np
 
+from .._base.quiet import quietly
 from .attributes import QUANTITY
 from .names import meaning, time_unit_ending
-from .stored import Arrays, Stored, quietly, warn
+from .stored import Arrays, Stored, warn
 from .units import size_of, unit_named
 
 EPOCH = datetime(1970, 1, 1)

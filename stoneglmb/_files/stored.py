@@ -8,7 +8,6 @@ import math
 import warnings
 import weakref
 from collections.abc import Callable, Iterator, Mapping
-from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import partial
 from types import ModuleType
@@ -19,7 +18,6 @@ import numpy as np
 from .limits import BLOCK_BYTES, MAX_UNSTREAMED_BYTES
 
 Index = tuple[slice, ...]
-IS_QUIET = ContextVar("is_quiet", default=False)
 _SAVE = "save it as an array of numbers"
 
 
@@ -163,26 +161,6 @@ def optional_import(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError:
         package = module.partition(".")[0]
         raise ImportError(f"{purpose} needs {package}: pip install 'stoneglmb[{extra}]'") from None
-
-
-class _WhileQuiet(type):
-    def __subclasscheck__(cls, category: type) -> bool:
-        return IS_QUIET.get()
-
-
-class _Unwanted(Warning, metaclass=_WhileQuiet):
-    """As the category of a filter, this matches any warning of a thread within `quietly`."""
-
-
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """Ignore this thread's warnings. `warnings.catch_warnings` would ignore every thread's."""
-    warnings.simplefilter("ignore", _Unwanted)
-    token = IS_QUIET.set(True)
-    try:
-        yield
-    finally:
-        IS_QUIET.reset(token)
 
 
 @contextlib.contextmanager

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import Any
 
+from .._base.quiet import is_ignored
+
 EXPECTED = (ValueError, OSError, ImportError, MemoryError)  # the failures that an input may cause
 
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -48,9 +50,8 @@ class _Collector:
     def __call__(self, message: Warning | str, *details: Any, **more: Any) -> None:
         if (collected := _COLLECTED.get()) is None:
             return self._show(message, *details, **more)
-        from .._files.stored import IS_QUIET  # This loads NumPy, which --help does without.
-
-        if not IS_QUIET.get():  # Another job's start may have put its filter before the reader's.
+        # Another job's start may have put its filter before that of `quietly`.
+        if not is_ignored(type(message) if isinstance(message, Warning) else Warning):
             collected.append(str(message))
 
 

@@ -17,6 +17,7 @@ from .._learning import Purpose
 from .output import PathLike
 
 _LEAST = {"seed": 0, "particles": 1, "threads": 0, "lag": 0, "checkpoint_every": 1}
+_LEAST |= {"learn_scans": 1}
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Request:
     checkpoint: PathLike | None = None
     checkpoint_every: int | None = None
     marks: Any = None
+    poses: Any = None
+    learn_scans: int | None = None
     file_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
-import warnings
 
 import numpy as np
+
+from .._base.quiet import quietly
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -25,8 +26,7 @@ def _root(chain: np.ndarray, power: float) -> np.ndarray:
         return np.eye(len(chain))
     from scipy.linalg import fractional_matrix_power
 
-    with warnings.catch_warnings():  # a chain that forgets at once is singular
-        warnings.simplefilter("ignore")
+    with quietly():  # a chain that forgets at once is singular
         root = np.real(fractional_matrix_power(chain, power)).clip(0)
     if not (np.isfinite(root).all() and root.sum(axis=1).min() > 0.5):
         return np.eye(len(chain)) + power * (chain - np.eye(len(chain)))

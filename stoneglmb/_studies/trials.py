@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._base.quiet import quietly
 from .._components.smoother import GLMBSmoother
 from .._components.updater import CapWarning
 from .consistency import LEAST_EXISTENCE, judge
@@ -45,8 +45,7 @@ def run_methods(
 ) -> dict[str, Outcome]:
     """Run some trackers over a scenario. The default filter and its smoother share one pass."""
     outcomes: dict[str, Outcome] = {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CapWarning)  # whatever a cap costs is in the scores
+    with quietly(CapWarning):  # whatever a cap costs is in the scores
         if "smoothed" in methods:
             tracker = scenario.tracker(particles=particles, threads=threads)
             outcomes["default"], outcomes["smoothed"] = _judged(scenario, tracker, smooth=True)

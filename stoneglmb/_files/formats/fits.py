@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.quiet import quietly
 from ..attributes import decoded, facts
 from ..names import meaning
 from ..signatures import kind_of
-from ..stored import Arrays, Index, Stored, optional_import, quietly, stacked
+from ..stored import Arrays, Index, Stored, optional_import, stacked
 from ..units import unit_named
 
 _SPECTRAL = "FREQ|ENER|WAVN|VRAD|WAVE|VOPT|ZOPT|AWAV|VELO|FELO|BETA"
@@ -25,7 +26,7 @@ _ASTROPY = threading.RLock()  # WCSLIB's parser and Astropy's settings are share
 
 def open_fits(path: Path) -> Arrays:
     """Return the images and the tables' columns, with the times that the headers give."""
-    with _ASTROPY, quietly():  # Most headers bend the standard, and Astropy warns of each.
+    with _ASTROPY():  # Most headers bend the standard, and Astropy warns of each.
         file = _File(path)
         primary, images = file.hdus[0], [hdu for hdu in file.hdus if hdu.is_image and hdu.shape]
         arrays, scans = facts(primary.header), _scans(images, primary)

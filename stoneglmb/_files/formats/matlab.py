@@ -14,10 +14,11 @@ from typing import IO
 
 import numpy as np
 
+from ..._base.quiet import quietly
 from ..limits import BLOCK_BYTES
 from ..names import meaning
 from ..signatures import head_of
-from ..stored import Arrays, Index, Stored, check_loadable, quietly, stacked
+from ..stored import Arrays, Index, Stored, check_loadable, stacked
 from .raw import Place, RawArray, unpacked
 
 _MARK = {"matlab": True}

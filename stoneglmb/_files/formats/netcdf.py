@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.quiet import quietly
 from ..attributes import decoded, facts, labelled, paired
 from ..signatures import head_of
-from ..stored import Arrays, Index, Lease, Stored, optional_import, quietly
+from ..stored import Arrays, Index, Lease, Stored, optional_import
 from .hdf5 import open_hdf5
 from .raw import page_chunks
 

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.quiet import is_ignored, quietly
 from ..attributes import decoded, facts
 from ..dimensions import grey, upright
-from ..stored import IS_QUIET, Arrays, Index, Stored, optional_import, quietly, stacked, warn
+from ..stored import Arrays, Index, Stored, optional_import, stacked, warn
 from ..units import size_of, unit_named
 from .raw import RawArray
 
@@ -164,7 +165,7 @@ class _Tiff:
 
 
 def _is_wanted(record: logging.LogRecord) -> bool:
-    return not IS_QUIET.get()
+    return not is_ignored()
 
 
 def _turn(page: Any) -> int:
