@@ -25,11 +25,14 @@ if TYPE_CHECKING:
     from ._components.updater import GLMBUpdater as GLMBUpdater
     from ._diagnosis import MisfitWarning as MisfitWarning
     from ._files.frame_reader import FrameReader as FrameReader
+    from ._files.stream import StreamError as StreamError
     from ._jobs.assessment import assess as assess
     from ._jobs.checkpoints import load_checkpoint as load_checkpoint
     from ._jobs.checkpoints import save_checkpoint as save_checkpoint
     from ._jobs.depth import Depth as Depth
+    from ._jobs.following import follow as follow
     from ._jobs.one_call import track as track
+    from ._jobs.ready_tracker import build_tracker as build_tracker
     from ._jobs.result import Result as Result
     from ._jobs.tables import to_pandas as to_pandas
     from ._learning import learn as learn
@@ -71,11 +74,14 @@ _HOMES = {
     "Result": "_jobs.result",
     "Scan": "_components.types",
     "Scenario": "_studies.scenario",
+    "StreamError": "_files.stream",
     "TargetPrediction": "_components.types",
     "TargetState": "_components.types",
     "TargetUpdate": "_components.types",
     "assess": "_jobs.assessment",
+    "build_tracker": "_jobs.ready_tracker",
     "estimate_noise_power": "preparation._floor",
+    "follow": "_jobs.following",
     "learn": "_learning",
     "load_checkpoint": "_jobs.checkpoints",
     "save_checkpoint": "_jobs.checkpoints",

@@ -15,6 +15,7 @@ from scipy import ndimage
 
 from .._base import robust
 from .._base.declaring import replaced
+from .._components.platform import in_place_of
 from .._components.types import Scan
 from .._kernels.frames import painted
 from .._sensors.cells import Ready
@@ -68,7 +69,8 @@ class Decoys:
         for turn in range(rounds):
             for time, place in zip(self._times, rng.permutation(len(frames)), strict=True):
                 when = start + turn * span + (time - start)
-                steps.append((when, [replaced(scan, timestamp=when) for scan in frames[place]]))
+                scans = in_place_of(frames[place], frames[len(steps) % len(frames)])
+                steps.append((when, [replaced(scan, timestamp=when) for scan in scans]))
         return steps, share
 
     def _without_targets(self, harmless: float) -> tuple[list[list[Scan]], float]:

@@ -137,13 +137,16 @@ class GLMBSmoother(Smoother):
 
     def _step(self, delay: Delay, time: datetime.datetime, scans: Sequence[Scan]) -> list[Final]:
         """Give the scans of one time to the tracker, and return the steps that become final."""
-        taken: list[Scan] = []
-        self.tracker._taken = taken
+        watched = self.tracker._taken
+        taken = self.tracker._taken = [] if watched is None else watched
         try:
             self.tracker.update_tracker(time, scans)
         finally:
-            self.tracker._taken = None
-        belief, ready = self.tracker.state.belief, taken if self.tracker.preparation else scans
+            self.tracker._taken = watched
+        belief, ready = (
+            self.tracker.state.belief,
+            list(taken) if self.tracker.preparation else scans,
+        )
         return delay.push(time, ready, belief.summary, belief.elements)
 
     def _revisited(self, tracks: Iterable[Track], items: Iterable) -> Iterator[Final]:

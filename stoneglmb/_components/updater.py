@@ -16,6 +16,7 @@ from .._base.declaring import number, public, whole_number
 from .._filter.glmb import LABEL_LIMIT
 from .._filter.update.step import UpdateSettings, update
 from .._sensors.likelihood import Likelihood
+from .platform import Placement
 from .state import GLMBState, GLMBUpdate
 from .times import absolute
 from .types import Scan
@@ -157,6 +158,8 @@ class GLMBUpdater(Updater):
 
     def _model(self, given: Likelihood | None) -> Likelihood:
         model = self.measurement_model if given is None else given
+        if isinstance(model, Placement):
+            model = model.of(self.measurement_model)
         if model is None:
             raise ValueError("the scan has no measurement_model, and neither has the updater")
         if not isinstance(model, Likelihood):

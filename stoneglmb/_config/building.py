@@ -6,6 +6,7 @@ import numpy as np
 from stonesoup.types.state import GaussianState
 
 from .._births.models import BirthAnywhere, LMBBirth
+from .._components.platform import Placement
 from .._components.predictor import GLMBPredictor
 from .._components.tracker import GLMBTracker
 from .._components.updater import GLMBUpdater
@@ -28,6 +29,10 @@ class Setup(NamedTuple):
     def frame(self, recording: Recording, scan: int) -> np.ndarray:
         """Read one scan as the tracker takes it."""
         return recording.frames.samples(scan) if self.coherent else recording.frames[scan]
+
+    def model_at(self, pose: np.ndarray | None) -> Any:
+        """Return the model for a scan from a platform's pose. None stands for the updater's."""
+        return None if pose is None else Placement(pose).of(self.model)
 
 
 def build(
@@ -86,6 +91,11 @@ def cell_sizes(recording: Recording) -> np.ndarray:
     return np.array([np.median(each) if len(each) else 1.0 for each in steps])
 
 
+def usual_interval(recording: Recording) -> float:
+    """Return the usual seconds between scans, less the error of having subtracted their times."""
+    return float(f"{np.median(np.diff(recording.time)):.9g}") if len(recording.time) > 1 else 1.0
+
+
 def psf_cells(psf_sigma: dict[str, float], recording: Recording) -> list[float]:
     """Return a point spread in cells."""
     return np.minimum(list(psf_sigma.values()) / cell_sizes(recording), 64).tolist()
@@ -108,9 +118,9 @@ class _FreeAxis(NamedTuple):
 
 
 def _free_axis(recording: Recording, name: str) -> _FreeAxis:
-    centres, seconds = recording.axes[name], max(recording.time[-1], 1e-9)
+    centres = recording.axes[name]
     half_cell = np.ptp(centres) / len(centres) / 2
-    return _FreeAxis(np.abs(centres).max() / 2, half_cell**2 * len(recording) / seconds)
+    return _FreeAxis(np.abs(centres).max() / 2, half_cell**2 / usual_interval(recording))
 
 
 def _over_the_frame(birth: dict[str, Any], recording: Recording) -> dict[str, Any]:

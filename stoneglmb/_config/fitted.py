@@ -17,6 +17,7 @@ from .._files import Recording
 from .config import Config
 
 FILE, FIRST_FRAME = "preparation.fitted", "preparation.first_frame"
+STREAM = "stream."  # begins the name of each member that is no map
 _SETTINGS = "stoneglmb"  # the member that holds a digest of the settings that the maps go with
 
 
@@ -39,10 +40,21 @@ def holds_maps(path: Path) -> bool:
         return f"{_SETTINGS}.npy" in archive.namelist()
 
 
-def write_maps(config: Config, file: IO[bytes]) -> None:
-    """Write a complete config's maps."""
+def read_members(path: Path | None) -> dict[str, np.ndarray]:
+    """Return all that `write_maps` wrote to a file, or nothing if there is no such file."""
+    if path is None or not holds_maps(path):
+        return {}
+    try:
+        with np.load(path) as archive:
+            return dict(archive)
+    except (OSError, ValueError, zipfile.BadZipFile) as error:
+        raise ValueError(f"{path} is damaged ({error}); delete it to fit afresh") from None
+
+
+def write_maps(config: Config, file: IO[bytes], axes: dict[str, np.ndarray]) -> None:
+    """Write a complete config's maps, and any `axes` that are too long for its text."""
     maps = maps_of(config)
-    np.savez(file, **{_SETTINGS: _digest(config, maps)}, **maps)  # type: ignore[arg-type]
+    np.savez(file, **{_SETTINGS: _digest(config, maps)}, **maps, **axes)  # type: ignore[arg-type]
 
 
 def noting_the_recording(config: Config, recording: Recording) -> Config:
@@ -60,15 +72,9 @@ def with_maps(config: Config, recording: Recording, *, is_live: bool = False) ->
     bare = Config.of(values, config.assumed - {FIRST_FRAME})
     if not (is_live or first == checksum(recording)):
         return Config.of({k: v for k, v in values.items() if k not in maps_of(bare)}, bare.assumed)
-    maps = {}
-    if path is not None and holds_maps(path):
-        try:
-            with np.load(path) as archive:
-                maps = dict(archive)
-        except (OSError, ValueError, zipfile.BadZipFile) as error:
-            raise ValueError(f"{path} is damaged ({error}); delete it to fit afresh") from None
-        if maps.pop(_SETTINGS) != _digest(config, maps) or maps.keys() & values.keys():
-            return bare
+    maps = {k: v for k, v in read_members(path).items() if not k.startswith(STREAM)}
+    if maps and (maps.pop(_SETTINGS) != _digest(config, maps) or maps.keys() & values.keys()):
+        return bare
     known = {} if first is None or not (maps or maps_of(bare)) else {FIRST_FRAME: first}
     return Config.of(values | maps | known, {*bare.assumed, *maps, *known})
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._files.limits import MAX_CELLS
 from .._files.options import CHOICES, checked_options
 from .._filter.false_tracks import FalseTracks
 from . import values
@@ -34,6 +35,15 @@ def _axes(value: Any) -> Any:
     if isinstance(value, Mapping):
         return values.by_name(_centres)(value)
     return values.one_or(values.text, list_of(values.text))(value)
+
+
+def _cells(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return or_none(list_of(_ANY))(value)
+    even = values.record(start=_ANY, step=_ANY, cells=whole(1))(value)
+    if even["cells"] > MAX_CELLS:
+        raise ValueError(f"must have at most {MAX_CELLS:,} cells")
+    return even
 
 
 def _selection(value: Any) -> Any:
@@ -159,6 +169,13 @@ SECTIONS = {
         "decimal": Setting(choice(*CHOICES["decimal"]), "the decimal mark: point or comma"),
         "select": Setting(_selection, "one channel, position or camera of several"),
         "pixel_size": Setting(_pixel_size, "file, or the size of a pixel"),
+    },
+    "stream": {
+        "axes": Setting(values.by_name(_cells), "of live frames; a file gives its own"),
+        "interval": Setting(_POSITIVE, "seconds between live frames that come with no times"),
+        "units": Setting(choice(*CHOICES["units"], "complex"), "what their cells hold"),
+        "extras": Setting(values.by_name(_cells), "what else the recording said of them"),
+        "moving": Setting(flag, "they need the poses of a platform"),
     },
     "sensor": {
         "kind": Setting(choice(*SENSORS), " or ".join(SENSORS)),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from .._files import Recording
 from ..preparation._chain import through
 from ..preparation._image_options import Silhouettes
 from .resolution import Resolution
+from .trails import find_trail
 
 MOST_CELLS = 2**16  # of one frame; the middle of a larger one is taken
 _CLEAR, _EDGE = 7.0, 3.0  # deviations of the matched filter: a sure spot, and where its foot ends
@@ -27,7 +29,18 @@ def over_noise(model: Any, recording: Recording, scan: int) -> np.ndarray:
 
     A radar's is power over that of the noise; any other's is in deviations of the noise.
     """
-    frame = recording.frames.for_model(model, scan)
+    return _in_noise(model, recording.frames.for_model(model, scan))
+
+
+def glimpse(model: Any, frame: Any) -> np.ndarray | None:
+    """Return the middle of a prepared frame likewise, with ascending axes, if it can be checked."""
+    if not hasattr(model._layout, "grid") or getattr(model, "silhouette", None):
+        return None
+    grid = model._layout.grid
+    return np.array(grid.flipped(_in_noise(model, frame))[_middle(grid.shape)], np.float32)
+
+
+def _in_noise(model: Any, frame: Any) -> np.ndarray:
     if not hasattr(model._layout, "grid"):
         return (frame - np.asarray(model.background)) / np.asarray(model.noise_sigma)
     stages = [stage for stage in model._calibration() if not isinstance(stage, Silhouettes)]
@@ -65,9 +78,12 @@ class _Look(NamedTuple):
 class Residuals:
     """Statistics of a few pairs of successive scans."""
 
-    def __init__(self, model: Any, recording: Recording, resolution: Resolution):
+    def __init__(
+        self, model: Any, cells: Callable[[int], Any], time: np.ndarray, resolution: Resolution
+    ):
+        """`cells` gives the `glimpse` of a scan."""
         grid = model._layout.grid
-        self._model, self._recording, self._resolution = model, recording, resolution
+        self._cells, self._time, self._resolution = cells, time, resolution
         self.pulses = model._layout.echo.pulses if hasattr(model, "noise_power") else None
         self._widths = resolution.widths / [axis.step for axis in grid.axes]  # in cells
         self._variance = model._layout.echo.correlation
@@ -85,12 +101,27 @@ class Residuals:
         now, then = (self._look(each, rows[rows["scan"] == each]) for each in (scan, scan + 1))
         if now is None or then is None:
             return
-        seconds = self._recording.time[scan + 1] - self._recording.time[scan]
+        seconds = self._time[scan + 1] - self._time[scan]
         size = np.array([part.stop - part.start for part in self._window]) / self._widths
         self.missed.add(self._untracked(now, 1), self._untracked(then, 1), seconds, size)
         if self.pulses is None:
             self.opposite.add(self._untracked(now, -1), self._untracked(then, -1), seconds, size)
             self._count_decoys(now, then)
+
+    def trail(self, scans: range, rows: np.ndarray) -> tuple[float, np.ndarray] | None:
+        """Return the deviations in a scan and the widths a second of a trail that has no track.
+
+        A track that starts in the `rows` of as many later scans accounts for a trail too.
+        """
+        looks = [self._look(scan, rows[rows["scan"] == scan]) for scan in scans]
+        if any(look is None for look in looks):
+            return None
+        stack = np.array([np.where(look.taken, np.nan, look.matched) for look in looks if look])
+        seconds = self._time[scans.start : scans.stop] - self._time[scans.start]
+        later = rows[(rows["scan"] >= scans.start) & (rows["scan"] < scans.stop + len(scans))]
+        cells = self._resolution.cells(later) - [part.start for part in self._window]
+        tracked = self._time[later["scan"]] - self._time[scans.start], cells
+        return find_trail(stack, seconds, self._widths, tracked, two_sided=self.pulses is None)
 
     def power_ratio(self, level: float) -> float:
         """Return a radar's noise power over the assumed one, at one of the `levels`."""
@@ -102,8 +133,7 @@ class Residuals:
         return float(np.cbrt(special.gammaincinv(self.pulses, 0.5) / self.pulses))
 
     def _deviations(self, scan: int) -> np.ndarray:
-        cells = over_noise(self._model, self._recording, scan)
-        cells = self._model._layout.grid.flipped(cells)[self._window]
+        cells = self._cells(scan)
         if self.pulses is None:
             return cells
         # The cube root of a gamma variate is nearly normal (Wilson and Hilferty).

@@ -7,17 +7,26 @@ from typing import Any
 
 import numpy as np
 
+from .._components.platform import from_platform, has_pose
+
 
 class Resolution:
     """The scale on which a sensor tells places apart.
 
     A sensor with no grid of cells has no point spread. The usual error of the estimates in `rows`
-    stands in for it.
+    stands in for it. A moving radar has the `poses` of its platform, by scan.
     """
 
-    def __init__(self, model: Any, state_names: tuple[str, ...], rows: np.ndarray):
+    def __init__(
+        self,
+        model: Any,
+        state_names: tuple[str, ...],
+        rows: np.ndarray,
+        poses: np.ndarray | None = None,
+    ):
         self.grid = getattr(model._layout, "grid", None)
         self._model = model
+        self.poses = poses if has_pose(model) else None
         self.positions = list(range(0, len(state_names) - 1, 2))
         if self.grid is None:
             variances = rows["covariance"][:, self.positions, self.positions]
@@ -35,7 +44,10 @@ class Resolution:
         """Return the coordinates (rows, axes), in widths."""
         if self.grid is None:
             return rows["mean"][:, self.positions] / self.widths
-        return self.grid.view.coordinates(np.ascontiguousarray(rows["mean"])) / self.widths
+        means = rows["mean"]
+        if self.poses is not None:
+            means = from_platform(self._model, means, self.poses[rows["scan"]])
+        return self.grid.view.coordinates(np.ascontiguousarray(means)) / self.widths
 
     def variances(self, rows: np.ndarray) -> np.ndarray:
         """Return the variances of those coordinates."""

@@ -17,6 +17,7 @@ _UNRESOLVED = 3.0
 _DOPPLER_SLACK = 4.0
 # A track takes over from one that ended at most this many scans before, and widths away.
 _RELAY_SCANS, _RELAY_WIDTHS = 5, 5.0
+_SURE = 3.0  # standard deviations
 
 
 @dataclass
@@ -32,6 +33,9 @@ class Census:
     relays_by_chance: float = 0.0
     relay_speeds: list[float] = field(default_factory=list)  # implied by those hand-overs
     speeds: list[float] = field(default_factory=list)  # of young tracks, along their fastest axis
+    travellers: int = 0  # tracks that go far, by their positions or by their velocities
+    # Of those whose velocities do not add up to their displacements, the two as speeds.
+    contradictions: list[tuple[float, float]] = field(default_factory=list)
 
     def add(self, rows: np.ndarray, scans: range, time: np.ndarray, resolution: Resolution) -> None:
         """Count the rows of consecutive `scans`."""
@@ -63,9 +67,34 @@ class Census:
         seconds = (time[scan[after]] - time[scan[before]]).clip(1e-9)
         self.relay_speeds += list(abs(positions[after] - positions[before]).max(axis=1) / seconds)
 
+        self._compare_speeds(rows, starts, time, resolution.positions)
         young = starts[lives > 2 * BRIEF_SCANS] + 2 * BRIEF_SCANS
         self.speeds += list(
             abs(rows["mean"][young][:, np.add(resolution.positions, 1)]).max(axis=1)
+        )
+
+    def _compare_speeds(
+        self, rows: np.ndarray, starts: np.ndarray, time: np.ndarray, at: list[int]
+    ) -> None:
+        """Hold the velocities of each track, whose rows follow its start, against its steps."""
+        seconds = np.diff(time[rows["scan"]], append=0)[:, None]
+        seconds[starts - 1] = 0  # no step leads from one track to the next
+        places, speeds = rows["mean"][:, at], rows["mean"][:, np.add(at, 1)]
+        steps = (np.roll(places, -1, axis=0) - places) * (seconds > 0)
+        claims = (np.roll(speeds, -1, axis=0) + speeds) / 2 * seconds
+        moved, claimed, gap, lives = (
+            np.linalg.norm(np.add.reduceat(each, starts), axis=1)
+            for each in (steps, claims, steps - claims, seconds)
+        )
+        # The gaps of a target that diffuses, or is faint, add up as a random walk does.
+        walk = np.sqrt(np.add.reduceat(np.sum((steps - claims) ** 2, axis=1), starts))
+        errors = np.sqrt(np.maximum.reduceat(rows["covariance"][:, at, at].sum(axis=1), starts))
+        far = np.maximum(moved, claimed)
+        travels = far > _SURE * np.maximum(walk, errors)
+        wrong = travels & (gap > _SURE * walk) & (gap > far * 2 / 3)
+        self.travellers += int(travels.sum())
+        self.contradictions += zip(
+            *(each[wrong] / lives[wrong] for each in (moved, claimed)), strict=True
         )
 
 

@@ -121,4 +121,4 @@ class FrameReader(SensorDataReader):
         wanted = getattr(self.measurement_model, "units", None)
         if self.units is not None and wanted not in (None, "power"):
             raise ValueError(f"units converts the frames to power, but the model takes {wanted}")
-        return read_recording(self.source, as_stored=wanted != "power", **options)
+        return read_recording(self.source, as_stored=wanted != "power", poses="none", **options)

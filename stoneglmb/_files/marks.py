@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .formats.dialect import find_delimiter, split_rows
+from .columns import read_columns
 from .recording import Recording
-from .text import read_text
 
-_MOST_BYTES = 2**24
 # What other programs call our columns. napari's axes are numbered, and are in cells.
 _NAMES = {
     "frame": "scan",
@@ -43,25 +39,11 @@ def read_marks(source: Any, recording: Recording) -> Marks:
 
 
 def _columns(source: Any) -> dict[str, np.ndarray]:
-    if isinstance(source, (str, os.PathLike)):
-        source = _table(Path(source))
-    names = getattr(getattr(source, "dtype", None), "names", None)
-    if not (names or isinstance(source, Mapping) or hasattr(source, "columns")):
-        raise ValueError("give a CSV file, a table or a mapping, with named columns")
-    found = {str(key).strip().lower(): np.ravel(source[key]) for key in names or source.keys()}
+    table = read_columns(source, lambda cells: "scan" in map(_name, cells))
+    found = {key.lower(): np.ravel(column) for key, column in table.items()}
     if len({len(column) for column in found.values()}) != 1 or not len(next(iter(found.values()))):
         raise ValueError("the columns must have one length, and at least one row")
     return {_NAMES.get(key, key): column for key, column in found.items()} | found
-
-
-def _table(path: Path) -> dict[str, list[str]]:
-    lines = read_text(path, max_bytes=_MOST_BYTES).splitlines()
-    rows = [cells for _, cells in split_rows(lines, find_delimiter(lines[:50])) if any(cells)]
-    # A title may stand above the names, and TrackMate writes three more rows of them below.
-    start = next((n for n, row in enumerate(rows) if {*map(_name, row)} & {"scan"}), 0)
-    names, body = (rows[start] if rows else []), rows[start + 1 :]
-    body = [row for row in body if any(np.isfinite(_number(cell)) for cell in row)]
-    return {name: [row[n] if n < len(row) else "" for row in body] for n, name in enumerate(names)}
 
 
 def _name(cell: str) -> str:
@@ -70,7 +52,11 @@ def _name(cell: str) -> str:
 
 def _number(value: Any) -> float:
     try:
-        return float(value.replace(",", ".") if isinstance(value, str) else value)
+        return float(
+            value.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+            if isinstance(value, str)
+            else value
+        )
     except (TypeError, ValueError):
         return np.nan
 
@@ -88,6 +74,9 @@ def _placed(columns: dict[str, np.ndarray], recording: Recording) -> Marks:
     places = {name: numbers(name) for name in {*axes, "x", "y"} & columns.keys()}
     if {"range", "bearing"} <= axes.keys() and {"x", "y"} <= places.keys():
         east = places["x"] + 1j * places["y"]
+        if recording.poses is not None:
+            poses = recording.poses[scans.round().astype(int).clip(0, len(recording) - 1)]
+            east = (east - poses["position"] @ [1, 1j, 0]) / np.exp(1j * poses["heading"])
         middle = np.mean(axes["bearing"])
         places = {
             "range": abs(east),

@@ -21,16 +21,20 @@ from .levels import checked_units
 from .limits import MAX_CELLS, MAX_SCANS
 from .names import AXES, RADAR_AXES, listed, meaning
 from .options import Options, checked_options
+from .pose_names import take_pose_arrays
+from .poses import PoseLog, check_axes, ignores_poses, with_turn_rates
 from .recording import Frames, Recording
 from .stored import Arrays, Stored, blaming, warn
 from .units import size_of, unit_named
 
 
-def read_recording(source: Any, /, *, as_stored: bool = False, **options: Any) -> Recording:
+def read_recording(
+    source: Any, /, *, as_stored: bool = False, poses: Any = None, **options: Any
+) -> Recording:
     """Open a file, a folder of images, an array or a mapping of arrays.
 
     The keywords are the fields of `Options`. A radar's frames come as linear power, unless
-    `as_stored` leaves their units to the caller.
+    `as_stored` leaves their units to the caller. `poses` is a table that replaces the file's own.
     """
     settings = checked_options(options)
     is_path = isinstance(source, (str, os.PathLike))
@@ -40,7 +44,23 @@ def read_recording(source: Any, /, *, as_stored: bool = False, **options: Any) -
         if hasattr(type(source), "iloc") and source.ndim == 2:
             source = pandas_arrays(source, settings.time, notes)
         arrays = open_arrays(Path(source), settings, notes) if is_path else open_in_memory(source)
-        return _interpret(name, with_units(arrays), settings, as_stored, notes)
+        arrays = with_units(arrays)
+        own = take_pose_arrays(arrays)
+        recording = _interpret(name, arrays, settings, as_stored, notes)
+        clock = recording.time, recording.time_origin, settings
+        if poses is None and own and {"range", "bearing"} <= recording.axes.keys():
+            return _with_poses(recording, PoseLog(own, *clock), listed(list(own)))
+    if poses is None or ignores_poses(poses):
+        recording.notes.extend([f"left unread: {listed(list(own))}"] * bool(own))
+        return recording
+    check_axes(recording.axes)
+    return _with_poses(recording, PoseLog.of(poses, *clock), "the poses")
+
+
+def _with_poses(recording: Recording, log: PoseLog, source: str) -> Recording:
+    said = f"the radar moves by {source}, with headings anticlockwise from x (--poses)"
+    poses = with_turn_rates(log.at(recording.time), recording.time)
+    return replace(recording, poses=poses, notes=[*recording.notes, said, *log.notes])
 
 
 def _interpret(

@@ -115,6 +115,7 @@ class Recording:
     guessed: frozenset[str]  # of "time" and "axes", those that the file does not give
     extras: Mapping[str, np.ndarray]  # "bearing_time" in seconds, if the file has it
     notes: list[str]
+    poses: np.ndarray | None = None  # of a moving radar's platform, in each scan
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -17,14 +17,12 @@ from .._assessing.stretches import Stretch, spans
 from .._base.declaring import replaced, whole_number
 from .._components.tracker import GLMBTracker
 from .._config import build
-from .._diagnosis import check_cells
-from .._files import read_recording
-from .._learning import complete
 from . import sampling
 from .depth import Depth
 from .executors import run_all
 from .output import PathLike
 from .request import Request
+from .settling import opened, settled
 
 Progress = Callable[[int, int], None]
 _FEWEST_TARGETS = 8
@@ -42,6 +40,7 @@ def assess(
     smooth: bool = False,
     lag: int | None = None,
     moving_only: bool = False,
+    poses: Any = None,
     scans: int | None = None,
     targets: int = 40,
     executor: Executor | None = None,
@@ -67,6 +66,8 @@ def assess(
         The same seed gives the same curve, whatever the `executor`.
     moving_only : bool
         Find the settings as `track` then does, and plant only targets that move.
+    poses : "none", optional
+        A moving radar is refused, unless this says to take it as standing still.
     scans : int, optional
         How many scans a target lasts, from 10. By default 40, or fewer if the recording is short or
         targets would soon leave the view.
@@ -109,6 +110,7 @@ def assess(
         smooth=smooth,
         lag=lag,
         moving_only=moving_only,
+        poses=poses,
         file_options=file_options,
     )
     return measure_depth(source, data, request, scans, targets, executor, progress)
@@ -166,11 +168,14 @@ def _from_recording(
 ) -> tuple[GLMBTracker, list[Stretch], tuple[str, ...]]:
     """Return the tracker that `track` would use, its stretches, and what was assumed."""
     given = request.given_config()
-    time = {"time": request.file_options["time"]} if "time" in request.file_options else {}
-    recording = read_recording(source, **{**time, **given.file_options})
+    recording, _ = opened(source, request, given)
+    if recording.poses is not None:
+        raise ValueError(
+            "targets cannot be planted before a moving radar; "
+            "give --poses none to measure the depth as if it stood still"
+        )
     spans(len(recording), math.prod(recording.shape), life)  # too few scans fail before learning
-    check_cells(recording, given)
-    config, notes = complete(given, recording, learning, request.purpose())
+    config, notes = settled(given, recording, request, learning)
     setup = build(config, recording)
     read = functools.partial(setup.frame, recording)
     stretches = sampling.of_recording(setup.tracker, recording, read, life)

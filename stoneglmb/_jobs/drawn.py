@@ -2,9 +2,20 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
+from .._components.platform import from_platform
 from .tables import Columns
+
+
+def as_seen(rows: np.ndarray, model: Any, poses: np.ndarray | None) -> np.ndarray:
+    """Return rows in the axes of a moving radar's platform, where they lie over its frames."""
+    if poses is not None:
+        rows = rows.copy()
+        rows["mean"] = from_platform(model, rows["mean"], poses[rows["scan"]])
+    return rows
 
 
 def drawn_rows(

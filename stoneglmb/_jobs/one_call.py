@@ -1,4 +1,4 @@
-"""From a recording to tracks in one call."""
+"""From a recording or a stream to tracks in one call."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from .._files.stream import is_stream
 from .output import PathLike
 from .request import Request
 from .result import Result
 from .run import Run
+from .stream_run import track_stream
 
 
 def track(
@@ -24,19 +26,23 @@ def track(
     lag: int | None = None,
     moving_only: bool = False,
     marks: Any = None,
+    poses: Any = None,
+    learn_scans: int | None = None,
     checkpoint: PathLike | None = None,
     checkpoint_every: int | None = None,
     **file_options: Any,
 ) -> Result:
-    """Track the targets in a recording, finding from the data whatever is not given.
+    """Track the targets in a recording or a stream, finding from the data whatever is not given.
 
     This is ``stoneglmb track`` as a function. Ctrl-C gives a warning and the tracks so far.
 
     Parameters
     ----------
-    source : path, array or mapping
+    source : path, array, mapping or iterable
         A file, a folder of images, an array of shape (scans, ...), or a mapping of arrays named
-        as in a file: ``frames``, ``time`` (s) and the cell centres of each axis.
+        as in a file: ``frames``, ``time`` (s) and the cell centres of each axis. Or a stream: any
+        iterable of frames, of ``(time, frame)`` or of ``(time, frame, pose)``. A time is in seconds
+        or is a date, and a pose is a mapping of ``position``, ``velocity`` and ``heading``.
     config : path or mapping, optional
         A YAML file, or the same as nested dicts. It may set any part.
     preset : {"separable", "close"}, optional
@@ -59,8 +65,15 @@ def track(
         as the result's table names them, or as napari and TrackMate save points. They show what a
         target looks like and how fast it goes. They need not cover every target, and are never
         copied to the result.
+    poses : path, table or mapping, optional
+        Where a moving radar's platform was, in place of what its file says: ``x``, ``y`` (m),
+        ``vx``, ``vy`` (m/s) and ``heading`` (rad, anticlockwise from x), for each scan or at each
+        ``time``. Tracks are then in the world's axes. "none" ignores the file's.
+    learn_scans : int, optional
+        How many of a stream's first frames are held to learn from: by default 100, or fewer if they
+        are large. A saved config leaves nothing to learn, so none is held.
     checkpoint : path, optional
-        Save the run here as it goes, and resume from here if the file exists.
+        Save the run here as it goes, and resume from here if the file exists. Not for a stream.
     checkpoint_every : int, optional
         Scans between checkpoints. By default one is written every few seconds.
     **file_options
@@ -71,6 +84,21 @@ def track(
     -------
     Result
         Stone Soup tracks, their table, and what was assumed.
+
+    Raises
+    ------
+    StreamError
+        If a stream's source raises or gives a bad frame. Its ``result`` holds the tracks so far.
+
+    See Also
+    --------
+    follow : Yields each scan's tracks as they come.
+    assess : Measures how faint a target could have been found.
+
+    Examples
+    --------
+    >>> result = stoneglmb.track("movie.tif", smooth=True)  # doctest: +SKIP
+    >>> result = stoneglmb.track(camera_frames(), interval=0.04)  # doctest: +SKIP
     """
     request = Request(
         config=config,
@@ -82,18 +110,22 @@ def track(
         lag=lag,
         moving_only=moving_only,
         marks=marks,
+        poses=poses,
+        learn_scans=learn_scans,
         checkpoint=checkpoint,
         checkpoint_every=checkpoint_every,
         file_options=file_options,
     )
-    with Run(source, request, beside=checkpoint) as run:
-        run.resume()
-        run.advance()
-        result = run.result()
+    if is_stream(source):
+        result, whole = track_stream(source, request), ""
+    else:
+        with Run(source, request, beside=checkpoint) as run:
+            run.resume()
+            run.advance()
+            result, whole = run.result(), f" of {len(run.recording)}"
     if result.interrupted:
         warnings.warn(
-            f"interrupted after {result.scans} of {len(run.recording)} scans; "
-            "the result holds the tracks so far",
+            f"interrupted after {result.scans}{whole} scans; the result holds the tracks so far",
             stacklevel=2,
         )
     return result

@@ -22,6 +22,7 @@ class Origin:
     source: Any
     options: Mapping[str, Any]
     checksum: int | None = None  # of the first frame
+    poses: np.ndarray | None = None
 
     @classmethod
     def of(cls, source: Any, options: Mapping[str, Any], recording: Recording) -> Origin:
@@ -30,7 +31,7 @@ class Origin:
             source = os.path.abspath(source)
         if not isinstance(options.get("time"), (str, type(None))):
             options = {**options, "time": np.array(options["time"])}  # which can be pickled
-        return cls(source, options, checksum(recording))
+        return cls(source, options, checksum(recording), recording.poses)
 
     def prepared(self, config: Config, time: np.ndarray, source: Any) -> tuple[Recording, Any]:
         """Return the recording after the tracker's stages, and its model. `source` overrides."""
@@ -38,18 +39,18 @@ class Origin:
             source = self.source
             if source is None:
                 raise ValueError(
-                    "a pickled or copied result keeps no frames; "
+                    "a stream's result, or one that was pickled or copied, keeps no frames; "
                     "give the recording that was tracked as source="
                 )
             if isinstance(source, str) and not os.path.exists(source):
                 raise FileNotFoundError(f"{source} is gone; give its new place as source=")
-        recording = read_recording(source, **self.options)
+        recording = read_recording(source, poses="none", **self.options)
         if len(recording) != len(time) or self.checksum not in (None, checksum(recording)):
             raise ValueError(
                 f"the frames of {recording.name} are not the ones that were tracked; "
                 "give those as source="
             )
-        recording = replace(recording, time=time)
+        recording = replace(recording, time=time, poses=self.poses)
         setup = build(config, recording)
         if setup.tracker.preparation:
             frames: Any = PreparedFrames(setup, recording)

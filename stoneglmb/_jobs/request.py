@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._config import Config, fitted, load_config, preset, with_file_options
+from .._config import Config, fitted, load_config, preset, streams, with_file_options
 from .._files.options import checked_options
 from .._learning import Purpose
 from .output import PathLike
@@ -76,7 +76,9 @@ class Request:
 
     def signature(self, config: Config) -> dict[str, Any]:
         """Return, as plain data, every choice that a resumed run must share with its start."""
-        sections = {"file": config["file"]} if self.preset else config.sections
+        sections = (
+            {"file": config["file"]} if self.preset else streams.without_stream(config).sections
+        )
         settings = {
             f"{section}.{key}": _plain(value, digest=True)
             for section, values in sections.items()

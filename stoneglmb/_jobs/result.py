@@ -14,7 +14,7 @@ from stonesoup.types.track import Track
 from .._config import Config
 from .._files import Recording
 from .._files.stored import optional_import
-from .drawn import drawn_rows
+from .drawn import as_seen, drawn_rows
 from .origin import Origin
 from .output import Drafts, PathLike, replacing
 from .protection import check_output
@@ -127,8 +127,8 @@ class Result:
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default a new pyplot figure is made.
         source : path, array or mapping, optional
-            The recording that was tracked. It is needed only if its file has moved, or if it was
-            in memory and this result has been pickled or copied since.
+            The recording that was tracked. It is needed only if it was a stream, if its file has
+            moved, or if it was in memory and this result has been pickled or copied since.
 
         Returns
         -------
@@ -146,8 +146,11 @@ class Result:
         """
         from .._plots.panels import plot_panel
 
-        rows = drawn_rows(self._rows, self._columns, self._time)
-        return plot_panel(*self._frames(source), rows, x, y, scan, ax)
+        (recording, model), rows = self._frames(source), self._rows
+        if {x, y} <= {None, "time", *recording.axes} or {x, y} & recording.axes.keys():
+            rows = as_seen(rows, model, recording.poses)
+        rows = drawn_rows(rows, self._columns, self._time)
+        return plot_panel(recording, model, rows, x, y, scan, ax)
 
     def plot_evidence(
         self,
@@ -191,8 +194,10 @@ class Result:
         """
         from .._plots.evidence_picture import plot_evidence
 
-        rows = drawn_rows(self._rows, self._columns, self._time, gaps=True)
-        return plot_evidence(*self._frames(source), rows, tracks, ax)
+        recording, model = self._frames(source)
+        rows = as_seen(self._rows, model, recording.poses)
+        rows = drawn_rows(rows, self._columns, self._time, gaps=True)
+        return plot_evidence(recording, model, rows, tracks, ax)
 
     def _frames(self, source: Any) -> tuple[Recording, Any]:
         origin = self._origin or Origin(None, self._config.file_options)

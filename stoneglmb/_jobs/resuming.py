@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._config import Config
+from .._config.streams import without_stream
 from .archive import Archive, in_group, read_archive, write_archive
+from .journal import Journal, chunks_of
 from .output import PathLike
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _LEAST_SECONDS = 2.0
 _WORK_PER_WRITE = 20  # so that writing takes at most 5 % of the time
+_MOST_COPIED_BYTES = 2**20  # of rows; more than that wait in journals until the last save
 _ARRAY = "$array"
 _ADVICE = "delete it to start again, or give another --checkpoint"
 
@@ -29,42 +32,55 @@ class Checkpointer:
     def __init__(self, run: Run, path: PathLike, signature: dict[str, Any]):
         self._run, self.path, self._signature = run, path, signature
         self._saved_scans = 0
-        self._due = 0.0
+        self._due, self._has_journals = 0.0, False
+        self._logs = {"filtered": run.ledger.filtered}
+        self._logs |= {"smoothed": run.ledger.output} if run.tracking.smoother else {}
+        self._journals = {name: Journal(path, name, log) for name, log in self._logs.items()}
         # It grows with each frame, so a checkpoint vouches for exactly the data that made it.
         recording = run.recording
         self._checksum = 0
         for values in (recording.time, *recording.axes.values()):
             self._add(values)
+        if recording.poses is not None:
+            self._add(recording.poses)
 
     def after_scan(self, frame: np.ndarray) -> None:
         """Note one more scan, and save if that is due."""
         self._add(frame)
         every = self._run.request.checkpoint_every
-        if self._run.filtered.scans % every == 0 if every else time.monotonic() >= self._due:
+        if self._run.ledger.filtered.scans % every == 0 if every else time.monotonic() >= self._due:
             self.save()
 
-    def save(self) -> None:
-        """Write the run as it stands between two scans."""
+    def save(self, *, is_last: bool = False) -> None:
+        """Write the run as it stands between two scans. The last save makes one whole file."""
         run, began = self._run, time.monotonic()
-        if run.filtered.scans == self._saved_scans:
+        scans, smoother = run.ledger.filtered.scans, run.tracking.smoother
+        if scans == self._saved_scans and not (is_last and self._has_journals):
             return
         found: dict[str, np.ndarray] = {}
-        header = {
-            "config": _packed(run.config.sections, found),
+        header: dict[str, Any] = {
+            "config": _packed(without_stream(run.config).sections, found),
             "assumed": sorted(run.config.assumed),
             "notes": list(run.found),
             "kind": "run",
-            "scans": run.filtered.scans,
+            "scans": scans,
             "checksum": self._checksum,
             "settings": self._signature,
         }
-        arrays = in_group("tracker", run.tracker._export()) | in_group("config", found)
-        streams = {"filtered": run.filtered.chunks()}
-        if run.smoother:
-            header["smoothed_scans"], streams["smoothed"] = run.output.scans, run.output.chunks()
-            arrays |= in_group("smoother", run.smoother._export())
-        write_archive(self.path, header, arrays, streams)
-        self._saved_scans, ended = run.filtered.scans, time.monotonic()
+        arrays = in_group("tracker", run.tracking.tracker._export()) | in_group("config", found)
+        if smoother:
+            header["smoothed_scans"] = run.ledger.output.scans
+            arrays |= in_group("smoother", smoother._export())
+        size = sum(log.extent[1] * log.dtype.itemsize for log in self._logs.values())
+        if size > _MOST_COPIED_BYTES and not is_last:
+            header["journals"] = {name: each.catch_up() for name, each in self._journals.items()}
+            write_archive(self.path, header, arrays)
+        else:
+            streams = {name: log.chunks() for name, log in self._logs.items()}
+            write_archive(self.path, header, arrays, streams)
+            for journal in self._journals.values():
+                journal.remove()
+        self._saved_scans, self._has_journals, ended = scans, "journals" in header, time.monotonic()
         self._due = ended + max(_LEAST_SECONDS, _WORK_PER_WRITE * (ended - began))
 
     def load(self) -> None:
@@ -79,14 +95,20 @@ class Checkpointer:
                 raise ValueError(
                     f"it was made from other data than {run.recording.name}; {_ADVICE}"
                 )
-            run.tracker._restore(archive.arrays("tracker"))
-            with archive.stream("filtered") as stream:
-                run.filtered.restore(stream, scans)
-            if run.smoother:
-                run.smoother._restore(archive.arrays("smoother"), run.scan_at)
-                with archive.stream("smoothed") as stream:
-                    run.output.restore(stream, archive.header["smoothed_scans"])
-        self._saved_scans = scans
+            run.tracking.tracker._restore(archive.arrays("tracker"))
+            self._load_rows(archive, "filtered", scans)
+            if smoother := run.tracking.smoother:
+                smoother._restore(archive.arrays("smoother"), run.scan_at)
+                self._load_rows(archive, "smoothed", archive.header["smoothed_scans"])
+        self._saved_scans, self._has_journals = scans, "journals" in archive.header
+
+    def _load_rows(self, archive: Archive, name: str, scans: int) -> None:
+        log = self._logs[name]
+        if journals := archive.header.get("journals"):
+            log.restore(self._journals[name].read(*journals[name]), scans)
+        else:
+            with archive.stream(name) as stream:
+                log.restore(chunks_of(stream, log), scans)
 
     def _add(self, values: np.ndarray) -> None:
         self._checksum = zlib.crc32(np.ascontiguousarray(values).data, self._checksum)

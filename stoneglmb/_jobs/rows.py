@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import datetime
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
@@ -119,6 +120,23 @@ def tracks_of(rows: np.ndarray, start: datetime.datetime, time: np.ndarray) -> l
     return tracks
 
 
+@dataclass(frozen=True)
+class Numbering:
+    """The numbers of tracks, which count from 0 in order of first report."""
+
+    latest: Mapping[int, int] = field(default_factory=dict)  # by label code, for the latest scan
+    count: int = 0
+
+    def of(self, rows: np.ndarray) -> tuple[np.ndarray, Numbering]:
+        """Return the next scan's rows, numbered and sorted by track, and the numbers after it."""
+        codes = label_codes(rows["label"]).tolist()
+        own = np.fromiter(map(self.latest.get, codes, itertools.repeat(-1)), int, len(codes))
+        new = np.flatnonzero(own < 0)
+        own[new] = self.count + np.arange(len(new))
+        rows["track"], latest = own, dict(zip(codes, own.tolist(), strict=True))
+        return rows.take(np.argsort(own)), Numbering(latest, self.count + len(new))
+
+
 class RowLog:
     """Rows in scan order, kept in a file so that memory stays flat. It numbers the tracks.
 
@@ -128,7 +146,7 @@ class RowLog:
     def __init__(self, dtype: np.dtype, file: IO[bytes]):
         self.dtype, self._file = dtype, file
         self.extent = (0, 0, 0)  # scans, rows, tracks
-        self._numbers: dict[int, int] = {}  # by label code, for the latest scan
+        self._numbering = Numbering()
 
     @property
     def scans(self) -> int:
@@ -136,16 +154,10 @@ class RowLog:
 
     def append(self, rows: np.ndarray, scan: int) -> np.ndarray:
         """Add one scan's rows, and return them numbered and sorted by track."""
-        _, count, tracks = self.extent
-        codes = label_codes(rows["label"]).tolist()
-        own = np.fromiter(map(self._numbers.get, codes, itertools.repeat(-1)), int, len(codes))
-        new = np.flatnonzero(own < 0)
-        own[new], tracks = tracks + np.arange(len(new)), tracks + len(new)
-        rows["track"], numbers = own, dict(zip(codes, own.tolist(), strict=True))
-        rows = rows.take(np.argsort(own))
+        count, (rows, numbering) = self.extent[1], self._numbering.of(rows)
         self._file.seek(count * self.dtype.itemsize)
         self._file.write(rows.tobytes())
-        self._numbers, self.extent = numbers, (scan + 1, count + len(rows), tracks)
+        self._numbering, self.extent = numbering, (scan + 1, count + len(rows), numbering.count)
         return rows
 
     def chunks(self, first: int = 0) -> Iterator[np.ndarray]:
@@ -182,10 +194,11 @@ class RowLog:
         """Return every row."""
         return np.concatenate([np.zeros(0, self.dtype), *self.chunks()])
 
-    def restore(self, stream: IO[bytes], scans: int) -> None:
+    def restore(self, chunks: Iterable[bytes], scans: int) -> None:
         """Take the rows that `chunks` gave, as bytes, for the first `scans` scans."""
         count = tracks = 0
-        while data := stream.read(_CHUNK_ROWS * self.dtype.itemsize):
+        numbers: dict[int, int] = {}
+        for data in chunks:
             rows = np.frombuffer(data, self.dtype)
             if rows["scan"].min() < 0 or rows["scan"].max() >= scans:
                 raise ValueError("its rows are damaged")
@@ -193,5 +206,5 @@ class RowLog:
             count, tracks = count + len(rows), max(tracks, int(rows["track"].max()) + 1)
             latest = rows[rows["scan"] == scans - 1]
             codes = label_codes(latest["label"]).tolist()
-            self._numbers.update(zip(codes, latest["track"].tolist(), strict=True))
-        self.extent = (scans, count, tracks)
+            numbers.update(zip(codes, latest["track"].tolist(), strict=True))
+        self._numbering, self.extent = Numbering(numbers, tracks), (scans, count, tracks)

@@ -1,110 +1,67 @@
-"""One recording through one tracker, scan by scan."""
+"""One recording through one tracker, scan by scan, with its rows kept on disk."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-import stoneglmb
-
 from .._components.types import Scan
-from .._config import Config, build
-from .._diagnosis import MisfitWarning, Resolution, check_cells, diagnose, moving_tracks
-from .._files import Recording, read_recording
-from .._learning import complete, duration
+from .._files import Recording
 from .archive import check_regular
 from .interrupts import GentleStop
+from .ledger import Ledger
 from .origin import Origin
-from .output import PathLike, scratch_beside
+from .output import PathLike
 from .prepared import PreparedFrames
 from .request import Request
 from .result import Result
-from .resuming import Checkpointer, as_first_released, saved_settings
-from .rows import RowLog, row_type, summary_rows, tracker_rows
-from .tables import Columns
+from .resuming import Checkpointer
+from .review import Review
+from .settling import Progress, opened, settled
+from .tracking import Tracking
 
 
 class Run(contextlib.ExitStack):
-    """A recording, its tracker and the rows so far, which wait on the disk of `beside`."""
+    """Takes a recording through the parts of a run. The rows wait on the disk of `beside`."""
 
     def __init__(
         self,
         source: Any,
         request: Request,
         beside: PathLike | None = None,
-        learning: Callable[[int, int], None] | None = None,
+        learning: Progress | None = None,
     ):
         super().__init__()
         if request.checkpoint is not None:
             check_regular(request.checkpoint)
+        if request.learn_scans is not None:
+            raise ValueError("learn_scans is for a stream; a recording is sampled throughout")
         given = request.given_config()
-        time = {"time": request.file_options["time"]} if "time" in request.file_options else {}
-        self._source, self._options = source, {**time, **given.file_options}
-        self.recording = read_recording(source, **self._options)
-        _warn_if_empty(self.recording)
-        check_cells(self.recording, given)
-        self.config, notes = self._settle(given, request, learning)
-        self.assumed, self.found = (*self.recording.notes, *notes), notes
-        self.setup = build(
-            self.config,
-            self.recording,
-            seed=request.seed,
-            particles=request.particles,
-            threads=request.threads,
-        )
-        self.tracker, self.model, self.state_names, _ = self.setup
-        self._frames = PreparedFrames(self.setup, self.recording)
-        self.tracker.history = 0  # the rows are the history
-        self.request, self.interrupted, self._beside = request, False, beside
-        self.misfit: str | None = None
-        self.tracker.updater._held_caps = set()  # a misfit crowds labels too, and no cap mends it
-        has_extent = bool(getattr(self.model._layout, "extent", None))
-        modes = len(getattr(self.tracker.predictor.transition_model, "initial", ()))
-        has_rate = self.tracker.false_track_rate is not None
-        dtype = row_type(
-            len(self.state_names), has_extent=has_extent, modes=modes, has_rate=has_rate
-        )
-        self.filtered = RowLog(dtype, self.enter_context(scratch_beside(beside)))
-        self.output, self.smoother = self.filtered, None
-        if request.smoothing:
-            self.smoother = stoneglmb.GLMBSmoother(self.tracker, lag=request.lag)
-            self.output = RowLog(dtype, self.enter_context(scratch_beside(beside)))
-        self.kept = self.output  # what the user gets
-        self.columns = Columns(
-            self.state_names,
-            has_snr=np.size(self.config["sensor"].get("snr_db", 0)) == 2,
-            time=np.round(self.recording.time_origin + self.recording.time, 6),
-            has_extent=has_extent,
-            modes=modes,
-            axes=self.recording.axes,
-            seconds=duration(self.recording) if has_rate else None,
-            doppler_bin_size=self.config["sensor"].get("doppler_bin_size"),
-        )
+        self.recording, options = opened(source, request, given)
+        self._origin = Origin.of(source, options, self.recording)
+        self.config, self.found = settled(given, self.recording, request, learning)
+        self.assumed = (*self.recording.notes, *self.found)
+        self.request, self.interrupted = request, False
+        self.tracking = Tracking(self.config, self.recording, request)
+        self.columns = self.tracking.columns(self.recording)
+        self.ledger = self.enter_context(Ledger(self.tracking, beside))
+        self.review = Review(self.tracking, is_live=False)
+        self._frames = PreparedFrames(self.tracking.setup, self.recording)
         self._checkpoints = None
         if request.checkpoint is not None:
             self._checkpoints = Checkpointer(self, request.checkpoint, request.signature(given))
-
-    def _settle(self, given: Config, request: Request, progress: Any) -> tuple[Config, list[str]]:
-        """Return every setting, and a few lines on those that were found."""
-        if request.checkpoint is None or not os.path.exists(request.checkpoint):
-            return complete(given, self.recording, progress, request.purpose())
-        if saved := saved_settings(request.checkpoint, given, request.signature(given)):
-            return saved
-        config, notes = complete(as_first_released(given), self.recording, progress)
-        again = "the checkpoint is from a version that kept no settings, so they were found again"
-        return config, notes + [again] * bool(config.assumed)
 
     def resume(self) -> int:
         """Take up the checkpoint, if there is one, and return the number of scans that it holds."""
         if self._checkpoints and os.path.exists(self._checkpoints.path):
             self._checkpoints.load()
-        return self.filtered.scans
+        return self.ledger.filtered.scans
 
     def advance(
         self,
@@ -113,90 +70,62 @@ class Run(contextlib.ExitStack):
         on_terminate: bool = False,
     ) -> None:
         """Track the remaining scans, or as many as come before Ctrl-C."""
-        stop = self.enter_context(GentleStop(on_terminate=on_terminate))
+        stop, ledger = self.enter_context(GentleStop(on_terminate=on_terminate)), self.ledger
         # After an abrupt stop the tracker may be ahead of the rows, so the last checkpoint stands.
         with contextlib.suppress(KeyboardInterrupt):
-            while self.filtered.scans < len(self.recording) and not stop.requested:
-                self._step(self.filtered.scans)
-                after_scan(self.filtered.scans)
+            while ledger.filtered.scans < len(self.recording) and not stop.requested:
+                self._step(ledger.filtered.scans)
+                after_scan(ledger.filtered.scans)
             if self._checkpoints:
-                self._checkpoints.save()
-            if self.smoother and not stop.requested:
-                self._keep_smoothed(self.smoother._finish())
+                self._checkpoints.save(is_last=True)
+            if not stop.requested:
+                ledger.add_finals(self.tracking.finish())
             stop.disarm()
-        self.interrupted = self.output.scans < len(self.recording)
+        self.interrupted = ledger.output.scans < len(self.recording)
         if self.interrupted and self.request.lag is None:
-            self.output = self.filtered  # smoothing it all would take too long
-        self._review()
+            ledger.output = ledger.filtered  # smoothing it all would take too long
+        ledger.close_with(self.recording, moving_only=self.request.moving_only)
+        self._check_the_fit()
 
-    def _review(self) -> None:
-        """Check the fit, and leave out the standing tracks if that was asked."""
-        self.kept, stretches = self.output, self.output.stretches()
-        resolution = Resolution(self.model, self.state_names, stretches[0][1])
-        if self.request.moving_only:
-            tracks, time = self.output.extent[2], self.recording.time
-            moving = moving_tracks(self.output.chunks(), tracks, time, resolution)
-            self.kept = self.output.only(moving, self.enter_context(scratch_beside(self._beside)))
-        if self.interrupted:
-            return
-        self.misfit = diagnose(self.prepared, self.config, self.model, resolution, stretches)
-        updater = self.tracker.updater
-        caps, updater._held_caps = updater._held_caps or (), None
-        if self.misfit:
-            warnings.warn(self.misfit, MisfitWarning, stacklevel=4)
-        else:
-            for cap in sorted(caps):
-                updater._capped(cap)
+    def _check_the_fit(self) -> None:
+        log, recording = self.ledger.output, self.recording
+        frame_at = functools.partial(self.prepared.frames.for_model, self.tracking.model)
+        time = recording.time[: log.scans]
+        self.review.of_recording(frame_at, time, recording.poses, log.stretches())
 
     def scan_at(self, number: int) -> Scan:
         """Return one scan as the tracker prepared it."""
-        return Scan(self._frames.exactly(number), self.recording.timestamp(number))
+        return self._scan(number, self._frames.exactly(number))
 
     @property
     def prepared(self) -> Recording:
         """The recording, with its frames as the model takes them."""
-        frames: Any = self._frames if self.tracker.preparation else self.recording.frames
+        frames: Any = self._frames if self.tracking.tracker.preparation else self.recording.frames
         return replace(self.recording, frames=frames)
 
+    def _pose(self, number: int) -> np.ndarray | None:
+        return None if self.recording.poses is None else self.recording.poses[number]
+
+    def _scan(self, number: int, data: Any) -> Scan:
+        model = self.tracking.setup.model_at(self._pose(number))
+        return Scan(data, self.recording.timestamp(number), model)
+
     def _step(self, number: int) -> None:
-        scan, finals = (
-            Scan(self.setup.frame(self.recording, number), self.recording.timestamp(number)),
-            [],
-        )
+        recording = self.recording
+        scan = self._scan(number, self.tracking.setup.frame(recording, number))
         try:
-            if self.smoother:
-                finals = self.smoother._push(scan)
-            else:
-                self.tracker.update_tracker(scan.timestamp, {scan})
+            frame, rows, finals = self.tracking.step(number, scan)
         except ValueError as error:
-            raise ValueError(f"{self.recording.name}, scan {number}: {error}") from error
-        self.filtered.append(tracker_rows(self.tracker, number, self.filtered.dtype), number)
-        self._keep_smoothed(finals)
+            raise ValueError(f"{recording.name}, scan {number}: {error}") from error
+        rows = self.ledger.filtered.append(rows, number)
+        self.ledger.add_finals(finals)
         if self._checkpoints:
             is_complex = np.iscomplexobj(scan.data)  # the checksum is of the power
-            self._checkpoints.after_scan(self.recording.frames[number] if is_complex else scan.data)
-
-    def _keep_smoothed(self, finals: Iterable[Any]) -> None:
-        for number, _, summary, hidden, *_ in finals:
-            self.output.append(summary_rows(summary, hidden, number, self.output.dtype), number)
+            self._checkpoints.after_scan(recording.frames[number] if is_complex else scan.data)
+        self.review.after_scan(number, recording.time[number], frame, rows, self._pose(number))
 
     def result(self) -> Result:
         """Return the rows so far, in memory."""
-        return Result(
-            scans=self.output.scans,
-            assumed=self.assumed,
-            smoothed=self.output is not self.filtered,
-            interrupted=self.interrupted,
-            _rows=self.kept.load(),
-            _columns=self.columns,
-            _start=self.recording.start,
-            _time=self.recording.time,
-            _config=self.config,
-            misfit=self.misfit,
-            _origin=Origin.of(self._source, self._options, self.recording),
+        return self.ledger.result(
+            self.recording, self.assumed, self.interrupted, self.review.misfit, self._origin
         )
-
-
-def _warn_if_empty(recording: Recording) -> None:
-    if all(np.isnan(frame).all() for frame in recording.frames):  # it stops at the first datum
-        warnings.warn(f"no cell of {recording.name} holds data: all are missing", stacklevel=4)

@@ -14,8 +14,9 @@ from typing import IO
 import numpy as np
 
 from .._config import dump_config
+from .._files.poses import ignores_poses
 from .._files.stored import optional_import
-from .drawn import drawn_rows
+from .drawn import as_seen, drawn_rows
 from .errors import collected_warnings, describe
 from .output import Drafts, check_plain_name, check_writable, naming, scratch_beside
 from .protection import ANIMATION_MARK, check_output
@@ -51,6 +52,8 @@ class FileJob:
         request = replace(self.request, checkpoint=checkpoint)
         if isinstance(request.marks, str):
             request = replace(request, marks=os.path.abspath(request.marks))
+        if isinstance(request.poses, str) and not ignores_poses(request.poses):
+            request = replace(request, poses=os.path.abspath(request.poses))
         return FileJob(os.path.abspath(self.source), request, out, plot, config, self.layout)
 
 
@@ -94,7 +97,11 @@ def track_to_files(
         if job.save_config:
             dump_config(run.config)  # it may refuse, and should do so before the work
         # Ctrl-C before whole trajectories are smoothed falls back on the filter's rows.
-        logs = {run.output, run.filtered} if job.request.lag is None else {run.output}
+        logs = (
+            {run.ledger.output, run.ledger.filtered}
+            if job.request.lag is None
+            else {run.ledger.output}
+        )
         # Which tracks stay, and their order for napari, is known only at the end.
         growing = job.out and not job.request.moving_only and job.layout != "napari"
         tables = {log: _GrowingCsv(log, run, job) for log in logs if growing}
@@ -107,9 +114,9 @@ def track_to_files(
 
         if job.out or job.plot:
             run.advance(write_rows, on_terminate=True)
-        report.scans, _, report.tracks = run.kept.extent
+        report.scans, _, report.tracks = run.ledger.kept.extent
         report.interrupted = run.interrupted
-        report.unsmoothed = job.request.smoothing and run.output is run.filtered
+        report.unsmoothed = job.request.smoothing and run.ledger.output is run.ledger.filtered
         for table in tables.values():
             table.catch_up()
         report.seconds = time.perf_counter() - began
@@ -125,9 +132,11 @@ def track_to_files(
         if job.out and report.scans:
             with drafts.of(job.out) as draft, draft.open("wb") as file:
                 if job.layout == "napari":
-                    run.columns.write_csv(file, run.kept.load(), job.layout)
+                    run.columns.write_csv(file, run.ledger.kept.load(), job.layout)
                 else:
-                    (tables.get(run.kept) or _GrowingCsv(run.kept, run, job)).copy_to(file)
+                    (tables.get(run.ledger.kept) or _GrowingCsv(run.ledger.kept, run, job)).copy_to(
+                        file
+                    )
         drafts.commit()
     return report
 
@@ -179,10 +188,11 @@ def _plot(run: Run, path: Path) -> None:
     from .._plots import plot_over_data
     from .._plots.animation import animate
 
-    kept, time = run.kept.load(), run.recording.time
+    kept = as_seen(run.ledger.kept.load(), run.tracking.model, run.recording.poses)
+    time = run.recording.time
     rows = drawn_rows(kept, run.columns, time)
     if path.suffix.lower() in ANIMATIONS:
-        animate(run.prepared, run.model, rows, path, ANIMATION_MARK)
+        animate(run.prepared, run.tracking.model, rows, path, ANIMATION_MARK)
     else:
         whole = drawn_rows(kept, run.columns, time, gaps=True)
-        plot_over_data(run.prepared, run.model, rows, path, run.misfit, whole)
+        plot_over_data(run.prepared, run.tracking.model, rows, path, run.review.misfit, whole)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._assessing.trials import Trial
+from .._components.platform import Placement, from_platform
 from .._components.types import Scan
 from .._files import Recording
 from .._sensors.cells import Ready
@@ -79,11 +81,24 @@ class Sample:
             time, frame = self.recording.timestamp(self.scans[place]), frames[place]
             noise = None if frame.noise is None else frame.noise[box]
             values = frame.values[box] * np.float32(sign)
+            poses = recording.poses
+            model: Any = None if poses is None else Placement(poses[self.scans[place]])
             return time, [
-                Scan(Ready(values, noise, frame.power) if self.has_cells else values, time)
+                Scan(Ready(values, noise, frame.power) if self.has_cells else values, time, model)
             ]
 
         share = math.prod(sides) / math.prod(self.recording.shape)
         return [
             Piece(recording, list(map(step, run.tolist())), run, box, share) for run in self.runs
         ]
+
+    def as_seen(self, trial: Trial, piece: Piece) -> Trial:
+        """Return a trial whose paths lie where its one model sees them, though the radar moved."""
+        if self.recording.poses is None:
+            return trial
+        poses = self.recording.poses[self.scans[piece.places]]
+        paths = [
+            path._replace(means=from_platform(trial.model, path.means, poses[path.steps]))
+            for path in trial.paths
+        ]
+        return trial._replace(paths=paths)

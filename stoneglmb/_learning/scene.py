@@ -156,6 +156,7 @@ class Scene:
         )
         if not self.spots:
             return
+        trials = list(map(self.sample.as_seen, trials, self.pieces))
         if "preparation.every_body" not in draft.values and estimates.are_twinned(trials):
             draft.update({"preparation.every_body": True})
             self.prepare()

@@ -128,17 +128,17 @@ def test_a_long_stream_is_checked_in_bounded_memory(life):
     recording = {"frames": frames, "x": np.arange(200.0), "time": np.arange(scans)}
     config = {**TOLD, "sensor": TEXTBOOK | TOLD["sensor"]}
     with Run(recording, Request(config=config)) as run:
-        rows = np.zeros(scans * targets, run.output.dtype)
+        rows = np.zeros(scans * targets, run.ledger.output.dtype)
         rows["scan"], lane = np.divmod(np.arange(len(rows)), targets)
         rows["track"], rows["reported"] = rows["scan"] // life * targets + lane, True
         rows["mean"][:, 0] = 25 * lane + 12 * (rows["scan"] // life % 2)
-        run.output._file.write(rows.tobytes())
-        run.output.extent = (scans, len(rows), rows["track"].max() + 1)
+        run.ledger.output._file.write(rows.tobytes())
+        run.ledger.output.extent = (scans, len(rows), rows["track"].max() + 1)
         tracemalloc.start()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", stoneglmb.MisfitWarning)
-            run._review()
+            run._check_the_fit()
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    assert (run.misfit is None) == (life == 500)
+    assert (run.review.misfit is None) == (life == 500)
     assert peak < 0.75 * rows.nbytes

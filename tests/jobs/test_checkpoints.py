@@ -66,7 +66,7 @@ def test_a_resumed_run_keeps_the_settings_that_were_found(profiles, tmp_path, mo
     options = {"config": profiles.config, "checkpoint": tmp_path / "run.ckpt"}
     whole = stoneglmb.track(profiles.arrays, config=profiles.config)
     stop_after(17, profiles.arrays, Request(**options, checkpoint_every=5))
-    monkeypatch.setattr("stoneglmb._jobs.run.complete", None)
+    monkeypatch.setattr("stoneglmb._jobs.settling.complete", None)
     resumed = stoneglmb.track(profiles.arrays, **options)
     assert resumed.rows.tobytes() == whole.rows.tobytes()
     assert resumed.assumed == whole.assumed

@@ -59,7 +59,7 @@ def test_each_frame_is_read_once(threads, video, monkeypatch):
             return read(frames, scan)
 
         monkeypatch.setattr(Frames, "__getitem__", watched)
-        monkeypatch.setattr(run, "_review", lambda: None)  # which samples a few again
+        monkeypatch.setattr(run, "_check_the_fit", lambda: None)  # which samples a few again
         run.advance()
     assert reads == list(range(SCANS))
 

@@ -20,7 +20,9 @@ from .zarr_stores import zarr_arrays
 def open_in_memory(source: Any) -> Arrays:
     """Return an array, a mapping of arrays, or another library's open file, as named arrays."""
     if source is None or isinstance(source, Iterator):
-        raise ValueError("give a path, an array or a mapping; for a stream, use a GLMBTracker")
+        raise ValueError(
+            "give a path, an array or a mapping; only track() and follow() take a stream"
+        )
     library = _library(source)
     groups: dict[str, Any] = {"h5py": hdf5_arrays, "netCDF4": netcdf_arrays, "zarr": zarr_arrays}
     if library in groups and not hasattr(type(source), "shape"):

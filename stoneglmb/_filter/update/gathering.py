@@ -13,6 +13,7 @@ from ..._births.sheets import Sheets
 from ..._births.undetected import UndetectedMap
 from ..._sensors.observation import Observation
 from ..belief import Belief
+from .room import within_room
 
 MOVING = "the sensor moves or turns, so faint targets are sought only among each scan's peaks"
 
@@ -85,6 +86,7 @@ def with_gathered_labels(
             log_evidence += change
             if len(modes.odds):
                 births = plan.labels(modes, maps[number].elsewhere, (belief.particles + 1) // 2)
+                births = within_room(births, belief, observation)
                 belief = belief.marked().with_births(births, threads)
         every[place] = replace(every[place], sheets=tuple(kept))
         maps[number] = replace(maps[number], gathered=tuple(every))

@@ -12,6 +12,7 @@ from ..._kernels.runtime import next_key
 from ..._sensors.observation import Observation, Search
 from ..belief import Belief
 from .earlier import after_earlier_scans
+from .room import within_room
 
 EVERYWHERE = FieldOfView(axes=())
 
@@ -36,7 +37,8 @@ def with_new_labels(
         search = Search(
             undetected, known, hidden.snr, prior.particles, key, threads, hidden, bright_only
         )
-        return after_earlier_scans(observation.propose(search), observation, prior, key, threads)
+        births = within_room(observation.propose(search), prior, observation)
+        return after_earlier_scans(births, observation, prior, key, threads)
 
     if prior.undetected:
         known = prior.summary.means[prior.summary.existences > ANCHOR_EXISTENCE]
