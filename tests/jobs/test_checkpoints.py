@@ -10,6 +10,7 @@ import stoneglmb
 from stoneglmb._config import build, load_config
 from stoneglmb._files import read_recording
 from stoneglmb._jobs.request import Request
+from stoneglmb._jobs.rows import RowLog
 from stoneglmb._jobs.run import Run
 from stoneglmb._learning import complete
 
@@ -139,3 +140,28 @@ def test_a_version_1_file_still_resumes(tmp_path):
     assert list(last["track"]) == [0, 1]
     truth = np.load(folder / "profiles.npz")["truth"][-1]
     np.testing.assert_allclose(sorted(last["range"]), truth, atol=1)
+
+
+@pytest.mark.parametrize("smoothing", [{}, {"lag": 4}], ids=str)
+def test_a_long_run_saves_only_its_new_rows(smoothing, profiles, tmp_path, monkeypatch):
+    monkeypatch.setattr("stoneglmb._jobs.resuming._MOST_COPIED_BYTES", 0)
+    options = {"config": profiles.config, **smoothing}
+    whole = stoneglmb.track(profiles.arrays, **options)
+    options["checkpoint"] = path = tmp_path / "run.ckpt"
+    firsts, chunks = [], RowLog.chunks
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            RowLog, "chunks", lambda log, first=0: firsts.append(first) or chunks(log, first)
+        )
+        stop_after(17, profiles.arrays, Request(**options, checkpoint_every=5))
+    assert max(firsts) == np.sum(whole.rows["scan"] < 10) or smoothing
+    assert not [name for name in zipfile.ZipFile(path).namelist() if name.endswith(".bin")]
+    journal = tmp_path / "run.ckpt.filtered"
+    rows = journal.read_bytes()
+    journal.write_bytes(rows[:-1])
+    with pytest.raises(ValueError, match="damaged"):
+        stoneglmb.track(profiles.arrays, **options)
+    journal.write_bytes(rows + b"half a row, from a save that was killed")
+    resumed = stoneglmb.track(profiles.arrays, **options, checkpoint_every=5)
+    np.testing.assert_array_equal(resumed.rows, whole.rows)
+    assert list(tmp_path.iterdir()) == [path]
