@@ -65,7 +65,7 @@ class Decoys:
         frames, share = self._without_targets(0.0)
         start, span = self._times[0], self._times[-1] - self._times[0]
         span += span / (len(frames) - 1)
-        steps = []
+        steps: list = []
         for turn in range(rounds):
             for time, place in zip(self._times, rng.permutation(len(frames)), strict=True):
                 when = start + turn * span + (time - start)

@@ -111,7 +111,7 @@ class GLMBUpdater(Updater):
             observation = model._observe(scan.data, belief.dimension, settings.threads)
             belief, lost, cut, note = update(belief, observation, settings)
             if note:
-                warnings.warn(note, CapWarning, stacklevel=2)
+                self._capped(note)
             if lost > TOLERATED_LOSS or cut:
                 self._capped("group_size" if cut else "hypotheses")
         return GLMBUpdate(hypothesis, timestamp=scan.timestamp, seed=prediction.seed, belief=belief)
@@ -120,9 +120,12 @@ class GLMBUpdater(Updater):
     _held_caps = cast("set[str] | None", None)
 
     def _capped(self, cap: str) -> None:
+        """Tell of a cap by its name, or of any other limit in its own words."""
         if self._held_caps is not None:
             self._held_caps.add(cap)
             return
+        if cap not in self.properties:
+            return warnings.warn(cap, CapWarning, stacklevel=3)
         warnings.warn(
             f"labels are so crowded that the cap {cap}={getattr(self, cap)} dropped real "
             "probability; raise it if each is a target, but mend the model if they outnumber them",

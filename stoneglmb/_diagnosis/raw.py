@@ -44,6 +44,12 @@ def check_cells(recording: Recording, given: Config) -> None:
             f"{recording.name} looks like a radar's logarithmic video, with about {counts:.2g} "
             f"counts to a dB. Divide by that, give --units db{axes}; {override}"
         )
+    is_bare_row = "axes" in recording.guessed and not (is_picture or recording.frames.is_complex)
+    if is_bare_row and (frames < 0).any() and not {"kind", "response"} & {*given["sensor"]}:
+        raise ValueError(
+            f"{recording.name} has one axis, which is taken as a radar's range, but power "
+            "cannot be negative; give --axes x for a row of pixels, or --units db for decibels"
+        )
 
 
 def _sample(recording: Recording) -> np.ndarray:

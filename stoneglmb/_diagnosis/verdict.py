@@ -216,11 +216,9 @@ def _of_tracks(census: Census, prior: float, scans: int, config: Config) -> Iter
         and census.births >= _LEAST_TRACKS
         and census.brief > census.births / 2
     ):
-        verb = "lower" if config.values.get("filter.false_track_rate") else "set"
         yield (
             f"{census.brief / census.births:.0%} of the tracks end within {BRIEF_SCANS} scans, so "
-            f"they are probably clutter; raise sensor.clutter_density, or {verb} "
-            "filter.false_track_rate"
+            "they are probably clutter; raise sensor.clutter_density"
         )
 
 

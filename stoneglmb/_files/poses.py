@@ -103,7 +103,7 @@ class PoseLog:
         if "velocity" in parts:
             velocity = parts["velocity"]
         elif "position" in parts:
-            order = min(len(self._times) - 1, 2)
+            order: Any = min(len(self._times) - 1, 2)
             velocity = np.gradient(parts["position"], self._times, axis=0, edge_order=order)
             self.notes.append("the platform's velocity is taken from its positions")
         else:

@@ -1,11 +1,13 @@
 """What the tracker keeps, and what it does with awkward input."""
 
+import datetime
 import gc
 import tracemalloc
 import weakref
 
 import numpy as np
 import pytest
+from stonesoup.models.transition import linear
 from stonesoup.types.state import GaussianState
 
 import stoneglmb as sg
@@ -174,3 +176,15 @@ def test_limits_are_refused_before_allocating(scene, make, message):
 def test_options_are_keyword_only(scene):
     with pytest.raises(TypeError, match="by keyword"):
         sg.GLMBUpdater(scene.model, 50)
+
+
+def test_an_estimated_snr_counts_towards_the_limit_on_elements():
+    camera = sg.ImageModel({"y": range(8), "x": range(8)}, 1.2, snr_db=(5, 20))
+    motion = linear.CombinedLinearGaussianTransitionModel([linear.ConstantVelocity(0.01)] * 8)
+    predictor = sg.GLMBPredictor(motion, birth=sg.BirthAnywhere(0.01, 1))
+    tracker, time = (
+        sg.GLMBTracker(predictor, sg.GLMBUpdater(camera)),
+        datetime.datetime(2025, 1, 1),
+    )
+    with pytest.raises(ValueError, match="at most 16 elements"):
+        tracker.update_tracker(time, {sg.Scan(np.zeros((8, 8)), time)})

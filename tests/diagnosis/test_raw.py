@@ -91,3 +91,10 @@ def texture(width):
 )
 def test_pictures_pass(scene):
     assert check(scene + noise()).shape == (32, 128)
+
+
+def test_a_row_of_pixels_is_refused_as_power_with_a_remedy_that_works():
+    rows = np.random.default_rng(0).normal(size=(20, 64))
+    with pytest.raises(ValueError, match="give --axes x"):
+        stoneglmb.track(rows)
+    assert stoneglmb.track(rows, axes="x", threads=1).scans == 20

@@ -83,7 +83,6 @@ CASES = {  # the signal, the wrong settings, a part of the line, and the remedy 
         {"preparation.bodies": True, "preparation.every_body": True},
     ),
     "blips": (BLIPS, {}, "clutter", {"sensor.clutter_density": 1e-3}),
-    "blips and rate": (BLIPS, {}, "clutter", {"filter.false_track_rate": 0.01}),
     "blinking": (
         spots(PATH, 12 * (np.arange(SCANS) % 4 > 0)),
         {},

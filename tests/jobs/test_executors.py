@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from stoneglmb._files.stored import quietly
+from stoneglmb._base.quiet import quietly
 from stoneglmb._jobs import to_files
 from stoneglmb._jobs.errors import describe
 from stoneglmb._jobs.executors import open_executor, run_all

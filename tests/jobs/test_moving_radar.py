@@ -73,13 +73,13 @@ def errors(rows, course):
 def drive(tmp_path_factory):
     folder, frames = tmp_path_factory.mktemp("drive"), frames_of([POST, WALKER, LEADER])
     np.savez(folder / "a.npz", frames=frames, time=TIME, **AXES, **poses_at(TIME))
-    with pytest.warns(stoneglmb.CapWarning, match="moves"):
+    with pytest.warns(stoneglmb.CapWarning, match="each scan's peaks"):
         result = stoneglmb.track(folder / "a.npz", threads=1)
     result.save_config(folder / "a.yaml")
     return frames, result, folder
 
 
-pytestmark = pytest.mark.filterwarnings("ignore:the sensor moves")
+pytestmark = pytest.mark.filterwarnings("ignore:.*each scan's peaks")
 
 
 def test_tracks_are_in_the_worlds_axes(drive):

@@ -26,7 +26,7 @@ _ASTROPY = threading.RLock()  # WCSLIB's parser and Astropy's settings are share
 
 def open_fits(path: Path) -> Arrays:
     """Return the images and the tables' columns, with the times that the headers give."""
-    with _ASTROPY():  # Most headers bend the standard, and Astropy warns of each.
+    with _ASTROPY, quietly():  # Most headers bend the standard, and Astropy warns of each.
         file = _File(path)
         primary, images = file.hdus[0], [hdu for hdu in file.hdus if hdu.is_image and hdu.shape]
         arrays, scans = facts(primary.header), _scans(images, primary)
