@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._files.limits import MAX_CELLS
 from .._files.options import CHOICES, checked_options
 from .._filter.false_tracks import FalseTracks
 from . import values
@@ -34,6 +35,15 @@ def _axes(value: Any) -> Any:
     if isinstance(value, Mapping):
         return values.by_name(_centres)(value)
     return values.one_or(values.text, list_of(values.text))(value)
+
+
+def _cells(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return or_none(list_of(_ANY))(value)
+    even = values.record(start=_ANY, step=_ANY, cells=whole(1))(value)
+    if even["cells"] > MAX_CELLS:
+        raise ValueError(f"must have at most {MAX_CELLS:,} cells")
+    return even
 
 
 def _selection(value: Any) -> Any:
@@ -113,7 +123,14 @@ SENSORS = {
         ),
         "swerling": Setting(choice(0, 1, 2, 3, 4), "0: steady echoes; 1 to 4: fluctuating"),
         "overlap": Setting(choice("random_phase", "power", "in_phase"), "how echoes add in a cell"),
-        "doppler_bin_size": Setting(or_none(_ANY), "closing speed of one doppler_bin, m/s"),
+        "doppler_bin_size": Setting(or_none(_ANY), "closing speed of one unit of Doppler, m/s"),
+        "wavelength": Setting(or_none(_POSITIVE), "of the carrier, m, if Doppler is in Hz"),
+        "doppler_period": Setting(or_none(_POSITIVE), "with which Doppler folds, in its unit"),
+        "antenna_spacing": Setting(or_none(_POSITIVE), "of an array, in wavelengths"),
+        "windows": Setting(
+            or_none(values.by_name(values.one_or(values.text, list_of(_ANY)))),
+            "of each axis's FFT: a name or the samples",
+        ),
         "state": Setting(choice("world", "frame"), "track in x and y, or along the frame's axes"),
         "position": Setting(list_of(_ANY), "x, y and perhaps z of the radar, m"),
         "heading": Setting(_ANY, "direction of zero bearing, rad from the x axis"),
@@ -159,6 +176,13 @@ SECTIONS = {
         "decimal": Setting(choice(*CHOICES["decimal"]), "the decimal mark: point or comma"),
         "select": Setting(_selection, "one channel, position or camera of several"),
         "pixel_size": Setting(_pixel_size, "file, or the size of a pixel"),
+    },
+    "stream": {
+        "axes": Setting(values.by_name(_cells), "of live frames; a file gives its own"),
+        "interval": Setting(_POSITIVE, "seconds between live frames that come with no times"),
+        "units": Setting(choice(*CHOICES["units"], "complex"), "what their cells hold"),
+        "extras": Setting(values.by_name(_cells), "what else the recording said of them"),
+        "moving": Setting(flag, "they need the poses of a platform"),
     },
     "sensor": {
         "kind": Setting(choice(*SENSORS), " or ".join(SENSORS)),

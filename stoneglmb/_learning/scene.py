@@ -24,6 +24,7 @@ from .loop import Meter
 from .motion import learned_motion
 from .preparing import Preparer
 from .sample import Piece, Sample
+from .sensors import across_seams
 from .spots import Spots, clear_spots, measured_widths
 
 # A trial takes a part of the frames with at most these cells in all its scans, and clear targets.
@@ -172,6 +173,7 @@ class Scene:
         )
         if not self.spots:
             return
+        trials = list(map(self.sample.as_seen, trials, self.pieces))
         is_open = "preparation.every_body" not in draft.values
         if is_open and draft.may_have_bodies and estimates.are_twinned(trials):
             draft.update({"preparation.every_body": True})
@@ -208,7 +210,8 @@ class Scene:
         if not rows:
             return None
         places, cells, groups = map(np.concatenate, zip(*rows, strict=True))
-        frames, draft = self.preparer.unwhitened, self.draft
+        draft = self.draft
+        frames, cells = across_seams(draft, self.preparer.unwhitened, cells)
         widths, clarity = measured_widths(frames, draft.psf_cells, places, cells, groups)
         if not (
             seen := clarity

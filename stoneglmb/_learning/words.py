@@ -50,6 +50,8 @@ _LINES: dict[str, dict[str, Callable[[Any], str]]] = {
         "sensor.mismatch": _when("speckled"),
         "sensor.blinking": _when("blinking {:g}"),
         "sensor.snr_db": lambda snr: "SNR {:g} to {:g} dB".format(*snr),
+        "sensor.doppler_period": _when("Doppler folding every {:.4g}"),
+        "sensor.antenna_spacing": _when("an array spaced at {:.3g} wavelengths"),
         "sensor.doppler_bin_size": lambda size: (
             f"Doppler bins of {size:g} m/s"
             if size

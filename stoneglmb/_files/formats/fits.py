@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.quiet import quietly
 from ..attributes import decoded, facts
 from ..names import meaning
 from ..signatures import kind_of
-from ..stored import Arrays, Index, Stored, optional_import, quietly, stacked
+from ..stored import Arrays, Index, Stored, optional_import, stacked
 from ..units import unit_named
 
 _SPECTRAL = "FREQ|ENER|WAVN|VRAD|WAVE|VOPT|ZOPT|AWAV|VELO|FELO|BETA"
