@@ -23,6 +23,7 @@ from .spots import CLEAR, clear_spots, measured_widths, widths_of_noise
 _WIDTHS, _RADAR_WIDTH = (1.3, 3.0), 1.0
 # Clear spots wider than this are taken for bodies, and faint points are sought beside them.
 _WIDEST = 3.5
+_MOST_SPOTS = 3000
 
 
 def complete(
@@ -51,6 +52,7 @@ def complete(
     rounds = None
     if learns:
         trials, rounds = converge(scene, _best_start(scene, is_measured))
+        trials = scene.simplify(trials)
         sensors.settle_state(draft)
     false_tracks.settle(scene, trials)
     meter.close()
@@ -83,7 +85,7 @@ def _settle_point_spread(scene: Scene) -> bool:
         key=lambda each: each.lasting.sum(),
     )
     chosen = np.flatnonzero(spots.lasting)
-    if len(chosen := chosen[:: len(chosen) // 500 + 1]) < max(len(frames) / 5, 3):
+    if len(chosen := chosen[:_MOST_SPOTS]) < max(len(frames) / 5, 3):
         return False
     places, cells = spots.places[chosen], spots.cells[chosen]
     frames, cells = sensors.across_seams(draft, frames, cells)
@@ -113,8 +115,6 @@ def _start(scene: Scene, learns: bool) -> None:
     elif draft["sensor.kind"] == "image":
         draft.settle("sensor.dark", lambda: _clear_sign(scene) < 0)
     bold.start(draft, scene.in_view)
-    if scene.frames:
-        scene.limit()
 
 
 def _clear_sign(scene: Scene) -> int:

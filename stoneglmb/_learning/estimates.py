@@ -28,6 +28,7 @@ _PRICE, _PRICE_OF_A_ROW = 4.0, 0.05
 # A radar's echo fluctuates as a whole, which is the choice when none is seen, or it is steady, or
 # it is speckle.
 RADAR_LAWS = tuple({"swerling": s, "mismatch": m} for s, m in ((1, 0.0), (0, 0.0), (0, 1.0)))
+_CROWD, _BELOW_A_CROWD_DB = 200, 3
 _MOST_STEPS = 40
 _BESIDE = 5.0  # widths of the point spread
 
@@ -112,6 +113,30 @@ def echoes(trials: Sequence[Trial], laws: Sequence[Mapping[str, Any]]) -> Settin
     case, share = np.unravel_index(totals.argmax(), totals.shape)
     found = {"blinking": float(_BLINKING[share]), **laws[case]}
     return {f"sensor.{name}": value for name, value in found.items()}
+
+
+def counts(trials: Sequence[Trial]) -> np.ndarray:
+    """Return the number of paths, and of their rows."""
+    lengths = [len(path.steps) for trial in trials for path in trial.paths]
+    return np.array([len(lengths), sum(lengths)])
+
+
+def strengths_of_a_crowd(trials: Sequence[Trial], share: float, snr_db: Any) -> Settings:
+    """Narrow a range of SNR to that of a crowd of movers, of which the trials see a `share`.
+
+    Far fainter targets could not be told from what is left of so many echoes.
+    """
+    movers = []
+    for trial in trials:
+        layout = trial.model._layout
+        for path in trial.paths:
+            if (np.ptp(layout.grid.stored_cells(path.means), axis=0) > 3 * layout.psf_cells).any():
+                movers.append(path.means[:, -1])
+    in_view = sum(map(len, movers)) / sum(len(trial.steps) for trial in trials) / share
+    if in_view < _CROWD or np.size(snr_db) != 2:
+        return {}
+    low = np.quantile([np.median(each) for each in movers], 0.1) - _BELOW_A_CROWD_DB
+    return {"sensor.snr_db": [max(snr_db[0], round(low)), snr_db[1]]}
 
 
 def largest_extent(trials: Sequence[Trial]) -> float:

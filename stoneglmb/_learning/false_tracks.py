@@ -10,6 +10,7 @@ from .._assessing.rates import FEWEST_SCANS, measure_false_tracks, rounds_for
 from .._assessing.trials import Trial
 from .._filter.false_tracks import FalseTracks
 from .draft import duration
+from .estimates import SURE, strongest_faint
 from .scene import Scene
 
 # By default, a recording is to have this many false tracks. That leaves room for the error of a
@@ -19,6 +20,7 @@ _IN_A_RECORDING = 0.2
 _LEAST_STRENGTH = 2.2
 # A tracker reports few tracks below even odds, so it needs this many births for each false track.
 _BIRTHS_PER_FALSE = 8
+_BRIEF = 40  # scans
 
 
 def settle(scene: Scene, trials: list[Trial]) -> None:
@@ -42,10 +44,14 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
         draft.update({"birth.rate": max(draft["birth.rate"], births)})
     if not scene.frames:
         scene.prepare()
-        scene.limit()
     trials = trials or scene.trials()
+    # Clutter that has given the sample itself no doubtful path needs only a brief check.
+    scans = _BRIEF if rate is None and strongest_faint(trials) < SURE else None
     shares = [
-        (trial._replace(tracker=scene.tracker(piece.recording)), piece.share)
+        (
+            trial._replace(tracker=scene.tracker(piece.recording), steps=trial.steps[:scans]),
+            piece.share,
+        )
         for trial, piece in zip(trials, scene.pieces, strict=True)
     ]
     curves = measure_false_tracks(

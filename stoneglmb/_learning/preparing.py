@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base import robust
+from .._base.declaring import replaced
 from .._config.stages import fitted_settings, is_staged, stages_of
 from ..preparation import (
     Background,
@@ -32,6 +33,7 @@ _STANDING_BODY, _STANDING_SOURCE, _STANDING_ECHO = 8.0, 4.0, 1.5
 # A way of following the scene must make the usual cell's residual this many times smaller.
 _WORTHWHILE = 1.2
 _TRIED_SCANS, _TRIED_CELLS = 8, 2**16
+_FITTED_SCANS, _FITTED_CELLS = 16, 2**22
 # Frames that hardly ever change have no noise to fit a stage to.
 _NOISELESS = {"running_rate": 0.0, "whitening": False, "usual_noise": 1.0, "body_noise": 1.0}
 _SUBTRACTING = (DeadCells, Registration, Background)
@@ -120,7 +122,14 @@ class Preparer:
         ):
             still = Background(rate=0, psf_cells=draft.psf_cells, standing=self._standing())
             stage.picture = still.fit(frames).level
-        stage = stage.fit(frames)
+        if isinstance(stage, Background) and stage.level is None and not frames[0].power:
+            self._fit_scene(stage)
+        # A stage needs some scans of each place, and fewer where many places are pooled.
+        stage = stage.fit(
+            frames
+            if kind is Registration
+            else frames[: max(_FITTED_CELLS // frames[0].values.size, _FITTED_SCANS)]
+        )
         draft.update({name: getattr(stage, own) for own, name in names.items()})
         for own_name, name in names.items():
             if name not in draft.given:
@@ -132,6 +141,14 @@ class Preparer:
                 del draft.values[name]
             return frames
         return list(prepare([stage], frames))
+
+    def _fit_scene(self, stage: Background) -> None:
+        """Take the scene from all over the recording, since slow targets fill a short run."""
+        if (frames := self._sample.spread) is not None:
+            earlier = stages_of(self._draft.values, [1.0])
+            earlier = [each for each in earlier if isinstance(each, DeadCells | Registration)]
+            still = replaced(stage, rate=0.0).fit(list(prepare(earlier, frames)))
+            stage.level, stage.noise = still.level, still.noise
 
     def _standing(self) -> float:
         draft = self._draft
@@ -208,7 +225,7 @@ def _fixed(draft: Draft) -> set[str]:
 
 def _is_needed(stage: Stage, frames: list[Frame]) -> bool:
     if isinstance(stage, Bodies):
-        return stage._is_needed(frames[:: len(frames) // 24 + 1])
+        return stage._is_needed(frames[:: len(frames) // 12 + 1])
     return bool(np.any(stage.share))
 
 

@@ -13,7 +13,6 @@ from .._assessing.trials import Trial
 from .._components.platform import Placement, from_platform
 from .._components.types import Scan
 from .._files import Recording
-from .._sensors.cells import Ready
 from ..preparation import Frame
 
 # The stages are fitted to at most so many cells and scans, but to at least a few scans.
@@ -53,6 +52,14 @@ class Sample:
         """The scans, as they are stored."""
         return list(map(self.frame, self.scans.tolist()))
 
+    @property
+    def spread(self) -> list[Frame] | None:
+        """As many scans from all over the recording, unless the runs already are."""
+        if len(self.runs) > 1 or len(self.scans) == len(self.recording):
+            return None
+        scans = np.linspace(0, len(self.recording) - 1, len(self.scans)).round().astype(int)
+        return list(map(self.frame, scans.tolist()))
+
     def frame(self, scan: int) -> Frame:
         """Return any scan of the recording."""
         frames = self.recording.frames
@@ -84,7 +91,7 @@ class Sample:
             poses = recording.poses
             model: Any = None if poses is None else Placement(poses[self.scans[place]])
             return time, [
-                Scan(Ready(values, noise, frame.power) if self.has_cells else values, time, model)
+                Scan(Frame(values, noise, frame.power) if self.has_cells else values, time, model)
             ]
 
         share = math.prod(sides) / math.prod(self.recording.shape)

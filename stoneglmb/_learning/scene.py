@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._assessing.decoys import Decoys
-from .._assessing.trials import Trial, run_trial
+from .._assessing.trials import Trial, ready, run_trial
 from .._components.tracker import GLMBTracker
 from .._config.building import build, state_scales
 from .._config.config import Config
@@ -16,7 +16,6 @@ from .._config.stages import TAKEN_OVER
 from .._config.transition import Wandering
 from .._files import Recording
 from ..preparation import Frame
-from ..preparation._chain import prepare
 from ..preparation._filters import scores
 from . import bold, estimates
 from .draft import Draft, Settings
@@ -25,14 +24,16 @@ from .motion import learned_motion
 from .preparing import Preparer
 from .sample import Piece, Sample
 from .sensors import across_seams
-from .spots import Spots, clear_spots, measured_widths
+from .spots import CLEAR, Spots, clear_spots, measured_widths
 
 # A trial takes a part of the frames with at most these cells in all its scans, and clear targets.
-TRIAL_CELLS, _MOST_TARGETS, _PARTICLES = 2**22, 40, 400
+TRIAL_CELLS, _MOST_TARGETS, _PARTICLES = 2**22, 25, 400
 # A path's width is known to a tenth once its stack stands this many deviations high.
 _WELL_SEEN = 15.0
 # Of the targets' widths this quantile is the point spread, since a narrow one finds wide spots too.
 NARROW = 0.3
+_ALIKE = 1.1  # two trials agree if their paths, and their rows, are as many to this factor
+_SHALLOW_BYTES = 2**21  # of the grid, where there are clear targets to learn from
 _POINT = 0.6  # a body of fewer widths than this widens an echo by under a sixth
 _FEWEST_BLIPS = 1e-5  # in a cell: a sample with none does not rule them out
 _UNSEEN = 3  # faint births that the sample is taken to hold, beyond those that were found
@@ -44,7 +45,7 @@ class Scene:
     def __init__(self, draft: Draft, sample: Sample, meter: Meter) -> None:
         self.draft, self.sample, self.meter = draft, sample, meter
         self.preparer = Preparer(draft, sample)
-        self.frames: list[Frame] = []  # wholly prepared, with bright targets upwards
+        self.frames: list[Frame] = []  # as a model takes them, with bright targets upwards
         self.spots: dict[int, Spots] = {}  # by their sign
         self.pieces: list[Piece] = []
         self.chance: float | None = None  # the strength that their clutter gives a path
@@ -78,20 +79,14 @@ class Scene:
         strongest = max(np.nanmax(np.abs(scores(each, draft.psf_cells)), initial=1) for each in few)
         draft.update(bold.bold_strengths(draft, float(strongest) / deviation))
         # A flash has no successor, and a clear spot of the rarer sign is no target either.
-        flashes = max(np.sum(~each.lasting) for each in self.spots.values())
+        flashes = max(len(each.flashes) for each in self.spots.values())
         rarer = min(len(each.lasting) for each in self.spots.values()) * (len(signs) - 1)
         density = 2 * max(flashes, rarer) / (len(frames) * frames[0].values.size)
         if not draft.is_stated:
             draft.update({"sensor.clutter_density": float(np.clip(density, _FEWEST_BLIPS, 0.01))})
         self.frames = frames
 
-    def limit(self) -> None:
-        """Take the frames through the model's own stages too, once all its settings are there."""
-        if self.draft["sensor.kind"] != "network":
-            model: Any = self.tracker(self.sample.recording).updater.measurement_model
-            self.frames = [frame.detected() for frame in prepare(model._stages, self.frames)]
-
-    def tracker(self, recording: Recording) -> GLMBTracker:
+    def tracker(self, recording: Recording, *, is_deep: bool = True) -> GLMBTracker:
         """Return the tracker of the present settings, for prepared frames with some axes."""
         values = {
             k: v
@@ -105,6 +100,8 @@ class Scene:
         values["birth.per_cells"] = values.get("birth.per_cells") or math.prod(
             self.sample.recording.shape
         )
+        if not is_deep:
+            values.setdefault("birth.grid_bytes", _SHALLOW_BYTES)
         particles = min(values.get("filter.particles", _PARTICLES), _PARTICLES)
         return build(
             Config.of(values), recording, particles=particles, threads=self.draft.purpose.threads
@@ -137,7 +134,11 @@ class Scene:
             if len(clear := self.spots[self.sign].cells[self.spots[self.sign].lasting]):
                 middle = clear[np.linalg.norm(clear - np.median(clear, axis=0), axis=1).argmin()]
         self.pieces = self.sample.pieces(self.frames, self.sample.box(cells, middle), self.sign)
-        trials = [run_trial(self.tracker(each.recording), each.steps) for each in self.pieces]
+        trackers = [self.tracker(each.recording, is_deep=not self.in_view) for each in self.pieces]
+        trials = [
+            run_trial(t, ready(t, each.steps))
+            for t, each in zip(trackers, self.pieces, strict=True)
+        ]
         self.meter.tick()
         return trials
 
@@ -174,11 +175,13 @@ class Scene:
         if not self.spots:
             return
         trials = list(map(self.sample.as_seen, trials, self.pieces))
+        draft.update(
+            estimates.strengths_of_a_crowd(trials, self.pieces[0].share, draft["sensor.snr_db"])
+        )
         is_open = "preparation.every_body" not in draft.values
         if is_open and draft.may_have_bodies and estimates.are_twinned(trials):
             draft.update({"preparation.every_body": True})
             self.prepare()
-            self.limit()
             if draft["preparation.bodies"]:  # then these paths were of parts, and say little
                 return bold.start(draft, self.in_view)
         is_open = not {"sensor.swerling", "sensor.overlap"} & draft.given
@@ -194,7 +197,35 @@ class Scene:
         if widths is not None and np.abs(np.log(widths / draft.psf_cells)).max() > math.log(1.2):
             draft.update({"sensor.psf_sigma": draft.widths(widths)})
             self.prepare()
-            self.limit()
+
+    def simplify(self, trials: list[Trial]) -> list[Trial]:
+        """Drop the room for error if the same paths are found without it. Return the last trials.
+
+        A limit on bright peaks blurs their positions, and takes time.
+        """
+        draft, names = self.draft, ("sensor.clutter_density", "sensor.unrest")
+        has_flashes = any(
+            (each.flashes > 1.5 * CLEAR * (1 + draft.is_radar)).any()
+            for each in self.spots.values()
+        )
+        is_messy = (
+            has_flashes
+            or (self.chance or 0) > 2 * estimates.SURE
+            or draft.get("preparation.bodies")
+        )
+        if is_messy or not self.in_view or draft.given & {*names}:
+            return trials
+        before = dict(draft.values)
+        if (
+            widths := self._widths_along([*map(self.sample.as_seen, trials, self.pieces)])
+        ) is not None:
+            draft.update({"sensor.psf_sigma": draft.widths(widths)})
+        draft.update(dict.fromkeys(names, 0.0))
+        plain = estimates.sure(self.smoothed())
+        if (estimates.counts(plain) <= _ALIKE * estimates.counts(trials)).all():
+            return plain
+        draft.values = before
+        return trials
 
     def _widths_along(self, trials: list[Trial]) -> np.ndarray | None:
         """Return the point spread that the paths show, if it is open and they show it well."""

@@ -19,6 +19,7 @@ CLEAR = 5.0
 # A spot lasts if the next scan has one within this many widths.
 _STEP_WIDTHS = 8.0
 _NARROWEST = 0.5  # cells
+_MEASURED_CELLS = 2**21
 
 
 class Spots(NamedTuple):
@@ -28,6 +29,7 @@ class Spots(NamedTuple):
     cells: np.ndarray  # (n, axes)
     scores: np.ndarray  # (n,): in deviations of the matched filter
     lasting: np.ndarray  # (n,): whether the next scan has one near by
+    flashes: np.ndarray  # the scores of those that neither the scan before nor the next one has
 
 
 def clear_spots(
@@ -42,13 +44,21 @@ def clear_spots(
         found.append(
             find_peaks(score, 0.1 + 0 * widths, *none, pulses=0, wanted=0, threads=1, **options)
         )
-    lasting = []
-    for (now, _), (then, _) in zip(found, [*found[1:], none], strict=True):
-        gaps = cKDTree(then / widths).query(now / widths)[0] if len(then) else np.inf + now[:, 0]
-        lasting.append(gaps < _STEP_WIDTHS)
+    spots = [each[0] / widths for each in found]
+    lasting, lasted = (
+        np.concatenate([*map(_are_near, spots, others)])
+        for others in ([*spots[1:], none[0]], [spots[0], *spots[:-1]])
+    )
     places = np.repeat(np.arange(len(frames)), [len(each[1]) for each in found])
     cells, heights = map(np.concatenate, zip(*found, strict=True))
-    return Spots(places, cells, heights, np.concatenate(lasting))
+    is_alone = ~(lasting | lasted) & (places < len(frames) - 1)
+    return Spots(places, cells, heights, lasting, heights[is_alone])
+
+
+def _are_near(spots: np.ndarray, others: np.ndarray) -> np.ndarray:
+    if not (len(spots) and len(others)):
+        return np.zeros(len(spots), bool)
+    return cKDTree(others).query(spots)[0] < _STEP_WIDTHS
 
 
 def measured_widths(
@@ -68,17 +78,19 @@ def measured_widths(
     steps = np.maximum(1.5 * smoothing, 1)
     offsets = np.concatenate([np.zeros((1, axes)), np.diag(steps), -np.diag(steps)])
     samples = np.zeros((len(places), len(offsets)))
-    for place in np.unique(places).tolist():
+    used = np.unique(places)
+    used = used[: max(_MEASURED_CELLS // frames[0].values.size, 8)]
+    for place in used.tolist():
         rows, frame = np.flatnonzero(places == place), frames[place]
         smooth = np.nan_to_num(matched(frame.standardised() - np.float32(frame.power), smoothing))
         points = (cells[rows, None] + offsets).reshape(-1, axes).T
-        samples[rows] = ndimage.map_coordinates(smooth, points, order=3, mode="nearest").reshape(
+        samples[rows] = ndimage.map_coordinates(smooth, points, mode="nearest").reshape(
             len(rows), -1
         )
-    counts = np.bincount(groups)
+    counts = np.bincount(groups, np.isin(places, used))
     stacks = np.transpose([np.bincount(groups, column) for column in samples.T])
     sides = np.sqrt(
-        np.prod((stacks[:, 1:] / stacks[:, :1]).clip(1e-3).reshape(-1, 2, axes), axis=1)
+        np.prod((stacks[:, 1:] / (stacks[:, :1] + 1e-30)).clip(1e-3).reshape(-1, 2, axes), axis=1)
     )
     variances = -0.5 * steps**2 / np.log(sides.clip(max=0.98)) - smoothing**2
     found = np.sqrt(order * variances.clip(0)).clip(_NARROWEST)

@@ -10,7 +10,7 @@ from ..preparation._chain import unmasked
 from ..preparation._filters import matched, scores
 from ..preparation._noise_law import noise_only
 
-_MOST_SCANS, _LAGS = 64, 4
+_MOST_SCANS, _MOST_CELLS, _LAGS = 64, 2**19, 4
 _LEAST = 1.15  # a smaller factor is within the error of the sample
 # An image's noise is weighed as a target of this many deviations would weigh it. Peaks count up to
 # this many, since a limiter takes the rest.
@@ -19,7 +19,14 @@ _TILT, _LIMIT = 1.5, 4.5
 
 def temper(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
     """Return a model's `correlation` for prepared frames; with `lasting`, over time as well."""
-    cells = np.stack([*map(unmasked, frames[:_MOST_SCANS])])
+    cells = np.stack(
+        [
+            *map(
+                unmasked,
+                frames[: min(_MOST_SCANS, _MOST_CELLS // frames[0].values.size + 2 * _LAGS + 1)],
+            )
+        ]
+    )
     if frames[0].power:
         cells = noise_only(cells)
         centre, spread = robust.centre_and_spread(cells)

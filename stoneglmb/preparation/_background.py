@@ -174,6 +174,8 @@ def _scene(
     scales: Sequence[float] | np.ndarray,
 ) -> tuple[ArrayLike, ArrayLike]:
     """Return an image's level and noise, unless they are given."""
+    if level is not None and noise is not None:
+        return level, noise
     median = robust.quantile(values, 0.5)
     rest = values - median
     # Few frames lie nearer their own median than they would to the scene.

@@ -25,6 +25,8 @@ _OUTLINE = 3.5
 _CORE = 0.4
 # A body's core is larger than this many points side by side would give.
 _LEAST_AREA = 2.5
+# Of the points in a crowd, up to this share may pass for bodies.
+_OVERLAPPING = 0.05
 # A radar's patches are averaged over scans at two rates, down to this level. The quick average
 # steadies a body's centre. In the slow one swinging limbs blur into their body, and two bodies stay
 # apart if the power between them falls by this many nats.
@@ -101,8 +103,12 @@ class Bodies(Stage):
 
     def _is_needed(self, frames: Sequence[Frame]) -> bool:
         """Say whether some frames hold bodies."""
-        found = sum(any(self._found(frame, {})) for frame in frames)
-        return found >= 2 and (2 * found > len(frames) or not self.every)
+        found = np.array([len([*self._found(frame, {})]) for frame in frames])
+        if self.every:
+            return 2 * np.count_nonzero(found) > len(frames)
+        # In a crowd, a few points always overlap.
+        points = len([*replaced(self, every=True)._found(frames[0], {})])
+        return np.count_nonzero(found) >= 2 and found.mean() > _OVERLAPPING * points
 
     def _found(self, frame: Frame, memory: Memory) -> Iterator[_Body]:
         shape = frame.values.shape

@@ -23,6 +23,7 @@ _SAMPLES = 40
 _DOUBT = 2.5
 # No place is taken to be quieter than this share of the typical one. It may be dead or clipped.
 _QUIETEST = 0.1
+_SCALED = 50_000  # cells that give the overall scale
 # A slow target stays in one place for about this many scans. Noise is believed to last if their sum
 # has this many nats more variance than chance gives.
 _SUMMED, _LASTING = 4, 0.2
@@ -171,10 +172,10 @@ def usual_variance(scores: np.ndarray, finest: Widths) -> np.ndarray:
     if is_noiseless(scores):
         return np.ones(scores.shape[1:], np.float32)
     rest = scores - robust.quantile(scores, 0.5)
-    flat = np.abs(rest).reshape(len(rest), -1)
-    loudness = robust.quantile(flat[:, :: flat.shape[1] // 2048 + 1], 0.5, 1)
+    flat = rest.reshape(len(rest), -1)
+    loudness = robust.quantile(np.abs(flat[:, :: flat.shape[1] // 2048 + 1]), 0.5, 1)
     loudness = np.fmax(loudness / (np.median(robust.filled(loudness)) + 1e-30), 1)
-    rest = (rest.T / loudness).T
+    rest /= loudness.reshape(-1, *[1] * (rest.ndim - 1))
     sides = []
     for sign in (1, -1):
         roots = np.sqrt(np.maximum(sign * rest, 0))
@@ -187,7 +188,11 @@ def usual_variance(scores: np.ndarray, finest: Widths) -> np.ndarray:
     variance = np.minimum(*sides) ** 4
     variance = np.maximum(variance, _QUIETEST * np.median(variance) + 1e-12)
     # The scale is set last, by the quieter side's quantile at one deviation.
-    standard = robust.some(scores / np.sqrt(variance) / loudness.reshape(-1, *[1] * variance.ndim))
+    chosen = robust.scattered(scores.size, _SCALED)
+    scans, cells = np.divmod(chosen, variance.size)
+    standard = robust.some(
+        scores.ravel()[chosen] / np.sqrt(variance.ravel()[cells]) / loudness[scans]
+    )
     low, middle, high = np.quantile(standard, [0.159, 0.5, 0.841]) if standard.size else (0, 0, 0)
     scale = min(middle - low, high - middle)
     return np.asarray(variance * scale**2, np.float32) if scale > 0 else np.ones_like(variance)

@@ -16,7 +16,7 @@ from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
 from ._filters import blurred, dilated, matched, widths_of
 from ._level import usual_variance
 
-_MOST_FRAMES = 32
+_CELLS, _FRAMES = 2**20, (8, 32)  # that are fitted to
 # No frequency is taken to be quieter than this share of the usual one in a target's band, as
 # the point spread is never known well enough to trust what compression has emptied.
 _QUIETEST = 0.1
@@ -53,7 +53,8 @@ class Whitening(Stage):
             raise ValueError("only an image can be whitened; for a radar, set the correlation")
         if self.gains is not None:
             return replaced(self, share=1.0) if self.share is None else self
-        frames = frames[:: (len(frames) - 1) // _MOST_FRAMES + 1]
+        wanted = np.clip(_CELLS // frames[0].values.size, *_FRAMES)
+        frames = frames[:: (len(frames) - 1) // wanted + 1]
         widths = widths_of(self.psf_cells, frames[0].values.shape)
         plain = np.stack([matched(unmasked(frame), widths) for frame in frames])
         before = usual_variance(plain, 4 * widths)
