@@ -213,7 +213,7 @@ class Scene:
             or (self.chance or 0) > 2 * estimates.SURE
             or draft.get("preparation.bodies")
         )
-        if is_messy or not self.in_view or draft.given & {*names}:
+        if is_messy or self.in_view < 0.5 or draft.given & {*names}:
             return trials
         before = dict(draft.values)
         if (
