@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from .._config import Config, fitted, load_config, preset, with_file_options
+from .._config import Config, fitted, load_config, preset, streams, with_file_options
 from .._files.options import checked_options
 from .._learning import Purpose
 from .output import PathLike
 
 _LEAST = {"seed": 0, "particles": 1, "threads": 0, "lag": 0, "checkpoint_every": 1}
+_LEAST |= {"learn_scans": 1}
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Request:
     checkpoint: PathLike | None = None
     checkpoint_every: int | None = None
     marks: Any = None
+    poses: Any = None
+    learn_scans: int | None = None
     file_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -73,7 +76,9 @@ class Request:
 
     def signature(self, config: Config) -> dict[str, Any]:
         """Return, as plain data, every choice that a resumed run must share with its start."""
-        sections = {"file": config["file"]} if self.preset else config.sections
+        sections = (
+            {"file": config["file"]} if self.preset else streams.without_stream(config).sections
+        )
         settings = {
             f"{section}.{key}": _plain(value, digest=True)
             for section, values in sections.items()

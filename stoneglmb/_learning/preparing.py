@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base import robust
+from .._base.declaring import replaced
 from .._config.stages import fitted_settings, is_staged, stages_of
 from ..preparation import (
     Background,
@@ -20,7 +21,7 @@ from ..preparation import (
 )
 from ..preparation._chain import prepare, stacked, unmasked
 from ..preparation._filters import blurred
-from ..preparation._maps import without_spots
+from ..preparation._maps import is_noiseless, without_spots
 from ..preparation._noise_law import fit_noise_law, noise_only
 from .draft import Draft
 from .sample import Sample
@@ -32,6 +33,9 @@ _STANDING_BODY, _STANDING_SOURCE, _STANDING_ECHO = 8.0, 4.0, 1.5
 # A way of following the scene must make the usual cell's residual this many times smaller.
 _WORTHWHILE = 1.2
 _TRIED_SCANS, _TRIED_CELLS = 8, 2**16
+_FITTED_SCANS, _FITTED_CELLS = 16, 2**22
+# Frames that hardly ever change have no noise to fit a stage to.
+_NOISELESS = {"running_rate": 0.0, "whitening": False, "usual_noise": 1.0, "body_noise": 1.0}
 _SUBTRACTING = (DeadCells, Registration, Background)
 
 
@@ -40,7 +44,7 @@ class Preparer:
 
     def __init__(self, draft: Draft, sample: Sample) -> None:
         self._draft, self._sample = draft, sample
-        self.before_whitening: list[Frame] = []
+        self.unwhitened: list[Frame] = []  # with the noise that the local level found
         self._subtracted: tuple[np.ndarray, list[Frame]] | None = None
 
     def subtracted(self) -> list[Frame]:
@@ -54,6 +58,8 @@ class Preparer:
             draft.settle("preparation.dead_value", None)
         alive = self._fitted(DeadCells, self._sample.frames)
         if self._subtracted is None and not draft.is_stated:
+            if not draft.is_radar and is_noiseless(stacked(alive[:32])):
+                draft.keep({f"preparation.{name}": value for name, value in _NOISELESS.items()})
             self._choose_registration(alive)
         if _is_registered_to_a_given_scene(draft):
             draft.settle("preparation.fixed_pattern", 0.0)
@@ -76,20 +82,18 @@ class Preparer:
         if draft.is_radar:
             self._settle_law(frames)
         if adds:
-            draft.update(
-                {
-                    "preparation.bodies": not {"sensor.extent", "sensor.silhouette", "sensor.psf"}
-                    & {k for k in draft.given if draft[k] is not None}
-                }
-            )
+            # A radar's bodies would hide each other as they cross, so its paths must call for them.
+            may = not draft.is_radar or draft.get("preparation.every_body", False)
+            draft.update({"preparation.bodies": may and draft.may_have_bodies})
             draft.update({"preparation.whitening": not draft.is_radar})
-        self.before_whitening = frames = self._fitted(Bodies, frames)
-        frames = self._fitted(Whitening, frames)
+        plain = self._fitted(Bodies, frames)
+        frames = self._fitted(Whitening, plain)
         if adds:
             draft.update({"preparation.local_level": True})
             if {"sensor.noise_sigma", "sensor.noise_power"} & draft.given:
                 draft.update({"preparation.usual_noise": 1.0})
         frames = self._fitted(LocalLevel, frames)
+        self.unwhitened = [*map(_with_the_level_of, frames, plain)]
         if draft.is_radar:
             self._settle_law(frames)
         draft.update({"sensor.correlation": temper(frames, draft.psf_cells, lasting=adds)})
@@ -118,7 +122,14 @@ class Preparer:
         ):
             still = Background(rate=0, psf_cells=draft.psf_cells, standing=self._standing())
             stage.picture = still.fit(frames).level
-        stage = stage.fit(frames)
+        if isinstance(stage, Background) and stage.level is None and not frames[0].power:
+            self._fit_scene(stage)
+        # A stage needs some scans of each place, and fewer where many places are pooled.
+        stage = stage.fit(
+            frames
+            if kind is Registration
+            else frames[: max(_FITTED_CELLS // frames[0].values.size, _FITTED_SCANS)]
+        )
         draft.update({name: getattr(stage, own) for own, name in names.items()})
         for own_name, name in names.items():
             if name not in draft.given:
@@ -130,6 +141,14 @@ class Preparer:
                 del draft.values[name]
             return frames
         return list(prepare([stage], frames))
+
+    def _fit_scene(self, stage: Background) -> None:
+        """Take the scene from all over the recording, since slow targets fill a short run."""
+        if (frames := self._sample.spread) is not None:
+            earlier = stages_of(self._draft.values, [1.0])
+            earlier = [each for each in earlier if isinstance(each, DeadCells | Registration)]
+            still = replaced(stage, rate=0.0).fit(list(prepare(earlier, frames)))
+            stage.level, stage.noise = still.level, still.noise
 
     def _standing(self) -> float:
         draft = self._draft
@@ -181,6 +200,12 @@ class Preparer:
         self._draft.update({"sensor.correlation": correlation})
 
 
+def _with_the_level_of(levelled: Frame, frame: Frame) -> Frame:
+    """Return a frame over its scan's typical noise, which a bright spot has not raised."""
+    level = 1 if levelled.noise is None else np.median(robust.some(levelled.noise))
+    return Frame(frame.values, np.float32(level), frame.power)  # type: ignore[arg-type]
+
+
 def _is_registered_to_a_given_scene(draft: Draft) -> bool:
     is_given = "sensor.background" in draft.given or draft.is_stated
     return (
@@ -200,14 +225,14 @@ def _fixed(draft: Draft) -> set[str]:
 
 def _is_needed(stage: Stage, frames: list[Frame]) -> bool:
     if isinstance(stage, Bodies):
-        return stage._is_needed(frames[:: len(frames) // 24 + 1])
+        return stage._is_needed(frames[:: len(frames) // 12 + 1])
     return bool(np.any(stage.share))
 
 
 def _is_bare(picture: Any, noise: float, widths: np.ndarray) -> bool:
     """Say whether a scene holds nothing but spots. If those move together, they are targets."""
     picture = robust.filled(picture)
-    bare = without_spots(picture, widths, [1], least=noise, signs=(1, -1))
+    bare = without_spots(picture, widths, [1], least=noise)
     return bool((bare != picture).any() and blurred(bare, [1.5] * bare.ndim).std() < 2 * noise)
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._assessing.trials import Trial
+from .._components.platform import Placement, from_platform
 from .._components.types import Scan
 from .._files import Recording
-from .._sensors.cells import Ready
 from ..preparation import Frame
 
 # The stages are fitted to at most so many cells and scans, but to at least a few scans.
@@ -51,6 +52,14 @@ class Sample:
         """The scans, as they are stored."""
         return list(map(self.frame, self.scans.tolist()))
 
+    @property
+    def spread(self) -> list[Frame] | None:
+        """As many scans from all over the recording, unless the runs already are."""
+        if len(self.runs) > 1 or len(self.scans) == len(self.recording):
+            return None
+        scans = np.linspace(0, len(self.recording) - 1, len(self.scans)).round().astype(int)
+        return list(map(self.frame, scans.tolist()))
+
     def frame(self, scan: int) -> Frame:
         """Return any scan of the recording."""
         frames = self.recording.frames
@@ -79,11 +88,24 @@ class Sample:
             time, frame = self.recording.timestamp(self.scans[place]), frames[place]
             noise = None if frame.noise is None else frame.noise[box]
             values = frame.values[box] * np.float32(sign)
+            poses = recording.poses
+            model: Any = None if poses is None else Placement(poses[self.scans[place]])
             return time, [
-                Scan(Ready(values, noise, frame.power) if self.has_cells else values, time)
+                Scan(Frame(values, noise, frame.power) if self.has_cells else values, time, model)
             ]
 
         share = math.prod(sides) / math.prod(self.recording.shape)
         return [
             Piece(recording, list(map(step, run.tolist())), run, box, share) for run in self.runs
         ]
+
+    def as_seen(self, trial: Trial, piece: Piece) -> Trial:
+        """Return a trial whose paths lie where its one model sees them, though the radar moved."""
+        if self.recording.poses is None:
+            return trial
+        poses = self.recording.poses[self.scans[piece.places]]
+        paths = [
+            path._replace(means=from_platform(trial.model, path.means, poses[path.steps]))
+            for path in trial.paths
+        ]
+        return trial._replace(paths=paths)

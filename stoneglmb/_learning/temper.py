@@ -10,7 +10,7 @@ from ..preparation._chain import unmasked
 from ..preparation._filters import matched, scores
 from ..preparation._noise_law import noise_only
 
-_MOST_SCANS, _LAGS = 64, 4
+_MOST_SCANS, _MOST_CELLS, _LAGS = 64, 2**19, 4
 _LEAST = 1.15  # a smaller factor is within the error of the sample
 # An image's noise is weighed as a target of this many deviations would weigh it. Peaks count up to
 # this many, since a limiter takes the rest.
@@ -19,7 +19,14 @@ _TILT, _LIMIT = 1.5, 4.5
 
 def temper(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
     """Return a model's `correlation` for prepared frames; with `lasting`, over time as well."""
-    cells = np.stack([*map(unmasked, frames[:_MOST_SCANS])])
+    cells = np.stack(
+        [
+            *map(
+                unmasked,
+                frames[: min(_MOST_SCANS, _MOST_CELLS // frames[0].values.size + 2 * _LAGS + 1)],
+            )
+        ]
+    )
     if frames[0].power:
         cells = noise_only(cells)
         centre, spread = robust.centre_and_spread(cells)
@@ -27,11 +34,11 @@ def temper(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
         cells = cells - robust.mean(cells)
         sums = np.stack([matched(each, widths / 2**0.5) for each in cells])
         factor = float(robust.mean(sums**2) / (robust.mean(cells**2) + 1e-30))
+        if lasting and len(sums) > 2 * _LAGS:
+            factor = max(factor, 1) * _persistence(sums - robust.centre_and_spread(sums)[0])
     else:
         sums = np.stack([scores(Frame(each), widths) for each in cells])
-        factor = _tilted_variance(sums)
-    if lasting and len(sums) > 2 * _LAGS:
-        factor = max(factor, 1) * _persistence(sums - robust.centre_and_spread(sums)[0])
+        factor = _tilted_variance(sums)  # the local level has allowed for noise that lasts
     return float(factor) if factor > _LEAST else 1.0
 
 

@@ -44,8 +44,10 @@ _LINES: dict[str, dict[str, Callable[[Any], str]]] = {
     "targets": {
         "sensor.dark": lambda dark: "dark" if dark else "bright",
         "sensor.psf_sigma": _widths,
+        "sensor.extent": lambda sizes: f"sizes up to {_widths(sizes)}" if sizes else "",
         "preparation.bodies": _when("larger bodies as spots"),
         "sensor.swerling": lambda case: f"Swerling {case}",
+        "sensor.mismatch": _when("speckled"),
         "sensor.blinking": _when("blinking {:g}"),
         "sensor.snr_db": lambda snr: "SNR {:g} to {:g} dB".format(*snr),
         "sensor.doppler_period": _when("Doppler folding every {:.4g}"),

@@ -16,7 +16,7 @@ from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
 from ._filters import blurred, dilated, matched, widths_of
 from ._level import usual_variance
 
-_MOST_FRAMES = 32
+_CELLS, _FRAMES = 2**20, (8, 32)  # that are fitted to
 # No frequency is taken to be quieter than this share of the usual one in a target's band, as
 # the point spread is never known well enough to trust what compression has emptied.
 _QUIETEST = 0.1
@@ -53,7 +53,8 @@ class Whitening(Stage):
             raise ValueError("only an image can be whitened; for a radar, set the correlation")
         if self.gains is not None:
             return replaced(self, share=1.0) if self.share is None else self
-        frames = frames[:: (len(frames) - 1) // _MOST_FRAMES + 1]
+        wanted = np.clip(_CELLS // frames[0].values.size, *_FRAMES)
+        frames = frames[:: (len(frames) - 1) // wanted + 1]
         widths = widths_of(self.psf_cells, frames[0].values.shape)
         plain = np.stack([matched(unmasked(frame), widths) for frame in frames])
         before = usual_variance(plain, 4 * widths)
@@ -75,9 +76,8 @@ class Whitening(Stage):
             raise ValueError(f"gains has shape {gains.shape}, and a frame {frame.values.shape}")
         # A bright target would ring far beyond its halo, and its amplitude needs no filter.
         most = _CLIPPED * np.quantile(np.r_[np.abs(robust.some(frame.values)), 0], 0.98)
-        change = fft.idctn(
-            _spectrum(frame.values.clip(-most, most)) * np.float32(gains - 1), norm="ortho"
-        )
+        spectrum = _spectrum(frame.values.clip(-most, most))
+        change = fft.idctn(spectrum * np.float32(gains - 1), norm="ortho")
         return replace(frame, values=frame.values + np.float32(share) * change)
 
     def template(self) -> np.ndarray:
@@ -95,7 +95,13 @@ class Whitening(Stage):
 
 
 def _spectrum(values: np.ndarray) -> np.ndarray:
-    return fft.dctn(np.nan_to_num(np.float32(values)), norm="ortho")
+    """Return the cosine transform. Missing cells are filled smoothly, since an edge would ring."""
+    values = np.asarray(values, np.float32)
+    for width in (1.0, 4.0, 16.0):
+        if not (missing := np.isnan(values)).any():
+            break
+        values = np.where(missing, blurred(values, [width] * values.ndim), values)
+    return fft.dctn(np.nan_to_num(values), norm="ortho")
 
 
 def _gains(frames: Sequence[Frame], scores: np.ndarray, widths: np.ndarray) -> np.ndarray:

@@ -148,3 +148,12 @@ def test_presets_give_the_papers_probabilities_per_scan(name, interval):
     assert config["motion"]["survival"] ** interval == pytest.approx(0.99)
     for site in config["birth"]["sites"]:
         assert 1 - (1 - site["probability"]) ** interval == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize(
+    "name", ["run [1;2]", "cam\xa01", " a\tb ", 'it\'s "x" #1: \\', "a\u2028\x85\x7f", "größe 📡"]
+)
+def test_any_name_is_saved_and_loads_back(name, tmp_path):
+    config = load_config({"file": {"frames": name}})
+    (tmp_path / "a.yaml").write_text(dump_config(config), encoding="utf-8")
+    assert load_config(tmp_path / "a.yaml")["file"] == {"frames": name}
