@@ -46,7 +46,7 @@ def complete(
     if learns or sensors.needs_frames(draft):
         scene.prepare()
     if learns and draft.is_radar:
-        check_doppler(draft, scene.spots[1], recording.time[sample.scans])
+        check_doppler(scene)
     _start(scene, learns)
     trials: list[Trial] = []
     rounds = None

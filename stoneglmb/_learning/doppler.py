@@ -5,27 +5,35 @@ from scipy.spatial import cKDTree
 
 from .._config.sensors.radar import closing_speeds
 from .._sensors.folds import MOST_FOLDS
-from .draft import Draft
-from .spots import Spots
+from .._sensors.grid import between_cells
+from .scene import Scene
 
 _LAGS, _MOST_SPOTS = np.arange(1, 33), 1000
 # One account of the pairs beats another if it alone fits this many, and so many times the other's.
 _FEWEST_PAIRS, _BETTER = 30, 3
 
 
-def check_doppler(draft: Draft, spots: Spots, seconds: np.ndarray) -> None:
+def check_doppler(scene: Scene) -> None:
     """Mend a scale that pairs of spots contradict, and seek the speeds that they show past a fold.
 
-    The two of a pair are some scans apart, and differ in range alone. `seconds` is the sample's.
+    The two of a pair are some scans apart, and differ in range alone.
     """
+    draft, spots, seconds = (
+        scene.draft,
+        scene.spots[1],
+        scene.draft.recording.time[scene.sample.scans],
+    )
     axes, units = draft.recording.axes, closing_speeds(draft.config()["sensor"])
     name = next((name for name in axes if units.get(name)), None)
     if name is None or "range" not in axes or not len(spots.scores):
         return
     best, widths = np.argsort(-spots.scores)[:_MOST_SPOTS], np.maximum(draft.psf_cells, 1)
     places, cells, error = spots.places[best], spots.cells[best], draft.widths(widths)
-    ranges, rates = (axes[n][cells[:, [*axes].index(n)].astype(int)] for n in ("range", name))
-    others = np.delete(cells / widths, [*axes].index("range"), axis=1)
+    along = {[*axes].index(each): axes[each] for each in ("range", name)}
+    for at in np.unique(places):
+        cells[places == at] = between_cells(scene.frames[at].values, cells[places == at], [*along])
+    ranges, rates = (np.interp(cells[:, n], range(len(axis)), axis) for n, axis in along.items())
+    others = np.delete(cells / widths, [*along][0], axis=1)
     later = cKDTree(np.vstack([np.c_[2 * (places + lag), others] for lag in _LAGS]))
     now = cKDTree(np.c_[2 * places, others])
     pairs = later.sparse_distance_matrix(now, 1.5, output_type="ndarray")

@@ -32,12 +32,14 @@ from .echo import Echo
 from .empty import log_density
 from .faint.plan import plans_for
 from .folds import CLEAR_SHARE, fold_peaks, folding_place
-from .grid import Grid, GridAxis
+from .grid import GridAxis, between_cells
 from .layout import Layout
 from .linearising import Peaks
 from .observation import FOOTPRINT_VARIANCES, Observation, Search
 from .own_law import LawTable
 from .seams import Margins, images
+
+_SAMPLED = 4000  # cells, which give the mean of a law's scores to 2 % of their spread
 
 
 class CellObservation(Observation):
@@ -82,7 +84,7 @@ class CellObservation(Observation):
     @cached_property
     def cells(self) -> np.ndarray:
         """The frame as a user's law takes it: a radar's is the mean of its pulses."""
-        return self.frame / np.float32(self.echo.pulses)
+        return self.frame if self.echo.pulses == 1 else self.frame / np.float32(self.echo.pulses)
 
     @cached_property
     def table(self) -> LawTable | None:
@@ -228,7 +230,9 @@ class CellObservation(Observation):
         )
         kept = np.flatnonzero(margins.holds(cells))[: wanted + MOST_SURE_PEAKS]
         clear = scores[kept] > CLEAR_SHARE * certain
-        cells = _between_beams(grid, frame, cells[kept])
+        # At the seam of a sine, half a cell may be the other side of the radar.
+        beams = [place for place, axis in enumerate(grid.axes) if axis.sine and axis.wraps]
+        cells = between_cells(frame, cells[kept], beams)
         return self._label_boxes(cells - margins.cells, self._sides, search, clear)
 
     def _searched(self) -> np.ndarray:
@@ -247,7 +251,7 @@ class CellObservation(Observation):
         rising = slice(np.searchsorted(self.table.values, 0), None)
         logs[rising] = np.maximum.accumulate(logs[rising])
         (scores,) = self.table.read(logs[None], self.cells)
-        some = robust.some(scores)
+        some = robust.some(scores.ravel()[:: scores.size // _SAMPLED | 1])
         if not some.size:
             return self.frame
         some = np.minimum(some, np.quantile(some, 0.99))  # targets have no say
@@ -298,15 +302,3 @@ class CellObservation(Observation):
 def _sidelobes(axis: GridAxis, powers: np.ndarray) -> np.ndarray:
     """Return the squared radii, in sigmas, that hold the sidelobes which stand above the noise."""
     return axis.reach(np.sqrt(np.log(np.maximum(2 * powers, 1)))) ** 2
-
-
-def _between_beams(grid: Grid, frame: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Interpolate peaks along a sine that wraps, where half a cell may be the other side."""
-    for place, axis in enumerate(grid.axes):
-        if axis.sine and axis.wraps:
-            steps = np.outer([-1, 0, 1], np.arange(frame.ndim) == place)
-            near = frame[tuple(np.moveaxis(cells.astype(int) + steps[:, None], -1, 0))]
-            before, peak, after = np.log(np.fmax(near, 1e-6))
-            bend = np.maximum(2 * peak - before - after, 1e-6)
-            cells[:, place] += ((after - before) / (2 * bend)).clip(-0.75, 0.75)
-    return cells

@@ -174,6 +174,18 @@ def _read_axis(name: str, given: Any, sigma: Any) -> GridAxis:
     )
 
 
+def between_cells(power: np.ndarray, cells: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    """Move the peaks at some `cells` (n, axes) along some `axes`, to the top of a Gaussian."""
+    moved = cells.astype(float)
+    for axis in axes:
+        steps = np.outer([-1, 0, 1], np.arange(power.ndim) == axis)
+        near = (cells.astype(int) + steps[:, None]) % power.shape
+        before, peak, after = np.log(np.fmax(power[tuple(np.moveaxis(near, -1, 0))], 1e-6))
+        bend = np.maximum(2 * peak - before - after, 1e-6)
+        moved[:, axis] += ((after - before) / (2 * bend)).clip(-0.75, 0.75)
+    return moved
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """The axes of a frame, in its order, and the pose that polar ones are measured from."""

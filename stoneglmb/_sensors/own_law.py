@@ -41,10 +41,11 @@ class Octaves(NamedTuple):
         octaves, steps = np.divmod(numbers, 2**self.bits)
         return 2.0**self.lowest * (2.0**octaves * (1 + steps / 2**self.bits) - 1)
 
-    def places(self, values: np.ndarray) -> np.ndarray:
-        """Return where some values lie, counted in nodes."""
-        mantissas, exponents = np.frexp(values + np.float32(2.0**self.lowest))
-        return (exponents + 2 * mantissas - (2 + self.lowest)) * 2**self.bits
+    def places(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the node below each value, and the share of the way to the next, by their bits."""
+        floor, shift = np.float32(2.0**self.lowest), 23 - self.bits
+        bits = np.add(values, floor, dtype=np.float32).view(np.int32) - floor.view(np.int32)
+        return bits >> shift, (bits & (1 << shift) - 1).astype(np.float32) * np.float32(2.0**-shift)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +61,26 @@ class LawTable:
 
     def column(self, signal: float) -> np.ndarray:
         """Return the law in each row, for one signal."""
-        place = min(float(self.signal.places(np.array(signal))), self.cubics.shape[1] - 1e-6)
-        return self.cubics[:, int(place)] @ (place % 1) ** np.arange(4)
+        (column,), (past,) = self.signal.places(np.array([min(signal, self.signal.nodes[-2])]))
+        return self.cubics[:, column] @ float(past) ** np.arange(4)
 
     def read(self, columns: np.ndarray, cells: np.ndarray) -> list[np.ndarray]:
         """Interpolate some `columns` (k, rows) at a frame's cells. A missing one gives NaN."""
+        rows, past = self.cell.places(np.abs(cells) if self.zero_row else np.sqrt(np.abs(cells)))
+        columns = columns.astype(np.float32)
+        # The rows of positive cells and then of negative ones, each counted from zero.
+        sides = [columns[:, self.zero_row :], columns[:, self.zero_row :: -1]][
+            : 1 + bool(self.zero_row)
+        ]
+        starts = np.hstack([side[:, :-1] for side in sides])
+        slopes = np.hstack([np.diff(side) for side in sides])
         if self.zero_row:
-            places = self.zero_row + np.copysign(self.cell.places(np.abs(cells)), cells)
-        else:
-            places = self.cell.places(np.sqrt(np.maximum(cells, 0)))
-        rows = np.nan_to_num(places).astype(int).clip(0, len(self.values) - 2)
-        past, columns = (places - rows).astype(np.float32), columns.astype(np.float32)
-        return [each[rows] + past * np.diff(each)[rows] for each in columns]
+            rows += (cells < 0) * np.int32(self.zero_row)
+        rows, past = rows.astype(np.intp), past + 0 * cells
+        return [
+            start.take(rows, mode="clip") + past * slope.take(rows, mode="clip")
+            for start, slope in zip(starts, slopes, strict=True)
+        ]
 
 
 @dataclass(frozen=True)
