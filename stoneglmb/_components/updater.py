@@ -124,7 +124,7 @@ class GLMBUpdater(Updater):
         if self._held_caps is not None:
             self._held_caps.add(cap)
             return
-        if cap not in self.properties:
+        if cap not in type(self).properties:
             return warnings.warn(cap, CapWarning, stacklevel=3)
         warnings.warn(
             f"labels are so crowded that the cap {cap}={getattr(self, cap)} dropped real "
