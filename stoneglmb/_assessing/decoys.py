@@ -20,6 +20,7 @@ from .._components.types import Scan
 from .._kernels.frames import painted
 from .._sensors.cells import Ready
 from ..preparation import LocalLevel, prepare
+from ..preparation._chain import usual_cells
 from ..preparation._filters import scores
 from .trials import Steps, Trial, model_of
 
@@ -51,6 +52,8 @@ class Decoys:
             own = [step for step in frames if len(step) > sensor]
             reflect = _reflection([step[sensor].data for step in own])
             turned: list[Any] = [reflect(step[sensor].data) for step in own]
+            if turned[0].power:
+                share = max(min(share, np.mean([np.isfinite(t.values).mean() for t in turned])), 0.05)
             if self._is_levelled and turned[0].power:  # quiet patches have become loud ones
                 layout = model_of(self._trial.tracker, own[0][sensor])._layout
                 law = {"pulses": layout.echo.pulses, "correlation": layout.echo.correlation}
@@ -139,12 +142,13 @@ def _reflection(frames: list[Ready]) -> Callable[[Ready], Ready]:
         is_dark = scores(Ready(median), [1.0] * median.ndim) < -6 / np.sqrt(len(frames))
         standing = median * ndimage.binary_dilation(is_dark)
         return lambda frame: replace(frame, values=standing - frame.values)
-    cells = robust.some(np.stack([frame.standardised() for frame in frames]))
+    # Where the noise has been raised, cells are flat or too low, and would come out as a ridge.
+    cells = robust.some(np.stack([*map(usual_cells, frames)]))
     shares = np.concatenate([_SHARES, [0.5], 1 - _SHARES[::-1]])
     knots = np.quantile(cells if cells.size else [1.0], shares)
 
     def reflect(frame: Ready) -> Ready:
-        values = np.interp(frame.standardised(), knots, knots[::-1]).astype(np.float32)
+        values = np.interp(usual_cells(frame), knots, knots[::-1]).astype(np.float32)
         return replace(frame, values=values if frame.noise is None else values * frame.noise)
 
     return reflect

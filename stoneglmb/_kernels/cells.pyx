@@ -84,8 +84,9 @@ cdef class CellEvaluator(Evaluator):
 
     cdef int element(self, int index) except -1:
         if not 0 <= index < MAX_DIMENSION:
-            raise ValueError(f"state element {index} is outside 0 to {MAX_DIMENSION - 1}: a state "
-                             f"may have at most {MAX_DIMENSION} elements, counting an estimated SNR")
+            raise ValueError(
+                f"state element {index} is outside 0 to {MAX_DIMENSION - 1}: a state "
+                f"may have at most {MAX_DIMENSION} elements, counting an estimated SNR")
         self.dimension = max(self.dimension, index + 1)
         return index
 

@@ -33,7 +33,7 @@ def check_doppler(scene: Scene) -> None:
     for at in np.unique(places):
         cells[places == at] = between_cells(scene.frames[at].values, cells[places == at], [*along])
     ranges, rates = (np.interp(cells[:, n], range(len(axis)), axis) for n, axis in along.items())
-    others = np.delete(cells / widths, [*along][0], axis=1)
+    others = np.delete(cells / widths, [*axes].index("range"), axis=1)
     later = cKDTree(np.vstack([np.c_[2 * (places + lag), others] for lag in _LAGS]))
     now = cKDTree(np.c_[2 * places, others])
     pairs = later.sparse_distance_matrix(now, 1.5, output_type="ndarray")

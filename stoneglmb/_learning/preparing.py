@@ -19,11 +19,11 @@ from ..preparation import (
     Stage,
     Whitening,
 )
-from ..preparation._chain import prepare, stacked, unmasked
+from ..preparation._chain import prepare, stacked, usual_cells
 from ..preparation._filters import blurred
 from ..preparation._maps import is_noiseless, without_spots
 from ..preparation._noise_law import fit_noise_law, noise_only
-from .draft import Draft
+from .draft import Draft, Settings
 from .sample import Sample
 from .temper import temper
 
@@ -79,8 +79,7 @@ class Preparer:
     def levelled(self) -> list[Frame]:
         """Return those frames after every other stage, and settle the law of their noise."""
         draft, frames, adds = self._draft, self.subtracted(), not self._draft.is_stated
-        if draft.is_radar:
-            self._settle_law(frames)
+        laws = [self._settle_law([_law_of(frames, draft, adds)])] if draft.is_radar else []
         if adds:
             # A radar's bodies would hide each other as they cross, so its paths must call for them.
             may = not draft.is_radar or draft.get("preparation.every_body", False)
@@ -95,8 +94,9 @@ class Preparer:
         frames = self._fitted(LocalLevel, frames)
         self.unwhitened = [*map(_with_the_level_of, frames, plain)]
         if draft.is_radar:
-            self._settle_law(frames)
-        draft.update({"sensor.correlation": temper(frames, draft.psf_cells, lasting=adds)})
+            self._settle_law([*laws, _law_of(frames, draft, adds)])
+        else:
+            draft.update({"sensor.correlation": temper(frames, draft.psf_cells, lasting=False)})
         return frames
 
     def _fitted(self, kind: type[Stage], frames: list[Frame]) -> list[Frame]:
@@ -186,18 +186,23 @@ class Preparer:
                 least, chosen = size, name
         draft.update({name: name == chosen for name in ways})
 
-    def _settle_law(self, frames: list[Frame]) -> None:
-        # Round a bright echo the local level is too high, and the cells are no sample of the noise.
-        cells = np.stack(
-            [
-                unmasked(frame, 1.5 * np.median(1 if frame.noise is None else frame.noise))
-                for frame in frames
-            ]
-        )
-        law = fit_noise_law(noise_only(cells))
-        self._draft.update({"sensor.pulses": law.pulses, "sensor.clutter_shape": law.clutter_shape})
-        correlation = temper(frames, self._draft.psf_cells, lasting=False)
-        self._draft.update({"sensor.correlation": correlation})
+    def _settle_law(self, laws: list[Settings]) -> Settings:
+        """Take the mildest of some laws. A stage can seem to make noise worse only near echoes."""
+        mildest = max(laws[::-1], key=lambda law: law["sensor.clutter_shape"] or np.inf)
+        correlation = min(law["sensor.correlation"] for law in laws)
+        self._draft.update(mildest | {"sensor.correlation": correlation})
+        return mildest
+
+
+def _law_of(frames: list[Frame], draft: Draft, lasting: bool) -> Settings:
+    """Return the law of a radar's noise."""
+    # Round a bright echo the local level is too high, and the cells are no sample of the noise.
+    law = fit_noise_law(noise_only(np.stack([*map(usual_cells, frames)])))
+    return {
+        "sensor.pulses": law.pulses,
+        "sensor.clutter_shape": law.clutter_shape,
+        "sensor.correlation": temper(frames, draft.psf_cells, lasting=lasting),
+    }
 
 
 def _with_the_level_of(levelled: Frame, frame: Frame) -> Frame:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -201,19 +200,16 @@ class Scene:
     def simplify(self, trials: list[Trial]) -> list[Trial]:
         """Drop the room for error if the same paths are found without it. Return the last trials.
 
-        A limit on bright peaks blurs their positions, and takes time.
+        A limit on bright peaks blurs their positions, and takes time. A radar keeps it, since a
+        strong echo never quite follows its template.
         """
         draft, names = self.draft, ("sensor.clutter_density", "sensor.unrest")
-        has_flashes = any(
-            (each.flashes > 1.5 * CLEAR * (1 + draft.is_radar)).any()
-            for each in self.spots.values()
-        )
         is_messy = (
-            has_flashes
+            any((each.flashes > 1.5 * CLEAR).any() for each in self.spots.values())
             or (self.chance or 0) > 2 * estimates.SURE
             or draft.get("preparation.bodies")
         )
-        if is_messy or self.in_view < 0.5 or draft.given & {*names}:
+        if is_messy or draft.is_radar or self.in_view < 0.5 or draft.given & {*names}:
             return trials
         before = dict(draft.values)
         if (

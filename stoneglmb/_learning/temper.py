@@ -18,7 +18,10 @@ _TILT, _LIMIT = 1.5, 4.5
 
 
 def temper(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
-    """Return a model's `correlation` for prepared frames; with `lasting`, over time as well."""
+    """Return a model's `correlation` for prepared frames.
+
+    With `lasting`, a radar's allows for noise that lasts. An image's local level has done so.
+    """
     cells = np.stack(
         [
             *map(
@@ -38,7 +41,7 @@ def temper(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
             factor = max(factor, 1) * _persistence(sums - robust.centre_and_spread(sums)[0])
     else:
         sums = np.stack([scores(Frame(each), widths) for each in cells])
-        factor = _tilted_variance(sums)  # the local level has allowed for noise that lasts
+        factor = _tilted_variance(sums)
     return float(factor) if factor > _LEAST else 1.0
 
 

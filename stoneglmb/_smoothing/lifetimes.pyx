@@ -182,8 +182,8 @@ cdef double occupy(Fate* fates, int count) noexcept nogil:
     for i in range(count):
         fate = fates + i
         if i:
-            empty = log_add(empty, occupied + fate[-1].death)
-            occupied = log_add(occupied + fate[-1].lives, empty + fate.birth)
+            empty = log_add(empty, occupied + fates[i - 1].death)
+            occupied = log_add(occupied + fates[i - 1].lives, empty + fate.birth)
         else:
             occupied = fate.birth
         fate.empty, fate.occupied = empty, occupied

@@ -84,7 +84,7 @@ cdef class Fitter:
         self.evaluators.resize(len(self.held))
         self.termwise = True
         for step, each in enumerate(self.held):
-            if len(each) != crowd.indexes.at(step).size():
+            if len(each) != <Py_ssize_t>crowd.indexes.at(step).size():
                 raise ValueError("need an evaluator for each of the crowd's sensors")
             for evaluator in each:
                 evaluator.check(self.rows.d)

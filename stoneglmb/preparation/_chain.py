@@ -184,3 +184,8 @@ def fitted(value: object, stage: Stage, name: str) -> np.ndarray:
 
 
 fit.__module__ = prepare.__module__ = HOME
+
+
+def usual_cells(frame: Frame) -> np.ndarray:
+    """Return the standardised cells, with NaN where the noise is well above this scan's usual."""
+    return unmasked(frame, 1.5 * np.quantile(1 if frame.noise is None else frame.noise, 0.25))

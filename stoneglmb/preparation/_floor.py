@@ -90,8 +90,9 @@ def _quiet_levels(logs: np.ndarray) -> list[np.ndarray]:
     level, lit = robust.quantile(blocks, 0.1) + 1.3 * chance, np.zeros(blocks.shape, bool)
     for _ in range(2 * (len(blocks) > 1)):
         # Round a clear echo, and before and after it, lie cells that it lifts by less.
-        lit = ndimage.maximum_filter(blocks > level + 4 * chance, 3)
-        lit &= ~lit.all(axis=0) | (blocks > level)
+        # A dip in one cell's level is more often chance than a sign that its other blocks are lit.
+        lit = ndimage.maximum_filter(blocks > ndimage.grey_closing(level, 3) + 4 * chance, 3)
+        lit &= ~lit.all(axis=0) | (blocks > level + 2 * chance)
         level = robust.mean(np.where(lit, np.float32("nan"), blocks), 0)
     quiet = np.where(lit.repeat(list(map(len, runs)), axis=0), np.float32("nan"), logs)
     return [_level(quiet[start::2] if len(quiet) > 1 else quiet) for start in range(2)]

@@ -13,7 +13,7 @@ from stonesoup.base import Property
 from .._base import robust
 from .._base.declaring import public, replaced
 from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
-from ._filters import Widths, cells_under, coarse, expanded, matched, widths_of
+from ._filters import Widths, cells_under, coarse, dilated, expanded, matched, scores, widths_of
 from ._maps import believed, denoised, is_noiseless
 from ._noise_law import fit_noise_law, noise_only
 
@@ -23,6 +23,9 @@ _SAMPLES = 40
 _DOUBT = 2.5
 # No place is taken to be quieter than this share of the typical one. It may be dead or clipped.
 _QUIETEST = 0.1
+# A radar's peak is an echo, and no sample of the noise, if it stands this many deviations above the
+# level within so many widths. Wider swells of clutter do not.
+_CENSORED, _BESIDE = 5.0, 4.0
 _SCALED = 50_000  # cells that give the overall scale
 # A slow target stays in one place for about this many scans. Noise is believed to last if their sum
 # has this many nats more variance than chance gives.
@@ -79,7 +82,7 @@ class LocalLevel(Stage):
         few = [
             Frame(unmasked(each), power=first.power) for each in frames[:: len(frames) // 16 + 1]
         ]
-        logs = [stage._local(stage._samples(stage._scaled(frame)), first.power)[0] for frame in few]
+        logs = [stage._level(stage._scaled(frame))[0] for frame in few]
         centre = np.nan_to_num(robust.centre_and_spread(np.stack(logs))[0])
         return replaced(
             stage, typical=float(np.exp(min(centre, 0)))
@@ -92,7 +95,7 @@ class LocalLevel(Stage):
             return frame
         if self.follow not in ("local", "frame"):
             raise ValueError(f"follow must be 'local', 'frame' or 'nothing', not {self.follow!r}")
-        logs, error, around = self._local(self._samples(frame), frame.power)
+        logs, error, around = self._level(frame)
         logs -= np.float32(np.log(fitted(self.typical, self, "typical")))
         if not (present := logs[~np.isnan(logs)]).size:
             return frame
@@ -112,31 +115,44 @@ class LocalLevel(Stage):
         usual, frame = np.float32(fitted(self.usual, self, "usual")), frame.detected()
         return replace(frame, values=frame.values / (usual if frame.power else np.sqrt(usual)))
 
-    def _samples(self, frame: Frame) -> np.ndarray:
-        """Return values whose mean is the level, and which have a gamma density in noise."""
-        if frame.power:
-            return frame.standardised()
-        return matched(frame.standardised(), widths_of(self.psf_cells, frame.values.shape)) ** 2
-
-    def _local(self, samples: np.ndarray, power: bool) -> tuple[np.ndarray, float, np.ndarray]:
+    def _level(self, frame: Frame) -> tuple[np.ndarray, float, np.ndarray]:
         """Return the coarse log level, its standard error in noise, and the widths that gave it."""
-        widths = widths_of(self.psf_cells, samples.shape)
-        shape = float(fitted(self.pulses, self, "pulses")) if power else 0.5
+        cells, widths = frame.standardised(), widths_of(self.psf_cells, frame.values.shape)
+        sizes = np.maximum(np.sqrt(2 * np.pi) * widths, 1)  # of one independent sample of an image
+        around = sizes * _SAMPLES ** (1 / cells.ndim) / (2 * np.sqrt(np.pi))
+        if frame.power:  # its cells are more nearly independent, so it can follow finer changes
+            around /= 2 ** (1 / cells.ndim)
+            shape, correlation = float(fitted(self.pulses, self, "pulses")), self.correlation
+            samples = _without_echoes(cells, widths, shape, correlation)
+        else:
+            samples, shape, correlation = matched(cells, widths) ** 2, 0.5, np.prod(sizes)
         exponent = _exponent(shape)
         mean, square = special.poch(shape, [exponent, 2 * exponent])
-        sizes = 2 * np.sqrt(np.pi) * widths / 2**0.5  # of one independent sample of an image
-        around = np.maximum(sizes, 1) * _SAMPLES ** (1 / samples.ndim) / (2 * np.sqrt(np.pi))
-        if power:  # its cells are more nearly independent, so it can follow finer changes
-            around /= 2 ** (1 / samples.ndim)
-        correlation = self.correlation if power else np.prod(np.maximum(sizes, 1))
-        count = max(cells_under(around, samples.shape) / correlation, 1)
-        least = np.float32(1e-12 if exponent > 0 else 0.05)
-        samples = np.maximum(samples, least)
-        roots = np.sqrt(np.sqrt(samples)) if exponent > 0 else samples ** np.float32(exponent)
-        means = np.maximum(coarse(roots, around), np.float32(1e-37))
-        logs = (np.log(means) - np.float32(np.log(mean))) / np.float32(exponent)
+        count = max(cells_under(around, cells.shape) / correlation, 1)
         error = np.sqrt((square / mean**2 - 1) / count) / abs(exponent)
-        return logs + np.float32(np.log(shape)), float(error), around
+        return _log_level(samples, shape, around), float(error), around
+
+
+def _without_echoes(
+    power: np.ndarray, widths: np.ndarray, pulses: float, correlation: float
+) -> np.ndarray:
+    """Blank each peak that stands clear of the cells beside it, as a censoring CFAR does."""
+    near = _BESIDE * widths
+    level = expanded(np.exp(_log_level(power, pulses, near)), power.shape, near)
+    peaks = scores(Frame(power, level, power=True), widths)
+    if not (peaks := peaks > _CENSORED * np.sqrt(correlation / pulses)).any():
+        return power
+    return np.where(dilated(peaks.astype("f4"), widths, 2) > 0.3, np.float32("nan"), power)
+
+
+def _log_level(samples: np.ndarray, shape: float, around: np.ndarray) -> np.ndarray:
+    """Return the coarse logarithm of the mean of gamma samples of a `shape`."""
+    exponent = _exponent(shape)
+    samples = np.maximum(samples, np.float32(1e-12 if exponent > 0 else 0.05))
+    roots = np.sqrt(np.sqrt(samples)) if exponent > 0 else samples ** np.float32(exponent)
+    means = np.maximum(coarse(roots, around), np.float32(1e-37))
+    logs = np.log(means) - np.float32(np.log(special.poch(shape, exponent)))
+    return logs / np.float32(exponent) + np.float32(np.log(shape))
 
 
 def _exponent(shape: float) -> float:

@@ -85,7 +85,9 @@ class Limiter(Stage):
             )
             halo = np.float32(min(number(self.halo, "halo", 0), 0.5)) * near
             # A cell is masked wholly at the halo's own power, and not at all from twice that.
-            masked = (2 - own / (halo + np.float32(1e-6))).clip(0, 1)
+            # Sparing the noise's own peaks would raise a radar's mean power at the halo's edge.
+            spared = np.maximum(halo, np.float32(clear / 2 if frame.power else 1e-6))
+            masked = (2 - own / spared).clip(0, 1)
             factors = np.maximum(factors, 1 + masked * halo / np.float32(_LEFT**order))
         if frame.power:  # as if noise of that power had been added, with its mean
             added = (factors - 1) * (1 if frame.noise is None else frame.noise)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import stoneglmb
-from stoneglmb._cli import main, track
+from stoneglmb._cli import flags, main, track
 from stoneglmb._cli.main import _parser
 from stoneglmb._config import PRESETS
 from stoneglmb._files import OPTION_NAMES
@@ -148,7 +148,7 @@ def test_version_names_the_vector_instructions(capsys):
 
 
 def test_the_flags_keep_up_with_the_library(command):
-    assert tuple(track._FILE_OPTIONS) == OPTION_NAMES
+    assert tuple(flags._FILE_OPTIONS) == OPTION_NAMES
     assert set(OPTION_NAMES) < set(stoneglmb.FrameReader.properties)
     _, (said,) = command("track a.npz --out out.csv --preset other")
     assert all(name in said for name in PRESETS)

@@ -10,7 +10,7 @@ from stoneglmb._learning.sample import Sample
 from stoneglmb._learning.sensors import _looks_like_amplitude as looks_like_amplitude
 from stoneglmb._learning.spots import measured_widths
 from stoneglmb._learning.temper import temper
-from stoneglmb.preparation import Background, Frame
+from stoneglmb.preparation import Background, Frame, LocalLevel
 from stoneglmb.preparation._noise_law import fit_noise_law
 
 
@@ -39,8 +39,8 @@ def test_amplitude_is_noticed(rng):
     assert looks_like_amplitude(rng.rayleigh(size=(200, 80)))
 
 
-def tempered(frames, lasting=False):
-    return temper([Frame(np.float32(each)) for each in frames], np.array([2.0]), lasting=lasting)
+def tempered(frames):
+    return temper([Frame(np.float32(each)) for each in frames], np.array([2.0]), lasting=False)
 
 
 def test_the_temper_is_the_matched_filters_excess_variance(rng):
@@ -49,9 +49,17 @@ def test_the_temper_is_the_matched_filters_excess_variance(rng):
     noise /= noise.std()
     excess = gaussian_filter1d(noise, 2, mode="wrap").var() / gaussian_filter1d(white, 2).var()
     assert tempered(noise) == pytest.approx(excess, rel=0.08)
-    assert tempered(white) == tempered(white, lasting=True) == 1
-    # A sum over many scans of noise that is held for two has twice the variance.
-    assert tempered(np.repeat(white, 2, axis=0), lasting=True) == pytest.approx(2, rel=0.1)
+    assert tempered(white) == 1
+
+
+@pytest.mark.parametrize("held", [1, 2])
+def test_noise_that_is_held_for_two_scans_has_twice_the_variance_in_a_sum(rng, held):
+    image = np.repeat(rng.standard_normal((64, 4000), np.float32), held, axis=0)
+    level = LocalLevel(psf_cells=2).fit([*map(Frame, image)])
+    assert np.median(level.usual) == pytest.approx(held, rel=0.1)
+    power = np.repeat(np.float32(rng.exponential(size=(64, 4000))), held, axis=0)
+    frames = [Frame(each, power=True) for each in power]
+    assert temper(frames, np.array([2.0]), lasting=True) == pytest.approx(held, rel=0.15)
 
 
 def test_under_the_temper_a_heavy_tail_gives_a_mean_ratio_of_one(rng):
