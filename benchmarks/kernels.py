@@ -83,7 +83,7 @@ def smoothing_pass(camera):
         tracker.update_tracker(now, scans)
         smoother._push(tracker.state, scans)
     paths, _ = smoother._delay._window._seeded()
-    improve(paths)
+    improve(paths, 0.1)
     rows = paths.where()
     return (lambda: paths.chain.solve(rows)), len(rows)
 

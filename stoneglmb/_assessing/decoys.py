@@ -53,7 +53,9 @@ class Decoys:
             reflect = _reflection([step[sensor].data for step in own])
             turned: list[Any] = [reflect(step[sensor].data) for step in own]
             if turned[0].power:
-                share = max(min(share, np.mean([np.isfinite(t.values).mean() for t in turned])), 0.05)
+                share = max(
+                    min(share, np.mean([np.isfinite(t.values).mean() for t in turned])), 0.05
+                )
             if self._is_levelled and turned[0].power:  # quiet patches have become loud ones
                 layout = model_of(self._trial.tracker, own[0][sensor])._layout
                 law = {"pulses": layout.echo.pulses, "correlation": layout.echo.correlation}

@@ -20,8 +20,9 @@ FEWEST_SCANS = 10
 # Births are raised until a decoy expects this many, but by no more than this factor. That brings
 # out the weaker false tracks, from which a short sample can tell the rate of the stronger ones.
 _BIRTHS, _BOLDEST = 40, 10
-# Below this strength a tracker has not yet found every track that it could.
-_COMPLETE = -0.5
+# Below these strengths a tracker has not yet found every track that it could. A smoothed one must
+# also have died, which noise does for nothing, so the same track is about three nats weaker.
+_COMPLETE = {"live": -0.5, "smoothed": -3.5}
 # Tails are fitted to the strongest of so many tracks in turn.
 _TAILS = (64, 32, 16, 8, 4)
 # A slope of one nat, which a true model gives, counts as this many tracks.
@@ -30,6 +31,7 @@ _SIGNIFICANT = 0.02
 # A stated rate is measured on decoys that would hold this many false tracks, within so many cells
 # and scans.
 _WANTED, _MOST_CELLS, _MOST_SCANS = 30, 2**26, 4000
+_FEW_ROUNDS = 4
 
 
 def rounds_for(rate: float | None, trials: Sequence[tuple[Trial, float]]) -> int:
@@ -40,7 +42,11 @@ def rounds_for(rate: float | None, trials: Sequence[tuple[Trial, float]]) -> int
     seconds = sum(trial.seconds[-1] * share for trial, share in trials)
     cells = sum(frame.values.size for frame in frames)
     affordable = min(_MOST_SCANS / len(frames), _MOST_CELLS / cells)
-    return max(int(min(_WANTED / (rate * seconds), affordable)), 1) if rate and seconds else 1
+    if not (rate and seconds):
+        return 1
+    if affordable * rate * seconds < _WANTED / 10:  # it will be extrapolated in any case
+        affordable = min(affordable, _FEW_ROUNDS)
+    return max(int(min(_WANTED / (rate * seconds), affordable)), 1)
 
 
 def measure_false_tracks(
@@ -79,7 +85,14 @@ def measure_false_tracks(
         ):
             seconds = span * len(steps) / len(trial.steps)
             tracker = _bolder(trial.tracker, boldness, seconds / recording_seconds)
-            decoy = run_trial(tracker, steps, smooth=smooth, lag=lag)
+            decoy = run_trial(
+                tracker,
+                steps,
+                smooth=smooth,
+                lag=lag,
+                weakest=_COMPLETE["smoothed"],
+                is_bold=boldness > 1,
+            )
             exposures[way] += seconds * share * open_share
             found["live"][way].append(_of_noise(decoy.live))
             if smooth:
@@ -87,7 +100,10 @@ def measure_false_tracks(
                 found["smoothed"][way].append(_of_noise(np.reshape(paths, (-1, 2))))
             done(len(steps))
     return {
-        kind: _curve([np.concatenate(each) for each in found[kind]], exposures, math.log(boldness))
+        kind: [
+            [round(strength - math.log(boldness), 2), float(f"{rate:.3g}")]
+            for strength, rate in _curve([*map(np.concatenate, found[kind])], exposures, kind)
+        ]
         for kind in kinds
     }
 
@@ -114,7 +130,7 @@ def _bolder(tracker: GLMBTracker, boldness: float, share: float) -> GLMBTracker:
     return replaced(tracker, predictor=replaced(tracker.predictor, birth=births), prior=None)
 
 
-def _curve(strengths: list[np.ndarray], exposures: np.ndarray, shift: float) -> list[list[float]]:
+def _curve(strengths: list[np.ndarray], exposures: np.ndarray, kind: str) -> list[tuple]:
     """Return the pairs of both kinds of decoy together, or of the one that is plainly worse."""
     pooled = np.sort(np.concatenate(strengths))[::-1]
     for count in _TAILS[::-1]:
@@ -128,18 +144,18 @@ def _curve(strengths: list[np.ndarray], exposures: np.ndarray, shift: float) -> 
                 seen
                 and special.bdtrc(seen - 1, sum(top), exposure / exposures.sum()) < _SIGNIFICANT / 4
             ):
-                return _fitted(np.sort(own)[::-1], exposure, shift)
-    return _fitted(pooled, exposures.sum(), shift)
+                return _fitted(np.sort(own)[::-1], exposure, _COMPLETE[kind])
+    return _fitted(pooled, exposures.sum(), _COMPLETE[kind])
 
 
-def _fitted(strengths: np.ndarray, seconds: float, shift: float) -> list[list[float]]:
+def _fitted(strengths: np.ndarray, seconds: float, weakest: float) -> list[tuple]:
     """Fit an exponential tail to descending strengths, with a knee wherever it grows heavier."""
-    strengths = strengths[strengths > _COMPLETE]
+    strengths = strengths[strengths > weakest]
     knots: list[tuple[float, float]] = []
     scale = 1.0
     for wanted in _TAILS:
         count = min(wanted, len(strengths))
-        base = strengths[count] if count < len(strengths) else _COMPLETE
+        base = strengths[count] if count < len(strengths) else weakest
         # The two strongest count as the third does, so that one odd thing does not set the level.
         kept = count - 2 * (count > 3)
         excess = (
@@ -154,4 +170,4 @@ def _fitted(strengths: np.ndarray, seconds: float, shift: float) -> list[list[fl
                 excess / kept if is_heavier else (excess + _PRIOR_TRACKS) / (kept + _PRIOR_TRACKS)
             )
     knots.append((knots[-1][0] + 5 * scale, knots[-1][1] * math.exp(-5)))
-    return [[round(float(s - shift), 2), float(f"{count / seconds:.3g}")] for s, count in knots]
+    return [(float(strength), count / seconds) for strength, count in knots]

@@ -18,8 +18,6 @@ from .._sensors.cells import CellModel, Ready
 from .._smoothing.timeline import grouped
 
 Steps = Sequence[tuple[datetime.datetime, Any]]
-# A rate so high that every label and every path is reported.
-_EVERY = 1e30
 # Bold settings give crowds of doubtful labels. Groups of 12 of them take a hundred times as long.
 _GROUP_SIZE = 3
 # A track is of a plain thing if it earns this much in each scan, and in so many more.
@@ -65,12 +63,21 @@ class Trial(NamedTuple):
 
 
 def run_trial(
-    tracker: GLMBTracker, steps: Steps, *, smooth: bool = True, lag: int | None = None
+    tracker: GLMBTracker,
+    steps: Steps,
+    *,
+    smooth: bool = True,
+    lag: int | None = None,
+    weakest: float = -1.0,
+    is_bold: bool = True,
 ) -> Trial:
-    """Run a fresh copy of a tracker on steps that are `ready`, and keep even the weakest track."""
-    updater = replaced(tracker.updater, group_size=min(tracker.updater.group_size, _GROUP_SIZE))
+    """Run a fresh copy of a tracker on steps that are `ready`, and keep paths down to a strength."""
+    size = tracker.updater.group_size
+    updater = replaced(tracker.updater, group_size=min(size, _GROUP_SIZE) if is_bold else size)
     updater._held_caps = set()  # bold settings crowd labels, and that is no news to the user
-    changes = {"false_track_rate": _EVERY, "false_tracks": None, "preparation": (), "history": 0}
+    # The live labels are read from the filter, so none need become a track.
+    curves = {"live": [[1e30, 1], [2e30, 0.5]], "smoothed": [[weakest, 1], [weakest + 1, 0.5]]}
+    changes = {"false_track_rate": 1, "false_tracks": curves, "preparation": (), "history": 0}
     own = replaced(tracker, updater=updater, detector=None, max_delay=None, **changes)
     delay, finals, strengths = Delay(own, lag), [], [Strengths()]
     for time, scans in own._in_order(steps):

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._base.constants import GATHERED_NATS
 from .._config.sensors import network, radar
 from .._sensors.echo import Echo
 from .._sensors.faint.ratios import tilts_for
@@ -15,7 +16,7 @@ from .estimates import LIFE_SCANS
 from .motion import Scales, steady_motion
 
 # The faintest target that is sought earns this many nats over the recording, and this many a scan.
-_FAINTEST_NATS, _LEAST_NATS = 30.0, 0.3
+_FAINTEST_NATS, _LEAST_NATS = 30.0, 0.2
 _DRIFT_DB = 0.5  # of a target's SNR, in a scan
 _BELOW_MARKS_DB = 6  # clear marks are examples, so fainter targets than theirs are sought too
 _BIRTHS_PER_SCAN, _LIFE_OF_A_SPOT = 0.03, 30
@@ -30,8 +31,9 @@ def scales_of(draft: Draft) -> Scales:
     sensor, axes = draft.config()["sensor"], draft.recording.axes
     if sensor["kind"] == "network":
         return Scales(network.build(sensor, draft.recording)._layout.scale, draft.pace, None, False)
+    summed = GATHERED_NATS / _faintest_nats(draft)
     if not draft.is_radar:
-        return Scales(min(sensor["psf_sigma"].values()), draft.pace, None, True)
+        return Scales(min(sensor["psf_sigma"].values()), draft.pace, None, True, summed)
     # Bearing is too coarse to show a speed, so motion along the range stands for x, y and z.
     along = "range" if (first := radar.followed(sensor, draft.recording)[0]) == "x" else first
     for name in ("motion.process_noise", "birth.velocity_sigma") if along not in axes else ():
@@ -40,7 +42,12 @@ def scales_of(draft: Draft) -> Scales:
     units = radar.closing_speeds(sensor)
     speeds = [np.abs(axes[name] * unit).max() for name, unit in units.items() if name in axes]
     fastest = float(speeds[0]) if any(speeds) and along == "range" else None
-    return Scales(sensor["psf_sigma"].get(along, 1.0), draft.pace, fastest, False)
+    return Scales(sensor["psf_sigma"].get(along, 1.0), draft.pace, fastest, False, summed)
+
+
+def _faintest_nats(draft: Draft) -> float:
+    """Return the evidence that the faintest target earns in a scan."""
+    return max(_FAINTEST_NATS / len(draft.recording), _LEAST_NATS)
 
 
 def room_for_error(draft: Draft) -> Settings:
@@ -111,7 +118,7 @@ def bold_strengths(draft: Draft, strongest: float) -> Settings:
     law = "gaussian" if not draft.is_radar else "heavy_tailed" if tail else "rician"
     pulses, correlation = draft.get("sensor.pulses", 1.0), draft["sensor.correlation"]
     echo = Echo(law, "known", 1, 1, pulses=pulses, tail=tail or 2, correlation=correlation)
-    wanted = max(_FAINTEST_NATS / len(draft.recording), _LEAST_NATS)
+    wanted = _faintest_nats(draft)
     lowest = next(
         (db for db in range(-40, 60) if tilts_for(echo, 10 ** (db / 10), widths).gain > wanted), 60
     )

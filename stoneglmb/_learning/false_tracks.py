@@ -49,7 +49,10 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
     scans = _BRIEF if rate is None and strongest_faint(trials) < SURE else None
     shares = [
         (
-            trial._replace(tracker=scene.tracker(piece.recording), steps=trial.steps[:scans]),
+            trial._replace(
+                tracker=scene.tracker(piece.recording, is_exact=rate is not None),
+                steps=trial.steps[:scans],
+            ),
             piece.share,
         )
         for trial, piece in zip(trials, scene.pieces, strict=True)

@@ -23,10 +23,11 @@ from .estimates import price
 # Faint targets are sought up to this many widths of the point spread a scan.
 _FAINT_SPEED = 1.2
 # The ladders, in squared widths for each scan: of a velocity's variance, and of a position's.
-_STEADY = 3e-4 * 3.0 ** np.arange(-1, 4)
+_STEADY = 3e-4 * 3.0 ** np.arange(-3, 4)
 _AGILE = _STEADY[-1] * 3.0 ** np.arange(1, 7)
 _DIFFUSING = 0.006 * 2.0 ** np.arange(11)
-_USUAL = 1  # the rung of a target that has not been seen
+# A target that has not been seen may stray by so many widths in the time for which it is summed.
+_STRAYING = 2.5
 _BURSTS = 2.0  # a path's noise is its mean over time, and a target turns for a part of that
 _LEAST_SHARE, _SWITCHES_PER_SCAN = 0.2, 0.02
 _MOST_PATHS, _MOST_ROWS = 60, 100
@@ -39,6 +40,13 @@ class Scales(NamedTuple):
     seconds: float  # between scans
     fastest: float | None  # the highest speed that it measures, if it measures any
     diffuses: bool  # whether its targets may
+    summed: float = 0.0  # the scans that the faintest of them needs
+
+    @property
+    def usual_rung(self) -> int:
+        """The rung of steady motion for a target that has not been seen."""
+        noise = 3 * _STRAYING**2 / max(self.summed, 40) ** 3
+        return int(np.abs(np.log(_STEADY / noise)).argmin())
 
     @property
     def speed(self) -> float:
@@ -60,7 +68,7 @@ class Scales(NamedTuple):
 def steady_motion(scales: Scales) -> Settings:
     """Return the motion of a scene in which no target has been seen."""
     return {
-        "motion.process_noise": _STEADY[_USUAL] * _unit_of_noise(scales),
+        "motion.process_noise": _STEADY[scales.usual_rung] * _unit_of_noise(scales),
         "motion.diffusion": 0.0,
         "motion.modes": None,
         "motion.switching": _SWITCHES_PER_SCAN / scales.seconds,
@@ -80,11 +88,14 @@ def learned_motion(trials: Sequence[Trial], scales: Scales, template: Wandering)
     noises = np.r_[_STEADY, _AGILE] * _unit_of_noise(scales)
     diffusions = _DIFFUSING[: len(_DIFFUSING) * scales.diffuses] * scales.length**2 / scales.seconds
     logs = _log_evidence(pairs, noises, diffusions, scales, template)
-    steady, agile = range(len(_STEADY)), range(len(_STEADY), len(noises))
+    steady = range(max(scales.usual_rung - 1, 0), len(_STEADY))
+    agile = range(len(_STEADY), len(noises))
     none = logs.shape[1]  # the rung of a mode that is not used
     rivals = np.array([*itertools.product(steady, [none, *agile], range(len(noises), none + 1))])
     rows = sum(min(len(path.steps), _MOST_ROWS) for _, path in pairs)
-    priors = 0.5 * (rivals[:, 0] - _USUAL) ** 2 + price(rows) * (rivals < none).sum(axis=1)
+    priors = 0.5 * (rivals[:, 0] - scales.usual_rung) ** 2 + price(rows) * (rivals < none).sum(
+        axis=1
+    )
     worths, shares = _mixed(np.c_[logs, np.full(len(logs), -np.inf)][:, rivals])
     rungs = rivals[best := np.argmax(worths - priors)]
     used = {

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base import robust
 from .._base.declaring import replaced
+from .._config.sensors.radar import wrapping
 from .._config.stages import fitted_settings, is_staged, stages_of
 from ..preparation import (
     Background,
@@ -113,7 +114,10 @@ class Preparer:
             each for each in stages_of(values, draft.psf_cells.tolist()) if type(each) is kind
         )
         if isinstance(stage, Background):
-            stage.standing = self._standing()
+            stage.standing, stage.wraps = (
+                self._standing(),
+                wrapping(draft.config()["sensor"], draft.recording),
+            )
         if (
             isinstance(stage, Registration)
             and stage.picture is None

@@ -85,7 +85,9 @@ class Scene:
             draft.update({"sensor.clutter_density": float(np.clip(density, _FEWEST_BLIPS, 0.01))})
         self.frames = frames
 
-    def tracker(self, recording: Recording, *, is_deep: bool = True) -> GLMBTracker:
+    def tracker(
+        self, recording: Recording, *, is_deep: bool = True, is_exact: bool = False
+    ) -> GLMBTracker:
         """Return the tracker of the present settings, for prepared frames with some axes."""
         values = {
             k: v
@@ -103,7 +105,10 @@ class Scene:
             values.setdefault("birth.grid_bytes", _SHALLOW_BYTES)
         particles = min(values.get("filter.particles", _PARTICLES), _PARTICLES)
         return build(
-            Config.of(values), recording, particles=particles, threads=self.draft.purpose.threads
+            Config.of(values),
+            recording,
+            particles=None if is_exact else particles,
+            threads=self.draft.purpose.threads,
         ).tracker
 
     def settings(self) -> Settings:
@@ -209,13 +214,14 @@ class Scene:
             or (self.chance or 0) > 2 * estimates.SURE
             or draft.get("preparation.bodies")
         )
-        if is_messy or draft.is_radar or self.in_view < 0.5 or draft.given & {*names}:
+        if is_messy or self.in_view < 0.5 or draft.given & {*names}:
+            return trials
+        widths = self._widths_along([*map(self.sample.as_seen, trials, self.pieces)])
+        if widths is not None:
+            draft.update({"sensor.psf_sigma": draft.widths(widths)})
+        if draft.is_radar:
             return trials
         before = dict(draft.values)
-        if (
-            widths := self._widths_along([*map(self.sample.as_seen, trials, self.pieces)])
-        ) is not None:
-            draft.update({"sensor.psf_sigma": draft.widths(widths)})
         draft.update(dict.fromkeys(names, 0.0))
         plain = estimates.sure(self.smoothed())
         if (estimates.counts(plain) <= _ALIKE * estimates.counts(trials)).all():

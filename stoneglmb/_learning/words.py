@@ -21,15 +21,19 @@ def _widths(widths: dict[str, float]) -> str:
     return "sigma " + " and ".join(f"{width:g} in {axis}" for axis, width in widths.items())
 
 
+def _background(level: Any) -> str:
+    if np.iscomplexobj(level):
+        return "static clutter subtracted"
+    return f"background {_span(level)}" if np.any(level) else ""
+
+
 def _when(phrase: str) -> Callable[[Any], str]:
     return lambda value: phrase.format(value) if np.any(value) else ""
 
 
 _LINES: dict[str, dict[str, Callable[[Any], str]]] = {
     "noise": {
-        "sensor.background": lambda level: (
-            "static clutter subtracted" if np.iscomplexobj(level) else f"background {_span(level)}"
-        ),
+        "sensor.background": _background,
         "sensor.background_tracking": _when("shifted and scaled to each frame"),
         "preparation.exposure": _when("scaled to each frame"),
         "preparation.running_rate": _when("a running background (rate {:g})"),

@@ -10,9 +10,6 @@ from .._kernels.runtime cimport team_size
 from .chain cimport Chain
 from .table cimport NONE, Rows
 
-# A path is given up if it is less likely than this to hold a target. A faint one's odds swing by a
-# nat or two while its ends are sought.
-cdef double LEAST_LIKELY = 0.1
 # The sites of a path are taken to be at most this many times too sharp.
 cdef double STIFFEST = 10
 # An end stands for at most this many times its own odds: a birth that is unsure by 50 scans.
@@ -25,16 +22,17 @@ cdef struct Fate:
     double there, born  # probabilities
 
 
-def cut(Chain chain not None, rows):
+def cut(Chain chain not None, rows, double least):
     """Keep, of the paths that hold `rows`, the rows that are likelier than not in a target's life.
 
     A row's existence is given that its path holds a target at all, which `strengths` weighs.
-    The paths must have been solved, and are solved again. One that holds several lives is split.
+    A path is given up if the probability of that is below `least`. The paths must have been solved,
+    and are solved again. One that holds several lives is split.
     """
     cdef vector[int] heads = chain.table.heads_of(rows)
     cdef int i, team = team_size(chain.threads, 500.0 * heads.size())
     for i in prange(<int>heads.size(), nogil=True, num_threads=team, schedule="guided"):
-        cut_path(chain, heads[i])
+        cut_path(chain, heads[i], least)
 
 
 def strengths(Chain chain not None, heads):
@@ -67,7 +65,7 @@ def occupancy(births, lives, deaths):
     return np.reshape([(fate.there, fate.born) for fate in fates], (-1, 2)).T
 
 
-cdef int cut_path(Chain chain, int row) except -1 nogil:
+cdef int cut_path(Chain chain, int row, double least) except -1 nogil:
     cdef Rows* r = chain.rows
     cdef vector[Fate] fates
     cdef vector[double] limits
@@ -77,7 +75,7 @@ cdef int cut_path(Chain chain, int row) except -1 nogil:
         fates.push_back(Fate(row, 0, 0, 0, 0, 0, 0, 0))
         r.restless[row], row = r.unfit[row], r.after[row]
     stop = fates.size()
-    weigh_if_there(chain, fates.data(), stop)
+    weigh_if_there(chain, fates.data(), stop, least)
     while start < stop and not fates[start].there > 0.5:
         start += 1
     while start < stop and not fates[stop - 1].there > 0.5:
@@ -90,7 +88,7 @@ cdef int cut_path(Chain chain, int row) except -1 nogil:
         note_cuts(r, fates.data(), fates.size(), start, stop)
         # Rows beyond the ends follow noise, which flatters a short life beside them: weigh again.
         chain.solve_path(fates[start].row)
-        weigh_if_there(chain, &fates[start], stop - start)
+        weigh_if_there(chain, &fates[start], stop - start, least)
     for i in range(start, stop):
         row = fates[i].row
         split |= not fates[i].there > 0.5 or (i > start and fates[i].born > 0.5)
@@ -136,10 +134,10 @@ cdef inline void detach(Rows* r, int row) noexcept nogil:
         r.before[row] = NONE
 
 
-cdef void weigh_if_there(Chain chain, Fate* fates, int count) noexcept nogil:
+cdef void weigh_if_there(Chain chain, Fate* fates, int count, double least) noexcept nogil:
     cdef double likely = -expm1(-weigh(chain, fates, count))
     cdef int i
-    for i in range(count if likely > LEAST_LIKELY else 0):
+    for i in range(count if likely > least else 0):
         fates[i].there, fates[i].born = fates[i].there / likely, fates[i].born / likely
 
 

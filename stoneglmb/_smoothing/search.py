@@ -23,8 +23,11 @@ MOST_ROUNDS, BRIEF_ROUNDS = 6, 3
 MOST_GROWTH = 6
 
 
-def improve(paths: Paths, *, briefly: bool = False) -> None:
-    """Change the paths into the likeliest trajectories that can be reached from them."""
+def improve(paths: Paths, least: float, *, briefly: bool = False) -> None:
+    """Change the paths into the likeliest trajectories that can be reached from them.
+
+    One that holds a target with a probability below `least` is given up.
+    """
     table, rounds = paths.table, BRIEF_ROUNDS if briefly else MOST_ROUNDS
     most_rows = MOST_GROWTH * (len(table) + len(paths.timeline))
     rows = paths.where()
@@ -46,7 +49,7 @@ def improve(paths: Paths, *, briefly: bool = False) -> None:
             paths.refit(batch)
             added = grow(paths, batch) if rounds_left and len(table) < most_rows else batch[:0]
             paths.refit(batch)
-            cut(paths.chain, batch)
+            cut(paths.chain, batch, least)
             paths.crowd.disturb()
             done += [batch, added]
         rows = np.concatenate(done)

@@ -23,6 +23,8 @@ from .timeline import Step, Timeline, grouped
 # With no rate of false tracks, a path must pass this existence somewhere, or else be likely for so
 # many steps. A faint target is seldom as sure, but it lasts, and a chance peak does not.
 CONFIRMED, LASTING = 0.9, 8
+# The bounds of the probability at which a path is given up. A high rate of false tracks lowers it.
+GIVEN_UP = 1e-3, 0.1
 # The search leaves sites that were fitted to wider posteriors, with few points. One more fit with
 # this many times the points takes a radar's mean position NEES from 2.46 to 2.29.
 FINAL_DENSITY = 2
@@ -47,6 +49,13 @@ class Reporting(NamedTuple):
 
     existence: float  # that a lasting one must pass, unless there is a `level`
     level: float | None = None  # the strength that it must reach
+
+    @property
+    def least_likely(self) -> float:
+        """The probability below which a path is given up."""
+        # A faint one's odds swing by a nat or two while its ends are sought.
+        wanted = 1.0 if self.level is None else special.expit(self.level - 1)
+        return float(np.clip(wanted, *GIVEN_UP))
 
 
 class Smoothed(NamedTuple):
@@ -98,7 +107,7 @@ class Window:
     def release(self, count: int) -> list[Smoothed]:
         """Smooth all the steps, and give up the oldest `count` open ones."""
         paths, seen = self._seeded()
-        improve(paths, briefly=2 * count < len(self))
+        improve(paths, self._reporting.least_likely, briefly=2 * count < len(self))
         table, rows, first = paths.table, paths.where(), paths.timeline.first
         heads, steps, last = table.head[rows], table.step[rows], first + count - 1
         strength, (least, level) = np.zeros(len(table)), self._reporting

@@ -72,6 +72,11 @@ class Background(Caching, Stage):
         doc="For `fit`: an isolated spot up to this many times `psf_cells` wide is a standing "
         "target, and is left out of the scene. With 0, all that stands still is background.",
     )
+    wraps: ArrayLike = Property(
+        default=False,
+        doc="For a radar's `fit`: whether each axis ends where it starts, as a circle of bearings "
+        "does.",
+    )
 
     def fit(self, frames: Sequence[Frame]) -> Background:
         """Return the stage with its `level`, `noise`, `rate` and `share`."""
@@ -99,7 +104,7 @@ class Background(Caching, Stage):
             return replaced(stage, noise=self.noise) if first.power else stage
         if first.is_complex:  # its standing echoes are walls, and what they leave is clutter
             values, scales = stacked([each.detected() for each in prepare([stage], frames)]), []
-        return replaced(stage, noise=noise_floor(values, widths, scales))
+        return replaced(stage, noise=noise_floor(values, widths, scales, self.wraps))
 
     def apply(self, frame: Frame, memory: Memory) -> Frame:
         """Return the frame less the scene, in units of the usual noise, with targets upwards."""

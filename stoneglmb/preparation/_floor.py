@@ -54,12 +54,20 @@ def estimate_noise_power(frames: ArrayLike, *, psf_cells: ArrayLike = 1.5) -> ND
     return noise_floor(power, np.broadcast_to(widths, power.ndim - 1), (1, 1.5))
 
 
-def noise_floor(power: np.ndarray, widths: Widths, scales: Iterable[float]) -> np.ndarray:
-    """Return that floor. Standing echoes of these `scales` times the `widths` are left out."""
+def noise_floor(
+    power: np.ndarray, widths: Widths, scales: Iterable[float], wraps: ArrayLike = False
+) -> np.ndarray:
+    """Return that floor. Standing echoes of these `scales` times the `widths` are left out.
+
+    That holds across the seam of each axis that `wraps`, too.
+    """
     logs, unit = _logarithms(power)
     shape = denoised(*_quiet_levels(logs))
     least = robust.spread(np.diff(logs, axis=0)) / 2
+    margins = np.multiply(shape.shape, wraps) // 2
+    shape = np.pad(shape, np.c_[margins, margins], "wrap")
     shape = without_spots(shape, widths, scales, least=max(least, 0.1), is_log_power=True)
+    shape = shape[tuple(map(slice, margins, margins + power.shape[1:]))]
     law = fit_noise_law(noise_only(np.exp(np.minimum(logs - shape, 40))))
     return np.exp(shape.astype(float)) * law.mean * unit
 
@@ -95,7 +103,10 @@ def _quiet_levels(logs: np.ndarray) -> list[np.ndarray]:
         lit &= ~lit.all(axis=0) | (blocks > level + 2 * chance)
         level = robust.mean(np.where(lit, np.float32("nan"), blocks), 0)
     quiet = np.where(lit.repeat(list(map(len, runs)), axis=0), np.float32("nan"), logs)
-    return [_level(quiet[start::2] if len(quiet) > 1 else quiet) for start in range(2)]
+    odd, even = (_level(quiet[start::2] if len(quiet) > 1 else quiet) for start in range(2))
+    # The mean of their logarithms would have a longer lower tail than that of all the scans.
+    shift = np.nan_to_num(_level(quiet) - (odd + even) / 2)
+    return [odd + shift, even + shift]
 
 
 def _level(logs: np.ndarray) -> np.ndarray:

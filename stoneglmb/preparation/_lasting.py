@@ -38,15 +38,16 @@ def fit_lasting(
     free: np.ndarray | float = 1.0
     if not (is_complex := frames.dtype.kind == "c"):
         free = _free_of_targets(frames, widths)
-        frames = np.array([_detail(each, widths) for each in frames])
-        frames -= robust.quantile(frames, 0.5)
-        frames *= free > 0.5
+        scales = np.array([_scales(each, widths) for each in frames])
+        frames, broad = np.moveaxis(scales - robust.quantile(scales, 0.5), 1, 0)
+        frames = frames * (free > 0.5)
     fits = []
     for each in rates:
         averages = np.zeros_like(frames)
         for scan in range(1, len(frames)):
             averages[scan] = remember(averages[scan - 1], frames[scan - 1], each)
-        share, explained = (_by_cell if is_complex else _by_place)(frames[1:], averages[1:], widths)
+        pair = frames[1:], averages[1:]
+        share, explained = _by_cell(*pair) if is_complex else _by_place(*pair, broad[:-1], widths)
         most = explained.max() if is_complex else np.quantile(explained, 0.9)
         fits.append((-np.log1p(-explained.clip(0, 0.99)).mean(), most, each, share * free))
         if most < _WORTHWHILE / 10 and not is_complex:  # nothing lasts even one scan
@@ -55,10 +56,11 @@ def fit_lasting(
     return (best, share) if rate or most > _WORTHWHILE else (0.0, 0.0)
 
 
-def _detail(frame: np.ndarray, widths: Widths) -> np.ndarray:
-    """Return the matched filter less what is far smoother, which whitening takes at no loss."""
+def _scales(frame: np.ndarray, widths: Widths) -> tuple[np.ndarray, np.ndarray]:
+    """Split the matched filter into its detail, and the blur that whitening takes at no loss."""
     sums = np.nan_to_num(matched(frame, widths))
-    return sums - blurred(sums, _SMOOTH * np.asarray(widths))
+    broad = blurred(sums, _SMOOTH * np.asarray(widths))
+    return sums - broad, broad
 
 
 def _free_of_targets(frames: np.ndarray, widths: Widths) -> np.ndarray:
@@ -67,12 +69,12 @@ def _free_of_targets(frames: np.ndarray, widths: Widths) -> np.ndarray:
     sides = high - centre, centre - low
     typical = np.median(robust.some(sides[0]))
     lingers = np.maximum(*sides) > 4 * np.maximum(np.minimum(*sides), typical)
-    stands = np.abs(_detail(centre, widths)) > 3 * typical
+    stands = np.abs(_scales(centre, widths)[0]) > 3 * typical
     taken = stands | ndimage.binary_opening(lingers)  # a pixel that flickers alone is no target
     return 1 - np.minimum(2 * dilated(taken.astype("f4"), widths, 3), 1)
 
 
-def _by_cell(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.ndarray, np.ndarray]:
+def _by_cell(now: np.ndarray, before: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Regress complex samples on their averages. A moving echo's phase turns, so it has no say."""
     now = np.nan_to_num(now)
     sizes = np.abs(now) ** 2 + np.abs(before) ** 2
@@ -83,15 +85,18 @@ def _by_cell(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.nd
     return (correlation * np.sqrt(present / past)).clip(0, 1), correlation**2
 
 
-def _by_place(now: np.ndarray, before: np.ndarray, widths: Widths) -> tuple[np.ndarray, np.ndarray]:
+def _by_place(
+    now: np.ndarray, before: np.ndarray, broad: np.ndarray, widths: Widths
+) -> tuple[np.ndarray, np.ndarray]:
     """Regress an image on its averages, as the matched filter sees them.
 
     Targets last too, but have one sign. So each sign is taken alone, and the lesser share counts.
+    The sign is that of the `broad` blur, since a target's detail has a ring of the other.
     """
     around, shares, parts = _POOLED * np.asarray(widths), [], []
     weights = 1 / (1 + (now**2 + before**2) / (9 * blurred((now**2).mean(axis=0), around) + 1e-30))
     samples = len(now) * cells_under(around, now.shape[1:]) / cells_under(widths, now.shape[1:])
-    for side in (before > 0) * weights, (before < 0) * weights:
+    for side in (broad > 0) * weights, (broad < 0) * weights:
         terms = now * before, before**2, now**2
         both, past, present = (
             blurred((side * each).mean(axis=0), around) + 1e-20 for each in terms

@@ -34,8 +34,21 @@ def fit_noise_law(power: Array) -> NoiseLaw:
     for shape in _SHAPES:
         error, law = min((error, law), _closest(seen, _PULSES, shape), key=lambda fit: fit[0])
     if law.pulses < 1.4:
-        return _closest(seen, np.ones(1), law.clutter_shape)[1]
-    return law
+        law = _closest(seen, np.ones(1), law.clutter_shape)[1]
+    return law if law.clutter_shape is None else law._replace(mean=_likeliest_mean(values, law))
+
+
+def _likeliest_mean(values: Array, law: NoiseLaw) -> float:
+    """Return the scale at which noise is no evidence for a faint echo, though its law be wrong.
+
+    With any other, a bias of a few per cent in each scan adds up to long false tracks.
+    """
+    mean, pulses, shape = law.mean, law.pulses, law.clutter_shape or 0.0
+    for _ in range(8):
+        sums = values * (pulses / mean)
+        shares = sums / (shape - 1 + sums)
+        mean *= np.exp((shares.mean() - pulses / (shape + pulses)) / (shares - shares**2).mean())
+    return float(mean)
 
 
 def _closest(seen: Array, pulses: Array, shape: float | None) -> tuple[float, NoiseLaw]:

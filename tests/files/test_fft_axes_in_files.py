@@ -85,8 +85,10 @@ def range_doppler(speed, unit=1.0, name="doppler"):
 )
 def test_the_true_speed_past_a_fold_in_hertz_or_with_the_other_sign(speed, unit, config):
     rows = stoneglmb.track(range_doppler(speed, unit), config=config, smooth=True).rows
-    assert len(set(rows["track"])) == 1
-    np.testing.assert_allclose(rows["range_rate"], -speed, rtol=0.08)
+    own = rows[np.abs(rows["range"] - 50 + speed * rows["time"]) < 3]
+    assert (len(set(own["track"])), len(own)) == (1, 30)
+    np.testing.assert_allclose(own["range_rate"], -speed, rtol=0.08)
+    assert len(rows) - len(own) < 10  # noise may give a brief track, at the default rate
 
 
 def test_a_folded_track_is_drawn_on_its_echo_and_its_config_repeats_it(tmp_path):

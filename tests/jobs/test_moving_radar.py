@@ -120,8 +120,8 @@ def test_the_sensors_position_is_its_place_on_the_platform(drive, tmp_path):
     arrays = {"frames": frames_of([POST], mount=3 + 1j), "time": TIME, **AXES, **poses_at(TIME)}
     result = stoneglmb.track(arrays, config=tmp_path / "a.yaml", smooth=True)
     assert np.less(errors(result.rows, POST), (0.4, 0.5)).all()
-    (line, *_) = result.plot("time", "range").lines
-    assert abs(line.get_ydata()[0] - abs(27 + 6j)) < 0.5
+    (lines,) = (c for c in result.plot("time", "range").collections if hasattr(c, "get_segments"))
+    assert abs(lines.get_segments()[0][0, 1] - abs(27 + 6j)) < 0.5
 
 
 BLANK = {

@@ -157,7 +157,7 @@ def test_pieces_are_joined_across_a_gap_only_if_they_line_up(jump, lengths):
 def test_a_short_seed_grows_to_the_whole_posterior():
     paths = paths_in(READINGS)
     add_path(paths, READINGS[3:5], sigma=2, first=3)
-    improve(paths)
+    improve(paths, 0.1)
     rows = paths.where()
     means = paths.table.mean[rows[paths.table.step[rows].argsort()]]
     np.testing.assert_allclose(means, dense_posterior(READINGS)[0], atol=0.03)
@@ -182,7 +182,7 @@ def test_modes_are_near_those_of_an_enumeration():
         exact[range(7), modes] += chance * np.exp(evidence)
     paths = paths_in(readings, 0.2, [(MOVE, each) for each in noises], switching, (0.8, 0.2))
     rows = add_path(paths, readings, sigma=0.2)
-    improve(paths)
+    improve(paths, 0.1)
     # Each step sees the others through one Gaussian, which blurs a switch over its neighbours.
     found, exact = paths.table.modes[rows[:7]], exact / exact.sum(axis=1, keepdims=True)
     np.testing.assert_allclose(found, exact, atol=0.15)
@@ -209,5 +209,5 @@ def test_a_path_that_the_scans_say_nothing_about_is_no_target():
     steps = [Step((silent,), 1.0, Interval([[Motion(MOVE, NOISE)]]), births)] * 10
     paths = Paths(Timeline(steps, Space(2), survival=0.9))
     add_path(paths, READINGS[:2], sigma=30)
-    improve(paths)
+    improve(paths, 0.1)
     assert len(paths.where()) == 0
