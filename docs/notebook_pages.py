@@ -14,7 +14,8 @@ def write_pages(app):
     """Write a page for each notebook, and the cards that gallery.md includes."""
     shutil.rmtree(PAGES, ignore_errors=True)
     PAGES.mkdir()
-    cards = [_write_page(path) for path in sorted(DOCS.parent.glob("examples/*.ipynb"))]
+    paths = sorted(DOCS.parent.glob("examples/*.ipynb"), key=lambda p: int(p.name.split("_")[0]))
+    cards = [_write_page(path) for path in paths]
     (PAGES / "cards.txt").write_text("\n".join(cards), encoding="utf-8")
 
 

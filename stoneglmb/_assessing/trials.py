@@ -71,7 +71,7 @@ def run_trial(
     weakest: float = -1.0,
     is_bold: bool = True,
 ) -> Trial:
-    """Run a fresh copy of a tracker on steps that are `ready`, and keep paths down to a strength."""
+    """Run a fresh copy of a tracker on steps that are `ready`. Keep paths down to the `weakest`."""
     size = tracker.updater.group_size
     updater = replaced(tracker.updater, group_size=min(size, _GROUP_SIZE) if is_bold else size)
     updater._held_caps = set()  # bold settings crowd labels, and that is no news to the user

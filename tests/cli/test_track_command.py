@@ -28,8 +28,8 @@ def test_it_writes_what_the_one_call_does(command, make_profiles, folder):
     assert command(f"{TRACK} --seed 4 --particles 300 --threads 2")[0] == 0
     stoneglmb.track("a.npz", config="config.yaml", seed=4, particles=300).to_csv("call.csv")
     assert Path("out.csv").read_bytes() == Path("call.csv").read_bytes()
-    for flags in ("--seed 4", "--particles 300"):
-        assert command(f"{TRACK} {flags} --quiet") == (0, [])
+    for changed in ("--seed 4", "--particles 300"):
+        assert command(f"{TRACK} {changed} --quiet") == (0, [])
         assert Path("out.csv").read_bytes() != Path("call.csv").read_bytes()
 
 
