@@ -33,6 +33,7 @@ from .temper import temper
 _STANDING_BODY, _STANDING_SOURCE, _STANDING_ECHO = 8.0, 4.0, 1.5
 # A way of following the scene must make the usual cell's residual this many times smaller.
 _WORTHWHILE = 1.2
+_WALL = 10  # times the amplitude of the noise
 _TRIED_SCANS, _TRIED_CELLS = 8, 2**16
 _FITTED_SCANS, _FITTED_CELLS = 16, 2**22
 # Frames that hardly ever change have no noise to fit a stage to.
@@ -177,11 +178,15 @@ class Preparer:
             ways["sensor.background_tracking"] = Registration(shifts=True)
         values = stacked(parts)
         centre = robust.mean(values, 0) if frames[0].power else robust.quantile(values, 0.5)
-        least, chosen = _usual_size(values - centre), None
+        # A radar's walls are few, and only they show its phase.
+        shown: Any = np.abs(centre) > _WALL * _usual_size(values - centre) if frames[0].power else ...
+        if not values[:, shown].size:
+            return draft.update(dict.fromkeys(ways, False))
+        least, chosen = _usual_size((values - centre)[:, shown]), None
         for name, stage in ways.items():
             try:
                 stage = stage.fit(parts)
-                size = _usual_size(stacked(list(prepare([stage], parts))))
+                size = _usual_size(stacked(list(prepare([stage], parts)))[:, shown])
             except ValueError:  # it pans too far for one picture
                 continue
             if size * _WORTHWHILE < least and not (
@@ -247,7 +252,7 @@ def _is_bare(picture: Any, noise: float, widths: np.ndarray) -> bool:
 
 def _usual_size(residuals: np.ndarray) -> float:
     """Return how large the usual residual is. Targets have one sign, so they have no say."""
-    if residuals.dtype.kind == "c":  # walls are few, and loud
+    if residuals.dtype.kind == "c":
         return float(
             np.exp(robust.mean(np.log(robust.mean(np.abs(residuals) ** 2, 0) + 1e-300)) / 2)
         )

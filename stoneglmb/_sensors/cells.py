@@ -60,7 +60,7 @@ class CellModel(Likelihood):
         default=0.0,
         doc="How strong a target's halo, sidelobes or limbs may be, as a share of its power. No "
         "fainter target is born beside it, and one that passes is held by its motion alone. Try "
-        "0.1 if bright targets get several tracks, and more than 1 for bodies with moving parts.",
+        "0.1 if bright targets get several tracks, and up to 0.5 for bodies with moving parts.",
     )
     unrest_sigma: ArrayLike | None = Property(
         default=None,

@@ -29,11 +29,6 @@ class Registration(Caching, Stage):
     An image's picture is shifted, scaled and offset, for a camera that pans, shakes or changes its
     exposure. Positions stay in the frame's own pixels. A radar's complex picture is multiplied by
     one complex gain, for an oscillator whose phase drifts.
-
-    References
-    ----------
-    B. D. Lucas and T. Kanade, "An iterative image registration technique with an application to
-    stereo vision", IJCAI, 1981.
     """
 
     picture: ArrayLike | None = Property(

@@ -61,8 +61,8 @@ class Scenery:
     def view(self, frame: np.ndarray) -> View:
         """Find the nearest cell by correlation, and the rest by robust least squares.
 
-        That is the method of Lucas and Kanade, with Cauchy's weights. A frame with no detail in
-        common with the picture is taken to lie in its middle, and has only an offset.
+        The residuals have Cauchy's weights. A frame with no detail in common with the picture
+        is taken to lie in its middle, and has only an offset.
         """
         present, size = np.isfinite(frame), np.array(self._filled.shape)
         if is_blank(frame):
