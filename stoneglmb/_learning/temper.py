@@ -35,7 +35,8 @@ def temper(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
         centre, spread = robust.centre_and_spread(cells)
         cells = np.minimum(cells, centre + 5 * spread)
         cells = cells - robust.mean(cells)
-        sums = np.stack([matched(each, widths / 2**0.5) for each in cells])
+        # The ratio of any but the faintest echo sums amplitudes, whose template is the wider one.
+        sums = np.stack([matched(each, widths) for each in cells])
         factor = float(robust.mean(sums**2) / (robust.mean(cells**2) + 1e-30))
         if lasting and len(sums) > 2 * _LAGS:
             factor = max(factor, 1) * _persistence(sums - robust.centre_and_spread(sums)[0])
