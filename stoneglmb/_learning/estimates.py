@@ -25,9 +25,9 @@ _BLINKING = np.r_[0, np.geomspace(0.01, 0.7, 20)]
 # One more term in a model must earn this many nats, and this many for each row, since it is costly
 # and some rows of any path are wrong.
 _PRICE, _PRICE_OF_A_ROW = 4.0, 0.05
-# A radar's echo fluctuates as a whole, which is the choice when none is seen, or it is steady, or
-# it is speckle.
-RADAR_LAWS = tuple({"swerling": s, "mismatch": m} for s, m in ((1, 0.0), (0, 0.0), (0, 1.0)))
+# A radar's echo fluctuates, which is the choice when none is seen, or it is steady, or it is
+# speckle. It fluctuates because it has several scatterers, so its shape then varies a little too.
+RADAR_LAWS = tuple({"swerling": s, "mismatch": m} for s, m in ((1, 0.2), (0, 0.0), (0, 1.0)))
 _CROWD, _BELOW_A_CROWD_DB = 200, 3
 _MOST_STEPS = 40
 _BESIDE = 5.0  # widths of the point spread
