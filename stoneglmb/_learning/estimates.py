@@ -115,6 +115,16 @@ def echoes(trials: Sequence[Trial], laws: Sequence[Mapping[str, Any]]) -> Settin
     return {f"sensor.{name}": value for name, value in found.items()}
 
 
+def at_one_snr(trials: Sequence[Trial]) -> list[Trial]:
+    """Give each path its median SNR throughout, so that an echo that fades is not called steady."""
+
+    def level(path: Path) -> Path:
+        snr = np.full(len(path.steps), np.median(path.means[:, -1]))
+        return path._replace(means=np.c_[path.means[:, :-1], snr])
+
+    return [t._replace(paths=[*map(level, t.paths)]) if t.model._layout.snr else t for t in trials]
+
+
 def counts(trials: Sequence[Trial]) -> np.ndarray:
     """Return the number of paths, and of their rows."""
     lengths = [len(path.steps) for trial in trials for path in trial.paths]

@@ -189,8 +189,10 @@ class Scene:
             if draft["preparation.bodies"]:  # then these paths were of parts, and say little
                 return bold.start(draft, self.in_view)
         is_open = not {"sensor.swerling", "sensor.overlap"} & draft.given
-        laws = estimates.RADAR_LAWS if draft.is_radar and is_open else [{}]
-        draft.update(estimates.echoes(trials, laws))
+        if draft.is_radar and is_open:
+            draft.update(estimates.echoes(estimates.at_one_snr(trials), estimates.RADAR_LAWS))
+        else:
+            draft.update(estimates.echoes(trials, [{}]))
         if size % 2:
             draft.update({"sensor.doppler_bin_size": estimates.doppler_bin_size(trials)})
         if draft.get("sensor.extent"):
