@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,7 +36,7 @@ def quantile(values: Array, shares: float | Sequence[float], axis: int = 0) -> A
 def mean(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:
     """Average along axes, skipping NaN; NaN where nothing is left."""
     if values.size and not np.isnan(plain := values.mean(axis=axis)).any():
-        return plain
+        return cast(Array, plain)
     present = ~np.isnan(values)
     count = present.sum(axis=axis).astype(values.dtype)
     return np.where(present, values, 0).sum(axis=axis) / np.where(count, count, np.nan)

@@ -178,8 +178,9 @@ class Preparer:
             ways["sensor.background_tracking"] = Registration(shifts=True)
         values = stacked(parts)
         centre = robust.mean(values, 0) if frames[0].power else robust.quantile(values, 0.5)
-        # A radar's walls are few, and only they show its phase.
-        shown: Any = np.abs(centre) > _WALL * _usual_size(values - centre) if frames[0].power else ...
+        shown: Any = ...
+        if frames[0].power:  # a radar's walls are few, and only they show its phase
+            shown = np.abs(centre) > _WALL * _usual_size(values - centre)
         if not values[:, shown].size:
             return draft.update(dict.fromkeys(ways, False))
         least, chosen = _usual_size((values - centre)[:, shown]), None

@@ -105,10 +105,10 @@ class Bodies(Stage):
         """Say whether some frames hold bodies."""
         found = np.array([len([*self._found(frame, {})]) for frame in frames])
         if self.every:
-            return 2 * np.count_nonzero(found) > len(frames)
+            return bool(2 * np.count_nonzero(found) > len(frames))
         # In a crowd, a few points always overlap.
         points = len([*replaced(self, every=True)._found(frames[0], {})])
-        return np.count_nonzero(found) >= 2 and found.mean() > _OVERLAPPING * points
+        return bool(np.count_nonzero(found) >= 2 and found.mean() > _OVERLAPPING * points)
 
     def _found(self, frame: Frame, memory: Memory) -> Iterator[_Body]:
         shape = frame.values.shape
