@@ -93,3 +93,10 @@ def test_a_faint_crowd_is_learned_from_its_smoothed_paths():
     assert config["motion"]["diffusion"] == pytest.approx(1, rel=0.5)
     assert config["sensor"]["psf_sigma"] == pytest.approx({"x": 1.3, "y": 1.3}, rel=0.2)
     assert -3 < config["sensor"]["snr_db"][0] < 20 * np.log10(1.3)
+
+
+@pytest.mark.parametrize("peak", [1e-3, 30, 1e6])
+def test_a_spot_with_no_noise_has_one_track(peak):
+    rows = stoneglmb.track({"frames": 100 + spots(PATH, peak)}, time_axis=0).rows
+    assert len(set(rows["track"])) == 1
+    assert np.c_[rows["x"], rows["y"]] == pytest.approx(PATH[rows["scan"]], abs=0.3)

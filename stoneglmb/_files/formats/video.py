@@ -33,7 +33,7 @@ def open_video(path: Path, notes: list[str]) -> Arrays:
         orientation = _orientation(first)
     with _open(path) as container:
         stream, times = container.streams.video[0], _times(container, first.pts)
-        if stream.format and len(stream.format.components) > 2:
+        if len(first.format.components) > 2:
             notes.append(COLOUR_NOTE)
         if len(container.streams) > 1:
             others = ", ".join(each.type for each in container.streams if each is not stream)
