@@ -15,8 +15,9 @@ from .draft import Draft, Settings
 from .estimates import LIFE_SCANS
 from .motion import Scales, steady_motion
 
-# The faintest target that is sought earns this many nats over the recording, and this many a scan.
-_FAINTEST_NATS, _LEAST_NATS = 30.0, 0.2
+# The faintest target that is sought earns this many nats over the recording. A longer one counts as
+# so many scans, since the grid must be finer for each scan that it sums.
+_FAINTEST_NATS, _LONGEST_SCANS = 30.0, 500
 _DRIFT_DB = 0.5  # of a target's SNR, in a scan
 _BELOW_MARKS_DB = 6  # clear marks are examples, so fainter targets than theirs are sought too
 _BIRTHS_PER_SCAN, _LIFE_OF_A_SPOT = 0.03, 30
@@ -47,7 +48,12 @@ def scales_of(draft: Draft) -> Scales:
 
 def _faintest_nats(draft: Draft) -> float:
     """Return the evidence that the faintest target earns in a scan."""
-    return max(_FAINTEST_NATS / len(draft.recording), _LEAST_NATS)
+    return _FAINTEST_NATS / min(len(draft.recording), _LONGEST_SCANS)
+
+
+def life_scans(draft: Draft) -> int:
+    """Return the life of a target that has not been seen. The faintest must last to be found."""
+    return int(np.clip(len(draft.recording), LIFE_SCANS, _LONGEST_SCANS))
 
 
 def room_for_error(draft: Draft) -> Settings:
@@ -100,7 +106,7 @@ def bold_lives(draft: Draft, in_view: float) -> Settings:
     share = (draft.get("birth.per_cells") or cells) / cells
     anywhere = not draft.get("birth.sites") and draft.get("birth.rate") != 0
     return {
-        "motion.survival": math.exp(-min(1 / (LIFE_SCANS * draft.pace), 700)),
+        "motion.survival": math.exp(-min(1 / (life_scans(draft) * draft.pace), 700)),
         "birth.rate": anywhere
         * share
         * (_BIRTHS_PER_SCAN + in_view / _LIFE_OF_A_SPOT)

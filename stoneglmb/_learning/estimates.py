@@ -47,10 +47,10 @@ def strongest_faint(trials: Sequence[Trial]) -> float:
     return max((p.strength for t in trials for p in t.paths if not p.is_plain), default=0.0)
 
 
-def lives(trials: Sequence[Trial], unseen: float) -> Settings:
+def lives(trials: Sequence[Trial], unseen: float, life: int = LIFE_SCANS) -> Settings:
     """Return the births a second, the targets in a first scan, and the survival of one second.
 
-    So many `unseen` births are taken to have happened too.
+    So many `unseen` births are taken to have happened too, and one `life` of so many scans.
     """
     born = died = lived = seconds = present = 0.0
     for trial in trials:
@@ -64,7 +64,7 @@ def lives(trials: Sequence[Trial], unseen: float) -> Settings:
     return {
         "birth.rate": (born + unseen) / (seconds or 1.0),
         "birth.initial": present + 2,
-        "motion.survival": math.exp(-min((died + 1) / (lived + LIFE_SCANS * pace), 700)),
+        "motion.survival": math.exp(-min((died + 1) / (lived + life * pace), 700)),
     }
 
 

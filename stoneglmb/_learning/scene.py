@@ -148,11 +148,8 @@ class Scene:
 
     def reestimate(self, trials: list[Trial]) -> None:
         """Change the settings to what some paths show."""
-        draft, recording, found = (
-            self.draft,
-            self.sample.recording,
-            estimates.lives(trials, _UNSEEN),
-        )
+        draft, recording = self.draft, self.sample.recording
+        found = estimates.lives(trials, _UNSEEN, bold.life_scans(draft))
         cells = math.prod(recording.shape)
         scale = (draft.get("birth.per_cells") or cells) / cells / self.pieces[0].share
         anywhere = bool(draft["birth.rate"])
