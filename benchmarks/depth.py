@@ -93,9 +93,11 @@ def exhaustive(frames, snr_db):
     tracks, tops = [], np.argwhere(best == ndimage.maximum_filter(best, 3))
     for top in sorted(tops, key=lambda top: -best[tuple(top)])[: 4 * TARGETS]:
         path = top + offsets * velocities[which[tuple(top)]]
-        # A path that shares a stretch with a stronger one owes its sum to that.
-        if all((np.hypot(*(path - other).T) < 3).sum() < SCANS / 5 for *_, other in tracks):
-            tracks.append((best[tuple(top)], np.arange(SCANS), path))
+        values = scores[(np.arange(SCANS), *np.rint(SCANS + path).astype(int).T)]
+        # Where a path runs over a stronger one, it owes its values to that.
+        own = np.all([np.hypot(*(path - other).T) > 3 for *_, other in tracks], axis=0)
+        if np.mean(own) > 0.5:
+            tracks.append(((values * own).sum(), np.arange(SCANS), path))
     return tracks
 
 
@@ -140,5 +142,5 @@ if __name__ == "__main__":
         for name in first, second, max(others, key=lambda name: curves[name][0].sum()):
             ax.plot(SNRS, curves[name][0], "o-", label=name)
         ax.set(xlabel="SNR of one frame's matched filter (dB)", ylabel="share of targets found")
-        ax.legend()
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
         figure.savefig(sys.argv[1], dpi=110)
