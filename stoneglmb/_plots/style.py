@@ -72,7 +72,7 @@ def draw_ids(axes: Axes, rows: np.ndarray, across: np.ndarray, up: np.ndarray) -
     """Write each track's id at its last place in view. Of a crowd, only the longest get one."""
     points = np.column_stack([across, up])
     shares = axes.transLimits.transform(points)
-    in_view = np.all((shares >= 0) & (shares <= 1), axis=1)
+    in_view = np.logical_and.reduce((shares >= 0) & (shares <= 1), axis=1)
     longest = sorted(by_track(rows), key=len, reverse=True)[:_MOST_IDS]
     size = 8.5 if len(longest) <= _MOST_IDS / 3 else 6  # in points
     for own in longest:

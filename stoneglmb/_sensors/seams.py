@@ -65,7 +65,7 @@ class Margins:
     def holds(self, cells: np.ndarray) -> np.ndarray:
         """Say which cells (n, axes) of a padded frame are no repeats."""
         ends = np.add(self.cells, [axis.turn for axis in self.grid.axes])
-        return np.all((cells >= self.cells) & (cells < ends), axis=1)
+        return np.logical_and.reduce((cells >= self.cells) & (cells < ends), axis=1)
 
 
 def images(grid: Grid, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
