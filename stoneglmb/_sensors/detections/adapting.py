@@ -73,7 +73,7 @@ class Measurer:
             vectors = (each.state_vector for each in detections)
             typed = (np.ravel(each) for each in vectors if each.dtype == object)
             marks = ([isinstance(element, Angle) for element in each] for each in typed)
-            own.angles = np.logical_or.reduce([self.angles, *marks])
+            own.angles = np.logical_or.reduce(np.array([self.angles, *marks]))
         return own
 
     def measure(self, states: np.ndarray) -> np.ndarray:
