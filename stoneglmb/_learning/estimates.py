@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 
 from .._assessing.trials import Path, Trial
 from .._base.declaring import replaced
+from .._config.sensors.radar import SPEEDS
 from .._kernels.neighbours import overlapping_pairs
 from .._smoothing.timeline import grouped
 from ..preparation._limiter import HALO_WIDTHS
@@ -172,13 +173,17 @@ def blips(trial: Trial, steps: np.ndarray, cells: np.ndarray, frame_size: int) -
     return min(2 * (count + 1) / (frame_size * len(trial.steps)), 0.01)
 
 
-def are_twinned(trials: Sequence[Trial]) -> bool:
-    """Say whether many paths keep beside another, as those on the parts of one body do."""
+def are_twinned(trials: Sequence[Trial], axes: Iterable[str]) -> bool:
+    """Say whether many paths keep beside another, as those on the parts of one body do.
+
+    Axes of speed do not count, since limbs swing far along them.
+    """
     twinned = rows = 0
+    along = [n for n, name in enumerate(axes) if name not in SPEEDS] or [0]
     for trial in trials:
         layout, meetings = trial.model._layout, Counter[tuple]()
         for _, owners, means in rows_by_step(trial.paths):
-            places = layout.grid.stored_cells(means) / layout.psf_cells
+            places = (layout.grid.stored_cells(means) / layout.psf_cells)[:, along]
             meetings.update(
                 map(tuple, owners[cKDTree(places).query_pairs(_BESIDE, output_type="ndarray")])
             )

@@ -180,7 +180,7 @@ class Scene:
             estimates.strengths_of_a_crowd(trials, self.pieces[0].share, draft["sensor.snr_db"])
         )
         is_open = "preparation.every_body" not in draft.values
-        if is_open and draft.may_have_bodies and estimates.are_twinned(trials):
+        if is_open and draft.may_have_bodies and estimates.are_twinned(trials, recording.axes):
             draft.update({"preparation.every_body": True})
             self.prepare()
             if draft["preparation.bodies"]:  # then these paths were of parts, and say little
