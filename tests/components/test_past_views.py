@@ -148,6 +148,7 @@ def in_shadow(state):
     return np.abs(np.asarray(state.state_vector[2], float) - 20) < 4
 
 
+@pytest.mark.skipif(not hasattr(RadarBearingRange, "is_visible"), reason="Stone Soup lacks it")
 @pytest.mark.parametrize("written_for", ["many states", "one state", "the instance"])
 def test_a_sensors_own_is_visible_is_obeyed(points, written_for):
     class Shadowed(RadarBearingRange):
