@@ -60,10 +60,10 @@ def room_for_error(draft: Draft) -> Settings:
     """Return options of the sensor under which a target of any kind is found."""
     if not draft.is_radar:
         return ROOM_FOR_ERROR
-    # Speckle allows for fades too, and a crowd of such echoes is tens of times quicker to weigh.
-    is_open = not {"sensor.swerling", "sensor.overlap"} & draft.given
     extent = draft.widths(_BOLD_EXTENT * draft.psf_cells)
-    return ROOM_FOR_ERROR | {"blinking": 0.0, "mismatch": float(is_open), "extent": extent}
+    # Speckle allows for fades too, and a crowd of such echoes is tens of times quicker to weigh.
+    mismatch = float(draft.is_law_open)
+    return ROOM_FOR_ERROR | {"blinking": 0.0, "mismatch": mismatch, "extent": extent}
 
 
 def start(draft: Draft, in_view: float) -> None:

@@ -18,11 +18,8 @@ def check_doppler(scene: Scene) -> None:
 
     The two of a pair are some scans apart, and differ in range alone.
     """
-    draft, spots, seconds = (
-        scene.draft,
-        scene.spots[1],
-        scene.draft.recording.time[scene.sample.scans],
-    )
+    draft, spots = scene.draft, scene.spots[1]
+    seconds = draft.recording.time[scene.sample.scans]
     axes, units = draft.recording.axes, closing_speeds(draft.config()["sensor"])
     name = next((name for name in axes if units.get(name)), None)
     if name is None or "range" not in axes or not len(spots.scores):

@@ -81,6 +81,11 @@ class Draft:
         return self["sensor.kind"] == "radar"
 
     @property
+    def is_law_open(self) -> bool:
+        """Whether this is a radar, and the user has left open how its echoes fluctuate."""
+        return self.is_radar and not {"sensor.swerling", "sensor.overlap"} & self.given
+
+    @property
     def may_have_bodies(self) -> bool:
         """Whether the user has left open what becomes of targets that are larger than points."""
         shapes = {"sensor.extent", "sensor.silhouette", "sensor.psf"} & self.given

@@ -50,14 +50,10 @@ def converge(problem: Problem, first: list[Trial] | None = None) -> tuple[list[T
         problem.reestimate(trials)
         # Paths that are plain to see would be found again under a narrower model of motion.
         are_plain = all(path.is_plain for trial in trials for path in trial.paths)
+        after = problem.settings()
         if all(
-            _holds(
-                before.get(name),
-                problem.settings().get(name),
-                tolerance,
-                are_plain and name.startswith(_MOTION),
-            )
-            for name, tolerance in _TOLERANCES.items()
+            _holds(before.get(name), after.get(name), limit, are_plain and name.startswith(_MOTION))
+            for name, limit in _TOLERANCES.items()
         ):
             return trials, rounds
         trials = problem.trials()

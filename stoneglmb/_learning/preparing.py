@@ -10,6 +10,7 @@ from .._base import robust
 from .._base.declaring import replaced
 from .._config.sensors.radar import wrapping
 from .._config.stages import fitted_settings, is_staged, stages_of
+from .._files.recording import spread
 from ..preparation import (
     Background,
     Bodies,
@@ -115,10 +116,8 @@ class Preparer:
             each for each in stages_of(values, draft.psf_cells.tolist()) if type(each) is kind
         )
         if isinstance(stage, Background):
-            stage.standing, stage.wraps = (
-                self._standing(),
-                wrapping(draft.config()["sensor"], draft.recording),
-            )
+            stage.standing = self._standing()
+            stage.wraps = wrapping(draft.config()["sensor"], draft.recording)
         if (
             isinstance(stage, Registration)
             and stage.picture is None
@@ -130,11 +129,8 @@ class Preparer:
         if isinstance(stage, Background) and stage.level is None and not frames[0].power:
             self._fit_scene(stage)
         # A stage needs some scans of each place, and fewer where many places are pooled.
-        stage = stage.fit(
-            frames
-            if kind is Registration
-            else frames[: max(_FITTED_CELLS // frames[0].values.size, _FITTED_SCANS)]
-        )
+        scans = max(_FITTED_CELLS // frames[0].values.size, _FITTED_SCANS)
+        stage = stage.fit(frames if kind is Registration else frames[:scans])
         draft.update({name: getattr(stage, own) for own, name in names.items()})
         for own_name, name in names.items():
             if name not in draft.given:
@@ -149,7 +145,7 @@ class Preparer:
 
     def _fit_scene(self, stage: Background) -> None:
         """Take the scene from all over the recording, since slow targets fill a short run."""
-        if (frames := self._sample.spread) is not None:
+        if (frames := self._sample.spread_frames) is not None:
             earlier = stages_of(self._draft.values, [1.0])
             earlier = [each for each in earlier if isinstance(each, DeadCells | Registration)]
             still = replaced(stage, rate=0.0).fit(list(prepare(earlier, frames)))
@@ -169,7 +165,7 @@ class Preparer:
         if "sensor.background" in draft.given or (frames[0].power and not frames[0].is_complex):
             return
         box = (...,) if frames[0].power else self._sample.box(_TRIED_CELLS)
-        tried = np.unique(np.linspace(0, len(frames) - 1, _TRIED_SCANS).round().astype(int))
+        tried = spread(len(frames), _TRIED_SCANS)
         parts = [Frame(frames[place].values[box], power=frames[0].power) for place in tried]
         if len(parts) < _TRIED_SCANS // 2:
             return

@@ -12,7 +12,7 @@ import numpy as np
 from .._assessing.trials import Trial
 from .._components.platform import Placement, from_platform
 from .._components.types import Scan
-from .._files import Recording
+from .._files.recording import Recording, spread
 from ..preparation import Frame
 
 # The stages are fitted to at most so many cells and scans, but to at least a few scans.
@@ -53,12 +53,11 @@ class Sample:
         return list(map(self.frame, self.scans.tolist()))
 
     @property
-    def spread(self) -> list[Frame] | None:
+    def spread_frames(self) -> list[Frame] | None:
         """As many scans from all over the recording, unless the runs already are."""
         if len(self.runs) > 1 or len(self.scans) == len(self.recording):
             return None
-        scans = np.linspace(0, len(self.recording) - 1, len(self.scans)).round().astype(int)
-        return list(map(self.frame, scans.tolist()))
+        return list(map(self.frame, spread(len(self.recording), len(self.scans)).tolist()))
 
     def frame(self, scan: int) -> Frame:
         """Return any scan of the recording."""

@@ -185,16 +185,15 @@ class Scene:
             self.prepare()
             if draft["preparation.bodies"]:  # then these paths were of parts, and say little
                 return bold.start(draft, self.in_view)
-        is_open = not {"sensor.swerling", "sensor.overlap"} & draft.given
-        if draft.is_radar and is_open:
+        if draft.is_law_open:
             draft.update(estimates.echoes(estimates.at_one_snr(trials), estimates.RADAR_LAWS))
         else:
             draft.update(estimates.echoes(trials, [{}]))
         if size % 2:
             draft.update({"sensor.doppler_bin_size": estimates.doppler_bin_size(trials)})
         if draft.get("sensor.extent"):
-            size = 0 if draft.get("preparation.bodies") else estimates.largest_extent(trials)
-            extent = draft.widths(2 * size * draft.psf_cells) if size > _POINT else None
+            largest = 0 if draft.get("preparation.bodies") else estimates.largest_extent(trials)
+            extent = draft.widths(2 * largest * draft.psf_cells) if largest > _POINT else None
             draft.update({"sensor.extent": extent})
         widths = self._widths_along(trials)
         if widths is not None and np.abs(np.log(widths / draft.psf_cells)).max() > math.log(1.2):

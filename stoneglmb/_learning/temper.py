@@ -22,14 +22,8 @@ def temper(frames: list[Frame], widths: np.ndarray, *, lasting: bool) -> float:
 
     With `lasting`, a radar's allows for noise that lasts. An image's local level has done so.
     """
-    cells = np.stack(
-        [
-            *map(
-                unmasked,
-                frames[: min(_MOST_SCANS, _MOST_CELLS // frames[0].values.size + 2 * _LAGS + 1)],
-            )
-        ]
-    )
+    scans = min(_MOST_SCANS, _MOST_CELLS // frames[0].values.size + 2 * _LAGS + 1)
+    cells = np.stack([*map(unmasked, frames[:scans])])
     if frames[0].power:
         cells = noise_only(cells)
         centre, spread = robust.centre_and_spread(cells)

@@ -278,10 +278,8 @@ class CellObservation(Observation):
         self, cells: np.ndarray, sides: np.ndarray, search: Search, clear: Any = False
     ) -> Births:
         grid, echo = self.grid, self.echo
-        given, folds = (
-            (grid, self.mapping, cells, sides, search.undetected),
-            self._folding is not None,
-        )
+        given = grid, self.mapping, cells, sides, search.undetected
+        folds = self._folding is not None
         centres, factors, shares = (
             folded_boxes(*given, clear, np.random.default_rng(search.key))
             if folds

@@ -175,7 +175,8 @@ def _basins(logs: np.ndarray, widths: np.ndarray) -> list[np.ndarray]:
         return [np.ones(logs.shape, bool)]
     cells = np.moveaxis(np.indices(logs.shape), 0, -1)
     claims = [logs[tuple(each)] - (((cells - each) / widths) ** 2).sum(axis=-1) for each in peaks]
-    return [np.argmax(claims, axis=0) == number for number in range(len(peaks))]
+    owners = np.argmax(claims, axis=0)
+    return [owners == number for number in range(len(peaks))]
 
 
 def _without_rims(bodies: list[_Body], shape: tuple[int, ...]) -> list[_Body]:

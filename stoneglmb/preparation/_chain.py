@@ -176,6 +176,11 @@ def unmasked(frame: Frame, most: float = _MASKED) -> np.ndarray:
     return np.where(near, np.float32("nan"), frame.standardised())
 
 
+def usual_cells(frame: Frame) -> np.ndarray:
+    """Return the standardised cells, with NaN where the noise is well above this scan's usual."""
+    return unmasked(frame, 1.5 * np.quantile(1 if frame.noise is None else frame.noise, 0.25))
+
+
 def fitted(value: object, stage: Stage, name: str) -> np.ndarray:
     """Return a setting as an array, or say that the stage must be fitted first."""
     if value is None:
@@ -184,8 +189,3 @@ def fitted(value: object, stage: Stage, name: str) -> np.ndarray:
 
 
 fit.__module__ = prepare.__module__ = HOME
-
-
-def usual_cells(frame: Frame) -> np.ndarray:
-    """Return the standardised cells, with NaN where the noise is well above this scan's usual."""
-    return unmasked(frame, 1.5 * np.quantile(1 if frame.noise is None else frame.noise, 0.25))

@@ -167,13 +167,13 @@ def _usual_of_an_image(frames: Sequence[Frame], widths: np.ndarray) -> np.ndarra
     """Return the variance of a scan, or where noise lasts, what it adds to a sum of a few."""
     scores = np.stack([matched(unmasked(frame), widths) for frame in frames])
     usual = usual_variance(scores, 2 * widths)
-    if len(sums := summed(scores)) < 4:
+    if len(sums := _summed(scores)) < 4:
         return usual
     excess = np.log(usual_variance(sums, 2 * widths) / usual).clip(0)
     return usual * np.exp(believed(excess, _LASTING))
 
 
-def summed(scores: np.ndarray) -> np.ndarray:
+def _summed(scores: np.ndarray) -> np.ndarray:
     """Return sums of a few successive scans, scaled so that white noise keeps its variance."""
     runs = scores[: len(scores) // _SUMMED * _SUMMED].reshape(-1, _SUMMED, *scores.shape[1:])
     return runs.sum(axis=1) / np.float32(_SUMMED**0.5)
