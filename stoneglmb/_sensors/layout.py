@@ -73,7 +73,8 @@ class Layout:
     def margins(self) -> Margins:
         """The cells to repeat across each seam, so that the widest template is whole."""
         echo, axes = self.echo, self.grid.axes
-        reach = math.sqrt(math.log(max(self.strongest / echo.cut, 20)))
+        least = 400 if echo.law in ("gaussian", "in_phase") else 20  # as `reach_of` in templates.h
+        reach = math.sqrt(math.log(max(self.strongest / echo.cut, least)))
         reach *= echo.skirt_width if echo.skirt else 1
         widths = np.hypot([axis.sigma for axis in axes], echo.extent or 0)
         cells = [axis.reach(reach) for axis in axes] * widths / self.steps

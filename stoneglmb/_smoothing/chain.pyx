@@ -164,6 +164,8 @@ cdef class Chain:
                 value, vagueness = self.log_odds[term], self.vagueness(term, row, future)
                 if vagueness > 1:
                     value -= log(vagueness)
+                elif r.before[row] != NONE:
+                    value += narrow(r, row, &self.uniform[term, 0], prior)
                 explained |= distance < SITE_GATE / 4
             elif explained:
                 break
@@ -236,6 +238,22 @@ def propagated(const double[:, :, ::1] matrices not None,
     for i in range(out.shape[0]):
         propagate(d, &matrices[i, 0, 0], &covariances[i, 0, 0], &noises[i, 0, 0], &out[i, 0, 0])
     return result
+
+
+cdef double narrow(Rows* r, int row, const unsigned char* uniform, double* prior) noexcept nogil:
+    """Keep only the births near a row, and return the log of their share.
+
+    Sites hold only where they were fitted. The last few of a faint path are nearly flat, and would
+    seem to favour a birth anywhere.
+    """
+    cdef double log_share = 0, kept
+    cdef int a, at
+    for a in range(r.d):
+        at = a * r.d + a
+        if uniform[a] and r.high[a] - r.low[a] > 1e300:
+            kept = min(SITE_GATE * r.covariance[row][at] / prior[at] + 1e-300, 1.0)
+            prior[at], log_share = prior[at] * kept, log_share + log(kept) / 2
+    return log_share
 
 
 cdef inline void add(int size, const double* a, const double* b, double* out) noexcept nogil:

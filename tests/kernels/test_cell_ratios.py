@@ -25,9 +25,9 @@ def measured(state, name, position=(0, 0), velocity=(0, 0), heading=0):
     return np.hypot(x, y) if name == "range" else closing
 
 
-def template(offsets, peak, cut, skirt=(0, 1)):
+def template(offsets, peak, cut, skirt=(0, 1), amplitudes=False):
     """One echo's power in every cell, from its distance to them in sigmas along each axis."""
-    depth = np.log(max(peak / cut, 20))
+    depth = np.log(max(peak / cut, 20**2 if amplitudes else 20))
     reach = np.sqrt(max(depth, skirt[1] ** 2 * (depth + np.log(skirt[0] + 1e-99))))
     power = np.array(peak)
     for offset in offsets:
@@ -64,7 +64,8 @@ def radar_twin(frame, targets, axes, snr_db, pose=None, **options):
             offsets.append((turned if name == "bearing" else offset) / SIGMAS[name])
         peak = 10 ** ((state[4] if snr_db is None else snr_db) / 10)
         cut = 0.06 / options.get("pulses", 1) ** 0.5
-        powers.append(template(offsets, peak, cut, options.get("psf_skirt", (0, 1))).ravel())
+        shape = options.get("psf_skirt", (0, 1)), options.get("overlap") == "in_phase"
+        powers.append(template(offsets, peak, cut, *shape).ravel())
     powers = np.array(powers)
     lit = powers.any(axis=0) & ~np.isnan(frame.ravel())
     cells = radar_cells(frame.ravel()[lit], powers[:, lit], **options)
@@ -203,7 +204,7 @@ def test_an_image(size, mismatch):
     expected, z = [], (frame - 9) / 3
     for targets in sets:
         signal = sum(
-            template([(axes["y"] - y) / 1.2, (axes["x"] - x) / 2], 10, 0.03) ** 0.5
+            template([(axes["y"] - y) / 1.2, (axes["x"] - x) / 2], 10, 0.03, amplitudes=True) ** 0.5
             for x, _, y, _ in targets
         )
         cells = stats.norm.logpdf(z, signal, np.sqrt(1 + mismatch * signal**2))

@@ -11,7 +11,7 @@ SHAPE = (40, 50)
 
 def signal(state, axes, sigma, snr_db):
     peak = 10 ** ((state[4] if np.ndim(snr_db) else snr_db) / 10)
-    reach = np.sqrt(np.log(max(peak / 0.03, 20)))
+    reach = np.sqrt(np.log(max(peak / 0.03, 400)))
     down, across = (axes["y"] - state[2]) / sigma, (axes["x"] - state[0]) / sigma
     factors = [np.exp(-0.5 * each**2) * (np.abs(each) <= reach) for each in (down, across)]
     return np.sqrt(peak) * np.outer(*factors)

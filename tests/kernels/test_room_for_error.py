@@ -42,7 +42,7 @@ def echo_of(kind, target, snr_db):
     if kind == "psf":
         return power**0.5 * comet(offsets)
     widths = np.hypot(WIDTHS, target[2] * EXTENT / 3) if len(target) > 2 else WIDTHS
-    reach = np.sqrt(np.log(max(power / (0.06 if kind == "radar" else 0.03), 20)))
+    reach = np.sqrt(np.log(max(power / 0.06, 20) if kind == "radar" else max(power / 0.03, 400)))
     echo = power**0.5 * spot(offsets, widths) * (np.abs(offsets) <= reach * widths).all(axis=-1)
     return echo**2 if kind == "radar" else echo
 

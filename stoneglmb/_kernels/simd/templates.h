@@ -57,9 +57,10 @@ ALWAYS_INLINE Vec reach_along(const Axis& axis, Vec reach) {
     return axis.lobes ? interpolated(axis.reaches, REACHES, reach * float(REACH_STEPS)) : reach;
 }
 
-// The template ends where the echo's power falls to `cut` of the noise, or to 5 % of its peak.
+// The template ends where the echo's power has fallen to `cut` of the noise, and what the law adds,
+// be it power or amplitude, to 5 % of its peak. A higher edge makes the ratio jump from cell to cell.
 ALWAYS_INLINE Vec reach_of(const Cells& cells, float log_skirt, Vec snr) {
-    const Vec depth = fast_log(larger_of(snr * (1 / cells.cut), 20));
+    const Vec depth = fast_log(larger_of(snr * (1 / cells.cut), adds_amplitudes(cells) ? 400 : 20));
     return root(larger(depth, cells.skirt_width * cells.skirt_width * (depth + log_skirt)));
 }
 
