@@ -29,7 +29,7 @@ def load_config(source: str | os.PathLike[str] | Mapping[str, Any] | Config) -> 
     path = Path(source)
     text = _read(path)
     try:
-        return parse_config(_parse_yaml(_tidy(text)), path.parent)
+        return parse_config(_parse_yaml(text), path.parent)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -48,6 +48,7 @@ def _read(path: Path) -> str:
 
 def _tidy(text: str) -> str:
     """Undo what editors and spreadsheets do to YAML. Every line keeps its number."""
+    text = re.sub(r"(?m)^ *```\w* *$", "", text)  # the fence of a block copied from Markdown
     lines = list(map(_tidy_line, text.split("\n")))
     for index, line in enumerate(lines):
         if ":" in line.partition("#")[0]:
@@ -80,7 +81,8 @@ def _commas_for_semicolons(line: str) -> str:
     return re.sub(r"\[([-+\d\s.,;eE]*)\]", mend, line)
 
 
-def _parse_yaml(text: str) -> Any:
+def _parse_yaml(written: str) -> Any:
+    text = _tidy(written)
     try:
         with quietly():
             _check_size(YAML(typ="safe", pure=True).parse(text))
@@ -90,6 +92,8 @@ def _parse_yaml(text: str) -> Any:
         mark = getattr(error, "problem_mark", None)
         problem = " ".join(str(getattr(error, "problem", None) or error).split())[:200]
         line = f"line {mark.line + 1}: " if mark else ""
+        if re.search(r"(?m)^ *\t", written) and re.search(r"(?m)^ +[^\s#]", written):
+            problem += "; indent with spaces alone, not with tabs too"
         raise ValueError(f"{line}not plain YAML: {problem}") from None
 
 
