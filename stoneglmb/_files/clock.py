@@ -101,11 +101,8 @@ def stated_interval(arrays: Arrays, option: str | None) -> float | None:
     for name, stored in arrays.items():
         role, unit = meaning(name)
         if role in ("interval", "rate") and stored.size == 1 and stored.dtype.kind in "iufm":
-            value, unit, remedy = (
-                stored.load(),
-                stored.unit or unit,
-                f"give --interval for {name!r}",
-            )
+            value, unit = stored.load(), stored.unit or unit
+            remedy = f"give --interval for {name!r}"
             if value.dtype.kind == "m":
                 value, unit = value / np.timedelta64(1, "s"), "s"
             if not 0 < value.item() < math.inf:
@@ -195,11 +192,12 @@ def _from_text(values: np.ndarray, unit: str | None) -> np.ndarray:
     # 01/02/2024 has two readings, but while the date stays the same the intervals have one.
     local = [m for item in items if isinstance(item, str) and (m := _LOCAL_DATE.match(item))]
     day_first = any(m[2] == "." or int(m[1]) > 12 for m in local)
-    if not day_first and len({m[0] for m in local}) > 1 and all(int(m[3]) <= 12 for m in local):
-        raise ValueError(
-            f"the date {local[0][0]} may have the day or the month first; "
-            "write it as year-month-day, or give --interval"
-        )
+    if local and not day_first and all(int(m[3]) <= 12 for m in local):
+        doubt = f"the date {local[0][0]} may have the day or the month first"
+        if len({m[0] for m in local}) > 1:
+            raise ValueError(f"{doubt}; write it as year-month-day, or give --interval")
+        if int(local[0][1]) != int(local[0][3]):
+            warn(f"{doubt}, and is read as the month; write it as year-month-day")
     dates = [parse_date(v, day_first) if v and str(v) != "NaT" else None for v in items]
     return np.array(dates, "M8[us]")
 

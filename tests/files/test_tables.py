@@ -106,3 +106,35 @@ def test_read_text(encoding, tmp_path):
     assert read_text(tmp_path / "a") == "name: Küste\nrate: 1e-3\n"
     with pytest.raises(ValueError, match="limit of 10 bytes"):
         read_text(tmp_path / "a", max_bytes=10)
+
+
+@pytest.mark.parametrize("space", [" ", "\xa0", "\u202f", "'"])
+def test_centres_may_have_their_digits_in_groups(space, tmp_path):
+    header = [f"1{space}{centre:05.1f}" for centre in RANGE]
+    recording = read(tmp_path, table(header=header).replace(",", ";").replace(".", ","))
+    np.testing.assert_allclose(recording.axes["range"], 1000 + RANGE)
+
+
+@pytest.mark.parametrize("lost", ["", "NaN", "n/a", "#REF!"])
+@pytest.mark.parametrize("place", [0, 4])
+def test_a_column_that_lost_its_centre_is_not_dropped(lost, place, tmp_path):
+    header = [*RANGE[:place], lost, *RANGE[place + 1 :]]
+    with pytest.raises(ValueError, match=f"line 1: column {place + 2} is headed"):
+        read(tmp_path, table(header=header))
+
+
+def test_an_empty_column_with_no_name_is_a_spacer(tmp_path):
+    recording = read(tmp_path, re.sub(r"(?m)^([^,\n]*),", r"\1,,", CLEAN))
+    np.testing.assert_allclose(recording.frames[:], POWER)
+
+
+@pytest.mark.parametrize("form", ["{:02d}.03.2024", "{}.3.2024", "2024.03.{:02d}"])
+def test_days_with_points_are_dates(form, tmp_path):
+    recording = read(tmp_path, table(margin=[form.format(day) for day in range(5, 17)]))
+    assert (recording.start.isoformat(), recording.time[1]) == ("2024-03-05T00:00:00", 86400)
+
+
+def test_one_date_with_two_readings_is_named(tmp_path):
+    with pytest.warns(UserWarning, match="01/03/2024 may have the day or the month first"):
+        recording = read(tmp_path, table(margin=[f"01/03/2024 12:00:{t:06.3f}" for t in TIME]))
+    np.testing.assert_allclose(recording.time, TIME)

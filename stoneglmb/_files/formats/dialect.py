@@ -7,8 +7,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+DELIMITERS = (";", "\t", "|", ",", " ")  # The comma is late, since it may be a decimal mark.
 _MISSING = frozenset(("", "na", "nan", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"))
-_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’ \xa0\u202f]*([eEdD][-+−]?\d+)?")
+_NOT_A_DATE = r"(?!\d+\.\d\d?\.\d)"  # such as 05.03.2024
+_NUMBER = re.compile(_NOT_A_DATE + r"[-+−]?[.,]?\d[\d.,'’ \xa0\u202f]*([eEdD][-+−]?\d+)?")
 _SPACES = re.compile(r"(?<=\d)['’ \xa0\u202f](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
@@ -37,8 +39,7 @@ def find_delimiter(lines: list[str]) -> str:
         rows = (cells for _, cells in split_rows(lines, delimiter) if len(cells) > 1)
         return sum(map(is_numeric_row, rows))
 
-    # On a tie the comma loses, since it may be a decimal mark.
-    return max((";", "\t", "|", ",", " "), key=score)
+    return max(DELIMITERS, key=score)
 
 
 def is_missing(cell: str) -> bool:
@@ -57,7 +58,7 @@ def is_numeric_row(cells: list[str]) -> bool:
     return sum(map(looks_numeric, given)) > len(given) / 2
 
 
-def find_decimal_mark(rows: list[Row], option: str | None) -> str:
+def find_decimal_mark(rows: list[Row], option: str | None, delimiter: str = "") -> str:
     """Return "." or ",". A mark before three digits may group thousands, so proves nothing."""
     if option:
         return "," if option == "comma" else "."
@@ -66,7 +67,8 @@ def find_decimal_mark(rows: list[Row], option: str | None) -> str:
         for cell in filter(_NUMBER.fullmatch, cells[1:]):
             mark = max(".,", key=cell.rfind)
             if mark not in cell:
-                has_whole_numbers |= cell.isdigit() and int(cell) > 99
+                # Semicolons come from the countries where a point groups thousands.
+                has_whole_numbers |= cell.isdigit() and (int(cell) > 99 or delimiter == ";")
                 continue
             if cell.count(mark) > 1:
                 return "," if mark == "." else "."

@@ -12,7 +12,9 @@ from .dialect import Row, is_missing, looks_numeric, parse_number
 RUN = 8  # noise rises this many times in a row once in 40,000 tries
 _COUNTER = re.compile(r"(scan|frame|index|idx|row|no|nr|n|#|unnamed: 0)[ _]?(no|number|id)?\.?")
 _UNIT = "[kcmn]?m|NM|ft|yd|n?mi|[mun]?s|min|h"
-_CENTRE = re.compile(rf"(?:[^\W\d]+[ _=]*)?([-+−]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?({_UNIT})?")
+_DIGITS = r"\d(?:[\d.,]|['’\s](?=\d{3}(?!\d)))*"  # perhaps in groups, as in 1 000,5
+_CENTRE = re.compile(rf"(?:[^\W\d]+[ _=]*)?([-+−]?{_DIGITS}(?:[eE][-+]?\d+)?) ?({_UNIT})?")
+_ERROR = re.compile(r"#[A-Z/0]+[!?]")  # a spreadsheet's, such as #REF!
 _CORNER = re.compile(r"\\|/(?![sh]\b)")  # as in "time\range", but not "m/s"
 
 
@@ -42,6 +44,20 @@ def find_margins(names: list[str], sample: list[Row], mark: str, time: object) -
         if named or corner or (leading and _counts_up(sample, position, mark)):
             margins.append(position)
     return margins
+
+
+def check_named(header: Row, margins: list[int], sample: list[Row], mark: str) -> None:
+    """Refuse a column of data that would be a margin only because its name has been lost."""
+    line, names = header
+    for position in margins:
+        if position and (is_missing(names[position]) or _ERROR.fullmatch(names[position])):
+            cells = [(n, cell) for n, row in sample for cell in row[position : position + 1]]
+            values = _column(cells, mark, is_label=False)
+            if values.dtype.kind == "f" and np.any(values[1:] < values[:-1]):  # so not an index
+                raise ValueError(
+                    f"line {line}: column {position + 1} is headed {names[position]!r}; "
+                    "give it its cell's centre, or a name if it is no cell"
+                )
 
 
 def margin_arrays(

@@ -16,7 +16,7 @@ from ..text import stream_lines
 from ..units import unit_named
 from . import dialect
 from .dialect import Row, is_missing, is_numeric_row, looks_numeric, parse_row, split_rows
-from .margins import RUN, find_margins, header_arrays, is_ruler, margin_arrays
+from .margins import RUN, check_named, find_margins, header_arrays, is_ruler, margin_arrays
 from .raw import RawArray, scratch_file
 
 _HEAD_LINES = 200
@@ -38,6 +38,8 @@ def open_table(path: Path, options: Options, notes: list[str]) -> Arrays:
             header = sample.pop(0)
         names = _column_names(header, sample)
         margins = find_margins(names, sample, mark, options.time)
+        if header:
+            check_named((header[0], names), margins, sample, mark)
         # With no times to show a gap, a row of empty cells is a scan with no data.
         every = split_rows(itertools.chain(head, lines), delimiter, 0 if margins else len(names))
         rows = (row for row in every if row[0] >= sample[0][0])
