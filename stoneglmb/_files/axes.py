@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from .names import AXES, find, listed, meaning
 from .stored import Arrays, Stored, warn
 from .units import size_of, unit_named
 
-_BASES = {"range": "m", "doppler": "m/s", "range_rate": "m/s", "bearing": "rad", "elevation": "rad"}
-_BASES["frequency"] = "1/s"
+BASE_UNITS = {"range": "m", "doppler": "m/s", "range_rate": "m/s", "frequency": "1/s"}
+BASE_UNITS |= {"bearing": "rad", "elevation": "rad"}
 _UNSIGNED = {"velocity": "doppler", "radial_velocity": "range_rate"}
 _UNEVEN = 0.02  # of a cell, which allows for centres that were rounded
 _BESIDE_FREQUENCY = {"frequency", "bearing", "elevation"}
@@ -124,14 +125,13 @@ def centres(
                 "that, so cut the cells beyond ±1 from the frames"
             )
         values, unit = np.arcsin(values.clip(-1, 1)), ""
-    elif _BASES.get(axis.name) == "rad":
+    elif BASE_UNITS.get(axis.name) == "rad":
         unit = bearing_unit or unit or _evident_angle_unit(axis.name, values, notes)
-    if unit and (base := _BASES.get(axis.name)):  # An image's axes keep their unit, whatever it is.
+    if unit and (base := BASE_UNITS.get(name)):  # An image's axes keep their unit, whatever it is.
         remedy = f"give --axes with {axis.name}=START:STEP in metres, m/s, hertz or radians"
         if unit.lower() == "nm":
             raise ValueError(f"{unit!r} may be nautical miles or nanometres; {remedy}")
-        # In a name such as doppler_ms, "ms" stands for m/s.
-        factor = size_of(base if (unit, base) == ("ms", "m/s") else unit, base, remedy)
+        factor = size_of(unit, base, remedy)
     values = values * factor
     if axis.name == "bearing":
         values = np.unwrap(_anticlockwise(axis, values, notes))
@@ -268,6 +268,14 @@ def cell_size(name: str, centres: np.ndarray) -> float:
     if name == "bearing" and antenna_spacing(centres):
         centres = np.sin(centres)
     return float(np.median(np.abs(np.diff(centres)))) if len(centres) > 1 else 1.0
+
+
+def place_along(centres: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return where some values lie, in cells, along an axis that carries on past its ends."""
+    if len(centres) < 2:
+        return np.zeros(len(values))
+    order = np.argsort(centres)
+    return make_interp_spline(centres[order], order.astype(float), k=1)(values.copy())
 
 
 def _unevenness(centres: np.ndarray) -> float:

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import os
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .columns import read_columns
+from .axes import BASE_UNITS, place_along
+from .columns import Table, read_columns
+from .formats.dialect import is_missing
 from .recording import Recording
+from .stored import blaming, warn
+from .units import size_of, unit_named
 
-# What other programs call our columns. napari's axes are numbered, and are in cells.
+# What other programs call our columns, the surest first. napari's axes are numbered.
 _NAMES = {
-    "frame": "scan",
-    "t": "scan",
-    "axis-0": "scan",
-    "particle": "track",
-    "track_id": "track",
-    **{f"position_{axis}": axis for axis in "xyz"},
+    "scan": ("scan", "frame", "axis_0", "t"),
+    "track": ("track", "track_id", "particle"),
+    **{axis: (axis, f"position_{axis}") for axis in "xyz"},
 }
 
 
@@ -31,91 +33,93 @@ class Marks(NamedTuple):
 
 def read_marks(source: Any, recording: Recording) -> Marks:
     """Return the marks in a CSV file, a table or a mapping of columns."""
-    name = os.fspath(source) if isinstance(source, (str, os.PathLike)) else "marks"
-    try:
-        return _placed(_columns(source), recording)
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+    with blaming(os.fspath(source) if isinstance(source, (str, os.PathLike)) else "marks"):
+        table = read_columns(source, lambda cells: len(cells) > 1 and "scan" in _keys(cells))
+        keys = _keys(list(table.columns))
+        if "scan" not in keys:
+            raise ValueError(f"there is no column scan among {', '.join(table.columns)}")
+        lengths = {np.size(column) for column in table.columns.values()}
+        if len(lengths) != 1 or 0 in lengths:
+            raise ValueError("the columns must have one length, and at least one row")
+        scans = _numbers(table, [keys["scan"]], recording.decimal)[keys["scan"]]
+        cells = _cells(table, keys, scans, recording)
+        _check_inside(scans, cells, recording)
+    given = np.ravel(table.columns[keys["track"]]) if "track" in keys else [""] * len(scans)
+    # A mark with no track, or with an empty one, is of a target of its own.
+    owners = [f"#{n}" if is_missing(each) else each for n, each in enumerate(map(str, given))]
+    tracks = np.unique(owners, return_inverse=True)[1]
+    return Marks(scans.round().astype(int), tracks, cells.clip(0, np.subtract(recording.shape, 1)))
 
 
-def _columns(source: Any) -> dict[str, np.ndarray]:
-    table = read_columns(source, lambda cells: "scan" in map(_name, cells))
-    found = {key.lower(): np.ravel(column) for key, column in table.items()}
-    if len({len(column) for column in found.values()}) != 1 or not len(next(iter(found.values()))):
-        raise ValueError("the columns must have one length, and at least one row")
-    return {_NAMES.get(key, key): column for key, column in found.items()} | found
+def _keys(headings: list[str]) -> dict[str, str]:
+    """Return the heading of each column by our name for it, whatever its case and spacing."""
+    keys = {re.sub(r"[-\s]+", "_", heading.lower()): heading for heading in headings}
+    for name, others in _NAMES.items():
+        if found := [keys[other] for other in others if other in keys]:
+            keys[name] = found[0]
+    return keys
 
 
-def _name(cell: str) -> str:
-    return _NAMES.get(cell.strip().lower(), cell.strip().lower())
-
-
-def _number(value: Any) -> float:
-    try:
-        return float(
-            value.replace(",", ".").replace("\N{MINUS SIGN}", "-")
-            if isinstance(value, str)
-            else value
-        )
-    except (TypeError, ValueError):
-        return np.nan
-
-
-def _placed(columns: dict[str, np.ndarray], recording: Recording) -> Marks:
-    def numbers(name: str) -> np.ndarray:
-        values = np.array([_number(each) for each in columns[name].tolist()])
+def _numbers(table: Table, keys: list[str], decimal: str | None) -> dict[str, np.ndarray]:
+    columns = table.numbers(keys, decimal)
+    for key, values in columns.items():
         if not np.isfinite(values).all():
-            raise ValueError(f"mark {np.isfinite(values).argmin() + 1} has no number for {name}")
-        return values
+            row = np.isfinite(values).argmin()
+            line = f"line {table.lines[row]}: " if table.lines else ""
+            raise ValueError(f"{line}mark {row + 1} has no number for {key}")
+    return columns
 
-    if "scan" not in columns:
-        raise ValueError(f"there is no column scan among {', '.join(columns)}")
-    scans, axes = numbers("scan"), recording.axes
-    places = {name: numbers(name) for name in {*axes, "x", "y"} & columns.keys()}
+
+def _cells(
+    table: Table, keys: dict[str, str], scans: np.ndarray, recording: Recording
+) -> np.ndarray:
+    axes = recording.axes
+    numbered = {name: f"axis_{number}" for number, name in enumerate(axes, 1)}
+    given = {name: keys[name] for name in [*axes, "x", "y"] if name in keys}
+    given |= {name: keys[key] for name, key in numbered.items() if key in keys}
+    columns = _numbers(table, list(given.values()), recording.decimal)
+    places, cells = {}, {}
+    for name, key in given.items():
+        unit = table.units.get(key, "")
+        if name in axes and (numbered[name] in keys or unit_named(unit) == "px"):
+            cells[name] = columns[key]
+        else:
+            places[name] = columns[key] * _scale(name, unit, recording)
     if {"range", "bearing"} <= axes.keys() and {"x", "y"} <= places.keys():
-        east = places["x"] + 1j * places["y"]
-        if recording.poses is not None:
-            poses = recording.poses[scans.round().astype(int).clip(0, len(recording) - 1)]
-            east = (east - poses["position"] @ [1, 1j, 0]) / np.exp(1j * poses["heading"])
-        middle = np.mean(axes["bearing"])
-        places = {
-            "range": abs(east),
-            "bearing": middle + np.angle(east / np.exp(1j * middle)),
-        } | places
-    cells = np.full((len(scans), len(axes)), np.nan)
-    for number, (name, centres) in enumerate(axes.items()):
-        if f"axis-{number + 1}" in columns:
-            cells[:, number] = numbers(f"axis-{number + 1}")
-        elif name in places:
-            cells[:, number] = _cells(places[name], centres)
-    if np.isnan(cells).all():
+        places = _polar(places["x"] + 1j * places["y"], scans, recording) | places
+    cells = {name: place_along(axes[name], places[name]) for name in axes if name in places} | cells
+    if not cells:
         raise ValueError(f"there is no column for a position: give any of {', '.join(axes)}")
-    both, sizes = np.c_[scans, cells], np.array([len(recording), *recording.shape])
-    for row, column in np.argwhere(
-        (both < -1) | (both > sizes) | (scans.round() % sizes[0] != scans.round())[:, None]
-    ):
-        name, values = [("scan", np.arange(sizes[0])), *axes.items()][column]
+    return np.column_stack([cells.get(name, np.full(len(scans), np.nan)) for name in axes])
+
+
+def _scale(name: str, unit: str, recording: Recording) -> float:
+    """Return the factor from a column's unit to the recording's."""
+    if not unit:
+        return 1
+    if name in BASE_UNITS or name not in recording.axes:
+        base = BASE_UNITS.get(name, "m")
+        return size_of(unit, base, f"give {name} in {base}")
+    if np.array_equal(centres := recording.axes[name], np.arange(len(centres))):
+        warn(f"the marks' {name} is in {unit}, but is read as pixels (--pixel-size)")
+    return 1
+
+
+def _polar(east: np.ndarray, scans: np.ndarray, recording: Recording) -> dict[str, np.ndarray]:
+    """Return the range and the bearing of places in the world, given as x + iy."""
+    if recording.poses is not None:
+        poses = recording.poses[scans.round().astype(int).clip(0, len(recording) - 1)]
+        east = (east - poses["position"] @ [1, 1j, 0]) / np.exp(1j * poses["heading"])
+    middle = np.mean(recording.axes["bearing"])
+    return {"range": abs(east), "bearing": middle + np.angle(east / np.exp(1j * middle))}
+
+
+def _check_inside(scans: np.ndarray, cells: np.ndarray, recording: Recording) -> None:
+    is_early_or_late = (scans.round() < 0) | (scans.round() >= len(recording))
+    outside = np.c_[is_early_or_late, (cells < -1) | (cells > recording.shape)]
+    for row, column in np.argwhere(outside):
+        name, values = [("scan", np.arange(len(recording))), *recording.axes.items()][column]
         raise ValueError(
             f"mark {row + 1} is outside the data, "
             f"whose {name} runs from {values[0]:g} to {values[-1]:g}"
         )
-    # A mark with no track, or with an empty one, is of a target of its own.
-    given = map(str, columns["track"].tolist()) if "track" in columns else [""] * len(scans)
-    owners = [
-        f"#{n}" if each.lower() in ("", "none", "nan") else each for n, each in enumerate(given)
-    ]
-    return Marks(
-        scans.round().astype(int),
-        np.unique(owners, return_inverse=True)[1],
-        cells.clip(0, sizes[1:] - 1),
-    )
-
-
-def _cells(values: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Return the places of some values along an axis, which carries on past its ends."""
-    if len(centres) < 2:
-        return np.zeros(len(values))
-    order = np.argsort(centres)
-    beyond = values - values.clip(centres.min(), centres.max())
-    step = (centres[-1] - centres[0]) / (len(centres) - 1)
-    return np.interp(values, centres[order], order) + beyond / step

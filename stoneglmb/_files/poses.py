@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,7 +16,7 @@ from scipy.interpolate import CubicHermiteSpline
 from .._components.platform import POSE
 from .clock import read_clock
 from .columns import read_columns
-from .formats.dialect import looks_numeric, parse_number
+from .formats.dialect import looks_numeric
 from .formats.in_memory import open_in_memory
 from .options import Options
 from .pose_names import pose_name
@@ -55,10 +56,15 @@ class PoseLog:
         if times is None:
             raise ValueError("a stream's poses need a column of times; or give (time, frame, pose)")
         parts = _parts(arrays, len(times), "time" if _has_times(arrays) else "scan")
+        for part, values in parts.items():
+            if np.isnan(values).all(axis=0).any():
+                raise ValueError(f"a column of the poses' {part} is empty; fill or remove it")
         known = np.isfinite(np.column_stack([times, *parts.values()])).all(axis=1)
         order = np.flatnonzero(known)[np.unique(times[known], return_index=True)[1]]
         if len(order) < 2:
             raise ValueError("at least two poses must be whole, and at different times")
+        if gaps := np.count_nonzero(~known):
+            self.notes.append(f"poses that lack a value are left out: {gaps} of {len(known)}")
         self._times, parts = times[order], {part: each[order] for part, each in parts.items()}
         self._velocity, position = self._motion(parts)
         self._position = CubicHermiteSpline(self._times, position, self._velocity)
@@ -95,7 +101,10 @@ class PoseLog:
             raise ValueError(f"the poses' times could be {key!r} or {others[0]!r}; keep one")
         unit = arrays[key].unit or pose_name(key).unit
         stored = replace(arrays[key], attributes={**arrays[key].attributes, "units": unit})
-        clock = read_clock(key, stored, None if unit else options.time_unit, {}, self.notes)
+        try:
+            clock = read_clock(key, stored, None if unit else options.time_unit, {}, self.notes)
+        except ValueError as error:  # That remedy is for the times of scans.
+            raise ValueError(re.sub(r"(;|, or) give --interval$", "", str(error))) from None
         return clock.time + (clock.origin - origin)
 
     def _motion(self, parts: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -141,13 +150,13 @@ def _has_times(arrays: Arrays) -> bool:
 
 def _arrays_of(source: Any, options: Options) -> Arrays:
     table = read_columns(source, lambda cells: sum(bool(pose_name(c).part) for c in cells) > 1)
-    columns = {key: column for key, column in table.items() if pose_name(key).part}
+    columns = {key: column for key, column in table.columns.items() if pose_name(key).part}
     if table.lines:  # a time may be a date, which the clock reads
-        keys = [k for k, c in columns.items() if pose_name(k).part != "time" or looks_numeric(c[0])]
-        mark = table.decimal_mark(keys, options.decimal) if keys else "."
-        for key in keys:
-            cells = zip(columns[key].tolist(), table.lines, strict=True)
-            columns[key] = np.array([parse_number(cell, mark, line) for cell, line in cells])
+        times = [key for key in columns if pose_name(key).part == "time"]
+        dates = [key for key in times if np.mean([*map(looks_numeric, columns[key])]) < 0.5]
+        columns |= table.numbers([key for key in columns if key not in dates], options.decimal)
+    for key in columns.keys() & table.units.keys():
+        columns[key] = Stored.of(columns[key], attributes={"units": table.units[key]})
     return {key: open_in_memory({key: column})[key] for key, column in columns.items()}
 
 
@@ -191,8 +200,7 @@ def _in_base_units(key: str, stored: Stored) -> np.ndarray:
     base = _BASES.get(part or "", "m/s")
     if not unit and base == "rad" and (abs(values) > 1.001 * math.tau).any():
         raise ValueError(f"{key!r} passes a full turn in radians; name it {part}_deg or {part}_rad")
-    if unit:  # in a name such as vx_ms, "ms" stands for m/s
-        unit = base if (unit, base) == ("ms", "m/s") else unit
+    if unit:
         values = values * size_of(unit, base, f"give {key!r} in {base}")
     said = " ".join(map(str, stored.attributes.values())).lower()
     is_compass = "north" in said and not ("anticlockwise" in said or "counter" in said)

@@ -137,10 +137,10 @@ def _interpret(
         axes=axes,
         psf_sigma=sigma,
         units="power" if units else None,
-        dtype=stored.dtype,
         guessed=frozenset(guessed),
         extras=extras,
         notes=list(dict.fromkeys(notes)),
+        decimal=options.decimal,
     )
 
 

@@ -111,11 +111,11 @@ class Recording:
     axes: dict[str, np.ndarray]  # cell centres, in frame order
     psf_sigma: np.ndarray | None
     units: str | None  # "power" if the file or an option vouches for that
-    dtype: np.dtype  # as stored
     guessed: frozenset[str]  # of "time" and "axes", those that the file does not give
     extras: Mapping[str, np.ndarray]  # "bearing_time" in seconds, if the file has it
     notes: list[str]
     poses: np.ndarray | None = None  # of a moving radar's platform, in each scan
+    decimal: str | None = None  # the option, which holds for a table of marks too
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -44,6 +44,8 @@ def unit_named(text: str, base: str | None = None) -> str | None:
 
 def size_of(unit: str, base: str, remedy: str) -> float:
     """Return how many of `base` make one `unit`, or raise an error that ends in `remedy`."""
+    if (unit, base) == ("ms", "m/s"):  # as in the name doppler_ms
+        return 1
     # UDUNITS, and so NetCDF, writes a quotient as "meters per second" or "m s-1".
     text = unit if _known(unit) else re.sub(r"(^|[ .*])([^\W\d]+)(\^|\*\*)?-1$", r"/\2", unit)
     top, slash, bottom = re.sub(r"^(frames? ?)?/", "1/", text.replace(" per ", "/")).partition("/")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
+from .._files.axes import place_along
 from .._files.stored import optional_import
 
 if TYPE_CHECKING:
@@ -103,19 +103,12 @@ class Columns:
         if not self.axes or not self.axes.keys() <= state.keys():
             names = [name for name in "zyx" if name in state] or self.state_names[:-1:2]
             return {name: state[name] for name in names}
-        return {name: _index(state[name], centres) for name, centres in self.axes.items()}
+        return {name: place_along(centres, state[name]) for name, centres in self.axes.items()}
 
 
 def _formatted(line: str, columns: Any) -> str:
     """Format all the rows in one call, which spares a loop in Python."""
     return (f"{line}\n" * len(columns[0])) % tuple(np.transpose(columns).ravel().tolist())
-
-
-def _index(positions: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    if len(centres) < 2:
-        return np.zeros(len(positions))
-    order = np.argsort(centres)
-    return make_interp_spline(centres[order], order.astype(float), k=1)(positions.copy())
 
 
 def to_pandas(tracks: Iterable[Any], *, state_names: Sequence[str] | None = None) -> pd.DataFrame:
