@@ -67,9 +67,9 @@ def mean_and_error(runs: ArrayLike) -> tuple:
     """Return the mean over the first axis and its standard error, which one run does not give."""
     values = np.asarray(runs, float)
     mean = values.mean(axis=0)
-    return mean, values.std(axis=0, ddof=1) / len(values) ** 0.5 if len(
-        values
-    ) > 1 else mean * np.nan
+    if len(values) < 2:
+        return mean, mean * np.nan
+    return mean, values.std(axis=0, ddof=1) / len(values) ** 0.5
 
 
 def write_scores(path: Path, collected: Sequence[Results]) -> None:
@@ -106,9 +106,8 @@ def check_table(checks: Mapping[str, Sequence[Check]]) -> str:
 
 
 def _with_error(mean: Mean, digits: int) -> str:
-    return f"{mean.value:.{digits}f}" + f" ± {mean.error:.{digits}f}" * bool(
-        np.isfinite(mean.error)
-    )
+    value = f"{mean.value:.{digits}f}"
+    return f"{value} ± {mean.error:.{digits}f}" if np.isfinite(mean.error) else value
 
 
 def _markdown(rows: list[list[str]]) -> str:
