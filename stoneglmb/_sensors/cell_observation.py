@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -27,12 +26,13 @@ from .._births.intensity import Births, Kinematics, Undetected
 from .._kernels.cells import CellEvaluator
 from .._kernels.peaks import find_peaks
 from ..preparation import Frame
+from . import sidelobes
 from .boxes import birth_boxes, folded_boxes, has_boxes
 from .echo import Echo
 from .empty import log_density
 from .faint.plan import plans_for
 from .folds import CLEAR_SHARE, fold_peaks, folding_place
-from .grid import GridAxis, between_cells
+from .grid import between_cells
 from .layout import Layout
 from .linearising import Peaks
 from .observation import FOOTPRINT_VARIANCES, Observation, Search
@@ -150,7 +150,9 @@ class CellObservation(Observation):
         for place, axis in enumerate(self.grid.axes):
             template = axis.sigma_at(centres[:, place]) ** 2 + bodies[:, place]
             extents[:, place] += template * (
-                depth if axis.window is None else np.maximum(depth, _sidelobes(axis, powers))
+                depth
+                if axis.window is None
+                else np.maximum(depth, sidelobes.radii(axis, powers) ** 2)
             )
             if axis.wraps:  # the axis is bent into a circle
                 radius = axis.period / math.tau
@@ -171,19 +173,6 @@ class CellObservation(Observation):
             nearest = cells.round().astype(int).clip(0, np.subtract(self.frame.shape, 1))
             powers = powers * self.response[tuple(nearest.T)] ** (1 + (self.echo.law == "gaussian"))
         return cells, powers
-
-    def sidelobes(self, states: np.ndarray) -> np.ndarray | None:
-        """Return the power that some targets put in each cell, if it reaches beyond a Gaussian."""
-        grid, echo = self.grid, self.echo
-        if not any(axis.window for axis in grid.axes):
-            return None
-        frame, places = np.zeros(grid.shape, np.float32), grid.measured.coordinates(states)
-        for place, peak in zip(places, echo.powers(states), strict=True):
-            lines = [axis.powers(at, 0, 0, 1) for axis, at in zip(grid.axes, place, strict=True)]
-            cells = [np.flatnonzero(peak * line > echo.cut) for line in lines]
-            lit = (line[own] for line, own in zip(lines, cells, strict=True))
-            frame[np.ix_(*cells)] += functools.reduce(np.multiply.outer, lit, peak)
-        return frame
 
     @property
     def kind(self) -> Hashable:  # type: ignore[override]
@@ -210,7 +199,7 @@ class CellObservation(Observation):
             sure = SURE_AMPLITUDE if is_plain else SURE_POWER / 2
             threshold = max(threshold, BRIGHT_PEAK * sure * math.sqrt(echo.correlation))
         frame, known = self._searched(), search.known
-        if (lit := self.sidelobes(known)) is not None:
+        if (lit := sidelobes.painted(grid, echo, known)) is not None:
             lit = lit if self.response is None else lit * self.response
             frame, known = frame / (1 + lit), known[:0]
         margins = Margins.of(grid, 2 * self.layout.psf_cells + 1)
@@ -229,6 +218,12 @@ class CellObservation(Observation):
             certain=certain,
         )
         kept = np.flatnonzero(margins.holds(cells))[: wanted + MOST_SURE_PEAKS]
+        if lit is not None:
+            kept = kept[
+                sidelobes.are_clear(
+                    grid, cells[kept], frame[tuple(cells[kept].round().astype(int).T)]
+                )
+            ]
         clear = scores[kept] > CLEAR_SHARE * certain
         # At the seam of a sine, half a cell may be the other side of the radar.
         beams = [place for place, axis in enumerate(grid.axes) if axis.sine and axis.wraps]
@@ -295,8 +290,3 @@ class CellObservation(Observation):
             uniform_columns=len(grid.axes) - folds,
             particles=(search.particles + 1) // 2,
         )
-
-
-def _sidelobes(axis: GridAxis, powers: np.ndarray) -> np.ndarray:
-    """Return the squared radii, in sigmas, that hold the sidelobes which stand above the noise."""
-    return axis.reach(np.sqrt(np.log(np.maximum(2 * powers, 1)))) ** 2

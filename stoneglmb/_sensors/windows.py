@@ -21,7 +21,7 @@ class Window:
     """What one FFT makes of a tone. Distances are in `sigma`s, unless they are said to be cells."""
 
     taper: np.ndarray  # the window, with the zeros that pad it
-    bandwidth: float  # the equivalent noise bandwidth: how many cells carry one independent sample
+    correlation: float  # how many cells carry one independent sample
     sigma: float  # in cells, of the Gaussian in amplitude that has the same peak and energy
     lobes: np.ndarray  # the power, in steps from the tone, with a peak of one
     reaches: np.ndarray  # how far it stays above the height of that Gaussian at each distance
@@ -34,6 +34,12 @@ class Window:
     def reach(self, gaussian: Any) -> Any:
         """Return the distance at which the last sidelobe falls to ``exp(-gaussian ** 2)``."""
         return np.interp(gaussian * _REACH_STEPS, np.arange(_REACHES), self.reaches)
+
+    def depth(self, distances: np.ndarray) -> np.ndarray:
+        """Return the nats by which the sidelobes beyond some distances lie below the peak."""
+        return (
+            np.searchsorted(self.reaches, distances, "right").clip(1) - 1
+        ) ** 2 / _REACH_STEPS**2
 
     def coloured(self, white: np.ndarray, axis: int) -> np.ndarray:
         """Give real white noise, along an axis, the correlation that the window gives to cells."""
@@ -85,4 +91,8 @@ def _window(samples: bytes, length: int) -> Window:
     envelope = np.maximum.accumulate(lobes[::-1])[::-1]
     heights = np.exp(-((np.arange(_REACHES) / _REACH_STEPS) ** 2))
     reaches = np.searchsorted(-envelope, -heights) / _LOBE_STEPS
-    return Window(taper, bandwidth, sigma, lobes, reaches)
+    # The mean likelihood ratio of noise is one if the equivalent noise bandwidth divides the log
+    # ratio of a faint echo, and that of the window's square a bright one's. Midway between them it
+    # is so at about 10 dB, where the noise has its own highest peaks.
+    correlation = math.sqrt(bandwidth * length * np.sum(taper**4)) / float(taper @ taper)
+    return Window(taper, correlation, sigma, lobes, reaches)

@@ -94,7 +94,8 @@ def _by_place(
     The sign is that of the `broad` blur, since a target's detail has a ring of the other.
     """
     around, shares, parts = _POOLED * np.asarray(widths), [], []
-    weights = 1 / (1 + (now**2 + before**2) / (9 * blurred((now**2).mean(axis=0), around) + 1e-30))
+    usual = blurred(robust.quantile(now**2, 0.68), around)  # the variance, whatever passes by
+    weights = 1 / (1 + (now**2 + before**2) / (9 * usual + 1e-30)) ** 2
     samples = len(now) * cells_under(around, now.shape[1:]) / cells_under(widths, now.shape[1:])
     for side in (broad > 0) * weights, (broad < 0) * weights:
         terms = now * before, before**2, now**2

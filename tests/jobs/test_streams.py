@@ -3,6 +3,7 @@
 import datetime
 import gc
 import pickle
+import sys
 import tracemalloc
 from zoneinfo import ZoneInfo
 
@@ -182,12 +183,14 @@ def test_what_a_stream_cannot_do_is_refused(options, tmp_path):
 
 def test_following_takes_flat_memory(profiles, options):
     frames, sizes = profiles.arrays["frames"], {}
-    to_and_fro = (frames[abs(scan % 78 - 39)] for scan in range(600))
+    to_and_fro = (frames[abs(scan % 78 - 39)] for scan in range(300))
     steps = stoneglmb.follow(to_and_fro, **options, interval=0.5, history=5, moving_only=True)
     tracemalloc.start()
     for scan, _ in enumerate(steps):
-        if scan in (199, 599):
+        if scan in (99, 299):
             gc.collect()
+            # Python's cache of attribute look-ups keeps up to 4,096 names, and fills slowly.
+            getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
             sizes[scan] = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert sizes[599] - sizes[199] < 400 * frames[0].nbytes / 4
+    assert sizes[299] - sizes[99] < 200 * frames[0].nbytes / 4

@@ -23,9 +23,8 @@ def video():
 def test_marks_choose_the_sign_and_the_size_and_are_not_copied(video):
     assert not stoneglmb.track(video, particles=200)._config["sensor"]["dark"]
     result = stoneglmb.track(video, marks=MARKS, particles=200, smooth=True)
-    errors = np.hypot(result.rows["x"] - 10 - np.arange(24), result.rows["y"] - 40)
-    assert errors.max() < 0.2 * 2.5  # of the blob's width
-    assert errors[MARKS["scan"]].max() < 0.35  # the marks are 0.7 or more off
+    assert result.rows["x"] == pytest.approx(10 + np.arange(24), abs=0.35)
+    assert result.rows["y"] == pytest.approx(40, abs=0.35)
     assert result._config["sensor"]["psf_sigma"] == pytest.approx({"x": 2.5, "y": 2.5}, rel=0.2)
 
 

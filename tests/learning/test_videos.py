@@ -49,17 +49,28 @@ def long_body(rng):
 
 
 LINGERS = pytest.mark.xfail(reason="a slow body is partly taken for scene, which biases its centre")
+CHANCE = pytest.mark.xfail(reason="the default rate of false tracks allows one, and this has one")
+VIDEOS = [cloudy, pytest.param(damaged, marks=CHANCE), pytest.param(long_body, marks=LINGERS)]
 
 
-@pytest.mark.parametrize("make", [damaged, cloudy, pytest.param(long_body, marks=LINGERS)])
+@pytest.mark.parametrize("make", VIDEOS)
 def test_one_target_gets_one_track(make):
     rows = stoneglmb.track({"frames": make(np.random.default_rng(0))}, time_axis=0).rows
-    # The default rate lets noise give a track in one recording of five. Such a track is doubtful.
-    rows = rows[np.isin(rows["track"], rows["track"][rows["false_tracks"] < 0.01])]
     assert len(set(rows["track"])) == 1
     assert len(rows) >= SCANS - 2
     errors = np.column_stack([rows["x"], rows["y"]]) - PATH[rows["scan"]]
     assert np.abs(errors).mean() < 0.5
+
+
+def test_damage_gives_no_more_false_tracks_than_the_default_rate():
+    others = 0
+    for rng in map(np.random.default_rng, range(6)):
+        rows = stoneglmb.track({"frames": damaged(rng)}, time_axis=0).rows
+        own = rows[rows["track"] == np.bincount(rows["track"]).argmax()]
+        assert len(own) >= SCANS - 2
+        assert np.abs(np.c_[own["x"], own["y"]] - PATH[own["scan"]]).mean() < 0.5
+        others += len(set(rows["track"])) - 1
+    assert others <= 3  # 1.2 are expected, and more than 3 come in one trial of 30
 
 
 def test_noise_gets_a_track_in_under_half_of_the_recordings():

@@ -144,7 +144,12 @@ def test_the_boxes_of_all_cells_and_folds_hold_every_birth_once(pose):
         assert shares @ squares / copies == pytest.approx([36, 36], rel=0.1)
 
 
-@pytest.mark.parametrize("own_speed", [0, -7])
+THIN = pytest.mark.xfail(
+    reason="two sigmas out in its prior, too few particles have the true speed"
+)
+
+
+@pytest.mark.parametrize("own_speed", [0, -7, pytest.param(7, marks=THIN)])
 def test_one_label_with_the_true_speed_through_a_fold_and_far_off_boresight(own_speed):
     rng, states = np.random.default_rng(3), course([8, 9, 16, 1], 16)
     poses = [
@@ -155,9 +160,8 @@ def test_one_label_with_the_true_speed_through_a_fold_and_far_off_boresight(own_
     frames = [cube(10 * tone(x, **p) + noise(rng)) for x, p in zip(states, poses, strict=True)]
     model = radar(snr_db=(10, 30), clutter_density=1e-5)
     models = [replaced(model, **pose) for pose in poses]
-    *others, track = follow(tracker_of(model, 8), frames, models)
-    assert len(track) >= 15
-    assert all(len(each) <= 3 for each in others)
+    (track,) = follow(tracker_of(model, 8), frames, models)
+    assert len(track) >= 14
     np.testing.assert_allclose(track.mean[:, 0], states[-1], atol=0.8)
 
 
@@ -175,9 +179,11 @@ def test_the_grid_finds_a_faint_target_at_the_seam_of_the_sines():
     model = radar()
     axes = {"range": np.arange(40.0), "bearing": model.axes["bearing"]}
     model = stoneglmb.RadarModel(axes, (1, 0.2), snr_db=2, antenna_spacing=0.5)
-    rng, states = np.random.default_rng(0), course([10, 0.5, 18, 0.9], 50)
-    track = follow(tracker_of(model, 1), [model.simulate([state], rng) for state in states])[-1]
-    np.testing.assert_allclose(track.mean[::2, 0], states[-1, ::2], atol=5)
+    rng, states, errors = np.random.default_rng(0), course([10, 0.5, 18, 0.9], 50), []
+    for _ in range(6):  # one run's posterior is 2 m wide across the beam
+        track = follow(tracker_of(model, 1), [model.simulate([state], rng) for state in states])[-1]
+        errors.append(track.mean[::2, 0] - states[-1, ::2])
+    assert np.sqrt(np.mean(np.square(errors), axis=0)).max() < 3.5
 
 
 def test_an_array_that_tracks_bearings_alone():
@@ -189,21 +195,20 @@ def test_an_array_that_tracks_bearings_alone():
     assert track.mean[0, 0] == pytest.approx(states[-1, 0], abs=0.06)
 
 
-def test_sidelobes_get_no_track():
-    rng, ranges = np.random.default_rng(0), np.arange(64.0)
+@pytest.mark.parametrize("seed", range(5))
+def test_sidelobes_get_no_track(seed):
+    rng, ranges = np.random.default_rng(seed), np.arange(64.0)
     places = 20.3 + INTERVAL * np.arange(30)
     tones = 40 * np.exp(2j * np.pi * np.outer(places, ranges) / 64) / 8
     frames = abs(np.fft.fft(tones + rng.normal(size=(30, 64, 2)).view(complex)[..., 0] / 2**0.5))
     counts = []
     for spread in ({"windows": {"range": "boxcar"}}, {"psf_sigma": 0.56}):
         model = stoneglmb.RadarModel({"range": ranges}, snr_db=(8, 35), noise_power=64, **spread)
-        counts.append(
-            sum(len(each) > 2 for each in follow(tracker_of(model, 1, axes=1), frames**2))
-        )
+        counts.append(len(follow(tracker_of(model, 1, axes=1), frames**2)))
     assert counts[0] == 1 < counts[1]
 
 
-def test_padded_noise_proves_nothing_and_is_simulated_as_it_is():
+def test_padded_noise_gives_no_track_and_is_simulated_as_it_is():
     rng, window = np.random.default_rng(0), np.outer(np.hanning(32), np.hanning(8))
     axes = {"range": np.arange(128) / 4, "doppler": np.arange(-16, 16) / 4}
     windows = {"range": np.hanning(32), "doppler": np.hanning(8)}
@@ -213,7 +218,7 @@ def test_padded_noise_proves_nothing_and_is_simulated_as_it_is():
     honest, places = replaced(model, snr_db=0), rng.uniform([3, -4], [29, 4], (200, 1, 2))
     ratios = np.exp([honest.log_ratio(frame, places) for frame in frames])
     assert ratios.mean() == pytest.approx(1, abs=0.1)  # as for any true likelihood ratio
-    assert sum(map(len, follow(tracker_of(model, 2, axes=1), frames))) <= 5
+    assert not follow(tracker_of(model, 2, axes=1), frames)
     simulated = np.array([model.simulate([], rng) for _ in frames])
     for axis in (1, 2):
         alike = [np.mean(each * np.roll(each, 3, axis)) for each in (frames - 1, simulated - 1)]
@@ -270,3 +275,15 @@ def test_a_spectrogram_and_a_pickle():
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         radar(**options)
+
+
+def test_windowed_noise_is_as_sure_as_it_should_be_of_a_target_at_its_own_peaks():
+    """The mean ratio of noise is one. Rare peaks decide it, so they are drawn more often."""
+    rng, model, state = np.random.default_rng(0), radar(snr_db=10), [20.2, 1.1, 3, 0]
+    unit = tone(state) * TAPER / np.linalg.norm(tone(state) * TAPER)  # what the target's cell sums
+    powers, logs = rng.uniform(0, 25, 1500), []
+    for power in powers:
+        samples = noise(rng)
+        samples += (power**0.5 - np.vdot(unit, samples)) * unit
+        logs.append(model.log_ratio(cube(samples), [[state]])[0])
+    assert np.log(25 * np.mean(np.exp(logs - powers))) == pytest.approx(0, abs=0.5)

@@ -17,6 +17,7 @@ from ..._births.sheets import Lattice, Modes
 from ..._kernels.frames import painted
 from ..._kernels.separable import AxisMatrix, filtered
 from ..._kernels.sheets import mixed_ratios
+from .. import sidelobes
 from ..layout import Layout
 from ..seams import images
 from .chart import Chart
@@ -96,7 +97,7 @@ class Plan:
         """Return weights that are near zero where a known echo could pass for a faint one."""
         echo, layout = observation.echo, observation.layout
         order = 0.5 if echo.law == "gaussian" else 1.0
-        if (lit := observation.sidelobes(known)) is not None:
+        if (lit := sidelobes.painted(layout.grid, echo, known)) is not None:
             return 1 / (1 + (lit / np.float32(self.sought.power * constants.KNOWN_LEAK)) ** 2)
         heights = (echo.powers(known) / self.sought.power) ** order / constants.KNOWN_LEAK
         bodies = echo.sizes(known) / layout.steps if echo.extent else np.zeros((len(known), 1))

@@ -269,7 +269,7 @@ class RadarModel(CellModel):
         if self.interference_db is not None:
             number(self.interference_db, "interference_db", 0, above=True)
         echo, snr = self._echo(noise)
-        shared = math.prod(axis.window.bandwidth for axis in grid.axes if axis.window)
+        shared = math.prod(axis.window.correlation for axis in grid.axes if axis.window)
         echo = replace(echo, correlation=max(echo.correlation, shared))
         return Layout(grid, echo, snr, mapping, echo.pulses / noise)
 
