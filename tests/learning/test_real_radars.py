@@ -57,7 +57,6 @@ def swelling(power):
     return power * np.exp(1.2 * swell * bands + rng.normal(0, 0.4, (SCANS, 1)))
 
 
-@pytest.mark.xfail(reason="a sidelobe nine cells out gets a faint track")
 def test_the_sidelobes_of_no_window_start_no_tracks():
     assert_one_track(np.abs(spectra(35, np.ones)) ** 2)
 
