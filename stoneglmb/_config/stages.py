@@ -18,6 +18,13 @@ FITTED = {
     Whitening: {"gains": "preparation.whitening_gains", "share": "preparation.whitening_share"},
     LocalLevel: {"usual": "preparation.usual_noise", "typical": "preparation.typical_level"},
 }
+# The settings that may have a value for each cell.
+MAPS = (
+    *(f"sensor.{name}" for name in ("background", "noise_sigma", "noise_power", "mask")),
+    *(f"preparation.{name}_noise" for name in ("body", "usual")),
+    *(f"preparation.{name}_share" for name in ("running", "whitening")),
+    _PATTERN,
+)
 # The options of a model that the stages take over.
 TAKEN_OVER = ("background", "noise_sigma", "noise_power", "dark", "mask", "background_tracking")
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from .attributes import NETCDF_FILL
 from .formats.raw import has_room, restacked
 from .limits import STRIDED_BLOCK_BYTES
-from .stored import Stored, blaming, warn
+from .stored import Index, Stored, blaming, warn
 
 _MOST_PASSES = 3
 
@@ -132,6 +132,27 @@ class Recording:
     def timestamp(self, scan: int) -> datetime:
         """Return the time of a scan as Stone Soup wants it."""
         return self.start + timedelta(seconds=float(self.time[scan]))
+
+    def part(self, box: tuple[slice, ...]) -> "Recording":
+        """Return the recording of one box of the frames."""
+        axes = {name: each[own] for (name, each), own in zip(self.axes.items(), box, strict=True)}
+        if (shape := tuple(map(len, axes.values()))) == self.shape:
+            return self
+
+        def read(index: Index) -> np.ndarray:
+            scans = range(len(self))[index[0]]
+            return np.stack([self.frames.samples(scan)[box][index[1:]] for scan in scans])
+
+        dtype = np.dtype(complex if self.frames.is_complex else float)
+        stored = Stored((len(self), *shape), dtype, read, block_bytes=1)
+        return replace(self, frames=Frames(stored, 0, self.name), axes=axes)
+
+    def held(self, scans: np.ndarray) -> "Recording":
+        """Return a recording of some scans, which are kept in memory."""
+        cells = np.stack([self.frames.samples(scan) for scan in scans.tolist()])
+        frames = Frames(Stored.of(cells, block_bytes=1), 0, self.name)
+        poses = None if self.poses is None else self.poses[scans]
+        return replace(self, frames=frames, time=self.time[scans], poses=poses)
 
     def sample(self, count: int) -> np.ndarray:
         """Return at most `count` frames, spread evenly over the recording, as one array."""

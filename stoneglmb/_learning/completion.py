@@ -10,7 +10,7 @@ from .._assessing.trials import Trial
 from .._config import fitted
 from .._config.config import Config
 from .._files import Recording
-from . import bold, estimates, false_tracks, marks, sensors, words
+from . import bold, estimates, false_tracks, marks, sensors, tiles, words
 from .doppler import check_doppler
 from .draft import Draft, Purpose
 from .loop import Meter, Progress, converge
@@ -39,26 +39,38 @@ def complete(
     config = fitted.with_maps(config, recording, is_live=purpose.is_live)
     draft, meter = Draft(config, recording, purpose), Meter(progress)
     sensors.settle_kind(draft)
-    sample = Sample(recording, draft["sensor.kind"], sensors.is_coherent(draft))
-    sensors.settle_plain(draft, sample, config.assumed)
-    scene, learns = Scene(draft, sample, meter), not draft.is_stated and len(recording) > 2
+    coherent = sensors.is_coherent(draft)
+    sensors.settle_plain(draft, config.assumed)
+    tile = tiles.best_tile(draft)
+    trials, rounds = _learn(tile, coherent, meter)
+    if tile is not draft:
+        if tile.get("sensor.background_tracking"):
+            trials, rounds = _learn(draft, coherent, meter)
+        else:
+            tiles.extend(tile, draft, coherent)
+    meter.close()
+    lines = words.lines(draft, trials, rounds)
+    return fitted.noting_the_recording(draft.config(), recording), lines
+
+
+def _learn(draft: Draft, coherent: bool, meter: Meter) -> tuple[list[Trial], int | None]:
+    """Settle all that needs a sample of the frames, and return what `converge` does."""
+    sample = Sample(draft.recording, draft["sensor.kind"], coherent)
+    scene, learns = Scene(draft, sample, meter), not draft.is_stated and len(draft.recording) > 2
     is_measured = _settle_point_spread(scene)
     if learns or sensors.needs_frames(draft):
         scene.prepare()
     if learns and draft.is_radar:
         check_doppler(scene)
     _start(scene, learns)
-    trials: list[Trial] = []
-    rounds = None
+    trials, rounds = converge(scene, _best_start(scene, is_measured)) if learns else ([], None)
     if learns:
-        trials, rounds = converge(scene, _best_start(scene, is_measured))
-        trials = scene.simplify(trials)
+        seen = [*map(sample.as_seen, trials, scene.pieces)] if scene.spots else []
+        share, snr = scene.pieces[0].share * draft.share, draft.get("sensor.snr_db")
+        draft.update(estimates.strengths_of_a_crowd(seen, share, snr) if seen else {})
         sensors.settle_state(draft)
     false_tracks.settle(scene, trials)
-    meter.close()
-    return fitted.noting_the_recording(draft.config(), recording), words.lines(
-        draft, trials, rounds
-    )
+    return trials, rounds
 
 
 def _settle_point_spread(scene: Scene) -> bool:
@@ -127,6 +139,9 @@ def _clear_sign(scene: Scene) -> int:
             values = frames[place].values
             at = cells[places == place].clip(0, np.subtract(values.shape, 1))
             energies[sign] += np.nansum(values[tuple(at.T)] ** 2)
+    if not any(energies.values()) and scene.spots:  # then faint ones may still tip the balance
+        bright, dark = (each.hints + each.lasting.sum() for each in scene.spots.values())
+        return int(np.sign(bright - dark)) * ((bright - dark) ** 2 > 9 * (bright + dark))
     return int(energies[1] > 3 * energies[-1]) - int(energies[-1] > 3 * energies[1])
 
 

@@ -39,7 +39,7 @@ class Draft:
         self._kept = set(fitted.maps_of(config))  # they count as given, but were not the user's
         # What marks show: a target's deviations in the matched filter, and its widths a second.
         self.faintest = self.speed = 0.0
-        self.notes: list[str] = []
+        self.share = 1.0  # of the whole view, if the recording is one tile of it
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]

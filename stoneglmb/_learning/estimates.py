@@ -30,6 +30,9 @@ _PRICE, _PRICE_OF_A_ROW = 4.0, 0.05
 # speckle. It fluctuates because it has several scatterers, so its shape then varies a little too.
 RADAR_LAWS = tuple({"swerling": s, "mismatch": m} for s, m in ((1, 0.2), (0, 0.0), (0, 1.0)))
 _CROWD, _BELOW_A_CROWD_DB = 200, 3
+# Targets within a few decibels share one SNR, unless a frame holds a far brighter peak than three
+# that overlap give. The range already reaches 6 dB above that peak.
+_ALIKE_DB, _ROOM_ABOVE_DB = 4, 18
 _MOST_STEPS = 40
 _BESIDE = 5.0  # widths of the point spread
 
@@ -126,10 +129,9 @@ def at_one_snr(trials: Sequence[Trial]) -> list[Trial]:
     return [t._replace(paths=[*map(level, t.paths)]) if t.model._layout.snr else t for t in trials]
 
 
-def counts(trials: Sequence[Trial]) -> np.ndarray:
-    """Return the number of paths, and of their rows."""
-    lengths = [len(path.steps) for trial in trials for path in trial.paths]
-    return np.array([len(lengths), sum(lengths)])
+def bulk(trials: Sequence[Trial]) -> int:
+    """Return the rows of all the paths, with a few more for each, so that brief ones count."""
+    return sum(len(path.steps) + 3 for trial in trials for path in trial.paths)
 
 
 def strengths_of_a_crowd(trials: Sequence[Trial], share: float, snr_db: Any) -> Settings:
@@ -146,8 +148,10 @@ def strengths_of_a_crowd(trials: Sequence[Trial], share: float, snr_db: Any) -> 
     in_view = sum(map(len, movers)) / sum(len(trial.steps) for trial in trials) / share
     if in_view < _CROWD or np.size(snr_db) != 2:
         return {}
-    low = np.quantile([np.median(each) for each in movers], 0.1) - _BELOW_A_CROWD_DB
-    return {"sensor.snr_db": [max(snr_db[0], round(low)), snr_db[1]]}
+    low, middle, high = np.quantile([np.median(each) for each in movers], [0.1, 0.5, 0.9])
+    if high - low < _ALIKE_DB and snr_db[1] < middle + _ROOM_ABOVE_DB:  # this halves the time
+        return {"sensor.snr_db": round(float(middle), 1)}
+    return {"sensor.snr_db": [max(snr_db[0], round(low - _BELOW_A_CROWD_DB)), snr_db[1]]}
 
 
 def largest_extent(trials: Sequence[Trial]) -> float:

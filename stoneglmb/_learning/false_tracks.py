@@ -53,7 +53,7 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
                 tracker=scene.tracker(piece.recording, is_exact=rate is not None),
                 steps=trial.steps[:scans],
             ),
-            piece.share,
+            piece.share * draft.share,
         )
         for trial, piece in zip(trials, scene.pieces, strict=True)
     ]

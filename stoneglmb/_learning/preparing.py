@@ -26,7 +26,7 @@ from ..preparation._filters import blurred
 from ..preparation._maps import is_noiseless, without_spots
 from ..preparation._noise_law import fit_noise_law, noise_only
 from .draft import Draft, Settings
-from .sample import Sample
+from .sample import Sample, box_in
 from .temper import temper
 
 # An isolated spot of up to so many widths is a standing target. A radar's clutter makes wide bumps
@@ -49,11 +49,12 @@ class Preparer:
         self._draft, self._sample = draft, sample
         self.unwhitened: list[Frame] = []  # with the noise that the local level found
         self._subtracted: tuple[np.ndarray, list[Frame]] | None = None
+        self._levelled: tuple[np.ndarray, Any, list[Frame]] | None = None
 
     def subtracted(self) -> list[Frame]:
         """Return the frames less the scene, in units of the noise, with bright targets upwards."""
         draft = self._draft
-        if self._subtracted and np.abs(np.log(self._subtracted[0] / draft.psf_cells)).max() < 0.4:
+        if self._subtracted and _are_alike(self._subtracted[0], draft.psf_cells, 1.5):
             return self._subtracted[1]
         if draft.is_stated:
             draft.settle("preparation.running_rate", 0.0)
@@ -82,6 +83,13 @@ class Preparer:
     def levelled(self) -> list[Frame]:
         """Return those frames after every other stage, and settle the law of their noise."""
         draft, frames, adds = self._draft, self.subtracted(), not self._draft.is_stated
+        every = draft.get("preparation.every_body")
+        if (
+            self._levelled
+            and self._levelled[1] == every
+            and _are_alike(self._levelled[0], draft.psf_cells, 1.2)
+        ):
+            return self._levelled[2]
         laws = [self._settle_law([_law_of(frames, draft, adds)])] if draft.is_radar else []
         if adds:
             # A radar's bodies would hide each other as they cross, so its paths must call for them.
@@ -100,6 +108,7 @@ class Preparer:
             self._settle_law([*laws, _law_of(frames, draft, adds)])
         else:
             draft.update({"sensor.correlation": temper(frames, draft.psf_cells, lasting=False)})
+        self._levelled = draft.psf_cells, every, frames
         return frames
 
     def _fitted(self, kind: type[Stage], frames: list[Frame]) -> list[Frame]:
@@ -164,7 +173,7 @@ class Preparer:
         draft = self._draft
         if "sensor.background" in draft.given or (frames[0].power and not frames[0].is_complex):
             return
-        box = (...,) if frames[0].power else self._sample.box(_TRIED_CELLS)
+        box = (...,) if frames[0].power else box_in(draft.recording.shape, _TRIED_CELLS)
         tried = spread(len(frames), _TRIED_SCANS)
         parts = [Frame(frames[place].values[box], power=frames[0].power) for place in tried]
         if len(parts) < _TRIED_SCANS // 2:
@@ -198,6 +207,10 @@ class Preparer:
         correlation = min(law["sensor.correlation"] for law in laws)
         self._draft.update(mildest | {"sensor.correlation": correlation})
         return mildest
+
+
+def _are_alike(widths: np.ndarray, others: np.ndarray, factor: float) -> bool:
+    return bool(np.abs(np.log(widths / others)).max() < np.log(factor))
 
 
 def _law_of(frames: list[Frame], draft: Draft, lasting: bool) -> Settings:

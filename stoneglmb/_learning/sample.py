@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -64,24 +63,9 @@ class Sample:
         frames = self.recording.frames
         return Frame.of(frames.samples(scan) if self._coherent else frames[scan], self._power)
 
-    def box(self, cells: float, middle: np.ndarray | None = None) -> tuple[slice, ...]:
-        """Return a part of the frame with about so many `cells`, round a `middle` or its own."""
-        sizes = np.array(self.recording.shape)
-        sides = sizes.copy()
-        while sides.prod() > max(cells, 1):
-            sides[sides.argmax()] -= max(sides.max() // 16, 1)
-        centre = sizes // 2 if middle is None else np.asarray(middle, int)
-        starts = np.clip(centre - sides // 2, 0, sizes - sides)
-        return tuple(map(slice, starts.tolist(), (starts + sides).tolist()))
-
     def pieces(self, frames: list[Frame], box: tuple[slice, ...], sign: int = 1) -> list[Piece]:
         """Return each run of some prepared `frames`, cut to a box, and perhaps negated."""
-        recording, sides = self.recording, [part.stop - part.start for part in box]
-        if tuple(sides) != recording.shape:
-            axes = {
-                n: each[part] for (n, each), part in zip(recording.axes.items(), box, strict=True)
-            }
-            recording = replace(recording, axes=axes)
+        recording = self.recording.part(box)
 
         def step(place: int) -> tuple:
             time, frame = self.recording.timestamp(self.scans[place]), frames[place]
@@ -93,7 +77,7 @@ class Sample:
                 Scan(Frame(values, noise, frame.power) if self.has_cells else values, time, model)
             ]
 
-        share = math.prod(sides) / math.prod(self.recording.shape)
+        share = math.prod(recording.shape) / math.prod(self.recording.shape)
         return [
             Piece(recording, list(map(step, run.tolist())), run, box, share) for run in self.runs
         ]
@@ -108,3 +92,13 @@ class Sample:
             for path in trial.paths
         ]
         return trial._replace(paths=paths)
+
+
+def box_in(shape: tuple[int, ...], cells: float, middle: Any = None) -> tuple[slice, ...]:
+    """Return a part of a frame with about so many `cells`, round a `middle` or its own."""
+    sizes, sides = np.array(shape), np.array(shape)
+    while sides.prod() > max(cells, 1):
+        sides[sides.argmax()] -= max(sides.max() // 16, 1)
+    centre = sizes // 2 if middle is None else np.asarray(middle, int)
+    starts = np.clip(centre - sides // 2, 0, sizes - sides)
+    return tuple(map(slice, starts.tolist(), (starts + sides).tolist()))

@@ -21,7 +21,7 @@ from .draft import Draft, Settings
 from .loop import Meter
 from .motion import learned_motion
 from .preparing import Preparer
-from .sample import Piece, Sample
+from .sample import Piece, Sample, box_in
 from .sensors import across_seams
 from .spots import CLEAR, Spots, clear_spots, measured_widths
 
@@ -31,7 +31,9 @@ TRIAL_CELLS, _MOST_TARGETS, _PARTICLES = 2**22, 25, 400
 _WELL_SEEN = 15.0
 # Of the targets' widths this quantile is the point spread, since a narrow one finds wide spots too.
 NARROW = 0.3
-_ALIKE = 1.1  # two trials agree if their paths, and their rows, are as many to this factor
+_ALIKE = 1.1  # two trials agree if they find as much, to this factor
+_TARGETS_PER_HINT = 10  # one of three deviations gives a lasting hint in a tenth of its scans
+_ROOM = ("sensor.clutter_density", "sensor.unrest")
 _SHALLOW_BYTES = 2**21  # of the grid, where there are clear targets to learn from
 _POINT = 0.6  # a body of fewer widths than this widens an echo by under a sixth
 _FEWEST_BLIPS = 1e-5  # in a cell: a sample with none does not rule them out
@@ -48,6 +50,8 @@ class Scene:
         self.spots: dict[int, Spots] = {}  # by their sign
         self.pieces: list[Piece] = []
         self.chance: float | None = None  # the strength that their clutter gives a path
+        # Any room for error that has been dropped, and how much was found with it.
+        self._with_room: tuple[Settings, int] | None = None
 
     @property
     def sign(self) -> int:
@@ -59,13 +63,21 @@ class Scene:
         """The clear targets in a scan."""
         return float(self.spots[self.sign].lasting.sum() / len(self.frames)) if self.spots else 0.0
 
+    @property
+    def crowding(self) -> float:
+        """About how many targets a scan holds. An image's noise gives hints of both signs."""
+        excess = self.spots[self.sign].hints - self.spots.get(-self.sign, self.spots[1]).hints
+        return self.in_view + max(_TARGETS_PER_HINT * excess / len(self.frames), 1e-9)
+
     def prepare(self) -> None:
         """Fit the stages for the present point spread, and the range of SNR to what they leave."""
         draft = self.draft
         if draft["sensor.kind"] == "network":
             self.frames = self.sample.frames
             return
-        frames, self.chance = self.preparer.levelled(), None
+        if (frames := self.preparer.levelled()) is self.frames:
+            return
+        self.chance = None
         deviation = math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))
         signs = (1,) if draft.is_radar else (1, -1)
         self.spots = {sign: clear_spots(frames, draft.psf_cells, deviation, sign) for sign in signs}
@@ -81,7 +93,7 @@ class Scene:
         flashes = max(len(each.flashes) for each in self.spots.values())
         rarer = min(len(each.lasting) for each in self.spots.values()) * (len(signs) - 1)
         density = 2 * max(flashes, rarer) / (len(frames) * frames[0].values.size)
-        if not draft.is_stated:
+        if not draft.is_stated and self._with_room is None:
             draft.update({"sensor.clutter_density": float(np.clip(density, _FEWEST_BLIPS, 0.01))})
         self.frames = frames
 
@@ -118,6 +130,12 @@ class Scene:
     def trials(self) -> list[Trial]:
         """Smooth the sample, and keep the paths that stand above those of its decoy."""
         trials = self.smoothed()
+        if self._with_room is not None:
+            room, bulk = self._with_room
+            is_worse = estimates.bulk(estimates.sure(trials)) > _ALIKE * bulk
+            if is_worse and not self.draft["sensor.unrest"]:
+                self.draft.keep(room)
+                trials = self.smoothed()
         if (
             self.chance is None
             and self.spots
@@ -132,12 +150,11 @@ class Scene:
         """Smooth a part of the sample that holds some of its clear targets."""
         cells, middle = float(math.prod(self.sample.recording.shape)), None
         if self.spots:
-            cells = min(
-                TRIAL_CELLS / len(self.frames), cells * _MOST_TARGETS / max(self.in_view, 1e-9)
-            )
+            cells = min(TRIAL_CELLS / len(self.frames), cells * _MOST_TARGETS / self.crowding)
             if len(clear := self.spots[self.sign].cells[self.spots[self.sign].lasting]):
                 middle = clear[np.linalg.norm(clear - np.median(clear, axis=0), axis=1).argmin()]
-        self.pieces = self.sample.pieces(self.frames, self.sample.box(cells, middle), self.sign)
+        box = box_in(self.sample.recording.shape, cells, middle)
+        self.pieces = self.sample.pieces(self.frames, box, self.sign)
         trackers = [self.tracker(each.recording, is_deep=not self.in_view) for each in self.pieces]
         trials = [
             run_trial(t, ready(t, each.steps))
@@ -176,9 +193,6 @@ class Scene:
         if not self.spots:
             return
         trials = list(map(self.sample.as_seen, trials, self.pieces))
-        draft.update(
-            estimates.strengths_of_a_crowd(trials, self.pieces[0].share, draft["sensor.snr_db"])
-        )
         is_open = "preparation.every_body" not in draft.values
         if is_open and draft.may_have_bodies and estimates.are_twinned(trials, recording.axes):
             draft.update({"preparation.every_body": True})
@@ -195,37 +209,29 @@ class Scene:
             largest = 0 if draft.get("preparation.bodies") else estimates.largest_extent(trials)
             extent = draft.widths(2 * largest * draft.psf_cells) if largest > _POINT else None
             draft.update({"sensor.extent": extent})
-        widths = self._widths_along(trials)
-        if widths is not None and np.abs(np.log(widths / draft.psf_cells)).max() > math.log(1.2):
+        if (widths := self._widths_along(trials)) is not None:
             draft.update({"sensor.psf_sigma": draft.widths(widths)})
             self.prepare()
+        if self._with_room is None and self._is_clean:
+            self._with_room = {name: draft[name] for name in _ROOM}, estimates.bulk(trials)
+            draft.update(dict.fromkeys(_ROOM, 0.0))
 
-    def simplify(self, trials: list[Trial]) -> list[Trial]:
-        """Drop the room for error if the same paths are found without it. Return the last trials.
+    @property
+    def _is_clean(self) -> bool:
+        """Whether to try with no limit on bright peaks, which blurs their places and takes time.
 
-        A limit on bright peaks blurs their positions, and takes time. A radar keeps it, since a
-        strong echo never quite follows its template.
+        A radar keeps it, since a strong echo never quite follows its template. So does one
+        tile of a frame, which cannot vouch for the others.
         """
-        draft, names = self.draft, ("sensor.clutter_density", "sensor.unrest")
-        is_messy = (
+        draft = self.draft
+        return self.in_view > 0.5 and not (
             any((each.flashes > 1.5 * CLEAR).any() for each in self.spots.values())
             or (self.chance or 0) > 2 * estimates.SURE
+            or draft.is_radar
+            or draft.share < 1
             or draft.get("preparation.bodies")
+            or draft.given & {*_ROOM}
         )
-        if is_messy or self.in_view < 0.5 or draft.given & {*names}:
-            return trials
-        widths = self._widths_along([*map(self.sample.as_seen, trials, self.pieces)])
-        if widths is not None:
-            draft.update({"sensor.psf_sigma": draft.widths(widths)})
-        if draft.is_radar:
-            return trials
-        before = dict(draft.values)
-        draft.update(dict.fromkeys(names, 0.0))
-        plain = estimates.sure(self.smoothed())
-        if (estimates.counts(plain) <= _ALIKE * estimates.counts(trials)).all():
-            return plain
-        draft.values = before
-        return trials
 
     def _widths_along(self, trials: list[Trial]) -> np.ndarray | None:
         """Return the point spread that the paths show, if it is open and they show it well."""

@@ -67,11 +67,11 @@ def needs_frames(draft: Draft) -> bool:
     return bool(needed - draft.values.keys()) or is_staged(draft.config()["preparation"])
 
 
-def settle_plain(draft: Draft, sample: Sample, soft: Collection[str]) -> None:
+def settle_plain(draft: Draft, soft: Collection[str]) -> None:
     """Settle what the file itself says. `soft` settings give way to frames that contradict them."""
     recording = draft.recording
     if draft["sensor.kind"] == "network":
-        return _settle_network(draft, sample)
+        return _settle_network(draft)
     if recording.psf_sigma is not None and "sensor.psf_sigma" not in draft.given:
         draft.values["sensor.psf_sigma"] = recording.psf_sigma.tolist()
         draft.given.add("sensor.psf_sigma")
@@ -147,7 +147,7 @@ def _state(draft: Draft) -> str:
     return "world" if {"motion.process_noise", "birth.velocity_sigma"} <= draft.given else "frame"
 
 
-def _settle_network(draft: Draft, sample: Sample) -> None:
+def _settle_network(draft: Draft) -> None:
     if "sensor.response" not in draft.values:
         raise ValueError(
             "a network needs sensor.response: {peak: , half_distance: , exponent: }, "
@@ -156,7 +156,8 @@ def _settle_network(draft: Draft, sample: Sample) -> None:
     draft.settle("sensor.background", 0.0)
     if "sensor.noise_sigma" not in draft.values:
         # Second differences in time remove the signal of a target that moves smoothly.
-        jolts = np.abs(np.diff([frame.values.astype(float) for frame in sample.frames], 2, axis=0))
+        frames = Sample(draft.recording, "network", False).frames
+        jolts = np.abs(np.diff([frame.values.astype(float) for frame in frames], 2, axis=0))
         if not (jolts := jolts[jolts > 0]).size:
             raise ValueError("the readings are too few to show their noise: set sensor.noise_sigma")
         draft.update({"sensor.noise_sigma": float(1.4826 * np.median(jolts) / np.sqrt(6))})

@@ -16,10 +16,13 @@ from ..preparation._filters import matched, scores
 
 # Noise gives no peak of this many deviations. Power has a longer tail, and needs twice as many.
 CLEAR = 5.0
+# It gives few of this many, which a faint target often reaches.
+_HINT = 4.0
 # A spot lasts if the next scan has one within this many widths.
 _STEP_WIDTHS = 8.0
 _NARROWEST = 0.5  # cells
-_MEASURED_CELLS = 2**21
+_SPLINE = 1 / 3  # the variance, in cells, that a cubic spline adds to what it samples
+_MEASURED_CELLS = 2**23
 
 
 class Spots(NamedTuple):
@@ -28,15 +31,16 @@ class Spots(NamedTuple):
     places: np.ndarray  # (n,): their scans' places in the sample
     cells: np.ndarray  # (n, axes)
     scores: np.ndarray  # (n,): in deviations of the matched filter
-    lasting: np.ndarray  # (n,): whether the next scan has one near by
+    lasting: np.ndarray  # (n,): whether the next scan has one near by, or a hint of one
     flashes: np.ndarray  # the scores of those that neither the scan before nor the next one has
+    hints: int  # how many peaks are nearly clear, and last
 
 
 def clear_spots(
     frames: Sequence[Frame], widths: np.ndarray, deviation: float, sign: int = 1
 ) -> Spots:
     """Find the peaks of frames in units of their noise, whose matched filter has a `deviation`."""
-    least, found = CLEAR * (1 + frames[0].power), []
+    least, found = _HINT * (1 + frames[0].power), []
     none = np.empty((0, len(widths))), np.empty(0)
     for frame in frames:
         score = sign / np.float32(deviation) * scores(frame, widths)
@@ -51,8 +55,10 @@ def clear_spots(
     )
     places = np.repeat(np.arange(len(frames)), [len(each[1]) for each in found])
     cells, heights = map(np.concatenate, zip(*found, strict=True))
-    is_alone = ~(lasting | lasted) & (places < len(frames) - 1)
-    return Spots(places, cells, heights, lasting, heights[is_alone])
+    is_clear = heights > least * CLEAR / _HINT
+    flashes = heights[is_clear & ~(lasting | lasted) & (places < len(frames) - 1)]
+    clear = (each[is_clear] for each in (places, cells, heights, lasting))
+    return Spots(*clear, flashes, int(np.sum(lasting & ~is_clear)))  # type: ignore[call-arg]
 
 
 def _are_near(spots: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -84,15 +90,14 @@ def measured_widths(
         rows, frame = np.flatnonzero(places == place), frames[place]
         smooth = np.nan_to_num(matched(frame.standardised() - np.float32(frame.power), smoothing))
         points = (cells[rows, None] + offsets).reshape(-1, axes).T
-        samples[rows] = ndimage.map_coordinates(smooth, points, mode="nearest").reshape(
-            len(rows), -1
-        )
+        values = ndimage.map_coordinates(smooth, points, mode="nearest", prefilter=False)
+        samples[rows] = values.reshape(len(rows), -1)
     counts = np.bincount(groups, np.isin(places, used))
     stacks = np.transpose([np.bincount(groups, column) for column in samples.T])
     sides = np.sqrt(
         np.prod((stacks[:, 1:] / (stacks[:, :1] + 1e-30)).clip(1e-3).reshape(-1, 2, axes), axis=1)
     )
-    variances = -0.5 * steps**2 / np.log(sides.clip(max=0.98)) - smoothing**2
+    variances = -0.5 * steps**2 / np.log(sides.clip(max=0.98)) - smoothing**2 - _SPLINE
     found = np.sqrt(order * variances.clip(0)).clip(_NARROWEST)
     return found, np.abs(stacks[:, 0]) / np.sqrt(counts.clip(1))
 

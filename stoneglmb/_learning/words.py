@@ -53,7 +53,7 @@ _LINES: dict[str, dict[str, Callable[[Any], str]]] = {
         "sensor.swerling": lambda case: f"Swerling {case}",
         "sensor.mismatch": _when("speckled"),
         "sensor.blinking": _when("blinking {:g}"),
-        "sensor.snr_db": lambda snr: "SNR {:g} to {:g} dB".format(*snr),
+        "sensor.snr_db": lambda snr: f"SNR {_span(snr)} dB",
         "sensor.doppler_period": _when("Doppler folding every {:.4g}"),
         "sensor.antenna_spacing": _when("an array spaced at {:.3g} wavelengths"),
         "sensor.doppler_bin_size": lambda size: (
@@ -87,7 +87,7 @@ def lines(draft: Draft, trials: list[Trial], rounds: int | None) -> list[str]:
         names = ["sensor.psf_sigma"] * ("sensor.psf_sigma" in assumed)
         names += ["birth.velocity_sigma", "motion.process_noise"]
         said.append(f"no target was found to learn from: if there is one, set {', '.join(names)}")
-    return said + draft.notes
+    return said
 
 
 def _depth(draft: Draft, rounds: int | None) -> str:

@@ -78,7 +78,7 @@ class Bodies(Stage):
         sums = np.stack([scores(frame, widths) for frame in frames])
         if frames[0].power:
             return replaced(self, usual=max(robust.centre_and_spread(sums)[1] ** 2, 1e-6))
-        return replaced(self, usual=usual_variance(sums, 6 * widths))
+        return replaced(self, usual=usual_variance(sums, widths, 6))
 
     def apply(self, frame: Frame, memory: Memory) -> Frame:
         """Return the frame with a spot in place of each body, of the body's own sign."""
@@ -103,11 +103,12 @@ class Bodies(Stage):
 
     def _is_needed(self, frames: Sequence[Frame]) -> bool:
         """Say whether some frames hold bodies."""
+        # In a crowd, a few points always overlap, and a few frames show how many.
+        points = 0 if self.every else len([*replaced(self, every=True)._found(frames[0], {})])
+        frames = frames[:: len(frames) // 3 + 1] if _OVERLAPPING * points > 5 else frames
         found = np.array([len([*self._found(frame, {})]) for frame in frames])
         if self.every:
             return bool(2 * np.count_nonzero(found) > len(frames))
-        # In a crowd, a few points always overlap.
-        points = len([*replaced(self, every=True)._found(frames[0], {})])
         return bool(np.count_nonzero(found) >= 2 and found.mean() > _OVERLAPPING * points)
 
     def _found(self, frame: Frame, memory: Memory) -> Iterator[_Body]:

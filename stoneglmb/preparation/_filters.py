@@ -25,11 +25,15 @@ def widths_of(given: Any, shape: tuple[int, ...], name: str = "psf_cells") -> np
     return np.array(widths * (len(shape) // len(widths)))
 
 
+def _nodes(size: int, stride: int) -> np.ndarray:
+    return np.arange(0, size + stride - 1, stride).clip(max=size - 1)
+
+
 @functools.lru_cache(maxsize=256)
 def _gaussian(size: int, width: float, norm: int, stride: int = 1, reach: float = 3) -> AxisMatrix:
     """Return a row every `stride` cells. Its sum, energy or peak is one, by `norm` 1, 2 or 0."""
     half = min(int(reach * width + 0.5), size - 1)
-    cells = np.arange(0, size + stride - 1, stride).clip(max=size - 1)[:, None]
+    cells = _nodes(size, stride)[:, None]
     steps = np.arange(-half, half + 1)
     weights = np.exp(-0.5 * (steps / width) ** 2) * ((cells + steps >= 0) & (cells + steps < size))
     if norm:
@@ -39,7 +43,7 @@ def _gaussian(size: int, width: float, norm: int, stride: int = 1, reach: float 
 
 @functools.lru_cache(maxsize=256)
 def _interpolation(size: int, stride: int) -> AxisMatrix:
-    nodes = np.arange(0, size + stride - 1, stride).clip(max=size - 1)
+    nodes = _nodes(size, stride)
     below, past = np.divmod(np.interp(np.arange(size), nodes, np.arange(len(nodes))), 1)
     return AxisMatrix(np.c_[below, below + 1], np.c_[1 - past, past], len(nodes))
 
@@ -66,9 +70,26 @@ def expanded(values: np.ndarray, shape: tuple[int, ...], widths: Widths) -> np.n
     return values if max(strides) == 1 else filtered(values, [*map(_interpolation, shape, strides)])
 
 
+def thinned(frames: np.ndarray, widths: Widths) -> tuple[np.ndarray, np.ndarray]:
+    """Return some frames at the places of `coarse` alone, and the strides between those."""
+    strides = _strides(widths)
+    for axis, stride in enumerate(strides, 1):
+        if stride > 1:
+            frames = frames.take(_nodes(frames.shape[axis], stride), axis)
+    return frames, np.array(strides)
+
+
 def blurred(values: np.ndarray, widths: Widths) -> np.ndarray:
     """Return the weighted mean of the cells round each."""
     return expanded(coarse(values, widths), values.shape, widths)
+
+
+def independent(widths: Widths) -> np.ndarray:
+    """Return the blur whose `coarse` places hold nearly all that a matched filter says.
+
+    Statistics over time that are pooled more widely need only those, which is several times faster.
+    """
+    return 2.5 * np.asarray(widths)
 
 
 def matched(values: np.ndarray, widths: Widths) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._base import robust
-from ._filters import Widths, blurred, cells_under, dilated, matched
+from ._filters import Widths, blurred, cells_under, dilated, expanded, independent, matched, thinned
 from ._maps import believed
 
 RATES = (1.0, 0.3, 0.1, 0.03)
@@ -36,11 +36,13 @@ def fit_lasting(
     if not rates:
         return 0.0, 0.0
     free: np.ndarray | float = 1.0
+    shape, spacing = frames.shape[1:], independent(widths)
     if not (is_complex := frames.dtype.kind == "c"):
         free = _free_of_targets(frames, widths)
-        scales = np.array([_scales(each, widths) for each in frames])
+        scales = np.array([thinned(np.array(_scales(each, widths)), spacing)[0] for each in frames])
         frames, broad = np.moveaxis(scales - robust.quantile(scales, 0.5), 1, 0)
-        frames = frames * (free > 0.5)
+        is_free, strides = thinned(free[None] > 0.5, spacing)
+        frames, widths = frames * is_free, np.divide(widths, strides)
     fits = []
     for each in rates:
         averages = np.zeros_like(frames)
@@ -49,10 +51,11 @@ def fit_lasting(
         pair = frames[1:], averages[1:]
         share, explained = _by_cell(*pair) if is_complex else _by_place(*pair, broad[:-1], widths)
         most = explained.max() if is_complex else np.quantile(explained, 0.9)
-        fits.append((-np.log1p(-explained.clip(0, 0.99)).mean(), most, each, share * free))
+        fits.append((-np.log1p(-explained.clip(0, 0.99)).mean(), most, each, share))
         if most < _WORTHWHILE / 10 and not is_complex:  # nothing lasts even one scan
             break
     _, most, best, share = max(fits, key=lambda fit: fit[0])
+    share = share if is_complex else expanded(share, shape, spacing) * free
     return (best, share) if rate or most > _WORTHWHILE else (0.0, 0.0)
 
 

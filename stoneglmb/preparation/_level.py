@@ -13,7 +13,17 @@ from stonesoup.base import Property
 from .._base import robust
 from .._base.declaring import public, replaced
 from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
-from ._filters import Widths, cells_under, coarse, dilated, expanded, matched, scores, widths_of
+from ._filters import (
+    cells_under,
+    coarse,
+    dilated,
+    expanded,
+    independent,
+    matched,
+    scores,
+    thinned,
+    widths_of,
+)
 from ._maps import believed, denoised, is_noiseless
 from ._noise_law import fit_noise_law, noise_only
 
@@ -166,10 +176,10 @@ def _exponent(shape: float) -> float:
 def _usual_of_an_image(frames: Sequence[Frame], widths: np.ndarray) -> np.ndarray:
     """Return the variance of a scan, or where noise lasts, what it adds to a sum of a few."""
     scores = np.stack([matched(unmasked(frame), widths) for frame in frames])
-    usual = usual_variance(scores, 2 * widths)
+    usual = usual_variance(scores, widths, 2)
     if len(sums := _summed(scores)) < 4:
         return usual
-    excess = np.log(usual_variance(sums, 2 * widths) / usual).clip(0)
+    excess = np.log(usual_variance(sums, widths, 2) / usual).clip(0)
     return usual * np.exp(believed(excess, _LASTING))
 
 
@@ -179,14 +189,16 @@ def _summed(scores: np.ndarray) -> np.ndarray:
     return runs.sum(axis=1) / np.float32(_SUMMED**0.5)
 
 
-def usual_variance(scores: np.ndarray, finest: Widths) -> np.ndarray:
-    """Return the variance over time of each cell of a matched filter's `scores`, pooled.
+def usual_variance(scores: np.ndarray, widths: np.ndarray, pooled: float) -> np.ndarray:
+    """Return the variance over time of each cell of a matched filter's `scores`.
 
-    Targets have one sign, so the quieter side of each cell's median gives it. Scans that are loud
-    as a whole count no more than others.
+    It is `pooled` over at least so many `widths`. Targets have one sign, so the quieter side of
+    each cell's median gives it. Scans that are loud as a whole count no more than others.
     """
+    shape = scores.shape[1:]
+    scores, strides = thinned(scores, independent(widths))
     if is_noiseless(scores):
-        return np.ones(scores.shape[1:], np.float32)
+        return np.ones(shape, np.float32)
     rest = scores - robust.quantile(scores, 0.5)
     flat = rest.reshape(len(rest), -1)
     loudness = robust.quantile(np.abs(flat[:, :: flat.shape[1] // 2048 + 1]), 0.5, 1)
@@ -199,7 +211,7 @@ def usual_variance(scores: np.ndarray, finest: Widths) -> np.ndarray:
         typical = np.float32(max(float(np.median(robust.filled(halves[0] + halves[1]))), 1e-3))
         # The noise of a mean grows with it, and its logarithm evens that out.
         first, second = (np.log(each + typical / 2) for each in halves)
-        smooth = denoised(first, second, finest)
+        smooth = denoised(first, second, pooled * widths / strides)
         sides.append(np.maximum(np.exp(smooth) - typical / 2, 0))
     variance = np.minimum(*sides) ** 4
     variance = np.maximum(variance, _QUIETEST * np.median(variance) + 1e-12)
@@ -211,4 +223,5 @@ def usual_variance(scores: np.ndarray, finest: Widths) -> np.ndarray:
     )
     low, middle, high = np.quantile(standard, [0.159, 0.5, 0.841]) if standard.size else (0, 0, 0)
     scale = min(middle - low, high - middle)
-    return np.asarray(variance * scale**2, np.float32) if scale > 0 else np.ones_like(variance)
+    variance = np.asarray(variance * scale**2, np.float32) if scale > 0 else np.ones_like(variance)
+    return expanded(variance, shape, independent(widths))

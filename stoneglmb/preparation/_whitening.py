@@ -57,10 +57,10 @@ class Whitening(Stage):
         frames = frames[:: (len(frames) - 1) // wanted + 1]
         widths = widths_of(self.psf_cells, frames[0].values.shape)
         plain = np.stack([matched(unmasked(frame), widths) for frame in frames])
-        before = usual_variance(plain, 4 * widths)
+        before = usual_variance(plain, widths, 4)
         stage = replaced(self, gains=_gains(frames, plain / np.sqrt(before), widths), share=1.0)
         white = np.stack([matched(unmasked(stage.apply(frame, {})), widths) for frame in frames])
-        ratio = usual_variance(white, 4 * widths) / before
+        ratio = usual_variance(white, widths, 4) / before
         if np.quantile(ratio, 0.05) > 1 - _WORTHWHILE:
             return replaced(self, gains=1.0, share=0.0)
         # Whitening where it is needless costs about what it gains where it halves the noise.
