@@ -16,7 +16,7 @@ from .draft import Draft, Purpose
 from .loop import Meter, Progress, converge
 from .sample import Sample
 from .scene import NARROW, Scene
-from .spots import CLEAR, clear_spots, measured_widths, widths_of_noise
+from .spots import CLEAR, clear_spots, fastest_step, measured_widths, widths_of_noise
 
 # With no clear spot to measure, the point spread in cells is one of these. Each finds spots within
 # a factor of 1.5 of it with a loss of under 1 dB.
@@ -126,6 +126,9 @@ def _start(scene: Scene, learns: bool) -> None:
         draft.settle("sensor.swerling", 0)
     elif draft["sensor.kind"] == "image":
         draft.settle("sensor.dark", lambda: _clear_sign(scene) < 0)
+        if learns and scene.spots:  # as two standard deviations of a new target's velocity
+            step = fastest_step(scene.spots[scene.sign], draft.psf_cells, draft.recording.shape)
+            draft.speed = max(draft.speed, step / 2 / draft.pace)
     bold.start(draft, scene.in_view)
 
 

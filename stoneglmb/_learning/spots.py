@@ -20,6 +20,8 @@ CLEAR = 5.0
 _HINT = 4.0
 # A spot lasts if the next scan has one within this many widths.
 _STEP_WIDTHS = 8.0
+# A chain of spots spans this many scans, each with at most so many. Its steps change by this share.
+_CHAINED, _MOST_CHAINED, _BEND = 5, 30, 0.1
 _NARROWEST = 0.5  # cells
 _SPLINE = 1 / 3  # the variance, in cells, that a cubic spline adds to what it samples
 _MEASURED_CELLS = 2**23
@@ -65,6 +67,29 @@ def _are_near(spots: np.ndarray, others: np.ndarray) -> np.ndarray:
     if not (len(spots) and len(others)):
         return np.zeros(len(spots), bool)
     return cKDTree(others).query(spots)[0] < _STEP_WIDTHS
+
+
+def fastest_step(spots: Spots, widths: np.ndarray, shape: tuple[int, ...]) -> float:
+    """Return the longest step, in widths along an axis, that a clear spot takes in scan after scan.
+
+    Such a target may be too fast to seem to last. Chains that chance would give do not count.
+    """
+    scans = np.split(spots.cells / widths, np.flatnonzero(np.diff(spots.places)) + 1)
+    by_scan, fastest = dict(zip(np.unique(spots.places), scans, strict=False)), 0.0
+    for start in by_scan:
+        run = [by_scan.get(start + n, ()) for n in range(_CHAINED)]
+        if not all(0 < len(each) <= _MOST_CHAINED for each in run):
+            continue
+        places = run[1].repeat(len(run[0]), axis=0)
+        steps = places - np.tile(run[0], (len(run[1]), 1))
+        chances = np.full(len(steps), float(len(steps) * len(by_scan)))
+        for found in run[2:]:
+            gates = 2 + _BEND * np.abs(steps).max(axis=1, keepdims=True)
+            chances *= len(found) * (2 * gates * widths / shape).prod(axis=1)
+            own, next_ = np.nonzero(np.abs((places + steps)[:, None] - found).max(axis=2) < gates)
+            places, steps, chances = found[next_], found[next_] - places[own], chances[own]
+        fastest = max(fastest, np.abs(steps[chances < 1]).max(initial=0))
+    return fastest
 
 
 def measured_widths(

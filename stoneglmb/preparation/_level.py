@@ -31,6 +31,7 @@ from ._noise_law import fit_noise_law, noise_only
 _SAMPLES = 40
 # A level is believed beyond this many standard errors, so steady noise is left as it is.
 _DOUBT = 2.5
+_AVERAGED = 12  # scans, over which a radar's local level is followed too
 # No place is taken to be quieter than this share of the typical one. It may be dead or clipped.
 _QUIETEST = 0.1
 # A radar's peak is an echo, and no sample of the noise, if it stands this many deviations above the
@@ -114,7 +115,14 @@ class LocalLevel(Stage):
         whole = believed(np.median(present), _DOUBT * 1.25 * error * share**0.5)
         # Compression holds an image's pixels still, so its level is never taken to fall.
         whole = whole if frame.power else np.maximum(whole, 0)
-        excess = believed(np.fmax(logs - whole, 0), _DOUBT * error) * (self.follow == "local")
+        excess = believed(np.fmax(logs - whole, 0), _DOUBT * error)
+        if frame.power:  # a rise too small for one scan to show adds up to a track, if it lasts
+            rise, before = np.nan_to_num(logs - whole), memory.get("rise", np.float32(0))
+            rise = rise.clip(-_DOUBT * error, _DOUBT * error)
+            memory["rise"] = rise = np.float32(before + (rise - before) / _AVERAGED)
+            doubt = _DOUBT * error / np.sqrt(2 * _AVERAGED)
+            excess = np.maximum(excess, believed(np.maximum(rise, 0), doubt))
+        excess = excess * (self.follow == "local")
         if not (whole or excess.any()):
             return frame
         return frame.noisier(
