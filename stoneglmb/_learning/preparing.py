@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from .._base import robust
 from .._base.declaring import replaced
@@ -23,7 +24,7 @@ from ..preparation import (
 )
 from ..preparation._chain import prepare, stacked, usual_cells
 from ..preparation._filters import blurred
-from ..preparation._maps import is_noiseless, without_spots
+from ..preparation._maps import is_noiseless
 from ..preparation._noise_law import fit_noise_law, noise_only
 from .draft import Draft, Settings
 from .sample import Sample, box_in
@@ -34,6 +35,7 @@ from .temper import temper
 _STANDING_BODY, _STANDING_SOURCE, _STANDING_ECHO = 8.0, 4.0, 1.5
 # A way of following the scene must make the usual cell's residual this many times smaller.
 _WORTHWHILE = 1.2
+_BARE = 0.05  # the share of a scene of spots that is not flat once they are levelled
 _WALL = 10  # times the amplitude of the noise
 _TRIED_SCANS, _TRIED_CELLS = 8, 2**16
 _FITTED_SCANS, _FITTED_CELLS = 16, 2**22
@@ -255,9 +257,11 @@ def _is_needed(stage: Stage, frames: list[Frame]) -> bool:
 
 def _is_bare(picture: Any, noise: float, widths: np.ndarray) -> bool:
     """Say whether a scene holds nothing but spots. If those move together, they are targets."""
-    picture = robust.filled(picture)
-    bare = without_spots(picture, widths, [1], least=noise)
-    return bool((bare != picture).any() and blurred(bare, [1.5] * bare.ndim).std() < 2 * noise)
+    picture, sides = robust.filled(picture), 2 * np.ceil(2 * widths).astype(int) + 1
+    smooth = blurred(np.float32(picture - np.median(picture)), widths)
+    grounds = (each(smooth, sides + 2) for each in (ndimage.grey_opening, ndimage.grey_closing))
+    is_flat = min(np.mean(np.abs(each - np.median(each)) > 2 * noise) for each in grounds) < _BARE
+    return bool(is_flat and np.abs(smooth).max() > _WALL * noise)
 
 
 def _usual_size(residuals: np.ndarray) -> float:

@@ -205,5 +205,6 @@ def _scene(
         # Drifting light adds to the noise of a pixel, and hides no spot.
         sharp = np.clip(robust.spread(np.diff(rest[:4], axis=-1)) / 2**0.5, usual / 3, usual)
         least = _STANDING * sharp
-        level = without_spots(level, widths, scales, least=least)
+        # Nor does anything tell a standing spot that is as sharp as one pixel from a hot pixel.
+        level = without_spots(level, np.maximum(widths, 1), scales, least=least)
     return level, usual if noise is None else noise
