@@ -16,8 +16,9 @@ from .scene import Scene
 # By default, a recording is to have this many false tracks. That leaves room for the error of a
 # short calibration below one in two recordings.
 _IN_A_RECORDING = 0.2
-# However long the recording, no track is reported by default below this strength: odds of 9 to 1.
-_LEAST_STRENGTH = 2.2
+# However long the recording, no track is reported by default below odds of 9 to 1. A smoothed
+# one has also paid for its death, so even odds serve.
+_LEAST_STRENGTHS = {"live": 2.2, "smoothed": 0.0}
 # A tracker reports few tracks below even odds, so it needs this many births for each false track.
 _BIRTHS_PER_FALSE = 8
 _BRIEF = 40  # scans
@@ -67,5 +68,6 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
         done=scene.meter.tick,
     )
     draft.update({f"filter.false_tracks_{name}": curve for name, curve in curves.items()})
-    most = FalseTracks.of(draft[f"filter.false_tracks_{kind}"]).rates(np.array(_LEAST_STRENGTH))
+    curve = FalseTracks.of(draft[f"filter.false_tracks_{kind}"])
+    most = curve.rates(np.array(_LEAST_STRENGTHS[kind]))
     draft.update({"filter.false_track_rate": min(_IN_A_RECORDING / seconds, float(most))})

@@ -117,9 +117,9 @@ class LocalLevel(Stage):
         whole = whole if frame.power else np.maximum(whole, 0)
         excess = believed(np.fmax(logs - whole, 0), _DOUBT * error)
         if frame.power:  # a rise too small for one scan to show adds up to a track, if it lasts
-            rise, before = np.nan_to_num(logs - whole), memory.get("rise", np.float32(0))
-            rise = rise.clip(-_DOUBT * error, _DOUBT * error)
-            memory["rise"] = rise = np.float32(before + (rise - before) / _AVERAGED)
+            before = memory.get("rise", np.zeros_like(logs))
+            step = np.nan_to_num(logs - whole - before).clip(-_DOUBT * error, _DOUBT * error)
+            memory["rise"] = rise = before + np.float32(step / _AVERAGED)
             doubt = _DOUBT * error / np.sqrt(2 * _AVERAGED)
             excess = np.maximum(excess, believed(np.maximum(rise, 0), doubt))
         excess = excess * (self.follow == "local")

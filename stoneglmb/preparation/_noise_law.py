@@ -11,6 +11,7 @@ from .._base.robust import Array
 _PULSES = np.geomspace(1, 1000, 121)
 _SHAPES = np.array([1.5, 1.75, 2, 2.5, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50])
 _QUANTILES = np.array([0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99, 0.997])
+_OFTEN = 0.1  # more of its scans than the usual cell has lit
 
 
 class NoiseLaw(NamedTuple):
@@ -77,4 +78,8 @@ def noise_only(power: Array) -> Array:
     local = ndimage.uniform_filter(np.cbrt(robust.filled(power)), (1, *[3] * (power.ndim - 1)))
     around = ndimage.correlate1d(local, [1, 1, 1, 0, 1, 1, 1], axis=0, mode="mirror")
     centre, spread = robust.centre_and_spread(around)
-    return np.where(around <= centre + 2.5 * spread, power, np.float32(np.nan))
+    is_lit = around > centre + 2.5 * spread
+    # Where echoes come often, their skirts are in the other scans too.
+    shares = ndimage.maximum_filter(is_lit.mean(axis=0), 5)
+    is_lit |= shares > np.median(shares) + _OFTEN + 3 / len(power)
+    return np.where(is_lit, np.float32(np.nan), power)
