@@ -75,7 +75,8 @@ class Decoys:
             for time, place in zip(self._times, rng.permutation(len(frames)), strict=True):
                 when = start + turn * span + (time - start)
                 scans = in_place_of(frames[place], frames[len(steps) % len(frames)])
-                steps.append((when, [replaced(scan, timestamp=when) for scan in scans]))
+                scans = [replaced(s, timestamp=when, data=_rolled(s.data, turn)) for s in scans]
+                steps.append((when, scans))
         return steps, share
 
     def _without_targets(self, harmless: float) -> tuple[list[list[Scan]], float]:
@@ -122,6 +123,18 @@ def _supported_echoes(trial: Trial) -> list[list[tuple[np.ndarray, np.ndarray, n
     )
     deviations = np.maximum(usual[owners], np.sqrt(2 * gains.clip(0))) * supported[owners]
     return [[(cells, deviations[rows], widths) for rows, cells, widths in each] for each in found]
+
+
+def _rolled(frame: Ready, turn: int) -> Ready:
+    """Move a frame along, or what each place sums to by chance would add up from round to round."""
+    shape = frame.values.shape
+    if not (shift := round(turn * 0.618 % 1 * max(shape))):
+        return frame
+    values, noise = (
+        None if each is None else np.roll(np.broadcast_to(each, shape), shift, np.argmax(shape))
+        for each in (frame.values, frame.noise)
+    )
+    return replace(frame, values=values, noise=noise)  # type: ignore[arg-type]
 
 
 def _dimmed(frame: Ready, variances: np.ndarray) -> Ready:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._base.constants import HANDOVER_ODDS
 from .._base.declaring import replaced
 from .._births.models import BirthAnywhere
 from .._components.tracker import GLMBTracker
@@ -23,6 +24,8 @@ _BIRTHS, _BOLDEST = 40, 10
 # Below these strengths a tracker has not yet found every track that it could. A smoothed one must
 # also have died, which noise does for nothing, so the same track is about three nats weaker.
 _COMPLETE = {"live": -0.5, "smoothed": -3.5}
+# With its own births it reports just the tracks that it finds, so these count, down to its weakest.
+_WEAKEST = {"live": math.log(HANDOVER_ODDS), "smoothed": -7.0}
 # Tails are fitted to the strongest of so many tracks in turn.
 _TAILS = (64, 32, 16, 8, 4)
 # A slope of one nat, which a true model gives, counts as this many tracks.
@@ -78,6 +81,7 @@ def measure_false_tracks(
         t.tracker.predictor._birth_rate() * s for (t, _), s in zip(trials, spans, strict=True)
     )
     boldness = float(np.clip(_BIRTHS / max(births * (1 + rounds), 1e-30), 1, _BOLDEST))
+    weakest = _COMPLETE if boldness > 1 else _WEAKEST
     for (trial, share), span in zip(trials, spans, strict=True):
         decoys = Decoys(trial, is_levelled)
         for way, (steps, open_share) in enumerate(
@@ -90,7 +94,7 @@ def measure_false_tracks(
                 steps,
                 smooth=smooth,
                 lag=lag,
-                weakest=_COMPLETE["smoothed"],
+                weakest=weakest["smoothed"],
                 is_bold=boldness > 1,
             )
             exposures[way] += seconds * share * open_share
@@ -102,7 +106,9 @@ def measure_false_tracks(
     return {
         kind: [
             [round(strength - math.log(boldness), 2), float(f"{rate:.3g}")]
-            for strength, rate in _curve([*map(np.concatenate, found[kind])], exposures, kind)
+            for strength, rate in _curve(
+                [*map(np.concatenate, found[kind])], exposures, weakest[kind]
+            )
         ]
         for kind in kinds
     }
@@ -130,7 +136,7 @@ def _bolder(tracker: GLMBTracker, boldness: float, share: float) -> GLMBTracker:
     return replaced(tracker, predictor=replaced(tracker.predictor, birth=births), prior=None)
 
 
-def _curve(strengths: list[np.ndarray], exposures: np.ndarray, kind: str) -> list[tuple]:
+def _curve(strengths: list[np.ndarray], exposures: np.ndarray, weakest: float) -> list[tuple]:
     """Return the pairs of both kinds of decoy together, or of the one that is plainly worse."""
     pooled = np.sort(np.concatenate(strengths))[::-1]
     for count in _TAILS[::-1]:
@@ -144,8 +150,8 @@ def _curve(strengths: list[np.ndarray], exposures: np.ndarray, kind: str) -> lis
                 seen
                 and special.bdtrc(seen - 1, sum(top), exposure / exposures.sum()) < _SIGNIFICANT / 4
             ):
-                return _fitted(np.sort(own)[::-1], exposure, _COMPLETE[kind])
-    return _fitted(pooled, exposures.sum(), _COMPLETE[kind])
+                return _fitted(np.sort(own)[::-1], exposure, weakest)
+    return _fitted(pooled, exposures.sum(), weakest)
 
 
 def _fitted(strengths: np.ndarray, seconds: float, weakest: float) -> list[tuple]:

@@ -49,6 +49,11 @@ def scattered(size: int, count: int) -> NDArray[np.intp]:
     return places[np.diff(places, prepend=-1) > 0]
 
 
+def evenly(size: int, count: int) -> NDArray[np.intp]:
+    """Return at most `count` indices below `size`, evenly spaced from the first to the last."""
+    return np.linspace(0, size - 1, min(count, size)).round().astype(np.intp)
+
+
 def some(values: Array) -> Array:
     """Return enough of the finite values for a statistic, spread over the whole array."""
     flat = values.reshape(-1)

@@ -128,8 +128,8 @@ class BirthAnywhere(Base):
 
     rate: float = Property(doc="The mean number of births in one second, over the whole view.")
     velocity_sigma: float | Sequence[float] = Property(
-        doc="The standard deviation, about zero, of each velocity element of a new target. Or one "
-        "value for every state element; those of the position are then ignored."
+        doc="The standard deviation, about its mean, of each velocity element of a new target. Or "
+        "one value for every state element; those of the position are then ignored."
     )
     initial: float = Property(default=1.0, doc="The expected number of targets at the first scan.")
     region: Region | None = Property(

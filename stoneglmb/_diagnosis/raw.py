@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from .._base import robust
 from .._config import Config
 from .._files import Recording
-from .._files.recording import spread
 
 _LEAST_SAMPLES = 32  # along an axis, to tell a tone
 _MOST_CELLS = 2**12  # that are kept of a frame
@@ -57,7 +57,9 @@ def _sample(recording: Recording) -> np.ndarray:
     side = max(4 * _LEAST_SAMPLES, round(_MOST_CELLS ** (1 / len(recording.shape))))
     side = side if len(recording.shape) < 3 or min(recording.shape) <= 16 else _LEAST_SAMPLES
     middle = tuple(slice(max(n - side, 0) // 2, (n + side) // 2) for n in recording.shape)
-    scans = spread(len(recording), _SCANS if math.prod(recording.shape) > 512 else 8 * _SCANS)
+    scans = robust.evenly(
+        len(recording), _SCANS if math.prod(recording.shape) > 512 else 8 * _SCANS
+    )
     return np.array([recording.frames.samples(scan)[middle].real for scan in scans.tolist()], float)
 
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from .._base import robust
 from .names import meaning
-from .recording import Frames, spread
+from .recording import Frames
 from .stored import Stored
 from .units import unit_named
 
@@ -61,7 +62,7 @@ def _sample(frames: Frames) -> tuple[np.ndarray, float, float]:
     cells = math.prod(frames.shape)
     count = 2 ** int(math.log2(max(1, min(_GROUP, len(frames), _CELLS_READ // cells))))
     kept, lowest, highest = [], math.inf, -math.inf
-    for scan in spread(len(frames), count).tolist():
+    for scan in robust.evenly(len(frames), count).tolist():
         frame = frames[scan].ravel()
         lowest, highest = (
             np.fmin.reduce(frame, initial=lowest),

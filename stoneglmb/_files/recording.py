@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from .._base.robust import evenly
 from .attributes import NETCDF_FILL
 from .formats.raw import has_room, restacked
 from .limits import STRIDED_BLOCK_BYTES
@@ -156,9 +157,4 @@ class Recording:
 
     def sample(self, count: int) -> np.ndarray:
         """Return at most `count` frames, spread evenly over the recording, as one array."""
-        return self.frames.stack(spread(len(self), count))
-
-
-def spread(scans: int, count: int) -> np.ndarray:
-    """Return at most `count` scan numbers from the first to the last."""
-    return np.linspace(0, scans - 1, min(count, scans)).round().astype(int)
+        return self.frames.stack(evenly(len(self), count))

@@ -78,7 +78,8 @@ def track(
         Scans between checkpoints. By default one is written every few seconds.
     **file_options
         How to read the source: ``frames``, ``time``, ``time_axis``, ``time_unit``, ``interval``,
-        ``axes``, ``bearing_unit``, ``units``, ``sensor`` and ``decimal``, as for `FrameReader`.
+        ``axes``, ``bearing_unit``, ``units``, ``sensor``, ``decimal``, ``select`` and
+        ``pixel_size``, as for `FrameReader`.
 
     Returns
     -------

@@ -19,8 +19,8 @@ _IN_A_RECORDING = 0.2
 # However long the recording, no track is reported by default below odds of 9 to 1. A smoothed
 # one has also paid for its death, so even odds serve.
 _LEAST_STRENGTHS = {"live": 2.2, "smoothed": 0.0}
-# A tracker reports few tracks below even odds, so it needs this many births for each false track.
-_BIRTHS_PER_FALSE = 8
+# Noise gets few labels unless births are expected, so there are this many for each false track.
+_BIRTHS_PER_FALSE = {"live": 2, "smoothed": 8}
 _BRIEF = 40  # scans
 
 
@@ -41,7 +41,7 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
         return
     if rate is not None and draft["birth.rate"] and not draft.is_stated:
         cells = math.prod(draft.recording.shape)
-        births = _BIRTHS_PER_FALSE * rate * (draft.get("birth.per_cells") or cells) / cells
+        births = _BIRTHS_PER_FALSE[kind] * rate * (draft.get("birth.per_cells") or cells) / cells
         draft.update({"birth.rate": max(draft["birth.rate"], births)})
     if not scene.frames:
         scene.prepare()

@@ -19,6 +19,7 @@ _TOLERANCES = {
     "preparation.every_body": 2.0,
     "sensor.psf_sigma": 1.2,
     "sensor.doppler_bin_size": 1.2,
+    "sensor.mismatch": 2.0,
     "sensor.clutter_density": 4.0,
     "birth.velocity_sigma": 2.0,
     "motion.process_noise": 4.0,

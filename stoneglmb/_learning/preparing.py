@@ -11,7 +11,6 @@ from .._base import robust
 from .._base.declaring import replaced
 from .._config.sensors.radar import wrapping
 from .._config.stages import fitted_settings, is_staged, stages_of
-from .._files.recording import spread
 from ..preparation import (
     Background,
     Bodies,
@@ -176,7 +175,7 @@ class Preparer:
         if "sensor.background" in draft.given or (frames[0].power and not frames[0].is_complex):
             return
         box = (...,) if frames[0].power else box_in(draft.recording.shape, _TRIED_CELLS)
-        tried = spread(len(frames), _TRIED_SCANS)
+        tried = robust.evenly(len(frames), _TRIED_SCANS)
         parts = [Frame(frames[place].values[box], power=frames[0].power) for place in tried]
         if len(parts) < _TRIED_SCANS // 2:
             return
@@ -258,7 +257,7 @@ def _is_needed(stage: Stage, frames: list[Frame]) -> bool:
 def _is_bare(picture: Any, noise: float, widths: np.ndarray) -> bool:
     """Say whether a scene holds nothing but spots. If those move together, they are targets."""
     picture, sides = robust.filled(picture), 2 * np.ceil(2 * widths).astype(int) + 1
-    smooth = blurred(np.float32(picture - np.median(picture)), widths)
+    smooth = blurred((picture - np.median(picture)).astype("f4"), widths)
     grounds = (each(smooth, sides + 2) for each in (ndimage.grey_opening, ndimage.grey_closing))
     is_flat = min(np.mean(np.abs(each - np.median(each)) > 2 * noise) for each in grounds) < _BARE
     return bool(is_flat and np.abs(smooth).max() > _WALL * noise)

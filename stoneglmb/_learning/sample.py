@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._assessing.trials import Trial
+from .._base import robust
 from .._components.platform import Placement, from_platform
 from .._components.types import Scan
-from .._files.recording import Recording, spread
+from .._files.recording import Recording
 from ..preparation import Frame
 
 # The stages are fitted to at most so many cells and scans, but to at least a few scans.
@@ -56,7 +57,7 @@ class Sample:
         """As many scans from all over the recording, unless the runs already are."""
         if len(self.runs) > 1 or len(self.scans) == len(self.recording):
             return None
-        return list(map(self.frame, spread(len(self.recording), len(self.scans)).tolist()))
+        return list(map(self.frame, robust.evenly(len(self.recording), len(self.scans)).tolist()))
 
     def frame(self, scan: int) -> Frame:
         """Return any scan of the recording."""

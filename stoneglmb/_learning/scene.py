@@ -230,6 +230,7 @@ class Scene:
             or draft.is_radar
             or draft.share < 1
             or draft.get("preparation.bodies")
+            or draft.get("sensor.background_tracking")
             or draft.given & {*_ROOM}
         )
 

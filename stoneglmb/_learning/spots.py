@@ -59,8 +59,9 @@ def clear_spots(
     cells, heights = map(np.concatenate, zip(*found, strict=True))
     is_clear = heights > least * CLEAR / _HINT
     flashes = heights[is_clear & ~(lasting | lasted) & (places < len(frames) - 1)]
-    clear = (each[is_clear] for each in (places, cells, heights, lasting))
-    return Spots(*clear, flashes, int(np.sum(lasting & ~is_clear)))  # type: ignore[call-arg]
+    hints = int(np.sum(lasting & ~is_clear))
+    places, cells, heights, lasting = (each[is_clear] for each in (places, cells, heights, lasting))
+    return Spots(places, cells, heights, lasting, flashes, hints)
 
 
 def _are_near(spots: np.ndarray, others: np.ndarray) -> np.ndarray:

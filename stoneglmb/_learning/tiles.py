@@ -18,7 +18,6 @@ from .._base.declaring import per_cell
 from .._config.arrays import read_array
 from .._config.config import Config
 from .._config.stages import MAPS
-from .._files.recording import spread
 from ..preparation._filters import matched
 from .draft import Draft, Settings
 from .preparing import Preparer
@@ -40,10 +39,10 @@ def best_tile(draft: Draft) -> Draft:
     is_tied = draft.purpose.marks is not None or draft.get("sensor.background_tracking")
     if math.prod(recording.shape) <= LARGE_CELLS or is_tied:
         return draft
-    first, last = recording.frames.stack(spread(len(recording), 2)[[0, -1]])
+    first, last = recording.frames.stack(robust.evenly(len(recording), 2)[[0, -1]])
 
     def contrast(box: Box) -> float:
-        change = matched(np.float32(last[box] - first[box]), [1.5] * first.ndim)
+        change = matched((last[box] - first[box]).astype("f4"), [1.5] * first.ndim)
         return float(np.nanmax(np.abs(change), initial=0)) / (robust.spread(change) or np.inf)
 
     box = max((box for box, _ in _tiles(recording.shape)), key=contrast)
@@ -59,17 +58,15 @@ def extend(tile: Draft, draft: Draft, coherent: bool) -> None:
     found = {k: v for k, v in tile.values.items() if k not in {*draft.given, "birth.per_cells"}}
     for name in ("preparation.running_share", "preparation.whitening_share"):
         found |= {name: float(np.mean(found[name]))} if name in found else {}
-    maps = {k: np.empty(shape, found.pop(k).dtype) for k in MAPS if np.ndim(found.get(k))}
-    if np.ndim(gains := found.get(_GAINS)):
+    maps = {k: np.empty(shape, found.pop(k).dtype) for k in MAPS if np.ndim(found.get(k, 0))}
+    if np.ndim(gains := found.get(_GAINS, 1)):
         found[_GAINS] = _resized(gains, shape)
     draft.values |= found
     if not maps:
         return
     count = min(max(_HELD_CELLS // math.prod(shape), _FEWEST_SCANS), len(recording))
-    scans = (
-        np.arange(count) if found.get("preparation.running_rate") else spread(len(recording), count)
-    )
-    held = recording.held(scans)
+    is_running = found.get("preparation.running_rate")
+    held = recording.held(np.arange(count) if is_running else robust.evenly(len(recording), count))
     for box, own in _tiles(shape):
         part = Draft(Config.of(_within(draft.values, box, shape)), held.part(box), draft.purpose)
         Preparer(part, Sample(part.recording, draft["sensor.kind"], coherent)).levelled()

@@ -13,9 +13,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.image import NonUniformImage
 from PIL import Image, ImageColor
 
+from .._base import robust
 from .._base.drawing import COLOURS, colour_of
 from .._files import Recording
-from .._files.recording import spread
 from .._files.stored import optional_import
 from .greys import MISSING, grey_scale, greys
 from .places import centres_of, edges_of, label_of, main_axes, scale_of, track_coordinate
@@ -70,7 +70,7 @@ class _Scene:
         axes.set(xlabel=xlabel, ylabel=ylabel, aspect="equal" if is_video else "auto")
         if is_video and self._recording.axes["y"][0] == 0:
             axes.invert_yaxis()  # pixel rows count downwards
-        sample = [self._cells(scan) for scan in spread(len(self._recording), 5).tolist()]
+        sample = [self._cells(scan) for scan in robust.evenly(len(self._recording), 5).tolist()]
         self._canvas.draw()
         self._blank = self._canvas.copy_from_bbox(figure.bbox)
         self._image = NonUniformImage(axes, cmap=greys(), norm=grey_scale(np.array(sample))[0])

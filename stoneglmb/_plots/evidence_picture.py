@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from .._base.drawing import colour_of, given_axes, shown_figure
+from .._base.robust import evenly
 from .._files import Recording
 from .evidence import Evidence, evidence_of, log_ratios
 from .greys import greys
@@ -47,7 +48,7 @@ def telling_tracks(recording: Recording, model: Any, rows: np.ndarray) -> list[i
     tracks, owners = np.unique(rows["track"], return_inverse=True)
     if len(tracks) > _USUAL_TRACKS:
         ranked = tracks[np.argsort(-np.bincount(owners, log_ratios(recording, model, rows)))]
-        tracks = ranked[np.linspace(0, len(tracks) - 1, _USUAL_TRACKS).round().astype(int)]
+        tracks = ranked[evenly(len(tracks), _USUAL_TRACKS)]
     return tracks.tolist()
 
 

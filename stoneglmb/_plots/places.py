@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._config.sensors.radar import SPEEDS
 from .._files import Recording
 
 ANGLES = ("bearing", "elevation")
-SPEEDS = ("doppler", "range_rate", "doppler_bin")
 _NOT_STATE = ("scan", "time", "track", "existence")
 _LABELS = {
     "time": "time (s)",

@@ -14,6 +14,8 @@ from .tracing import traced_back
 
 # A label is worth a second look if its existence ever passes this.
 LEAST_EXISTENCE = 0.1
+# A path must also die, which makes it about this many times less likely than its label was.
+DEATH_COST = 20
 # The filter's estimates share their data, so each first counts as a site this much wider.
 SHARING = 4.0
 # A variance is wide for a target if it is this many times that of the filter's prediction.
@@ -24,9 +26,10 @@ LEAST_DOUBT = 1e-3
 GATE = 16.0
 
 
-def sightings(summary: Summary, step: int) -> Columns:
-    """Return one step's likelier labels."""
-    labels, existences, means, covariances = summary.rows(summary.existences > LEAST_EXISTENCE)[:4]
+def sightings(summary: Summary, step: int, least_likely: float = 1.0) -> Columns:
+    """Return one step's labels that may lead to a path with the probability `least_likely`."""
+    least = min(LEAST_EXISTENCE, DEATH_COST * least_likely)
+    labels, existences, means, covariances = summary.rows(summary.existences > least)[:4]
     return {
         "step": np.full(len(means), step),
         "label": labels.astype(np.int64),

@@ -23,8 +23,10 @@ from .timeline import Step, Timeline, grouped
 # With no rate of false tracks, a path must pass this existence somewhere, or else be likely for so
 # many steps. A faint target is seldom as sure, but it lasts, and a chance peak does not.
 CONFIRMED, LASTING = 0.9, 8
-# The bounds of the probability at which a path is given up. A high rate of false tracks lowers it.
-GIVEN_UP = 1e-3, 0.1
+# A path is given up below the second of these probabilities. If the rate of false tracks is so high
+# that paths below this strength are reported, it is the first. Levels between would change which
+# paths are found, and not only which are reported, so decoys could not calibrate them.
+GIVEN_UP, UNLIKELY_LEVEL = (1e-3, 0.1), -1.0
 # The search leaves sites that were fitted to wider posteriors, with few points. One more fit with
 # this many times the points takes a radar's mean position NEES from 2.46 to 2.29.
 FINAL_DENSITY = 2
@@ -53,9 +55,7 @@ class Reporting(NamedTuple):
     @property
     def least_likely(self) -> float:
         """The probability below which a path is given up."""
-        # A faint one's odds swing by a nat or two while its ends are sought.
-        wanted = 1.0 if self.level is None else special.expit(self.level - 1)
-        return float(np.clip(wanted, *GIVEN_UP))
+        return GIVEN_UP[self.level is None or self.level >= UNLIKELY_LEVEL]
 
 
 class Smoothed(NamedTuple):
@@ -100,7 +100,8 @@ class Window:
         if self.space.elements != before:
             self.carried = self.carried and self.space.adopted(self.carried, before)
             self.sightings = [self.space.adopted(rows, before) for rows in self.sightings]
-        if summary is not None and len((rows := sightings(summary, len(self.steps)))["step"]):
+        place, least = len(self.steps), self._reporting.least_likely
+        if summary is not None and len((rows := sightings(summary, place, least))["step"]):
             self.sightings.append(self.space.adopted(rows, elements))
         self.steps.append(step)
 

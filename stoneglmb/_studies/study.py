@@ -152,7 +152,7 @@ def _check_same(path: Path, settings: dict[str, object]) -> str:
     for name, value in settings.items():
         if name != "version" and saved.get(name) != value:
             raise ValueError(
-                f"{path.parent} holds a study with {name} {saved.get(name)}, not {value}; "
+                f"{path.parent} holds a study with {name} {saved.get(name)!r}, not {value!r}; "
                 "give the same settings to resume it, or another --out"
             )
     return str(saved.get("version"))

@@ -210,7 +210,8 @@ def usual_variance(scores: np.ndarray, widths: np.ndarray, pooled: float) -> np.
     rest = scores - robust.quantile(scores, 0.5)
     flat = rest.reshape(len(rest), -1)
     loudness = robust.quantile(np.abs(flat[:, :: flat.shape[1] // 2048 + 1]), 0.5, 1)
-    loudness = np.fmax(loudness / (np.median(robust.filled(loudness)) + 1e-30), 1)
+    loudness = np.fmax(loudness / (np.median(robust.filled(loudness)) + 1e-30) - 1, 0)
+    loudness = 1 + believed(loudness, _DOUBT * 1.2 / min(flat.shape[1], 2048) ** 0.5)
     rest /= loudness.reshape(-1, *[1] * (rest.ndim - 1))
     sides = []
     for sign in (1, -1):

@@ -47,8 +47,7 @@ class Registration(Caching, Stage):
         frames = [frame for frame in frames if not is_blank(np.abs(frame.values))] or frames
         if frames[0].is_complex:
             return replaced(self, picture=_coherent_mean(stacked(frames)))
-        chosen = np.unique(np.linspace(0, len(frames) - 1, _STACKED).round().astype(int))
-        values = stacked([frames[each] for each in chosen])
+        values = stacked([frames[each] for each in robust.evenly(len(frames), _STACKED)])
         picture = _mosaic(values) if self.shifts else robust.quantile(values, 0.5)
         return replaced(self, picture=picture)
 

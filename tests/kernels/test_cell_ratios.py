@@ -252,3 +252,12 @@ def test_the_ratio_has_a_mean_of_one_in_noise():
         sets = np.column_stack([places, 0 * places])[:, None]
         ratios = np.exp(model.log_ratio(model.simulate([], rng), sets))
         assert abs(ratios.mean() - 1) < 4 * stats.sem(ratios) < 0.06
+
+
+def test_a_faint_spot_earns_all_of_its_evidence_wherever_it_lies_between_pixels():
+    """The smoother sums hundreds of such ratios, so a jump between pixels would add up."""
+    model = sg.ImageModel({"y": np.arange(21.0), "x": np.arange(21.0)}, 1.3, snr_db=-14)
+    for x in np.linspace(10, 11, 9):
+        frame = model.expected([[x, 0, 10.2, 0]])
+        ratio = model.log_ratio(frame, [[[x, 0, 10.2, 0]]])[0]
+        assert ratio == pytest.approx(10**-1.4 * np.pi * 1.3**2 / 2, rel=0.003)

@@ -68,7 +68,6 @@ def test_bursts_of_interference_start_no_tracks(tmp_path):
     assert_one_track_again_when_saved(power, tmp_path)
 
 
-@pytest.mark.xfail(reason="an echo that jumps by 10 dB gets a second label for a while")
 def test_a_lasting_rise_in_gain_is_not_interference():
     power = np.abs(spectra(18)) ** 2
     power[200:220] *= 10

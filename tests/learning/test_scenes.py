@@ -136,3 +136,32 @@ def test_a_frame_with_nothing_in_it_says_nothing(axes, fill):
     model = stoneglmb.ImageModel(dict.fromkeys(axes, range(12)), 1, **options)
     frame = np.full([12] * len(axes), fill)
     assert model.log_ratio(frame, np.full((1, 1, 2 * len(axes)), 6.0))[0] <= 0
+
+
+def spots_on(paths, peak, side=96, sigma=1.0):
+    """Return frames with a spot at each of `paths` (scans, spots, xy), or none where it is NaN."""
+    x, y = np.nan_to_num(
+        np.exp(-0.5 * ((np.arange(side) - paths[..., None]) / sigma) ** 2)
+    ).T.swapaxes(0, 1)
+    return peak * np.einsum("yns,xns->syx", y, x)
+
+
+def test_a_fast_and_brief_spot_is_found_beside_a_standing_one():
+    paths = np.full((24, 2, 2), np.nan)
+    paths[:, 0], paths[4:11, 1] = [80, 12], np.outer(np.arange(7), [12, 9]) + 12
+    frames = spots_on(paths, 30) + np.random.default_rng(0).normal(size=(24, 96, 96))
+    rows = stoneglmb.track({"frames": frames}, smooth=True).rows
+    on = np.linalg.norm(np.c_[rows["x"], rows["y"]] - paths[rows["scan"], 1], axis=1) < 1
+    assert np.bincount(rows["track"][on]).max() == 7
+
+
+def test_a_drifting_field_of_spots_is_tracked_and_its_hot_pixels_are_not():
+    rng = np.random.default_rng(0)
+    starts = np.mgrid[12:75:15, 12:75:15].reshape(2, -1).T + rng.uniform(-3, 3, (25, 2))
+    paths = starts + np.outer(np.arange(16), [0.7, 0.3])[:, None]
+    hot = 60 * (rng.random((96, 96)) < 0.002)
+    frames = spots_on(paths, 40) + hot + rng.normal(size=(16, 96, 96))
+    rows = stoneglmb.track({"frames": frames}, smooth=True).rows
+    gaps = np.linalg.norm(np.c_[rows["x"], rows["y"]][:, None] - paths[rows["scan"]], axis=2)
+    assert (gaps.min(axis=1) < 1.5).mean() > 0.95
+    assert len(rows) > 0.8 * paths[..., 0].size

@@ -211,3 +211,12 @@ def test_a_stage_that_was_not_fitted_says_so(stage):
 def test_bad_input_is_named(stage, frames, words):
     with pytest.raises(ValueError, match=words):
         fit([stage], frames)
+
+
+def test_a_radars_slow_swell_is_followed_although_no_one_scan_shows_it():
+    rng, swell = np.random.default_rng(0), np.where(np.arange(300) < 70, 1.5, 1)
+    stages = fit([LocalLevel(psf_cells=1)], rng.exponential(size=(60, 300)), power=True)
+    frames = list(prepare(stages, swell * rng.exponential(size=(150, 300)), power=True))
+    cells = np.array([frame.standardised() for frame in frames[30:]])
+    # Each mean is known to 1.5 %. An excess of a third would add up to tracks.
+    assert cells[:, :50].mean() / cells[:, 100:].mean() < 1.2
