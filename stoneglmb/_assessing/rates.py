@@ -27,7 +27,7 @@ _COMPLETE = {"live": -0.5, "smoothed": -3.5}
 # With its own births it reports just the tracks that it finds, so these count, down to its weakest.
 _WEAKEST = {"live": math.log(HANDOVER_ODDS), "smoothed": -7.0}
 # Tails are fitted to the strongest of so many tracks in turn.
-_TAILS = (64, 32, 16, 8, 4)
+_TAILS = (256, 128, 64, 32, 16, 8, 4)
 # A slope of one nat, which a true model gives, counts as this many tracks.
 _PRIOR_TRACKS = 15
 _SIGNIFICANT = 0.02

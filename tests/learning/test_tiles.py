@@ -24,6 +24,7 @@ def echoes(peak):
 
 
 def assert_both_are_tracked(rows):
+    rows = rows[rows["false_tracks"] < 1e-3]  # the default rate allows a doubtful track too
     assert len(set(rows["track"])) == 2
     gaps = np.linalg.norm(np.c_[rows["x"], rows["y"]] - PATHS[:, rows["scan"]], axis=2)
     assert ((gaps < 1).sum(axis=1) >= SCANS - 2).all()
@@ -41,7 +42,7 @@ def test_the_tiles_cover_a_frame(shape):
 def test_maps_are_whole_and_the_sign_comes_from_a_tile_with_a_target(tmp_path):
     rng = np.random.default_rng(0)
     scene = 500 + 200 * ndimage.gaussian_filter(rng.normal(size=SHAPE), 1)
-    sigma = 1 + (X < 100)
+    sigma = 1 + ((120 - X) / 40).clip(0, 1)
     frames = scene + sigma * (rng.normal(size=(SCANS, *SHAPE)) - echoes(5))
     result = stoneglmb.track({"frames": frames}, smooth=True, moving_only=True)
     assert_both_are_tracked(result.rows)

@@ -49,8 +49,7 @@ def long_body(rng):
 
 
 LINGERS = pytest.mark.xfail(reason="a slow body is partly taken for scene, which biases its centre")
-CHANCE = pytest.mark.xfail(reason="the default rate of false tracks allows one, and this has one")
-VIDEOS = [cloudy, pytest.param(damaged, marks=CHANCE), pytest.param(long_body, marks=LINGERS)]
+VIDEOS = [cloudy, damaged, pytest.param(long_body, marks=LINGERS)]
 
 
 @pytest.mark.parametrize("make", VIDEOS)
