@@ -43,6 +43,23 @@ class GLMBPredictor(Predictor):
     where :math:`\eta_\ell^{(I)}` is the label's mean survival probability, and each of its labels
     gets the mixture of its densities over the parents :math:`I`. Nothing is born and nothing dies
     in an interval of zero. The first prediction of a new state counts as one second for births.
+
+    See Also
+    --------
+    GLMBUpdater : The other half of the recursion.
+    GLMBTracker : Runs both, and reports tracks.
+
+    References
+    ----------
+    Papi, Vo, Vo, Fantacci and Beard, "Generalized labeled multi-Bernoulli approximation of
+    multi-object densities", arXiv:1412.5294.
+
+    Examples
+    --------
+    >>> from stonesoup.models.transition.linear import ConstantVelocity
+    >>> births = BirthAnywhere(rate=0.01, velocity_sigma=1)
+    >>> predictor = GLMBPredictor(ConstantVelocity(0.01), birth=births)
+    >>> prediction = predictor.predict(GLMBState(), datetime.datetime(2026, 1, 1))
     """
 
     control_model = None

@@ -58,6 +58,15 @@ class GLMBRewardFunction(RewardFunction):
 
     In a tree search, a look is worth what it adds to the earlier looks of its branch. Those count
     as if they were taken at its own time, which suits a horizon in which targets move little.
+
+    See Also
+    --------
+    RadarSensor : A radar whose beam can be steered.
+
+    Examples
+    --------
+    >>> reward = GLMBRewardFunction(tracker, cutoff=100)  # doctest: +SKIP
+    >>> manager = BruteForceSensorManager({radar}, reward_function=reward)  # doctest: +SKIP
     """
 
     tracker: GLMBTracker = Property(doc="The tracker that will get the scans.")

@@ -44,6 +44,16 @@ class GLMBUpdater(Updater):
 
     That keeps the cardinality distribution and the PHD, and is exact for targets that share no
     cells, up to sampling error, the caps and the `safeguards`.
+
+    See Also
+    --------
+    GLMBPredictor : The other half of the recursion, with the reference.
+    GLMBTracker : Runs both, and reports tracks.
+
+    Examples
+    --------
+    >>> scan = Scan(frame, prediction.timestamp, radar)  # doctest: +SKIP
+    >>> posterior = GLMBUpdater().update(SingleHypothesis(prediction, scan))  # doctest: +SKIP
     """
 
     measurement_model: Likelihood | None = Property(

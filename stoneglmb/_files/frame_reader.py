@@ -27,6 +27,16 @@ class FrameReader(SensorDataReader):
     Files are streamed. Frames are floats, with NaN for a missing cell. They keep the units they
     are stored in, except that complex samples become power, as do any for which `units` is given.
     For a model with a complex ``background`` they stay complex.
+
+    See Also
+    --------
+    track : Reads a recording, finds its settings and tracks it, in one call.
+
+    Examples
+    --------
+    >>> steps = list(FrameReader(np.zeros((3, 40, 50)), interval=0.04, time_axis=0))
+    >>> len(steps)
+    3
     """
 
     source: Any = Property(

@@ -26,6 +26,11 @@ def save_checkpoint(tracker: GLMBTracker, path: PathLike) -> None:
 
     The file is replaced in one step, is versioned, and holds numbers only. The models are not in
     it: build the same tracker again, and give it to `load_checkpoint`.
+
+    Examples
+    --------
+    >>> save_checkpoint(tracker, "state.npz")  # doctest: +SKIP
+    >>> load_checkpoint(tracker_built_alike, "state.npz")  # doctest: +SKIP
     """
     check_regular(path)
     check_output(path)

@@ -50,6 +50,16 @@ class NetworkModel(Likelihood):
 
     The response :math:`h` depends on distance alone, and need never reach zero. The state is
     ``[x, vx, y, vy]``, with ``z, vz`` after it if the positions have three elements.
+
+    See Also
+    --------
+    Likelihood : For any other kind of sensor.
+
+    Examples
+    --------
+    >>> model = NetworkModel([[0, 0], [10, 0]], lambda distance: 500 / (distance**2 + 25))
+    >>> model.expected([[0, 0, 0, 0]]).round().tolist()
+    [20.0, 4.0]
     """
 
     positions: ArrayLike = Property(

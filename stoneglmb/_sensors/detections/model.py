@@ -52,6 +52,16 @@ class DetectionModel(Likelihood):
 
     A scan's data is a collection of Stone Soup ``Detection`` objects. A tracker whose updater has
     this model also takes the sets of detections that Stone Soup's readers and simulators yield.
+
+    See Also
+    --------
+    RadarModel, ImageModel : For raw frames, in which fainter targets can be found.
+
+    Examples
+    --------
+    >>> from stonesoup.models.measurement.linear import LinearGaussian
+    >>> positions = LinearGaussian(4, (0, 2), np.eye(2))
+    >>> model = DetectionModel(positions, detection_probability=0.8, clutter_density=1e-4)
     """
 
     measurement_model: MeasurementModel | None = Property(
