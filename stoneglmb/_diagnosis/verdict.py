@@ -95,6 +95,7 @@ def _switch(config: Config, name: str, when: str) -> str:
 def _of_noise(residuals: Residuals, config: Config, slack: float) -> Iterator[str]:
     level, scale = float(np.median(residuals.levels)), float(np.median(residuals.scales))
     changing = _switch(config, "preparation.local_level", "the noise changes")
+    is_given = "sensor.noise_sigma" not in config.assumed  # a fitted one covers the noise's tail
     if residuals.pulses:
         ratio = residuals.power_ratio(level)
         if level > 0.75 * slack or (level < -1.2 and ratio < 0.5 / slack**2):
@@ -107,7 +108,7 @@ def _of_noise(residuals: Residuals, config: Config, slack: float) -> Iterator[st
             f"the background is off by {abs(level):.3g} noise deviations; set sensor.background "
             f"to auto{_switch(config, 'preparation.exposure', 'the light changes')}"
         )
-    elif scale > 1.5 * slack or 0.05 < scale < 0.4 / slack:  # less is compression's doing
+    elif scale > 1.5 * slack or (is_given and 0.05 < scale < 0.4 / slack):  # less is compression
         yield (
             f"the frames vary {scale:.2g} times as much as their noise should; "
             f"set sensor.noise_sigma and sensor.background to auto{changing}"

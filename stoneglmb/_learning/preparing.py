@@ -23,7 +23,7 @@ from ..preparation import (
 )
 from ..preparation._chain import prepare, stacked, usual_cells
 from ..preparation._filters import blurred
-from ..preparation._maps import is_noiseless
+from ..preparation._maps import is_clipped, is_noiseless
 from ..preparation._noise_law import fit_noise_law, noise_only
 from .draft import Draft, Settings
 from .sample import Sample, box_in
@@ -38,7 +38,7 @@ _BARE = 0.05  # the share of a scene of spots that is not flat once they are lev
 _WALL = 10  # times the amplitude of the noise
 _TRIED_SCANS, _TRIED_CELLS = 8, 2**16
 _FITTED_SCANS, _FITTED_CELLS = 16, 2**22
-# Frames that hardly ever change have no noise to fit a stage to.
+# Frames that hardly ever change, or are mostly black, have no noise to fit a stage to.
 _NOISELESS = {"running_rate": 0.0, "whitening": False, "usual_noise": 1.0, "body_noise": 1.0}
 _SUBTRACTING = (DeadCells, Registration, Background)
 
@@ -63,7 +63,8 @@ class Preparer:
             draft.settle("preparation.dead_value", None)
         alive = self._fitted(DeadCells, self._sample.frames)
         if self._subtracted is None and not draft.is_stated:
-            if not draft.is_radar and is_noiseless(stacked(alive[:32])):
+            values = stacked(alive[:32])
+            if not draft.is_radar and (is_noiseless(values) or is_clipped(values)):
                 draft.keep({f"preparation.{name}": value for name, value in _NOISELESS.items()})
             self._choose_registration(alive)
         if _is_registered_to_a_given_scene(draft):

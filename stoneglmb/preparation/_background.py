@@ -17,7 +17,7 @@ from ._chain import HOME, Frame, Memory, Stage, fitted, prepare, stacked
 from ._filters import dilated, matched, widths_of
 from ._floor import noise_floor
 from ._lasting import fit_lasting, remember
-from ._maps import denoised, is_noiseless, under_lingering, without_spots
+from ._maps import denoised, is_clipped, is_noiseless, under_lingering, without_spots
 from ._scenery import is_blank
 
 # A spot of this many deviations, or one pixel of twice as many, has no say in the mean.
@@ -185,6 +185,8 @@ def _scene(
     rest = values - median
     # Few frames lie nearer their own median than they would to the scene.
     usual = robust.spread(rest) * (1 + 0.7 / len(values))
+    if is_clipped(values):  # the Gaussian that has the same tail
+        usual = max(usual, float(np.quantile(robust.some(rest), 0.99)) / 2.33)
     if not usual or is_noiseless(values):
         usual = _LEAST_NOISE * float(np.nanmax(np.abs(rest), initial=0)) or 1.0
     if level is None:

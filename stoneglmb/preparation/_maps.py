@@ -33,6 +33,12 @@ def is_noiseless(frames: np.ndarray) -> bool:
     return not spans.size or bool(np.median(spans) <= 1e-5 * spans.max())
 
 
+def is_clipped(frames: np.ndarray) -> bool:
+    """Say whether most cells lie at the black level, so that only the noise's upper tail shows."""
+    values = robust.some(frames)
+    return bool(values.size and np.mean(values == values.min()) > 0.5)
+
+
 def denoised(
     first: np.ndarray,
     second: np.ndarray,

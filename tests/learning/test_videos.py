@@ -110,3 +110,13 @@ def test_a_spot_with_no_noise_has_one_track(peak):
     rows = stoneglmb.track({"frames": 100 + spots(PATH, peak)}, time_axis=0).rows
     assert len(set(rows["track"])) == 1
     assert np.c_[rows["x"], rows["y"]] == pytest.approx(PATH[rows["scan"]], abs=0.3)
+
+
+@pytest.mark.parametrize("scans", [8, SCANS])
+def test_noise_that_the_black_level_cuts_off_gets_no_track_and_a_spot_in_it_does(scans):
+    for seed in range(3):
+        light = 5 * noise(np.random.default_rng(seed)) - 5 + spots(PATH, 20)
+        frames = light[:scans].clip(0).round().astype(np.uint8)
+        rows = stoneglmb.track({"frames": frames}, time_axis=0).rows
+        assert np.c_[rows["x"], rows["y"]] == pytest.approx(PATH[rows["scan"]], abs=1)
+        assert len(rows) >= scans - 1
