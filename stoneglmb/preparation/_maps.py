@@ -34,9 +34,13 @@ def is_noiseless(frames: np.ndarray) -> bool:
 
 
 def is_clipped(frames: np.ndarray) -> bool:
-    """Say whether most cells lie at the black level, so that only the noise's upper tail shows."""
+    """Say whether most cells lie at the black level, so that only the noise's upper tail shows.
+
+    Counts of a few photons are mostly zero too, but they are all of the noise.
+    """
     values = robust.some(frames)
-    return bool(values.size and np.mean(values == values.min()) > 0.5)
+    above = values[values > values.min(initial=np.inf)] - values.min(initial=np.inf)
+    return bool(0 < above.size < values.size / 2 and np.median(above) > 1.5 * above.min())
 
 
 def denoised(
