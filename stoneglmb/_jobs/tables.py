@@ -10,6 +10,7 @@ import numpy as np
 
 from .._files.axes import place_along
 from .._files.stored import optional_import
+from .._kernels.text import csv_lines
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,22 +60,23 @@ class Columns:
         """Return the reported rows as CSV. Nine digits hold a centimetre at 1,000 km."""
         named = self._named(rows, layout)
         if layout == "napari":
-            return _formatted("%d,%d" + ",%.9g" * (len(named) - 2), [*named.values()]).encode()
+            return csv_lines(
+                b"", np.array([*named.values()], float).T, [0, 0] + [9] * (len(named) - 2)
+            )
         scans, _, *rest = named.values()
-        digits = [6] + [9] * len(self.state_names)
-        digits += [5] * (len(rest) - 1 - len(digits))
-        line = "%d" + "".join(f",%.{count}g" for count in digits)
+        digits = [0, 6] + [9] * len(self.state_names)
+        digits += [5] * (len(rest) - len(digits))
         numbers, starts = np.unique(scans, return_index=True)
-        parts = np.split(np.array(rest), starts, axis=1)[1:]
-        return "".join(
-            _formatted(f"{scan},{self.time[scan]:.16g},{line}", part)
+        parts = np.split(np.array(rest).T, starts)[1:]
+        return b"".join(
+            csv_lines(f"{scan},{self.time[scan]:.16g},".encode(), part, digits)
             for scan, part in zip(numbers.tolist(), parts, strict=True)
-        ).encode()
+        )
 
     def _named(self, rows: np.ndarray, layout: str | None) -> dict[str, np.ndarray]:
         if layout not in (None, *LAYOUTS):
             raise ValueError(f"layout must be {' or '.join(map(repr, LAYOUTS))}, not {layout!r}")
-        rows = rows[rows["reported"]]
+        rows = rows.compress(rows["reported"])
         if layout == "napari":
             rows = rows[np.argsort(rows["track"], kind="stable")]
         state = dict(zip(self.state_names, rows["mean"].T, strict=True))
@@ -104,11 +106,6 @@ class Columns:
             names = [name for name in "zyx" if name in state] or self.state_names[:-1:2]
             return {name: state[name] for name in names}
         return {name: place_along(centres, state[name]) for name, centres in self.axes.items()}
-
-
-def _formatted(line: str, columns: Any) -> str:
-    """Format all the rows in one call, which spares a loop in Python."""
-    return (f"{line}\n" * len(columns[0])) % tuple(np.transpose(columns).ravel().tolist())
 
 
 def to_pandas(tracks: Iterable[Any], *, state_names: Sequence[str] | None = None) -> pd.DataFrame:
