@@ -15,7 +15,7 @@ from libc.math cimport exp
 
 from ..._kernels.particles cimport cloud_moments, effective_size, weigh
 from ..._kernels.runtime cimport MAX_COMPANIONS, Member, loops, pool, team_size
-from ..gaussian cimport particles_for, sample_label
+from ..gaussian cimport drop_particles, particles_for, sample_label
 from ..glmb cimport Label, is_gaussian, mixture
 from .quadrature cimport Fit, adopt_fit, fit_posterior, start_quadrature, zoom
 from .records cimport PARTICLES, QUADRATURE, SAMPLED, Finding, label_of
@@ -104,6 +104,40 @@ cdef int answer_alone(Single* single, Evaluator evaluator, Settings* settings) e
             return 0
 
 
+cdef bint weigh_by_quadrature(Single* single, double width, Evaluator evaluator,
+                              Settings* settings) except -1 nogil:
+    """Weigh a label alone. If that needs particles, leave it as it was, and return false."""
+    cdef Label* label = label_of(single)
+    cdef bint boxed = label.boxed
+    if width > WIDEST or not is_gaussian(label):
+        return False
+    choose_form(single, width, settings)
+    cdef Term term
+    cdef Fit fit
+    while True:
+        ask(&term, single, &single.alone.log_ratios)
+        evaluator.answer(&term)
+        conclude(&single.alone, single)
+        if is_fitted(&fit, single, settings):
+            break
+    if is_good(&fit, single):
+        adopt_fit(single, &fit, settings)
+        single.beside = single.alone
+        return True
+    drop_particles(single.group, 0)
+    label.boxed = boxed
+    return False
+
+
+cdef bint is_fitted(Fit* fit, Single* single, Settings* settings) except -1 nogil:
+    """Fit a Gaussian to the weighed nodes. Returns false if they had to be laid again instead."""
+    fit_posterior(fit, &single.alone, settings)
+    if is_resolved(fit) or single.zooms >= MOST_ZOOMS:
+        return True
+    zoom(single, fit, settings)
+    return False
+
+
 cdef int weigh_alone(Single* singles, vector[int] chosen, Evaluator evaluator,
                      Settings* settings) except -1:
     cdef vector[Term] terms
@@ -166,9 +200,7 @@ cdef bint conclude_alone(Single* single, Settings* settings) except -1 nogil:
     cdef Fit fit
     conclude(&single.alone, single)
     if single.form == QUADRATURE:
-        fit_posterior(&fit, &single.alone, settings)
-        if not is_resolved(&fit) and single.zooms < MOST_ZOOMS:
-            zoom(single, &fit, settings)
+        if not is_fitted(&fit, single, settings):
             return False
         if not is_good(&fit, single):
             fall_back(single, settings)
