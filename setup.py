@@ -20,6 +20,8 @@ CHECKED = os.environ.get("STONEGLMB_CHECKED") == "1"
 SIMD = Path("stoneglmb/_kernels/simd")
 # Cython's memoryview support is compiled once, here, and not into each extension.
 SHARED = "stoneglmb._kernels._cython_support"
+# Cython's shortcuts for calling Python take long to compile, and no hot loop calls it.
+PLAIN_CALLS = [("CYTHON_FAST_PYCALL", "0"), ("CYTHON_FAST_THREAD_STATE", "0")]
 OPENMP_PROBE = "#include <omp.h>\nint threads() { return omp_get_max_threads(); }\n"
 
 
@@ -90,6 +92,7 @@ def extension(source):
         ".".join(source.with_suffix("").parts),
         [path.as_posix() for path in (source, *variants)],
         include_dirs=[SIMD.as_posix(), source.parent.as_posix()],
+        define_macros=PLAIN_CALLS,
         language="c++",
     )
 
@@ -99,7 +102,7 @@ setup(
     ext_modules=cythonize(
         [
             *(extension(source) for source in sorted(Path("stoneglmb").rglob("*.pyx"))),
-            Extension(SHARED, [SHARED.replace(".", "/") + ".c"]),
+            Extension(SHARED, [SHARED.replace(".", "/") + ".c"], define_macros=PLAIN_CALLS),
         ],
         shared_utility_qualified_name=SHARED,
         # Workers that are not forked would run this file again.
@@ -113,6 +116,11 @@ setup(
             "cdivision": True,
             "cpow": True,
             "auto_pickle": False,
+            # Plain built-in functions, with their signatures, spare each module 1,500 lines of C.
+            "binding": False,
+            "embedsignature": True,
+            "embedsignature.format": "clinic",
+            "optimize.unpack_method_calls": False,
         },
     ),
 )

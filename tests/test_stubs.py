@@ -21,7 +21,9 @@ def compiled(owner, module):
     """Return the public functions' arguments, and the same for each class, by name."""
     found = {}
     for name, member in vars(owner).items():
-        if not name.startswith("_") and getattr(member, "__module__", None) == module:
+        is_own = inspect.isclass(owner) and callable(member)
+        is_own |= getattr(member, "__module__", None) == module
+        if is_own and not name.startswith("_"):
             is_class = inspect.isclass(member)
             found[name] = (
                 compiled(member, module) if is_class else list(inspect.signature(member).parameters)
