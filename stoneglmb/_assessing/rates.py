@@ -25,7 +25,9 @@ _BIRTHS, _BOLDEST = 40, 10
 # also have died, which noise does for nothing, so the same track is about three nats weaker.
 _COMPLETE = {"live": -0.5, "smoothed": -3.5}
 # With its own births it reports just the tracks that it finds, so these count, down to its weakest.
-_WEAKEST = {"live": math.log(HANDOVER_ODDS), "smoothed": -7.0}
+_WEAKEST = {"live": math.log(HANDOVER_ODDS), "smoothed": -11.5}
+# So many tracks give their own rate, to a quarter. Above that it is counted, and not fitted.
+_COUNTED = 16
 # Tails are fitted to the strongest of so many tracks in turn.
 _TAILS = (256, 128, 64, 32, 16, 8, 4)
 # A slope of one nat, which a true model gives, counts as this many tracks.
@@ -107,7 +109,7 @@ def measure_false_tracks(
         kind: [
             [round(strength - math.log(boldness), 2), float(f"{rate:.3g}")]
             for strength, rate in _curve(
-                [*map(np.concatenate, found[kind])], exposures, weakest[kind]
+                [*map(np.concatenate, found[kind])], exposures, weakest[kind], boldness == 1
             )
         ]
         for kind in kinds
@@ -136,9 +138,12 @@ def _bolder(tracker: GLMBTracker, boldness: float, share: float) -> GLMBTracker:
     return replaced(tracker, predictor=replaced(tracker.predictor, birth=births), prior=None)
 
 
-def _curve(strengths: list[np.ndarray], exposures: np.ndarray, weakest: float) -> list[tuple]:
+def _curve(
+    strengths: list[np.ndarray], exposures: np.ndarray, weakest: float, counts: bool
+) -> list[tuple]:
     """Return the pairs of both kinds of decoy together, or of the one that is plainly worse."""
     pooled = np.sort(np.concatenate(strengths))[::-1]
+    curve_of = _counted if counts else _fitted
     for count in _TAILS[::-1]:
         top = (
             [int(np.sum(each >= pooled[count - 1])) for each in strengths]
@@ -150,8 +155,27 @@ def _curve(strengths: list[np.ndarray], exposures: np.ndarray, weakest: float) -
                 seen
                 and special.bdtrc(seen - 1, sum(top), exposure / exposures.sum()) < _SIGNIFICANT / 4
             ):
-                return _fitted(np.sort(own)[::-1], exposure, weakest)
-    return _fitted(pooled, exposures.sum(), weakest)
+                return curve_of(np.sort(own)[::-1], exposure, weakest)
+    return curve_of(pooled, exposures.sum(), weakest)
+
+
+def _counted(strengths: np.ndarray, seconds: float, weakest: float) -> list[tuple]:
+    """Follow the weaker of some descending strengths, which pile up where labels are given."""
+    strengths = strengths[strengths > weakest]
+    if len(strengths) <= _COUNTED:
+        base = strengths[-1] - 0.1 if len(strengths) else _COMPLETE["smoothed"]
+        knots = _fitted(strengths, seconds, max(base, weakest))
+    else:
+        knots = _fitted(strengths[:_COUNTED], seconds, strengths[_COUNTED])
+    counts = [_COUNTED * 2**n for n in range(1, 12) if _COUNTED * 2**n < len(strengths)]
+    for strength, count in [
+        *zip(strengths[counts], counts, strict=True),
+        (weakest, len(strengths)),
+    ]:
+        # The knots must stay in order once they are rounded.
+        if strength < knots[0][0] - 0.02:
+            knots.insert(0, (float(strength), max(count / seconds, 1.05 * knots[0][1])))
+    return knots
 
 
 def _fitted(strengths: np.ndarray, seconds: float, weakest: float) -> list[tuple]:

@@ -21,6 +21,7 @@ _IN_A_RECORDING = 0.2
 _LEAST_STRENGTHS = {"live": 2.2, "smoothed": 0.0}
 # Noise gets few labels unless births are expected, so there are this many for each false track.
 _BIRTHS_PER_FALSE = {"live": 2, "smoothed": 8}
+_MORE_BIRTHS = 4
 _BRIEF = 40  # scans
 
 
@@ -39,13 +40,29 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
         draft.update({"filter.drop_below": 0.3})
     if not has_cells or f"filter.false_tracks_{kind}" in draft.given:
         return
-    if rate is not None and draft["birth.rate"] and not draft.is_stated:
-        cells = math.prod(draft.recording.shape)
-        births = _BIRTHS_PER_FALSE[kind] * rate * (draft.get("birth.per_cells") or cells) / cells
-        draft.update({"birth.rate": max(draft["birth.rate"], births)})
+    cells = math.prod(draft.recording.shape)
+    share = (draft.get("birth.per_cells") or cells) / cells
+    may_raise = rate is not None and draft["birth.rate"] and "birth.rate" not in draft.given
+    if may_raise:
+        draft.update(
+            {"birth.rate": max(draft["birth.rate"], _BIRTHS_PER_FALSE[kind] * rate * share)}
+        )
     if not scene.frames:
         scene.prepare()
     trials = trials or scene.trials()
+    curve = _measured(scene, trials, rate)[kind]
+    # A cautious model needs more births still, but beyond one in a scan they add no tracks.
+    if may_raise and curve[0][1] < rate and draft["birth.rate"] * draft.pace < share:
+        draft.update({"birth.rate": min(_MORE_BIRTHS * draft["birth.rate"], share / draft.pace)})
+        _measured(scene, trials, rate)
+    curve = draft[f"filter.false_tracks_{kind}"]
+    most = FalseTracks.of(curve).rates(np.array(_LEAST_STRENGTHS[kind]))
+    draft.update({"filter.false_track_rate": min(_IN_A_RECORDING / seconds, float(most))})
+
+
+def _measured(scene: Scene, trials: list[Trial], rate: float | None) -> dict[str, list]:
+    """Run the present settings on decoys, and keep their curves."""
+    draft, purpose = scene.draft, scene.draft.purpose
     # Clutter that has given the sample itself no doubtful path needs only a brief check.
     scans = _BRIEF if rate is None and strongest_faint(trials) < SURE else None
     shares = [
@@ -64,10 +81,8 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
         smooth=purpose.smooth,
         is_levelled=bool(draft.get("preparation.local_level")),
         lag=purpose.lag,
-        recording_seconds=seconds,
+        recording_seconds=duration(draft.recording),
         done=scene.meter.tick,
     )
     draft.update({f"filter.false_tracks_{name}": curve for name, curve in curves.items()})
-    curve = FalseTracks.of(draft[f"filter.false_tracks_{kind}"])
-    most = curve.rates(np.array(_LEAST_STRENGTHS[kind]))
-    draft.update({"filter.false_track_rate": min(_IN_A_RECORDING / seconds, float(most))})
+    return curves

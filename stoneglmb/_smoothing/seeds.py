@@ -26,7 +26,7 @@ LEAST_DOUBT = 1e-3
 GATE = 16.0
 
 
-def sightings(summary: Summary, step: int, least_likely: float = 1.0) -> Columns:
+def sightings(summary: Summary, step: int, least_likely: float) -> Columns:
     """Return one step's labels that may lead to a path with the probability `least_likely`."""
     least = min(LEAST_EXISTENCE, DEATH_COST * least_likely)
     labels, existences, means, covariances = summary.rows(summary.existences > least)[:4]

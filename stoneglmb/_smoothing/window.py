@@ -23,10 +23,11 @@ from .timeline import Step, Timeline, grouped
 # With no rate of false tracks, a path must pass this existence somewhere, or else be likely for so
 # many steps. A faint target is seldom as sure, but it lasts, and a chance peak does not.
 CONFIRMED, LASTING = 0.9, 8
-# A path is given up below the second of these probabilities. If the rate of false tracks is so high
-# that paths below this strength are reported, it is the first. Levels between would change which
-# paths are found, and not only which are reported, so decoys could not calibrate them.
-GIVEN_UP, UNLIKELY_LEVEL = (1e-3, 0.1), -1.0
+# A path is given up below this probability. If the rate of false tracks is so high that paths below
+# UNLIKELY_LEVEL are reported, it is kept to the much lower one, which a short path has once it has
+# paid for its death. Levels between would change which paths are found, and not only which are
+# reported, so decoys could not calibrate them.
+GIVEN_UP, HOPELESS, UNLIKELY_LEVEL = 0.1, 1e-5, -1.0
 # The search leaves sites that were fitted to wider posteriors, with few points. One more fit with
 # this many times the points takes a radar's mean position NEES from 2.46 to 2.29.
 FINAL_DENSITY = 2
@@ -55,7 +56,7 @@ class Reporting(NamedTuple):
     @property
     def least_likely(self) -> float:
         """The probability below which a path is given up."""
-        return GIVEN_UP[self.level is None or self.level >= UNLIKELY_LEVEL]
+        return GIVEN_UP if self.level is None or self.level >= UNLIKELY_LEVEL else HOPELESS
 
 
 class Smoothed(NamedTuple):
