@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from .._assessing.trials import Path, Trial
+from .._base.constants import MANOEUVRES
 from .._config.transition import Wandering
 from .draft import Settings
 from .estimates import price
@@ -28,7 +29,6 @@ _AGILE = _STEADY[-1] * 3.0 ** np.arange(1, 7)
 _DIFFUSING = 0.006 * 2.0 ** np.arange(11)
 # A target that has not been seen may stray by so many widths in the time for which it is summed.
 _STRAYING = 2.5
-_BURSTS = 2.0  # a path's noise is its mean over time, and a target turns for a part of that
 _LEAST_SHARE, _SWITCHES_PER_SCAN = 0.2, 0.02
 _MOST_PATHS, _MOST_ROWS = 60, 100
 
@@ -106,7 +106,8 @@ def learned_motion(trials: Sequence[Trial], scales: Scales, template: Wandering)
     owners = shares[:, best, rungs < none]
     found["motion.process_noise"] = noises[rungs[0]]
     if "turning" in used:
-        found["motion.turning_noise"] = _BURSTS * noises[used["turning"]]
+        # A path's noise is its mean over time, and a target turns for only a part of that.
+        found["motion.turning_noise"] = noises[used["turning"]] / MANOEUVRES
     if "diffusing" in used:
         found["motion.diffusion"] = diffusions[used["diffusing"] - len(noises)]
     if len(used) > 1:
