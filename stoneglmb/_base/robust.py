@@ -1,36 +1,59 @@
 """Statistics that ignore missing cells and are not moved by a few targets."""
 
 import functools
+import math
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating]
 
-_ENOUGH_VALUES = 30_000
+_ENOUGH_VALUES, _BLOCK_VALUES = 30_000, 2**15
+
+
+def ordered(values: Array, axis: int = 0) -> Array:
+    """Return the values sorted along an axis, which becomes the last. NaN comes after all."""
+    lines = np.moveaxis(values, axis, 0)
+    flat = lines.reshape(len(lines), math.prod(lines.shape[1:]))
+    result = np.empty(flat.shape[::-1], values.dtype)
+    # NumPy's vector sort needs contiguous rows. Turning them in blocks is three times as quick.
+    step = _BLOCK_VALUES // max(len(flat), 1) | 1
+    for start in range(0, len(result), step):
+        block = result[start : start + step]
+        block[:] = flat[:, start : start + step].copy().T
+        block.sort()
+    return result.reshape(*lines.shape[1:], len(lines))
 
 
 def quantile(values: Array, shares: float | Sequence[float], axis: int = 0) -> Array:
     """Take quantiles along an axis, skipping NaN, far faster than `numpy.nanquantile`."""
-    # NumPy's vector sort needs rows that are contiguous.
-    ordered = np.array(np.moveaxis(values, axis, -1), order="C")
-    ordered.sort()
-    last = ordered.shape[-1] - 1
-    is_whole = not np.isnan(ordered[..., -1]).any()
-    tops = last if is_whole else np.maximum(last - np.isnan(ordered).sum(axis=-1, keepdims=True), 0)
+    return quantile_of_ordered(ordered(values, axis), shares)
+
+
+def quantile_of_ordered(rows: Array, shares: float | Sequence[float]) -> Array:
+    """Take quantiles of the result of `ordered`."""
+    last = rows.shape[-1] - 1
+    is_whole = not np.isnan(rows[..., -1]).any()
+    tops = last if is_whole else np.maximum(last - np.isnan(rows).sum(axis=-1, keepdims=True), 0)
     found = []
     for share in np.ravel(shares):
         place = share * tops
         below, above = (
-            ordered[..., int(each), None]
+            rows[..., int(each), None]
             if is_whole
-            else np.take_along_axis(ordered, each.astype(np.intp), -1)
+            else np.take_along_axis(rows, each.astype(np.intp), -1)
             for each in (np.floor(place), np.ceil(place))
         )
-        found.append((below + (above - below) * np.asarray(place % 1, values.dtype))[..., 0])
+        found.append((below + (above - below) * np.asarray(place % 1, rows.dtype))[..., 0])
     return np.array(found) if np.ndim(shares) else found[0]
+
+
+def median(values: Array) -> Any:
+    """Return the median of some finite values. A vector sort is quicker than `numpy.median`."""
+    flat = np.sort(values, axis=None)
+    return (flat[(flat.size - 1) // 2] + flat[flat.size // 2]) / 2
 
 
 def mean(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:
@@ -70,9 +93,9 @@ def centre_and_spread(values: Array) -> tuple[float, float]:
     kept = some(values).astype(float)
     if not kept.size:
         return 0.0, 0.0
-    centre = float(np.median(kept))
+    centre = float(median(kept))
     deviations = np.abs(kept - centre)
-    spread = 1.4826 * float(np.median(deviations)) or float(deviations.std())
+    spread = 1.4826 * float(median(deviations)) or float(deviations.std())
     for _ in range(3):
         bulk = kept[np.abs(kept - centre) <= 3 * spread]
         if bulk.size < 2 or bulk.min() == bulk.max():
@@ -90,5 +113,5 @@ def filled(values: Array, default: float | None = None) -> Array:
     """Replace NaN with `default`, or with the median."""
     if default is None:
         present = some(values)
-        default = float(np.median(present)) if present.size else 0.0
+        default = float(median(present)) if present.size else 0.0
     return np.where(np.isnan(values), values.dtype.type(default), values)

@@ -73,19 +73,18 @@ class TrackBook:
             reported = strong_enough(summary.existences, strengths.of(codes), policy)
         elif reported is None:
             reported = above_thresholds(summary.existences, was_reported, *policy[:2])
-        followed = followed | reported
-        rows = summary.rows(followed)
-        tracks = {
-            code: known[code] if code in known else self._new_track(code, mean, policy.id_prefix)
-            for code, mean in zip(codes[followed].tolist(), rows.means, strict=True)
-        }
+        new, followed = np.flatnonzero(reported & ~followed), followed | reported
+        own = codes[followed].tolist()
+        tracks: dict[int, Any] = dict(zip(own, map(known.get, own), strict=True))
+        for code, mean in zip(codes[new].tolist(), summary.means[new], strict=True):
+            tracks[code] = self._new_track(code, mean, policy.id_prefix)
         waiting: dict[int, list[TargetState]] = {
             code: [] for code in codes[followed & ~reported].tolist()
         }
         if history != 0:
             hidden = estimates(state, policy, strengths)
             hidden = {name: values[followed] for name, values in hidden.items()}
-            targets = _states(state, rows, hidden, tracks, causes, policy.motion)
+            targets = _states(state, summary.rows(followed), hidden, tracks, causes, policy.motion)
             for (code, track), target in zip(tracks.items(), targets, strict=True):
                 held = [target]
                 if gap := self.waiting.get(code):
@@ -209,6 +208,8 @@ def _labelled(state: Any, label: tuple[int, int]) -> TargetState:
 
 
 def _are_among(codes: list[int], known: Container[int]) -> np.ndarray:
+    if not known:
+        return np.zeros(len(codes), bool)
     return np.fromiter(map(known.__contains__, codes), bool, len(codes))
 
 

@@ -70,7 +70,7 @@ def with_maps(config: Config, recording: Recording, *, is_live: bool = False) ->
     values = config.values
     path, first = values.pop(FILE, None), values.pop(FIRST_FRAME, None)
     bare = Config.of(values, config.assumed - {FIRST_FRAME})
-    if not (is_live or first == checksum(recording)):
+    if not (is_live or (first is not None and first == checksum(recording))):
         return Config.of({k: v for k, v in values.items() if k not in maps_of(bare)}, bare.assumed)
     maps = {k: v for k, v in read_members(path).items() if not k.startswith(STREAM)}
     if maps and (maps.pop(_SETTINGS) != _digest(config, maps) or maps.keys() & values.keys()):

@@ -11,8 +11,12 @@ import numpy as np
 from scipy import ndimage, special
 from scipy.spatial import cKDTree
 
+from .._base import robust
+from .._base.geometry import box_in
 from .._files import Recording
 from ..preparation._chain import through
+from ..preparation._filters import matched as correlated
+from ..preparation._filters import widened
 from ..preparation._image_options import Silhouettes
 from .resolution import Resolution
 from .trails import find_trail
@@ -37,7 +41,9 @@ def glimpse(model: Any, frame: Any) -> np.ndarray | None:
     if not hasattr(model._layout, "grid") or getattr(model, "silhouette", None):
         return None
     grid = model._layout.grid
-    return np.array(grid.flipped(_in_noise(model, frame))[_middle(grid.shape)], np.float32)
+    return np.array(
+        grid.flipped(_in_noise(model, frame))[box_in(grid.shape, MOST_CELLS)], np.float32
+    )
 
 
 def _in_noise(model: Any, frame: Any) -> np.ndarray:
@@ -87,7 +93,7 @@ class Residuals:
         self.pulses = model._layout.echo.pulses if hasattr(model, "noise_power") else None
         self._widths = resolution.widths / [axis.step for axis in grid.axes]  # in cells
         self._variance = model._layout.echo.correlation
-        self._window = _middle(grid.shape)
+        self._window = box_in(grid.shape, MOST_CELLS)
         self.levels: list[float] = []  # the median of the cells with no track, in deviations
         self.scales: list[float] = []  # and their spread
         self.tracked = 0
@@ -98,7 +104,7 @@ class Residuals:
 
     def add(self, scan: int, rows: np.ndarray) -> None:
         """Take a scan and the next, whose estimates are among `rows`."""
-        now, then = (self._look(each, rows[rows["scan"] == each]) for each in (scan, scan + 1))
+        now, then = (self.look(each, rows) for each in (scan, scan + 1))
         if now is None or then is None:
             return
         seconds = self._time[scan + 1] - self._time[scan]
@@ -113,7 +119,7 @@ class Residuals:
 
         A track that starts in the `rows` of as many later scans accounts for a trail too.
         """
-        looks = [self._look(scan, rows[rows["scan"] == scan]) for scan in scans]
+        looks = [self.look(scan, rows) for scan in scans]
         if any(look is None for look in looks):
             return None
         stack = np.array([np.where(look.taken, np.nan, look.matched) for look in looks if look])
@@ -139,14 +145,14 @@ class Residuals:
         # The cube root of a gamma variate is nearly normal (Wilson and Hilferty).
         return (np.cbrt(cells) - self._median_root()) * 3 * math.sqrt(self.pulses)
 
-    def _look(self, scan: int, rows: np.ndarray) -> _Look | None:
-        """Note a frame's noise, and filter it."""
-        cells = self._deviations(scan)
+    def look(self, scan: int, rows: np.ndarray) -> _Look | None:
+        """Note a frame's noise, and filter it. Its estimates are among `rows`."""
+        cells, rows = self._deviations(scan), rows.compress(rows["scan"] == scan)
         at = self._resolution.cells(rows) - [part.start for part in self._window]
         at = at[((at >= 0) & (at < cells.shape)).all(axis=1)]
-        taken = np.zeros(cells.shape, np.uint8)
-        taken[tuple(at.T)] = 1
-        taken = ndimage.maximum_filter(taken, 2 * np.ceil(_TRACK_WIDTHS * self._widths) + 1) > 0
+        marks = np.zeros(cells.shape, np.float32)
+        marks[tuple(at.T)] = 1
+        taken = widened(marks, np.ceil(_TRACK_WIDTHS * self._widths)) > 0
         free = ~taken & np.isfinite(cells)
         if free.sum() < max(8, cells.size / 10):
             # A few targets may fill a small frame. Where many do, they are likelier to be noise.
@@ -157,11 +163,10 @@ class Residuals:
         self.levels.append(level)
         self.tracked += len(at)
 
-        filled = np.nan_to_num(cells - level)
-        matched = ndimage.gaussian_filter(filled, self._widths, mode="constant", truncate=2.5)
+        matched = correlated(robust.filled(cells - level, 0), self._widths)
         middle, spread = _centre_and_spread(matched[free])
         # Taking haze away, or smoothing, parts the noise of a cell from that under a spot.
-        under = spread * math.sqrt(np.prod(2 * math.sqrt(math.pi) * self._widths) / self._variance)
+        under = spread * self._variance**-0.5
         self.scales.append(float(np.median([scale, under, 1])))  # what they agree on
         return _Look((matched - middle) / spread, at, taken) if spread else None
 
@@ -195,13 +200,6 @@ def _spots(matched: np.ndarray, taken: np.ndarray, least: float) -> np.ndarray:
 
 
 def _centre_and_spread(values: np.ndarray) -> tuple[float, float]:
-    low, middle, high = np.quantile(values[:: len(values) // 4096 | 1], (0.16, 0.5, 0.84))
+    some = np.sort(values.ravel()[:: values.size // 4096 | 1])
+    low, middle, high = some[[int(share * len(some)) for share in (0.16, 0.5, 0.84)]]
     return float(middle), float(high - low) / 2
-
-
-def _middle(shape: tuple[int, ...]) -> tuple[slice, ...]:
-    sizes = list(shape)
-    while math.prod(sizes) > MOST_CELLS:
-        longest = int(np.argmax(sizes))
-        sizes[longest] = sizes[longest] * 7 // 8
-    return tuple(slice((n - k) // 2, (n + k) // 2) for n, k in zip(shape, sizes, strict=True))

@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from .._base import robust
+from ..preparation._filters import widened
+
 TRAIL_SCANS = 12
 # Lines are drawn through so many of the highest peaks of each scan.
 _PEAKS = 6
@@ -29,9 +32,9 @@ def find_trail(
     and the cells of estimates. The trail must stand well above the best in decoys: the same frames
     in another order and, if their noise is `two_sided`, upside down.
     """
-    stack = np.nan_to_num(stack)
+    stack = robust.filled(stack, 0)
     # What stands still is no trail.
-    stack = (stack - np.median(stack, axis=0).clip(0)).clip(-_MOST, None)
+    stack = (stack - robust.quantile(stack, 0.5).clip(0)).clip(-_MOST, None)
     sums, starts, speeds = _lines(stack, seconds, widths)
     if sums.max(initial=0) < _VISIBLE:
         return None
@@ -51,7 +54,7 @@ def _lines(stack: np.ndarray, seconds: np.ndarray, widths: np.ndarray) -> tuple[
     """Return the sums, starts and speeds of the lines that join early peaks to late ones."""
     peaks = []
     for scan, frame in enumerate(stack):
-        tops = np.flatnonzero(frame == ndimage.maximum_filter(frame, 2 * np.ceil(widths) + 1))
+        tops = np.flatnonzero(frame == widened(frame, np.ceil(widths)))
         tops = tops[np.argsort(-frame.flat[tops])[:_PEAKS]]
         peaks.append(np.column_stack([[scan] * len(tops), *np.unravel_index(tops, frame.shape)]))
     scans, cells = np.split(np.concatenate(peaks).astype(int), [1], axis=1)

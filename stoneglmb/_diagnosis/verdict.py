@@ -45,7 +45,7 @@ def diagnose(sight: Sight) -> str | None:
 
 def gross_misfit(sight: Sight) -> str | None:
     """Return such a line only if the noise is so far off that a few scans show it."""
-    residuals = _residuals(sight)
+    residuals = _residuals(sight, Residuals.look)
     return _line(_of_noise(residuals, sight.config, _GROSS)) if residuals else None
 
 
@@ -68,7 +68,7 @@ def _findings(sight: Sight) -> Iterator[str]:
         yield from _of_trails(residuals, sight, prior)
 
 
-def _residuals(sight: Sight) -> Residuals | None:
+def _residuals(sight: Sight, take: Callable = Residuals.add) -> Residuals | None:
     grid = sight.resolution.grid
     if grid is None or getattr(sight.model, "silhouette", None):
         return None
@@ -77,7 +77,7 @@ def _residuals(sight: Sight) -> Residuals | None:
     pairs = max(4, min(2 * MOST_CELLS // math.prod(grid.shape), len(sight.time) // 8, 16))
     for scans, rows in sight.stretches:
         for scan in _sampled(scans, -(-pairs // len(sight.stretches))):
-            residuals.add(scan, rows)
+            take(residuals, scan, rows)
     return residuals if residuals.levels else None
 
 

@@ -91,7 +91,10 @@ class Frames:
                 cells = 10 ** (cells.astype(float) / 10)
             narrow = np.can_cast(cells.dtype, np.float32)
             frame = np.asarray(cells, np.float32 if narrow else np.float64, order="C")
-        if max(np.fmax.reduce(frame, None), -np.fmin.reduce(frame, None)) >= NETCDF_FILL:
+        if (
+            cells.dtype.kind == "f"
+            and max(np.fmax.reduce(frame, None), -np.fmin.reduce(frame, None)) >= NETCDF_FILL
+        ):
             missing = np.isinf(frame) | (frame == NETCDF_FILL)
             if np.isinf(frame).any() and not self._warned:
                 self._warned = True

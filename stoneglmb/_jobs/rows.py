@@ -156,7 +156,7 @@ class RowLog:
         """Add one scan's rows, and return them numbered and sorted by track."""
         count, (rows, numbering) = self.extent[1], self._numbering.of(rows)
         self._file.seek(count * self.dtype.itemsize)
-        self._file.write(rows.tobytes())
+        self._file.write(rows.view(np.uint8).data)
         self._numbering, self.extent = numbering, (scan + 1, count + len(rows), numbering.count)
         return rows
 

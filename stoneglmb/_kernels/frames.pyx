@@ -9,7 +9,7 @@ from cython.parallel cimport prange
 from libc.math cimport ceil, exp, fabsf, log, sqrt
 from libcpp.vector cimport vector
 
-from .runtime cimport FRAME_PADDING, MAX_AXES, team_size
+from .runtime cimport FRAME_PADDING, MAX_AXES, loops, team_size
 
 cdef enum:
     STRETCH = 1024
@@ -25,7 +25,8 @@ def in_noise_units(frame, background, gain, int threads=1):
     values = np.ascontiguousarray(frame, precision)
     terms = [np.ascontiguousarray(each, precision) for each in (background, gain)]
     offsets, gains = [
-        np.full(STRETCH, each.flat[0]) if each.size == 1 and values.size > STRETCH
+        each.repeat(STRETCH) if each.size == 1 and values.size > STRETCH
+        else each.ravel() if each.shape == values.shape
         else np.broadcast_to(each, values.shape).ravel() for each in terms]
     out = _padded(values.shape)
     cdef int team = team_size(threads, values.size / 4.0)
@@ -58,6 +59,15 @@ cdef inline int rescale_stretch(float* out, const floating* values, const floati
     return clipped
 
 
+def sum_of_squares(const float[::1] cells not None):
+    """Return the sum of the squares of some cells, good to a part in a million."""
+    cdef Py_ssize_t size = cells.shape[0], start
+    cdef double total = 0
+    for start in range(0, size, STRETCH):
+        total += loops().dot(&cells[start], &cells[start], min(<Py_ssize_t>STRETCH, size - start))
+    return total
+
+
 def _padded(shape):
     cells = np.empty(math.prod(shape) + FRAME_PADDING, np.float32)
     cells[cells.size - FRAME_PADDING:] = 0
@@ -72,7 +82,7 @@ def padded_pair(frame, response):
     if response is not None and np.shape(response) != frame.shape:
         raise ValueError(f"the response has shape {np.shape(response)}, the frame {frame.shape}")
     cells = _with_padding(frame)
-    if np.isnan(cells.min()):
+    if math.isnan(sum_of_squares(cells)):
         missing = np.isnan(frame)
         cells = _with_padding(np.where(missing, 0, frame))
         response = np.where(missing, 0, 1 if response is None else response)
@@ -87,11 +97,15 @@ def _with_padding(frame):
     cells = frame.base
     if not (isinstance(cells, np.ndarray) and cells.shape == (frame.size + FRAME_PADDING,)
             and cells.dtype == frame.dtype == np.float32 and frame.flags.c_contiguous
-            and cells.flags.c_contiguous and cells.ctypes.data == frame.ctypes.data
+            and cells.flags.c_contiguous and _start_of(cells) == _start_of(frame.reshape(-1))
             and not cells[frame.size:].any()):
         copy = _padded(frame.shape)
         copy[...], cells = frame, copy.base
     return cells
+
+
+cdef const float* _start_of(const float[::1] cells) noexcept:
+    return &cells[0]
 
 
 def painted(shape, centres, sigmas, heights):

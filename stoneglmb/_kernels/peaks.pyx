@@ -265,6 +265,9 @@ cdef Box box_at(Search* search, int cell, const double* half) noexcept nogil:
 
 
 cdef bint is_maximum(const float* band, int origin, Search* search, int cell) noexcept nogil:
+    cdef int column = cell % search.shape[LAST]
+    if column + 1 < search.shape[LAST] and band[cell - origin + 1] > band[cell - origin]:
+        return False  # as for many, so no box is needed
     cdef double[4] one = [1, 1, 1, 1]
     cdef Box box = box_at(search, cell, one)
     cdef int steps[MAX_AXES]

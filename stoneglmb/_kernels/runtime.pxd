@@ -92,8 +92,8 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         void largest(float* out, const Part* parts, int count, int n) const
         void transpose(float* out, size_t stride, const float* x, int rows, int columns,
                        int used_columns) const
-        float weigh_intensity(float* u, float* totals, const float* ratios, const float* places,
-                              float survival, float born, int n) const
+        float weigh_intensity(float* u, float* totals, const float* before, const float* ratios,
+                              const float* places, float survival, float born, int n) const
         void cell_log_ratios(float* out, const Cells* cells, const Member* subject,
                              const Member* companions, int companion_count, int n,
                              float* scratch) const

@@ -14,6 +14,7 @@ from .runtime cimport Floats, Part, loops, pool, team_size
 cdef enum:
     TILE_ROWS = 16
     TILE_COLUMNS = 512  # a tile stays in the first cache until it has been transposed
+    LONG_RUN = 16384  # with nothing to transpose, long runs are quicker to fetch
 
 
 @cython.final
@@ -54,15 +55,16 @@ cdef class AxisMatrix:
         cdef float[:, ::1] out = result
         cdef Py_ssize_t down = (self.rows - 1) // TILE_ROWS + 1
         cdef int team = team_size(threads, self.values.size() * width / 40.0)
-        for tile in prange(down * ((width - 1) // TILE_COLUMNS + 1), nogil=True, num_threads=team):
+        cdef int side = TILE_COLUMNS if transposed else LONG_RUN
+        for tile in prange(down * ((width - 1) // side + 1), nogil=True, num_threads=team):
             self.apply_tile(&out[0, 0], &source[0, 0], width, tile % down * TILE_ROWS,
-                            tile // down * TILE_COLUMNS, transposed, largest)
+                            tile // down * side, side, transposed, largest)
         return result
 
     cdef int apply_tile(self, float* out, const float* source, Py_ssize_t width, int first,
-                        Py_ssize_t left, bint transposed, bint largest) except -1 nogil:
+                        Py_ssize_t left, int side, bint transposed, bint largest) except -1 nogil:
         cdef int rows = min(<int>TILE_ROWS, self.rows - first), row, entry
-        cdef int count = min(<Py_ssize_t>TILE_COLUMNS, width - left)
+        cdef int count = min(<Py_ssize_t>side, width - left)
         cdef Floats tile = pool().floats(TILE_ROWS * TILE_COLUMNS)
         cdef vector[Part] parts
         cdef float* to

@@ -80,12 +80,12 @@ def advanced(const float[:, :, :, ::1] sheets not None, const int[:, ::1] shifts
     Sheet s is moved by `shifts[s]`, multiplied by `survival`, gains ``born[s, band] * places``, and
     is multiplied by `ratios[chosen[s]]`. The bands divide the rows evenly.
     """
-    shape = np.shape(sheets)[1:]
+    shape = sheets.shape[1], sheets.shape[2], sheets.shape[3]
     cdef int count = sheets.shape[0], bands = born.shape[1], rows = shape[0], band, s, first, last
     cdef Py_ssize_t row_size = shape[1] * shape[2]
-    if not (np.shape(shifts) == (count, 3) and born.shape[0] == chosen.shape[0] == count > 0
-            and np.shape(places) == np.shape(ratios)[1:] == shape and 0 < bands <= rows
-            and 0 < rows * row_size < 2**30 and np.abs(shifts).max() < 2**30
+    if not (shifts.shape[0] == born.shape[0] == chosen.shape[0] == count > 0
+            and shifts.shape[1] == 3 and np.shape(places) == np.shape(ratios)[1:] == shape
+            and 0 < bands <= rows and 0 < rows * row_size < 2**30 and np.abs(shifts).max() < 2**30
             and 0 <= np.min(chosen) <= np.max(chosen) < ratios.shape[0]):
         raise ValueError("the sheets, their shifts, births and ratios differ in shape")
     cdef Extent extent = extent_of(shape, wraps)
@@ -97,16 +97,20 @@ def advanced(const float[:, :, :, ::1] sheets not None, const int[:, ::1] shifts
     for band in prange(bands, nogil=True, num_threads=team):
         first, last = <long long>band * rows // bands, <long long>(band + 1) * rows // bands
         for s in range(count):
-            shift_rows(&out[s, 0, 0, 0], &sheets[s, 0, 0, 0], &extent, &shifts[s, 0], first, last)
             masses[band] += loops().weigh_intensity(
-                &out[s, first, 0, 0], &totals[first, 0, 0], &ratios[chosen[s], first, 0, 0],
-                &places[first, 0, 0], survival, born[s, band], (last - first) * row_size)
+                &out[s, first, 0, 0], &totals[first, 0, 0],
+                shifted(&out[s, 0, 0, 0], &sheets[s, 0, 0, 0], &extent, &shifts[s, 0], first, last),
+                &ratios[chosen[s], first, 0, 0], &places[first, 0, 0], survival, born[s, band],
+                (last - first) * row_size)
     return arrays[0], arrays[1], float(arrays[2].sum())
 
 
-cdef void shift_rows(float* out, const float* source, Extent* extent, const int* shift, int first,
-                     int last) noexcept nogil:
+cdef const float* shifted(float* out, const float* source, Extent* extent, const int* shift,
+                          int first, int last) noexcept nogil:
+    """Return some rows of a moved sheet. They are put in `out`, unless `source` has them."""
     cdef int depth = extent.size[2], row, column, from_row, from_column
+    if not (shift[1] or shift[2]) and last - extent.size[0] <= shift[0] <= first:
+        return source + (first - shift[0]) * extent.size[1] * depth
     cdef int step = node_at(extent, 2, shift[2]) if extent.wraps[2] else shift[2]
     cdef int kept = max(depth - abs(step), 0), ahead = depth - kept if step > 0 else 0
     cdef const float* line
@@ -125,6 +129,7 @@ cdef void shift_rows(float* out, const float* source, Extent* extent, const int*
                 memcpy(to, line + kept, ahead * sizeof(float))
             elif step:
                 memset(to + (0 if step > 0 else kept), 0, (depth - kept) * sizeof(float))
+    return out + first * extent.size[1] * depth
 
 
 def take_modes(float[:, :, :, ::1] sheets not None, const float[:, :, ::1] totals not None,

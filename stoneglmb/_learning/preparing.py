@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from .._base import robust
 from .._base.declaring import replaced
+from .._base.geometry import box_in
 from .._config.sensors.radar import wrapping
 from .._config.stages import fitted_settings, is_staged, stages_of
 from ..preparation import (
@@ -26,7 +27,7 @@ from ..preparation._filters import blurred
 from ..preparation._maps import is_clipped, is_noiseless
 from ..preparation._noise_law import fit_noise_law, noise_only
 from .draft import Draft, Settings
-from .sample import Sample, box_in
+from .sample import Sample
 from .temper import temper
 
 # An isolated spot of up to so many widths is a standing target. A radar's clutter makes wide bumps
@@ -63,8 +64,7 @@ class Preparer:
             draft.settle("preparation.dead_value", None)
         alive = self._fitted(DeadCells, self._sample.frames)
         if self._subtracted is None and not draft.is_stated:
-            values = stacked(alive[:32])
-            if not draft.is_radar and (is_noiseless(values) or is_clipped(values)):
+            if not draft.is_radar and (is_noiseless(few := stacked(alive[:32])) or is_clipped(few)):
                 draft.keep({f"preparation.{name}": value for name, value in _NOISELESS.items()})
             self._choose_registration(alive)
         if _is_registered_to_a_given_scene(draft):
@@ -228,7 +228,7 @@ def _law_of(frames: list[Frame], draft: Draft, lasting: bool) -> Settings:
 
 def _with_the_level_of(levelled: Frame, frame: Frame) -> Frame:
     """Return a frame over its scan's typical noise, which a bright spot has not raised."""
-    level = 1 if levelled.noise is None else np.median(robust.some(levelled.noise))
+    level = 1 if levelled.noise is None else robust.median(robust.some(levelled.noise))
     return Frame(frame.values, np.float32(level), frame.power)  # type: ignore[arg-type]
 
 
@@ -272,7 +272,7 @@ def _usual_size(residuals: np.ndarray) -> float:
         )
     # Smoothed, so that interpolating the scene gains nothing by itself.
     smooth = np.array([blurred(each, [1.5] * each.ndim) for each in residuals])
-    low, middle, high = np.quantile(
+    low, middle, high = robust.quantile(
         np.r_[robust.some(smooth[~np.isnan(residuals)]), 0], [0.1, 0.5, 0.9]
     )
     return float(min(middle - low, high - middle))

@@ -93,13 +93,3 @@ class Sample:
             for path in trial.paths
         ]
         return trial._replace(paths=paths)
-
-
-def box_in(shape: tuple[int, ...], cells: float, middle: Any = None) -> tuple[slice, ...]:
-    """Return a part of a frame with about so many `cells`, round a `middle` or its own."""
-    sizes, sides = np.array(shape), np.array(shape)
-    while sides.prod() > max(cells, 1):
-        sides[sides.argmax()] -= max(sides.max() // 16, 1)
-    centre = sizes // 2 if middle is None else np.asarray(middle, int)
-    starts = np.clip(centre - sides // 2, 0, sizes - sides)
-    return tuple(map(slice, starts.tolist(), (starts + sides).tolist()))

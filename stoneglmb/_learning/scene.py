@@ -8,6 +8,7 @@ import numpy as np
 
 from .._assessing.decoys import Decoys
 from .._assessing.trials import Trial, ready, run_trial
+from .._base.geometry import box_in
 from .._components.tracker import GLMBTracker
 from .._config.building import build, state_scales
 from .._config.config import Config
@@ -21,7 +22,7 @@ from .draft import Draft, Settings
 from .loop import Meter
 from .motion import learned_motion
 from .preparing import Preparer
-from .sample import Piece, Sample, box_in
+from .sample import Piece, Sample
 from .sensors import across_seams
 from .spots import CLEAR, Spots, clear_spots, measured_widths
 

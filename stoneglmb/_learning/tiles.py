@@ -15,13 +15,14 @@ from scipy import ndimage
 
 from .._base import robust
 from .._base.declaring import per_cell
+from .._base.geometry import box_in
 from .._config.arrays import read_array
 from .._config.config import Config
 from .._config.stages import MAPS
 from ..preparation._filters import matched
 from .draft import Draft, Settings
 from .preparing import Preparer
-from .sample import Sample, box_in
+from .sample import Sample
 
 LARGE_CELLS = 2**21
 _TILE_CELLS, _OVERLAP = 2**19, 32

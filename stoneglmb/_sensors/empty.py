@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._kernels.frames import sum_of_squares
 from .echo import Echo
 
 
@@ -24,7 +25,7 @@ def log_density(frame: np.ndarray, echo: Echo, log_gain: np.ndarray, total_gain:
 
 def _log_density(cells: np.ndarray, echo: Echo) -> float:
     if echo.law == "gaussian":
-        return -(_total(cells * cells) + cells.size * math.log(2 * math.pi)) / 2
+        return -(sum_of_squares(cells) + cells.size * math.log(2 * math.pi)) / 2
     n, tail = echo.pulses, echo.tail
     total = -cells.size * math.lgamma(n)
     if n != 1:

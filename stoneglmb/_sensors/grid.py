@@ -57,12 +57,12 @@ class GridAxis:
         """The mean width of a cell."""
         return self.span / len(self.centres)
 
-    @property
+    @cached_property
     def is_circular(self) -> bool:
         """Whether the coordinate repeats after a turn."""
         return self.coordinate in ("bearing", "angle") and not self.sine
 
-    @property
+    @cached_property
     def period(self) -> float:
         """The change of the coordinate that leads to the same cell, or zero."""
         return math.tau if self.is_circular else self.folding

@@ -106,8 +106,8 @@ class Likelihood(Caching, Base):
 
     def _refuse_ignored_override(self) -> None:
         """Raise if a method is overridden on a model that the filter weighs in compiled code."""
-        compiled = defined_in(self, "_observe")
-        if compiled is Likelihood:
+        is_stock = type(self).__module__ == "stoneglmb" and not _REMEDIES.keys() & vars(self)
+        if is_stock or (compiled := defined_in(self, "_observe")) is Likelihood:
             return
         for name, remedy in _REMEDIES.items():
             if name in vars(self) or not issubclass(compiled, defined_in(self, name)):

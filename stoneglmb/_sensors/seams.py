@@ -73,6 +73,8 @@ def images(grid: Grid, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     Returns them in cells, and which of the given ones each is.
     """
+    if not any(axis.wraps for axis in grid.axes):
+        return cells, np.arange(len(cells))
     turns = np.array([axis.wraps * axis.turn for axis in grid.axes])
     shifts = np.where(cells < turns / 2, turns, -turns)
     chosen = np.array([*itertools.product(*([0, 1] if turn else [0] for turn in turns))])

@@ -30,23 +30,25 @@ def traced_back(timeline: Timeline, starts: Columns) -> Columns:
     paths = starts["mean"][:, None] + _draws(rng, size) @ _roots(starts["covariance"])
     logs, best, births = np.zeros((count, PATHS)), np.zeros(count), starts["step"].copy()
     totals, going, visited = np.zeros((count, PATHS)), np.zeros(0, int), []
-    low, high = timeline.space.limits.T
+    latest = np.zeros(count)
+    (low, high), rooted = timeline.space.limits.T, None
     for step in range(starts["step"].max(initial=0) - 1, timeline.first - 1, -1):
         going = np.union1d(going, np.flatnonzero(starts["step"] == step + 1))
         if mode is None or not len(going):
             continue
         back, noise = timeline.backwards(mode, step + 1)
-        paths[going] = now = ((paths[going] + _draws(rng, size) @ _roots(noise)) @ back.T).clip(
-            low, high
-        )
-        before = _log_means(logs[going])
+        if rooted is None or (noise != rooted[0]).any():
+            rooted = noise, _roots(noise)
+        moved = (paths[going] + _draws(rng, size) @ rooted[1]) @ back.T
+        paths[going] = now = moved.clip(low, high)
+        before = latest[going]
         for observation in timeline.steps[step].observations:
             logs[going] += observation.evaluator.conditional(now)
-        evidence = _log_means(logs[going])
+        latest[going] = evidence = _log_means(logs[going])
         # The search follows a bright target by itself, and here it may be another's.
         is_faint = (evidence - before < BRIGHT_NATS) & (evidence < 3 * GATHERED_NATS)
         better = going[is_faint & (evidence > np.maximum(best[going], LEAST_GAIN))]
-        best[better], births[better], totals[better] = _log_means(logs[better]), step, logs[better]
+        best[better], births[better], totals[better] = latest[better], step, logs[better]
         visited.append((step, going, (now - starts["mean"][going, None]).astype(np.float32)))
         going = going[is_faint & (evidence > best[going] - DEEPEST_FALL) & (evidence != before)]
     weights = np.exp(totals - _log_means(totals)[:, None]) / PATHS
@@ -54,11 +56,17 @@ def traced_back(timeline: Timeline, starts: Columns) -> Columns:
     for step, labels, offsets in visited:
         if len(own := labels[lived := births[labels] <= step]):
             means = np.einsum("np,npd->nd", weights[own], offsets[lived])
-            spread = np.var(offsets[lived], axis=1) / 4 + variances(starts["covariance"][own]) / 4
+            spread = (_spreads(offsets[lived]) + variances(starts["covariance"][own])) / 4
             moments = starts["mean"][own] + means, spread[:, None] * np.eye(size)
             rows.append((own, np.full(len(own), step), *moments))
     columns = map(np.concatenate, zip(*rows, strict=True))
     return dict(zip(("owner", "step", "mean", "covariance"), columns, strict=True))
+
+
+def _spreads(offsets: np.ndarray) -> np.ndarray:
+    """Return the variances (n, d) of some bundles (n, PATHS, d)."""
+    even = np.full(PATHS, 1 / PATHS)
+    return (even @ np.square(offsets, dtype=float) - (even @ offsets) ** 2).clip(0)
 
 
 def _draws(rng: np.random.Generator, size: int) -> np.ndarray:

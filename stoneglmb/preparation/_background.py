@@ -165,10 +165,12 @@ def _outliers(residuals: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """Mark the pixels that may be a target's or a flash's. The noise's own tail must stay in."""
     sums = np.stack([matched(each, widths) for each in residuals])
     centre, spread = robust.centre_and_spread(sums)
-    peaks = np.abs(sums - centre) > _OUTLIER * max(spread, 1)
+    peaks = (np.abs(each - centre) > _OUTLIER * max(spread, 1) for each in sums)
     # A spot's skirt is below that level, and would leave a trail in the scene.
-    skirts = np.array([dilated(each, _SKIRT * widths, 2) > 0.5 for each in peaks])
-    return skirts | (np.abs(residuals) > 2 * _OUTLIER)
+    skirts = (dilated(each, _SKIRT * widths, 2) > 0.5 for each in peaks)
+    return np.array(
+        [a | (np.abs(b) > 2 * _OUTLIER) for a, b in zip(skirts, residuals, strict=True)]
+    )
 
 
 def _scene(
@@ -181,7 +183,8 @@ def _scene(
     """Return an image's level and noise, unless they are given."""
     if level is not None and noise is not None:
         return level, noise
-    median = robust.quantile(values, 0.5)
+    ordered = robust.ordered(values)
+    median = robust.quantile_of_ordered(ordered, 0.5)
     rest = values - median
     # Few frames lie nearer their own median than they would to the scene.
     usual = robust.spread(rest) * (1 + 0.7 / len(values))
@@ -191,7 +194,7 @@ def _scene(
         usual = _LEAST_NOISE * float(np.nanmax(np.abs(rest), initial=0)) or 1.0
     if level is None:
         own = 1.4826 * robust.quantile(np.abs(rest), 0.5)
-        ground, lingers = under_lingering(values, median, usual)
+        ground, lingers = under_lingering(ordered, median, usual)
         if lingers.any():
             median, own = np.where(lingers, ground, median), np.where(lingers, 0, own)
             rest = values - median

@@ -42,6 +42,12 @@ def _gaussian(size: int, width: float, norm: int, stride: int = 1, reach: float 
 
 
 @functools.lru_cache(maxsize=256)
+def _box(size: int, half: int) -> AxisMatrix:
+    cells = np.arange(size)[:, None] + np.arange(-min(half, size), min(half, size) + 1)
+    return AxisMatrix(cells, np.ones(cells.shape), size)
+
+
+@functools.lru_cache(maxsize=256)
 def _interpolation(size: int, stride: int) -> AxisMatrix:
     nodes = _nodes(size, stride)
     below, past = np.divmod(np.interp(np.arange(size), nodes, np.arange(len(nodes))), 1)
@@ -117,6 +123,12 @@ def dilated(values: np.ndarray, widths: Widths, reach: float) -> np.ndarray:
     reach = float(np.ceil(reach))
     axes = zip(values.shape, widths, strict=True)
     return filtered(values, [_gaussian(n, float(w), 0, 1, reach) for n, w in axes], largest=True)
+
+
+def widened(values: np.ndarray, cells: Widths) -> np.ndarray:
+    """Return the highest value within so many `cells` of each, or zero if that is higher."""
+    axes = zip(values.shape, cells, strict=True)
+    return filtered(values, [_box(size, int(half)) for size, half in axes], largest=True)
 
 
 def cells_under(widths: Widths, shape: Sequence[int]) -> float:

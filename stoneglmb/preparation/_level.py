@@ -112,7 +112,7 @@ class LocalLevel(Stage):
             return frame
         shape = frame.values.shape
         share = min(cells_under(around, shape) / frame.values.size, 1)
-        whole = believed(np.median(present), _DOUBT * 1.25 * error * share**0.5)
+        whole = believed(robust.median(present), _DOUBT * 1.25 * error * share**0.5)
         # Compression holds an image's pixels still, so its level is never taken to fall.
         whole = whole if frame.power else np.maximum(whole, 0)
         excess = believed(np.fmax(logs - whole, 0), _DOUBT * error)
@@ -210,27 +210,29 @@ def usual_variance(scores: np.ndarray, widths: np.ndarray, pooled: float) -> np.
     rest = scores - robust.quantile(scores, 0.5)
     flat = rest.reshape(len(rest), -1)
     loudness = robust.quantile(np.abs(flat[:, :: flat.shape[1] // 2048 + 1]), 0.5, 1)
-    loudness = np.fmax(loudness / (np.median(robust.filled(loudness)) + 1e-30) - 1, 0)
+    loudness = np.fmax(loudness / (robust.median(robust.filled(loudness)) + 1e-30) - 1, 0)
     loudness = 1 + believed(loudness, _DOUBT * 1.2 / min(flat.shape[1], 2048) ** 0.5)
     rest /= loudness.reshape(-1, *[1] * (rest.ndim - 1))
     sides = []
     for sign in (1, -1):
         roots = np.sqrt(np.maximum(sign * rest, 0))
         halves = [robust.mean(part, 0) for part in np.array_split(roots, 2)]
-        typical = np.float32(max(float(np.median(robust.filled(halves[0] + halves[1]))), 1e-3))
+        typical = np.float32(max(float(robust.median(robust.filled(halves[0] + halves[1]))), 1e-3))
         # The noise of a mean grows with it, and its logarithm evens that out.
         first, second = (np.log(each + typical / 2) for each in halves)
         smooth = denoised(first, second, pooled * widths / strides)
         sides.append(np.maximum(np.exp(smooth) - typical / 2, 0))
     variance = np.minimum(*sides) ** 4
-    variance = np.maximum(variance, _QUIETEST * np.median(variance) + 1e-12)
+    variance = np.maximum(variance, _QUIETEST * robust.median(variance) + 1e-12)
     # The scale is set last, by the quieter side's quantile at one deviation.
     chosen = robust.scattered(scores.size, _SCALED)
     scans, cells = np.divmod(chosen, variance.size)
     standard = robust.some(
         scores.ravel()[chosen] / np.sqrt(variance.ravel()[cells]) / loudness[scans]
     )
-    low, middle, high = np.quantile(standard, [0.159, 0.5, 0.841]) if standard.size else (0, 0, 0)
+    low, middle, high = robust.quantile(
+        standard if standard.size else np.zeros(1), [0.159, 0.5, 0.841]
+    )
     scale = min(middle - low, high - middle)
     variance = np.asarray(variance * scale**2, np.float32) if scale > 0 else np.ones_like(variance)
     return expanded(variance, shape, independent(widths))

@@ -56,14 +56,13 @@ def denoised(
     sensors often have them. Nothing narrower than the `finest` widths is kept.
     """
     mean = robust.filled(robust.mean(np.stack([first, second]), 0))
-    centre = np.median(robust.some(mean))  # taken out, so that float32 loses nothing
+    centre = robust.median(robust.some(mean))  # taken out, so that float32 loses nothing
     rest = np.asarray(mean - centre, np.float32)
     noise = np.asarray(robust.filled((first - second) / 2, 0), np.float32)
     result = np.zeros_like(rest)
     for axis in range(rest.ndim if rest.ndim > 1 and finest is None else 0):
-        others = tuple(each for each in range(rest.ndim) if each != axis)
-        line, error = (np.median(each, others, keepdims=True) for each in (rest, noise))
-        line = _shrunk(line.ravel(), error.ravel(), np.zeros(1)).reshape(line.shape)
+        line, error = (_line_medians(each, axis) for each in (rest, noise))
+        line = _shrunk(line, error, np.zeros(1)).reshape(-1, *[1] * (rest.ndim - 1 - axis))
         result, rest = result + line, rest - line
     widths = np.zeros(rest.ndim) if finest is None else np.asarray(finest, float)
     left = rest - (smooth := _shrunk(rest, noise, widths))
@@ -73,6 +72,10 @@ def denoised(
         sizes = np.abs(blurred(left, near)) / (robust.spread(blurred(noise, near)) + 1e-30)
         smooth += left * (2 * dilated((sizes - _POOLED).clip(0, 1), 2 * near, 3)).clip(max=1)
     return centre + (result + smooth)
+
+
+def _line_medians(values: np.ndarray, axis: int) -> np.ndarray:
+    return robust.quantile(np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1), 0.5, 1)
 
 
 def _shrunk(values: np.ndarray, noise: np.ndarray, widths: np.ndarray) -> np.ndarray:
@@ -96,14 +99,17 @@ def _shrunk(values: np.ndarray, noise: np.ndarray, widths: np.ndarray) -> np.nda
 
 
 def under_lingering(
-    values: np.ndarray, median: np.ndarray, noise: float
+    ordered: np.ndarray, median: np.ndarray, noise: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a picture of the ground, and the cells whose `median` is a target's that lingers.
 
     Such a cell holds the ground for a part of the time: steadily, and like the calm cells near it.
+    `ordered` has each cell's values, sorted along its last axis.
     """
-    ordered = np.sort(np.where(np.isnan(values), median, values), axis=0)
-    outer, inner = (round(share * (len(values) - 1)) for share in (0.02, 0.12))
+    if np.isnan(ordered[..., -1]).any():
+        ordered = np.sort(np.where(np.isnan(ordered), median[..., None], ordered))
+    ordered = np.moveaxis(ordered, -1, 0)
+    outer, inner = (round(share * (len(ordered) - 1)) for share in (0.02, 0.12))
     is_calm = ordered[-1 - inner] - ordered[inner] < 3 * noise
     ground, lingers = median, np.zeros(median.shape, bool)
     if inner <= outer or is_calm.all() or is_calm.mean() < 0.5:

@@ -110,6 +110,8 @@ class Scenery:
 
 def is_blank(pixels: np.ndarray) -> bool:
     """Tell whether a frame's usable pixels are all alike, as in a black or a saturated one."""
+    if pixels.flat[0] < pixels.flat[-1] or pixels.flat[0] > pixels.flat[-1]:  # spares two passes
+        return False
     return not np.fmin.reduce(pixels, None) < np.fmax.reduce(pixels, None)
 
 

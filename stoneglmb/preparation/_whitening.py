@@ -75,7 +75,7 @@ class Whitening(Stage):
         if gains.shape not in ((), frame.values.shape):
             raise ValueError(f"gains has shape {gains.shape}, and a frame {frame.values.shape}")
         # A bright target would ring far beyond its halo, and its amplitude needs no filter.
-        most = _CLIPPED * np.quantile(np.r_[np.abs(robust.some(frame.values)), 0], 0.98)
+        most = _CLIPPED * robust.quantile(np.r_[np.abs(robust.some(frame.values)), 0], 0.98)
         spectrum = _spectrum(frame.values.clip(-most, most))
         change = fft.idctn(spectrum * np.float32(gains - 1), norm="ortho")
         return replace(frame, values=frame.values + np.float32(share) * change)
@@ -114,7 +114,9 @@ def _gains(frames: Sequence[Frame], scores: np.ndarray, widths: np.ndarray) -> n
     if not powers:
         return np.ones(shape, np.float32)
     # Medians over the frames, so that a flash has no say. Stripes are narrow in the spectrum.
-    power = np.exp(blurred(np.log(np.median(powers, axis=0) + 1e-20), [1.5] * len(shape)))
+    power = np.exp(
+        blurred(np.log(robust.quantile(np.array(powers), 0.5) + 1e-20), [1.5] * len(shape))
+    )
     target = np.ones(())
     for size, width in zip(shape, widths, strict=True):
         target = np.multiply.outer(target, np.exp(-((np.pi * np.arange(size) / size * width) ** 2)))

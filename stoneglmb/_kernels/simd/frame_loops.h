@@ -23,13 +23,13 @@ void transpose(float* out, size_t stride, const float* x, int rows, int columns,
     }
 }
 
-// One scan of the undetected intensity: u = (survival * u + born * places) * ratios, added to `totals`.
-// Returns its sum before the ratios.
-float weigh_intensity(float* u, float* totals, const float* ratios, const float* places, float survival,
-                      float born, int n) {
+// One scan of the undetected intensity: u = (survival * before + born * places) * ratios, added to
+// `totals`. Returns its sum before the ratios.
+float weigh_intensity(float* u, float* totals, const float* before, const float* ratios, const float* places,
+                      float survival, float born, int n) {
     Vec sum = {};
     for (int i = 0; i < n; i += WIDTH) {
-        Vec predicted = survival * load(u + i, n - i, 0) + born * load(places + i, n - i, 0);
+        Vec predicted = survival * load(before + i, n - i, 0) + born * load(places + i, n - i, 0);
         predicted = predicted > 1e-22f ? predicted : Vec{};  // subnormal numbers are a hundred times slower
         const Vec updated = predicted * load(ratios + i, n - i, 0);
         store(u + i, updated, n - i), store(totals + i, load(totals + i, n - i, 0) + updated, n - i);

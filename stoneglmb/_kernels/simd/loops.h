@@ -122,8 +122,8 @@ struct Loops {
     int (*next_above)(const float* x, float threshold, int start, int n);
     void (*largest)(float* out, const Part* parts, int count, int n);
     void (*transpose)(float* out, size_t stride, const float* x, int rows, int columns, int used_columns);
-    float (*weigh_intensity)(float* u, float* totals, const float* ratios, const float* places, float survival,
-                             float born, int n);
+    float (*weigh_intensity)(float* u, float* totals, const float* before, const float* ratios, const float* places,
+                             float survival, float born, int n);
     void (*cell_log_ratios)(float* out, const Cells* cells, const Member* subject,
                             const Member* companions, int companion_count, int n, float* scratch);
     float (*gains_log_ratio)(const Cells* cells, int count, const float* peaks, Expand expand, void* context);
