@@ -61,19 +61,20 @@ def radar_rows():
 def video_rows():
     video = videos.swarm(1000)
     outcomes = {
-        "stoneglmb": videos.tracked(video, videos.SWARM),
-        "stoneglmb, smoothed": videos.tracked(video, videos.SWARM, "--smooth"),
+        "stoneglmb, with no config": videos.tracked(video, None),
+        "With a config made by hand": videos.tracked(video, videos.SWARM),
+        "The same, smoothed": videos.tracked(video, videos.SWARM, "--smooth"),
     }
     if importlib.util.find_spec("trackpy"):
         import with_trackpy
 
         outcomes["trackpy, after a matched filter"] = with_trackpy.tracked(video)
-    for name, (ms, ospa, _) in outcomes.items():
-        yield name, f"{ospa:.2f} px", ms, ms / outcomes["stoneglmb"].ms
+    for name, each in outcomes.items():
+        yield name, f"{each.ospa:.2f} px", each.seconds, each.ms
 
 
 def main():
     header = ["Tracker", "Mean OSPA", "Tracks per target", "ms a scan", "Time, against ours"]
     print_table(f"The close-target scenario at 7 dB, {RUNS} runs", header, radar_rows())
-    header.remove("Tracks per target")
+    header = ["Tracker", "Mean OSPA", "The whole job, s", "ms a scan"]
     print_table("A video of 1,000 points at 1.5 noise deviations", header, video_rows())

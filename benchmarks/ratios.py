@@ -15,6 +15,7 @@ def rows():
     same = "identical" if one.table == two.table else "DIFFERENT"
     note = f"{1e3 / two.ms:.0f} frames a second on two; {same} output"
     yield compared("One thread against two, 1,000 targets", one, two, note)
+    yield compared("Learned settings against those made by hand", videos.tracked(video, None), one)
     agile = videos.tracked(videos.agile(), videos.AGILE)
     yield compared("30 agile particles against 1,000 slow ones", agile, one)
 

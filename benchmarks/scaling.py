@@ -32,6 +32,7 @@ class Case(NamedTuple):
     particles: int = 1000
     scans: int = 60
     lag: int | None = None
+    threads: int = 1
     crowded: bool = False  # all targets within a few pixels
 
 
@@ -77,13 +78,13 @@ def tracker(case, model):
         CombinedLinearGaussianTransitionModel([ConstantVelocity(0.0025)] * 2),
         birth=sg.BirthAnywhere(0.006 * case.targets, 0.45, initial=case.targets),
         particles=case.particles,
-        threads=1,
+        threads=case.threads,
     )
-    return sg.GLMBTracker(predictor, sg.GLMBUpdater(model, threads=1), history=1)
+    return sg.GLMBTracker(predictor, sg.GLMBUpdater(model, threads=case.threads), history=1)
 
 
 def run(case):
-    """Return the CPU ms that each scan took, and the MB after each."""
+    """Return the ms that each scan took, and the MB after each."""
     warnings.simplefilter("ignore", sg.CapWarning)
     model = camera(case)
     source = tracker(case, model)
@@ -91,10 +92,10 @@ def run(case):
     stream = source if case.lag is None else sg.GLMBSmoother(source, lag=case.lag).stream()
     forget_peak()
     before, (times, memory) = peak_megabytes(), np.zeros((2, case.scans))
-    start = time.process_time()
+    start = time.perf_counter()
     for scan, _ in enumerate(stream):
-        times[scan], memory[scan] = 1e3 * (time.process_time() - start), peak_megabytes() - before
-        start = time.process_time()
+        times[scan], memory[scan] = 1e3 * (time.perf_counter() - start), peak_megabytes() - before
+        start = time.perf_counter()
     return times, memory
 
 
@@ -105,6 +106,10 @@ def in_new_process(case):
 
 def rows():
     cases = {f"{count:,} targets": Case(count) for count in (10, 100, 300, 1000)}
+    cases |= {
+        f"{count:,} targets, two threads, 20 scans": Case(count, scans=20, threads=2)
+        for count in (1000, 10_000)
+    }
     cases |= {
         f"10 targets, {count:,} particles": Case(10, particles=count) for count in (10_000, 100_000)
     }

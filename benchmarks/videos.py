@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,26 +49,30 @@ class Outcome(NamedTuple):
     ms: float  # for each scan
     ospa: float
     table: bytes = b""
+    seconds: float = 0.0  # of the whole process
 
 
 def tracked(video, config, *flags, threads=1):
     """Run ``stoneglmb track`` several times, and return its quickest.
 
-    The time is the one that it reports: reading, tracking and writing, but not Python's start.
+    `ms` is the time that it reports: reading, tracking and writing, but not Python's start or any
+    learning. With no `config`, it learns one.
     """
     with tempfile.TemporaryDirectory() as folder:
         source, settings, out = (Path(folder, name) for name in ("in.npy", "in.yaml", "out.csv"))
         np.save(source, video.frames)
         settings.write_text(json.dumps(config))
-        words = [sys.executable, "-m", "stoneglmb", "track", source, "--config", settings]
-        words += ["--out", out, "--threads", str(threads), *flags]
-        paces = []
+        words = [sys.executable, "-m", "stoneglmb", "track", source, "--out", out, *flags]
+        words += ["--threads", str(threads), *(["--config", settings] if config else [])]
+        paces, wholes = [], []
         for _ in range(REPEATS):
+            start = time.perf_counter()
             said = subprocess.run(words, capture_output=True, text=True, check=True).stderr
+            wholes.append(time.perf_counter() - start)
             paces.append(float(re.search(r"([\d.]+) ms a scan", said)[1]))
         rows = np.genfromtxt(out, delimiter=",", names=True, usecols=("scan", "x", "y"))
         error = video.ospa(rows["scan"], np.column_stack([rows["x"], rows["y"]]))
-        return Outcome(min(paces), error, out.read_bytes())
+        return Outcome(min(paces), error, out.read_bytes(), min(wholes))
 
 
 def swarm(targets, seed=0, scans=60):

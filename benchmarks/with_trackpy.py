@@ -6,6 +6,8 @@ that search.
 """
 
 import itertools
+import subprocess
+import sys
 import time
 from typing import NamedTuple
 
@@ -45,13 +47,20 @@ def link(found, settings):
 
 
 def tracked(video):
-    """Return the quickest of several runs. It is spared the reading and writing of files."""
+    """Return the quickest of several runs. It is spared the reading and writing of files.
+
+    The whole process is the first run, which compiles its kernels, and a start that imports it.
+    """
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-c", "import trackpy"], check=True)
+    importing = time.perf_counter() - start
     settings, seconds = Settings(), []
-    for _ in range(videos.REPEATS):  # the first also compiles its kernels
+    for _ in range(videos.REPEATS):
         start = time.perf_counter()
         estimates = link(detect(video.frames, settings.threshold), settings)
         seconds.append(time.perf_counter() - start)
-    return videos.Outcome(1e3 * min(seconds) / len(video.frames), video.ospa(*estimates))
+    ms = 1e3 * min(seconds) / len(video.frames)
+    return videos.Outcome(ms, video.ospa(*estimates), seconds=importing + seconds[0])
 
 
 if __name__ == "__main__":
