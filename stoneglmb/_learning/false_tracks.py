@@ -32,7 +32,7 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
     has_cells, seconds = draft["sensor.kind"] != "network", duration(draft.recording)
     if rate is None:
         is_open = not {"filter.false_track_rate", "filter.report_above"} & draft.given
-        if not (is_open and trials and has_cells and len(draft.recording) >= FEWEST_SCANS):
+        if not (is_open and trials and has_cells and len(scene.sample.scans) >= FEWEST_SCANS):
             if trials and has_cells:
                 draft.update({"filter.report_above": 0.9, "filter.drop_below": 0.3})
             return

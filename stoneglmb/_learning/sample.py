@@ -15,8 +15,11 @@ from .._components.types import Scan
 from .._files.recording import Recording
 from ..preparation import Frame
 
-# The stages are fitted to at most so many cells and scans, but to at least a few scans.
-_CELLS, _SCANS, _FEWEST_SCANS = 2**23, 300, 4
+# The stages are fitted to at most so many cells and scans.
+_CELLS, _SCANS, LARGE_CELLS = 2**23, 300, 2**21
+# Fewer scans would show little of the motion, and leave slow targets in the background. Large
+# frames that cannot be cut into tiles must do with the second number.
+_FEWEST_SCANS, _FEWEST_LARGE = 20, 4
 # A longer recording is sampled in at most so many runs of successive scans, each this long or more.
 _RUNS, _RUN_SCANS = 3, 60
 
@@ -37,8 +40,9 @@ class Sample:
     def __init__(self, recording: Recording, kind: str, coherent: bool) -> None:
         self.recording, self._coherent, self._power = recording, coherent, kind == "radar"
         self.has_cells = kind != "network"
-        total = len(recording)
-        wanted = int(np.clip(_CELLS // math.prod(recording.shape), _FEWEST_SCANS, _SCANS))
+        total, cells = len(recording), math.prod(recording.shape)
+        fewest = _FEWEST_SCANS if cells <= LARGE_CELLS else _FEWEST_LARGE
+        wanted = int(np.clip(_CELLS // cells, fewest, _SCANS))
         count = int(np.clip(wanted // _RUN_SCANS, 1, _RUNS))
         length = wanted // count
         if total <= 1.3 * wanted:

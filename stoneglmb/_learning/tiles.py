@@ -22,9 +22,8 @@ from .._config.stages import MAPS
 from ..preparation._filters import matched
 from .draft import Draft, Settings
 from .preparing import Preparer
-from .sample import Sample
+from .sample import LARGE_CELLS, Sample
 
-LARGE_CELLS = 2**21
 _TILE_CELLS, _OVERLAP = 2**19, 32
 _HELD_CELLS, _FEWEST_SCANS = 2**26, 4  # of the frames that the maps are fitted to
 _GAINS = "preparation.whitening_gains"
