@@ -11,10 +11,11 @@ the grid as a label with that mass as its odds, so no scan counts twice.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ive
 
 from .._base.constants import HANDOVER_ODDS, MIXING_VARIANCE, MOST_MIXINGS
 from .._kernels.separable import AxisMatrix, filtered
@@ -151,10 +152,9 @@ def _diffused(
     return np.stack([filtered(sheet, blurs, threads=threads) for sheet in values])
 
 
+@lru_cache(maxsize=32)
 def _blur(size: int, variance: float, wraps: bool) -> AxisMatrix:
     """Return the discrete Gaussian, whose variance is right however small it is."""
-    from scipy.special import ive
-
     half = min(int(3 * variance**0.5 + 1), size - 1)
     steps = np.arange(-half, half + 1)
     cells = np.arange(size)[:, None] + steps

@@ -56,12 +56,13 @@ class CellObservation(Observation):
     def __init__(self, prepared: Frame, layout: Layout, echo: Echo) -> None:
         self.grid, self.echo = layout.grid, echo
         self.layout = layout  # scans that share it have the same footprints
-        values, self.response = prepared.standardised(), None
-        values = values if echo.pulses == 1 else values * np.float32(echo.pulses)
-        self.frame = np.ascontiguousarray(self.grid.flipped(values), np.float32)
+        values, self.response = prepared.values, None
         if prepared.noise is not None:
             noise = np.broadcast_to(np.float32(prepared.noise), values.shape)
-            self.response = self.grid.flipped(1 / (noise if prepared.power else np.sqrt(noise)))
+            response = 1 / (noise if prepared.power else np.sqrt(noise))
+            values, self.response = values * response, self.grid.flipped(response)
+        values = values if echo.pulses == 1 else values * np.float32(echo.pulses)
+        self.frame = np.ascontiguousarray(self.grid.flipped(values), np.float32)
         super().__init__(
             self._evaluator(),
             layout.mapping,
@@ -75,11 +76,12 @@ class CellObservation(Observation):
         """The log density of the frame if there is no target. A user's law does not give it."""
         if self.layout.law is not None:
             return 0.0
-        log_gain, total = self.layout.log_gain, self.layout.total_log_gain
+        log_gains: tuple[np.ndarray, ...] = (self.layout.log_gain,)
+        total = self.layout.total_log_gain
         if self.response is not None:
             logs = np.log(self.response)
-            log_gain, total = log_gain + logs, total + float(logs.sum())
-        return log_density(self.frame, self.echo, log_gain, total)
+            log_gains, total = (*log_gains, logs), total + float(logs.sum())
+        return log_density(self.frame, self.echo, log_gains, total)
 
     @cached_property
     def cells(self) -> np.ndarray:

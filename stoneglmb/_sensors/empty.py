@@ -1,6 +1,7 @@
 """The density of a frame of cells that holds no target."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,18 +9,21 @@ from .._kernels.frames import sum_of_squares
 from .echo import Echo
 
 
-def log_density(frame: np.ndarray, echo: Echo, log_gain: np.ndarray, total_gain: float) -> float:
+def log_density(
+    frame: np.ndarray, echo: Echo, log_gains: Iterable[np.ndarray], total_gain: float
+) -> float:
     """Return the log density of the stored cells (of their power, for a radar) in noise alone.
 
-    `frame` is in units of the noise, `log_gain` is the logarithm of each cell's factor to those
-    units, and `total_gain` is its sum. Like the ratios, the result is divided by the correlation.
+    `frame` is in units of the noise, `log_gains` are the logs of each cell's factors to those
+    units, and `total_gain` is their sum. Like the ratios, the result is divided by the
+    correlation.
     """
     cells = frame.reshape(-1)
     total = _log_density(cells, echo)
     if math.isnan(total):
         present = ~np.isnan(frame)
         total = _log_density(frame[present], echo)
-        total_gain = float(np.broadcast_to(log_gain, frame.shape)[present].sum())
+        total_gain = sum(float(np.broadcast_to(g, frame.shape)[present].sum()) for g in log_gains)
     return (total + total_gain) / echo.correlation
 
 

@@ -23,6 +23,7 @@ from ._scenery import is_blank
 # A spot of this many deviations, or one pixel of twice as many, has no say in the mean.
 _OUTLIER = 4.0
 _SKIRT = 1.5  # widths of the point spread
+_RUNS = 6  # into which the scans are divided, to find a target that is in half of them or fewer
 # Frames with no noise are given this share of their greatest change.
 _LEAST_NOISE = 0.01
 # No motion tells a standing spot from a flaw of the scene, so it is a target only if single scans
@@ -173,6 +174,18 @@ def _outliers(residuals: np.ndarray, widths: np.ndarray) -> np.ndarray:
     )
 
 
+def _blank_slow_targets(residuals: np.ndarray, noise: np.ndarray, widths: np.ndarray) -> None:
+    """Do the same to runs of scans, in place. A faint, slow target shows only in their sums."""
+    if len(residuals) < 2 * _RUNS:
+        return
+    runs = np.array_split(residuals, _RUNS)
+    means = robust.filled(np.stack([robust.mean(run, 0) for run in runs]), 0)
+    means = (means - robust.quantile(means, 0.5)) * ((len(residuals) / _RUNS) ** 0.5 / noise)
+    marks = _outliers(means, widths)
+    for run, marked in zip(runs, marks & (marks.sum(axis=0) <= _RUNS / 2), strict=True):
+        run[:, marked] = np.nan
+
+
 def _scene(
     values: np.ndarray,
     level: ArrayLike | None,
@@ -193,12 +206,13 @@ def _scene(
     if not usual or is_noiseless(values):
         usual = _LEAST_NOISE * float(np.nanmax(np.abs(rest), initial=0)) or 1.0
     if level is None:
-        own = 1.4826 * robust.quantile(np.abs(rest), 0.5)
+        own = np.ptp(robust.quantile_of_ordered(ordered, [0.25, 0.75]), axis=0) / 1.349
         ground, lingers = under_lingering(ordered, median, usual)
         if lingers.any():
             median, own = np.where(lingers, ground, median), np.where(lingers, 0, own)
             rest = values - median
         rest[_outliers(rest / np.fmax(own, usual), widths)] = np.nan
+        _blank_slow_targets(rest, np.fmax(own, usual), widths)
         halves = (median + robust.mean(rest[start::2], 0) for start in range(2))
         level = robust.centre_and_spread(median)[0]
         if len(values) > 1:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from scipy import special
 from stonesoup.base import Property
 
 from .._base import robust
-from .._base.declaring import public, replaced
+from .._base.declaring import Caching, public, replaced
 from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
 from ._filters import (
     cells_under,
@@ -44,7 +45,7 @@ _SUMMED, _LASTING = 4, 0.2
 
 
 @public(positional=0, home=HOME)
-class LocalLevel(Stage):
+class LocalLevel(Caching, Stage):
     """Follows a noise level that differs from place to place, and from scan to scan (a CFAR).
 
     Each place's `usual` level becomes its unit. What a scan has beyond that, as a whole or round a
@@ -130,8 +131,14 @@ class LocalLevel(Stage):
         )
 
     def _scaled(self, frame: Frame) -> Frame:
-        usual, frame = np.float32(fitted(self.usual, self, "usual")), frame.detected()
-        return replace(frame, values=frame.values / (usual if frame.power else np.sqrt(usual)))
+        frame = frame.detected()
+        return replace(frame, values=frame.values / self._units[frame.power])
+
+    @cached_property
+    def _units(self) -> dict[bool, np.ndarray]:
+        """The usual size of a cell, by whether it holds power."""
+        usual = np.asarray(fitted(self.usual, self, "usual"), np.float32)
+        return {True: usual, False: np.sqrt(usual)}
 
     def _level(self, frame: Frame) -> tuple[np.ndarray, float, np.ndarray]:
         """Return the coarse log level, its standard error in noise, and the widths that gave it."""
@@ -166,8 +173,11 @@ def _without_echoes(
 def _log_level(samples: np.ndarray, shape: float, around: np.ndarray) -> np.ndarray:
     """Return the coarse logarithm of the mean of gamma samples of a `shape`."""
     exponent = _exponent(shape)
-    samples = np.maximum(samples, np.float32(1e-12 if exponent > 0 else 0.05))
-    roots = np.sqrt(np.sqrt(samples)) if exponent > 0 else samples ** np.float32(exponent)
+    roots = np.maximum(samples, np.float32(1e-12 if exponent > 0 else 0.05))
+    if exponent > 0:
+        np.sqrt(np.sqrt(roots, out=roots), out=roots)
+    else:
+        roots **= np.float32(exponent)
     means = np.maximum(coarse(roots, around), np.float32(1e-37))
     logs = np.log(means) - np.float32(np.log(special.poch(shape, exponent)))
     return logs / np.float32(exponent) + np.float32(np.log(shape))

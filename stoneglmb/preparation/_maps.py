@@ -36,11 +36,11 @@ def is_noiseless(frames: np.ndarray) -> bool:
 def is_clipped(frames: np.ndarray) -> bool:
     """Say whether most cells lie at the black level, so that only the noise's upper tail shows.
 
-    Counts of a few photons are mostly zero too, but they are all of the noise.
+    Sparse photon counts are mostly zero too, but the rest of them are mostly one.
     """
     values = robust.some(frames)
     above = values[values > values.min(initial=np.inf)] - values.min(initial=np.inf)
-    return bool(0 < above.size < values.size / 2 and np.median(above) > 1.5 * above.min())
+    return bool(0 < above.size < values.size / 2 and np.median(above) > above.min())
 
 
 def denoised(

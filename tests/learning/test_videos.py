@@ -7,7 +7,7 @@ from scipy import ndimage, stats
 import stoneglmb
 from stoneglmb._config import load_config
 from stoneglmb._files import read_recording
-from stoneglmb._learning import complete
+from stoneglmb._learning import complete, sample
 
 SCANS, SIDE = 20, 48
 PATH = np.array([8.0, 20]) + np.outer(np.arange(SCANS), [1.3, 0.4])
@@ -90,6 +90,29 @@ def test_noise_with_a_long_tail_is_measured_in_full(law):
     sensor = completed(frames, whole)["sensor"]
     assert np.mean(sensor["background"]) == pytest.approx(law.mean(), abs=0.02 * law.std())
     assert sensor["noise_sigma"] == pytest.approx(law.std(), rel=0.03)
+
+
+@pytest.mark.parametrize("large", [2**21, 100], ids=["whole", "too large"])
+def test_frames_of_which_the_sample_holds_few_are_tracked(monkeypatch, large):
+    """As with a megapixel video, the sample has room for fewer scans than decoys need."""
+    monkeypatch.setattr(sample, "_CELLS", 8 * SIDE**2)
+    monkeypatch.setattr(sample, "LARGE_CELLS", large)
+    frames = spots(PATH, 6) + noise(np.random.default_rng(0))
+    rows = stoneglmb.track({"frames": frames}, time_axis=0).rows
+    gaps = np.abs(np.c_[rows["x"], rows["y"]] - PATH[rows["scan"]]).max(axis=1)
+    assert np.bincount(rows["track"][gaps < 1]).max() >= SCANS - 3
+    assert ("false_tracks" in rows.dtype.names) == (large > SIDE**2)
+
+
+def test_a_faint_slow_target_leaves_little_of_itself_in_the_background():
+    """It is too faint for one scan to show, and stays on each pixel for a fifth of the scans."""
+    whole = {"sensor": {"snr_db": 0, "psf_sigma": 1.5}, "motion": {"process_noise": 0.1}}
+    path = np.c_[np.linspace(14, 34, 120), np.full(120, 24)]
+    rng = np.random.default_rng(0)
+    frames = spots(path, 1.0) + rng.standard_normal((120, SIDE, SIDE))
+    scene = completed(frames, whole | {"birth": {"rate": 0.1}})["sensor"]["background"]
+    left = np.broadcast_to(scene, (SIDE, SIDE))[24, 16:33].mean()
+    assert left < spots(path, 1.0).mean(axis=0)[24, 16:33].mean() / 3
 
 
 def test_a_faint_crowd_is_learned_from_its_smoothed_paths():
