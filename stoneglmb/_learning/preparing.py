@@ -155,12 +155,20 @@ class Preparer:
         return list(prepare([stage], frames))
 
     def _fit_scene(self, stage: Background) -> None:
-        """Take the scene from all over the recording, since slow targets fill a short run."""
-        if (frames := self._sample.spread_frames) is not None:
-            earlier = stages_of(self._draft.values, [1.0])
-            earlier = [each for each in earlier if isinstance(each, DeadCells | Registration)]
-            still = replaced(stage, rate=0.0).fit(list(prepare(earlier, frames)))
-            stage.level, stage.noise = still.level, still.noise
+        """Take the scene from all over the recording, since slow targets fill a short run.
+
+        Its error is there in every scan, so it must rest on as many as a target is summed for.
+        """
+        if (runs := self._sample.spread_runs) is None:
+            return
+        earlier = stages_of(self._draft.values, [1.0])
+        earlier = [each for each in earlier if isinstance(each, DeadCells | Registration)]
+        means = []
+        for run in runs.tolist():
+            frames = list(prepare(earlier, map(self._sample.frame, run)))
+            frames = [each for each in frames if not stage._is_blank(each)] or frames[:1]
+            means.append(Frame(robust.mean(stacked(frames), 0)))
+        stage.level = replaced(stage, rate=0.0)._fit(means, runs.shape[1]).level
 
     def _standing(self) -> float:
         draft = self._draft

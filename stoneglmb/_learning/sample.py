@@ -20,6 +20,7 @@ _CELLS, _SCANS, LARGE_CELLS = 2**23, 300, 2**21
 # Fewer scans would show little of the motion, and leave slow targets in the background. Large
 # frames that cannot be cut into tiles must do with the second number.
 _FEWEST_SCANS, _FEWEST_LARGE = 20, 4
+_AVERAGED_CELLS = 2**27  # for the background, which needs only sums of them
 # A longer recording is sampled in at most so many runs of successive scans, each this long or more.
 _RUNS, _RUN_SCANS = 3, 60
 
@@ -57,11 +58,14 @@ class Sample:
         return list(map(self.frame, self.scans.tolist()))
 
     @property
-    def spread_frames(self) -> list[Frame] | None:
-        """As many scans from all over the recording, unless the runs already are."""
-        if len(self.runs) > 1 or len(self.scans) == len(self.recording):
+    def spread_runs(self) -> np.ndarray | None:
+        """As many short runs (n, scans) from all over the recording, unless the sample is that."""
+        total, count = len(self.recording), len(self.scans)
+        if len(self.runs) > 1 or count == total:
             return None
-        return list(map(self.frame, robust.evenly(len(self.recording), len(self.scans)).tolist()))
+        scans = min(total, _SCANS, _AVERAGED_CELLS // math.prod(self.recording.shape))
+        length = max(scans // count, 1)
+        return robust.evenly(total - length + 1, count)[:, None] + np.arange(length)
 
     def frame(self, scan: int) -> Frame:
         """Return any scan of the recording."""

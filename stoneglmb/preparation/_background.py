@@ -81,6 +81,9 @@ class Background(Caching, Stage):
 
     def fit(self, frames: Sequence[Frame]) -> Background:
         """Return the stage with its `level`, `noise`, `rate` and `share`."""
+        return self._fit(frames, 1)
+
+    def _fit(self, frames: Sequence[Frame], summed: int) -> Background:
         stage, first = self, frames[0]
         widths = widths_of(self.psf_cells, first.values.shape)
         widest = number(self.standing, "standing", 0)
@@ -95,7 +98,7 @@ class Background(Caching, Stage):
         elif first.power:
             stage = replaced(stage, level=0.0, rate=0.0, share=0.0, noise=1.0)
         else:
-            level, noise = _scene(values, self.level, self.noise, widths, scales)
+            level, noise = _scene(values, self.level, self.noise, widths, scales, summed)
             stage = replaced(stage, level=level, noise=noise)
         if stage.rate is None or (stage.rate and stage.share is None):
             still = [each.values for each in prepare([replaced(stage, rate=0.0)], frames)]
@@ -192,8 +195,9 @@ def _scene(
     noise: ArrayLike | None,
     widths: np.ndarray,
     scales: Sequence[float] | np.ndarray,
+    summed: int,
 ) -> tuple[ArrayLike, ArrayLike]:
-    """Return an image's level and noise, unless they are given."""
+    """Return an image's level and noise, unless they are given. A frame is `summed` scans' mean."""
     if level is not None and noise is not None:
         return level, noise
     ordered = robust.ordered(values)
@@ -223,7 +227,7 @@ def _scene(
         level = np.broadcast_to(level, median.shape)
         # Drifting light adds to the noise of a pixel, and hides no spot.
         sharp = np.clip(robust.spread(np.diff(rest[:4], axis=-1)) / 2**0.5, usual / 3, usual)
-        least = _STANDING * sharp
+        least = _STANDING * sharp * summed**0.5
         # Nor does anything tell a standing spot that is as sharp as one pixel from a hot pixel.
         level = without_spots(level, np.maximum(widths, 1), scales, least=least)
     return level, usual if noise is None else noise

@@ -90,6 +90,16 @@ def blurred(values: np.ndarray, widths: Widths) -> np.ndarray:
     return expanded(coarse(values, widths), values.shape, widths)
 
 
+def inpainted(values: np.ndarray) -> np.ndarray:
+    """Fill missing cells smoothly from those round them, and with zero far from any."""
+    values = np.asarray(values, np.float32)
+    for width in (1.0, 4.0, 16.0):
+        if not (missing := np.isnan(values)).any():
+            return values
+        values = np.where(missing, blurred(values, [width] * values.ndim), values)
+    return np.nan_to_num(values)
+
+
 def independent(widths: Widths) -> np.ndarray:
     """Return the blur whose `coarse` places hold nearly all that a matched filter says.
 

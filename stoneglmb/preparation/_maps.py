@@ -8,11 +8,12 @@ import numpy as np
 from scipy import ndimage
 
 from .._base import robust
-from ._filters import Widths, blurred, cells_under, dilated
+from ._filters import Widths, blurred, cells_under, dilated, inpainted
 
 # Detail is believed if its neighbourhood is this many standard errors above chance, or it alone is
 # this many.
 _POOLED, _ALONE = 3.0, 4.0
+_FALSE_SHARE = 0.25  # of the detail that is taken in whole
 # A standing spot is this many times as high as the ground round it is rough.
 _STANDS_OUT = 6.0
 # Two to three widths out, a spot that is 1.3 times too wide has this share of its height.
@@ -55,9 +56,9 @@ def denoised(
     Their difference gives the noise at each scale. Ridges along the axes are taken first, since
     sensors often have them. Nothing narrower than the `finest` widths is kept.
     """
-    mean = robust.filled(robust.mean(np.stack([first, second]), 0))
-    centre = robust.median(robust.some(mean))  # taken out, so that float32 loses nothing
-    rest = np.asarray(mean - centre, np.float32)
+    mean = robust.mean(np.stack([first, second]), 0)
+    centre = robust.median(robust.some(robust.filled(mean)))  # taken out, so float32 loses nothing
+    rest = inpainted(mean - centre)
     noise = np.asarray(robust.filled((first - second) / 2, 0), np.float32)
     result = np.zeros_like(rest)
     for axis in range(rest.ndim if rest.ndim > 1 and finest is None else 0):
@@ -67,11 +68,25 @@ def denoised(
     widths = np.zeros(rest.ndim) if finest is None else np.asarray(finest, float)
     left = rest - (smooth := _shrunk(rest, noise, widths))
     if is_subtracted:
-        # What is wrongly left out would be there in every scan, and add up to a standing target.
+        # What is wrongly left out or taken in is there in every scan, like a standing target.
         near = np.full(rest.ndim, 1.5)
-        sizes = np.abs(blurred(left, near)) / (robust.spread(blurred(noise, near)) + 1e-30)
-        smooth += left * (2 * dilated((sizes - _POOLED).clip(0, 1), 2 * near, 3)).clip(max=1)
+        chance = blurred(noise, near)
+        unit = robust.spread(chance) + 1e-30
+        sizes = np.abs(blurred(left, near)) / unit
+        least = _mostly_real(sizes, np.abs(chance) / unit, cells_under(near, rest.shape))
+        smooth += left * (2 * dilated((sizes - least).clip(0, 1), 2 * near, 3)).clip(max=1)
     return centre + (result + smooth)
+
+
+def _mostly_real(sizes: np.ndarray, chance: np.ndarray, area: float) -> float:
+    """Return the deviations beyond which few of some `sizes` are there by `chance`.
+
+    That is a false discovery rate. A fixed threshold would pass hundreds in a large, flat scene.
+    A blob covers an `area`, and chance gives about one beyond the highest level that is tried.
+    """
+    levels = np.linspace(_POOLED, max(np.sqrt(2 * np.log(max(sizes.size / area, 1))), _POOLED), 5)
+    seen, expected = ((each[each > _POOLED, None] > levels).sum(axis=0) for each in (sizes, chance))
+    return float(min(levels[_FALSE_SHARE * seen > expected], default=levels[-1]))
 
 
 def _line_medians(values: np.ndarray, axis: int) -> np.ndarray:
@@ -151,8 +166,10 @@ def without_spots(
         detail = smooth - blurred(smooth, 2 * sigmas)
         # At an edge the ground is seen from one side only, and any hill would pass for a spot.
         margins = np.where(is_short, 0, np.minimum(3 * sigmas, scale * sigmas))
+        # In an image's texture, the ground round some peaks is smooth by chance.
+        lowest = max(least / 3, 0 if is_log_power else _STANDS_OUT * robust.spread(detail))
         for sign in (1,) if is_log_power else (1, -1):
-            if not (high := sign * detail > least / 3).any():
+            if not (high := sign * detail > lowest).any():
                 continue
             tops = ndimage.maximum_filter(sign * detail, 2 * sigmas // 1 * 2 + 1)
             cells = np.argwhere(high & (sign * detail == tops))

@@ -13,7 +13,7 @@ from stonesoup.base import Property
 from .._base import robust
 from .._base.declaring import public, replaced
 from ._chain import HOME, Frame, Memory, Stage, fitted, unmasked
-from ._filters import blurred, dilated, matched, widths_of
+from ._filters import blurred, dilated, inpainted, matched, widths_of
 from ._level import usual_variance
 
 _CELLS, _FRAMES = 2**20, (8, 32)  # that are fitted to
@@ -96,12 +96,7 @@ class Whitening(Stage):
 
 def _spectrum(values: np.ndarray) -> np.ndarray:
     """Return the cosine transform. Missing cells are filled smoothly, since an edge would ring."""
-    values = np.asarray(values, np.float32)
-    for width in (1.0, 4.0, 16.0):
-        if not (missing := np.isnan(values)).any():
-            break
-        values = np.where(missing, blurred(values, [width] * values.ndim), values)
-    return fft.dctn(np.nan_to_num(values), norm="ortho")
+    return fft.dctn(inpainted(values), norm="ortho")
 
 
 def _gains(frames: Sequence[Frame], scores: np.ndarray, widths: np.ndarray) -> np.ndarray:

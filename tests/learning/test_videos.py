@@ -115,6 +115,26 @@ def test_a_faint_slow_target_leaves_little_of_itself_in_the_background():
     assert left < spots(path, 1.0).mean(axis=0)[24, 16:33].mean() / 3
 
 
+def test_the_background_of_a_large_flat_scene_takes_in_no_chance_spots():
+    """Each would be a standing target in later scans. A mean of 16 frames has dozens of 3.5 σ."""
+    frames = np.random.default_rng(0).standard_normal((16, 500, 500), np.float32)
+    (stage,) = stoneglmb.preparation.fit([stoneglmb.preparation.Background()], frames)
+    deviations = ndimage.gaussian_filter(stage.level, 1.3) * 2 * np.sqrt(np.pi) * 1.3 * 16**0.5
+    assert ndimage.label(np.abs(deviations[4:-4, 4:-4]) > 3)[1] <= 2
+
+
+def test_a_textured_scene_is_known_as_well_as_all_its_scans_allow(monkeypatch):
+    """The sample holds 20 of 160 scans. No hill of the texture is taken for a standing target."""
+    monkeypatch.setattr(sample, "_CELLS", 20 * 160**2)
+    rng, whole = np.random.default_rng(0), {"motion": {"process_noise": 0.1}, "birth": {"rate": 1}}
+    scene = 14 * ndimage.gaussian_filter(rng.standard_normal((160, 160), np.float32), 2)
+    frames = scene + rng.standard_normal((160, 160, 160), np.float32)
+    sensor = completed(frames, whole | {"sensor": {"snr_db": 0, "psf_sigma": 1.3}})["sensor"]
+    errors = (sensor["background"] - scene) * 160**0.5
+    assert errors.std() < 1.2
+    assert np.abs(errors).max() < 6  # of 25,600 normal errors, the greatest is about 4.3
+
+
 def test_a_faint_crowd_is_learned_from_its_smoothed_paths():
     """Nine spots that diffuse by 1 px² a frame, each 3 deviations high in its matched filter."""
     rng, starts = np.random.default_rng(0), np.mgrid[8:41:16, 8:41:16].reshape(2, -1).T
