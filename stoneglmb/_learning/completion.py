@@ -70,6 +70,8 @@ def _learn(draft: Draft, coherent: bool, meter: Meter) -> tuple[list[Trial], int
         draft.update(estimates.strengths_of_a_crowd(seen, share, snr) if seen else {})
         sensors.settle_state(draft)
     false_tracks.settle(scene, trials)
+    if learns and draft.purpose.is_live and draft["sensor.kind"] == "image" and draft.share == 1:
+        scene.preparer.average_on()
     return trials, rounds
 
 

@@ -24,6 +24,7 @@ from ..preparation import (
 )
 from ..preparation._chain import prepare, stacked, usual_cells
 from ..preparation._filters import blurred
+from ..preparation._lasting import free_of_targets
 from ..preparation._maps import is_clipped, is_noiseless
 from ..preparation._noise_law import fit_noise_law, noise_only
 from .draft import Draft, Settings
@@ -112,6 +113,19 @@ class Preparer:
             draft.update({"sensor.correlation": temper(frames, draft.psf_cells, lasting=False)})
         self._levelled = draft.psf_cells, every, frames
         return frames
+
+    def average_on(self) -> None:
+        """Let the background of a stream's first frames go on improving, as a running average.
+
+        The error of a textured scene would otherwise stand in all later frames, like faint targets.
+        """
+        draft, frames = self._draft, self.subtracted()
+        if draft.get("preparation.running_rate") or "sensor.background" in draft.given:
+            return
+        texture = robust.spread(np.divide(draft["sensor.background"], draft["sensor.noise_sigma"]))
+        if texture > len(frames) ** -0.5 and "preparation.running_rate" not in draft.given:
+            share, rate = free_of_targets(stacked(frames), draft.psf_cells), 1 / len(frames)
+            draft.update({"preparation.running_rate": rate, "preparation.running_share": share})
 
     def _fitted(self, kind: type[Stage], frames: list[Frame]) -> list[Frame]:
         """Fit one stage, if the settings have it, and apply it. It goes if it changes nothing."""

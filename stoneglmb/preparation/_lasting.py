@@ -38,7 +38,7 @@ def fit_lasting(
     free: np.ndarray | float = 1.0
     shape, spacing = frames.shape[1:], independent(widths)
     if not (is_complex := frames.dtype.kind == "c"):
-        free = _free_of_targets(frames, widths)
+        free = free_of_targets(frames, widths)
         scales = np.array([thinned(np.array(_scales(each, widths)), spacing)[0] for each in frames])
         frames, broad = np.moveaxis(scales - robust.quantile(scales, 0.5), 1, 0)
         is_free, strides = thinned(free[None] > 0.5, spacing)
@@ -66,7 +66,7 @@ def _scales(frame: np.ndarray, widths: Widths) -> tuple[np.ndarray, np.ndarray]:
     return sums - broad, broad
 
 
-def _free_of_targets(frames: np.ndarray, widths: Widths) -> np.ndarray:
+def free_of_targets(frames: np.ndarray, widths: Widths) -> np.ndarray:
     """Return a map that is zero where a target stands or lingers, as an average would erase it."""
     low, centre, high = np.nan_to_num(robust.quantile(frames, [0.1, 0.5, 0.9]))
     sides = high - centre, centre - low

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import stoneglmb
 
@@ -96,6 +97,15 @@ def test_a_config_without_its_maps_says_what_is_missing(saved, tmp_path):
         stoneglmb.build_tracker({"sensor": {"psf_sigma": 1}})
     with pytest.raises(stoneglmb.StreamError, match=r"shape \(7,\), but the config's stream"):
         stoneglmb.track(iter(np.ones((3, 7))), config=saved[2])
+
+
+def test_the_error_of_a_textured_background_gets_no_tracks_later_on():
+    """It is known from 30 frames, and would be summed over 200 more. About 1.5 are expected."""
+    rng = np.random.default_rng(0)
+    scene = 14 * ndimage.gaussian_filter(rng.standard_normal((160, 160)), 2)
+    frames = (scene + rng.standard_normal(scene.shape) for _ in range(230))
+    result = stoneglmb.track(frames, learn_scans=30, particles=200, threads=1)
+    assert len(set(result.rows["track"])) <= 3
 
 
 def test_with_no_config_it_learns_on_the_first_frames_and_carries_on():
