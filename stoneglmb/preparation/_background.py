@@ -14,21 +14,11 @@ from .._base import robust
 from .._base.declaring import Caching, number, per_cell, public, replaced
 from .._kernels.frames import in_noise_units
 from ._chain import HOME, Frame, Memory, Stage, fitted, prepare, stacked
-from ._filters import dilated, matched, widths_of
+from ._filters import widths_of
 from ._floor import noise_floor
 from ._lasting import fit_lasting, remember
-from ._maps import denoised, is_clipped, is_noiseless, under_lingering, without_spots
 from ._scenery import is_blank
-
-# A spot of this many deviations, or one pixel of twice as many, has no say in the mean.
-_OUTLIER = 4.0
-_SKIRT = 1.5  # widths of the point spread
-_RUNS = 6  # into which the scans are divided, to find a target that is in half of them or fewer
-# Frames with no noise are given this share of their greatest change.
-_LEAST_NOISE = 0.01
-# No motion tells a standing spot from a flaw of the scene, so it is a target only if single scans
-# show it: if its peak is this many deviations of a pixel.
-_STANDING = 2.0
+from ._still import still_scene
 
 
 @public(positional=0, home=HOME)
@@ -98,7 +88,7 @@ class Background(Caching, Stage):
         elif first.power:
             stage = replaced(stage, level=0.0, rate=0.0, share=0.0, noise=1.0)
         else:
-            level, noise = _scene(values, self.level, self.noise, widths, scales, summed)
+            level, noise = still_scene(values, self.level, self.noise, widths, scales, summed)
             stage = replaced(stage, level=level, noise=noise)
         if stage.rate is None or (stage.rate and stage.share is None):
             still = [each.values for each in prepare([replaced(stage, rate=0.0)], frames)]
@@ -163,71 +153,3 @@ def _complex_scene(samples: np.ndarray) -> np.ndarray:
     mean = np.nansum(weights * samples, 0) / np.maximum(np.nansum(weights, 0), 1e-30)
     chance = robust.filled(robust.quantile(rest, 0.5), 0) / np.log(2) / len(samples)
     return mean * np.maximum(1 - chance / (np.abs(mean) ** 2 + 1e-30), 0)
-
-
-def _outliers(residuals: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Mark the pixels that may be a target's or a flash's. The noise's own tail must stay in."""
-    sums = np.stack([matched(each, widths) for each in residuals])
-    centre, spread = robust.centre_and_spread(sums)
-    peaks = (np.abs(each - centre) > _OUTLIER * max(spread, 1) for each in sums)
-    # A spot's skirt is below that level, and would leave a trail in the scene.
-    skirts = (dilated(each, _SKIRT * widths, 2) > 0.5 for each in peaks)
-    return np.array(
-        [a | (np.abs(b) > 2 * _OUTLIER) for a, b in zip(skirts, residuals, strict=True)]
-    )
-
-
-def _blank_slow_targets(residuals: np.ndarray, noise: np.ndarray, widths: np.ndarray) -> None:
-    """Do the same to runs of scans, in place. A faint, slow target shows only in their sums."""
-    if len(residuals) < 2 * _RUNS:
-        return
-    runs = np.array_split(residuals, _RUNS)
-    means = robust.filled(np.stack([robust.mean(run, 0) for run in runs]), 0)
-    means = (means - robust.quantile(means, 0.5)) * ((len(residuals) / _RUNS) ** 0.5 / noise)
-    marks = _outliers(means, widths)
-    for run, marked in zip(runs, marks & (marks.sum(axis=0) <= _RUNS / 2), strict=True):
-        run[:, marked] = np.nan
-
-
-def _scene(
-    values: np.ndarray,
-    level: ArrayLike | None,
-    noise: ArrayLike | None,
-    widths: np.ndarray,
-    scales: Sequence[float] | np.ndarray,
-    summed: int,
-) -> tuple[ArrayLike, ArrayLike]:
-    """Return an image's level and noise, unless they are given. A frame is `summed` scans' mean."""
-    if level is not None and noise is not None:
-        return level, noise
-    ordered = robust.ordered(values)
-    median = robust.quantile_of_ordered(ordered, 0.5)
-    rest = values - median
-    # Few frames lie nearer their own median than they would to the scene.
-    usual = robust.spread(rest) * (1 + 0.7 / len(values))
-    if is_clipped(values):  # the Gaussian that has the same tail
-        usual = max(usual, float(np.quantile(robust.some(rest), 0.99)) / 2.33)
-    if not usual or is_noiseless(values):
-        usual = _LEAST_NOISE * float(np.nanmax(np.abs(rest), initial=0)) or 1.0
-    if level is None:
-        own = np.ptp(robust.quantile_of_ordered(ordered, [0.25, 0.75]), axis=0) / 1.349
-        ground, lingers = under_lingering(ordered, median, usual)
-        if lingers.any():
-            median, own = np.where(lingers, ground, median), np.where(lingers, 0, own)
-            rest = values - median
-        rest[_outliers(rest / np.fmax(own, usual), widths)] = np.nan
-        _blank_slow_targets(rest, np.fmax(own, usual), widths)
-        halves = (median + robust.mean(rest[start::2], 0) for start in range(2))
-        level = robust.centre_and_spread(median)[0]
-        if len(values) > 1:
-            level = denoised(next(halves), next(halves), is_subtracted=True)
-            # Skewed noise has more variance than its quantiles show.
-            plain = np.r_[robust.some(rest - robust.mean(rest, 0)), 0].std()
-            usual = float(np.clip(plain * (1 - 1 / len(values)) ** -0.5, usual, 1.3 * usual))
-        level = np.broadcast_to(level, median.shape)
-        # Drifting light adds to the noise of a pixel, and hides no spot.
-        sharp = np.clip(robust.spread(np.diff(rest[:4], axis=-1)) / 2**0.5, usual / 3, usual)
-        least = _STANDING * sharp * summed**0.5
-        # Nor does anything tell a standing spot that is as sharp as one pixel from a hot pixel.
-        level = without_spots(level, np.maximum(widths, 1), scales, least=least)
-    return level, usual if noise is None else noise

@@ -14,10 +14,12 @@ from .._base import robust
 from .._base.declaring import Caching, public, replaced
 from ._chain import HOME, Frame, Memory, Stage, fitted, stacked
 from ._scenery import Scenery, View, cut_out, is_blank, robust_fit
+from ._still import still_scene
 
 _STACKED, _FITTED_CELLS = 24, 4000
 # A frame becomes the one to match with when it has moved by this share of its size.
 _NEW_KEY = 0.1
+_SPOT_CELLS = 1.3  # the sigma of the targets that are kept out of the picture
 _MOST_AREA = 12  # frames
 _FEWEST_LOOKS = 3  # at a place, for their median to be free of targets
 
@@ -41,7 +43,7 @@ class Registration(Caching, Stage):
     )
 
     def fit(self, frames: Sequence[Frame]) -> Registration:
-        """Return the stage with a picture: the median of some frames, laid over each other."""
+        """Return the stage with a picture: what some frames share, laid over each other."""
         if self.picture is not None:
             return self
         frames = [frame for frame in frames if not is_blank(np.abs(frame.values))] or frames
@@ -110,7 +112,9 @@ def _mosaic(frames: np.ndarray) -> np.ndarray:
     scenery = Scenery(robust.quantile(stack, 0.5), frames.shape[1:])
     stack = _laid(frames, [scenery.view(frame) for frame in frames], size)
     looks = np.isfinite(stack).sum(axis=0)
-    return np.where(looks >= min(_FEWEST_LOOKS, len(stack)), robust.quantile(stack, 0.5), np.nan)
+    # A plain median would keep much of a target that moves nearly as the scene does.
+    picture, _ = still_scene(stack, None, None, np.full(len(size), _SPOT_CELLS), [], 1)
+    return np.where(looks >= min(_FEWEST_LOOKS, len(stack)), picture, np.nan)
 
 
 def _chain(frames: np.ndarray) -> Iterator[View]:

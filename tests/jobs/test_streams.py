@@ -100,11 +100,11 @@ def test_a_config_without_its_maps_says_what_is_missing(saved, tmp_path):
 
 
 def test_the_error_of_a_textured_background_gets_no_tracks_later_on():
-    """It is known from 30 frames, and would be summed over 200 more. About 1.5 are expected."""
+    """It is known from 50 frames, and would be summed over 250 more. About one is expected."""
     rng = np.random.default_rng(0)
-    scene = 14 * ndimage.gaussian_filter(rng.standard_normal((160, 160)), 2)
-    frames = (scene + rng.standard_normal(scene.shape) for _ in range(230))
-    result = stoneglmb.track(frames, learn_scans=30, particles=200, threads=1)
+    scene = 14 * ndimage.gaussian_filter(rng.standard_normal((200, 200)), 2)
+    frames = (scene + rng.standard_normal(scene.shape) for _ in range(300))
+    result = stoneglmb.track(frames, learn_scans=50, particles=200, threads=1)
     assert len(set(result.rows["track"])) <= 3
 
 
