@@ -112,8 +112,11 @@ def _mosaic(frames: np.ndarray) -> np.ndarray:
     scenery = Scenery(robust.quantile(stack, 0.5), frames.shape[1:])
     stack = _laid(frames, [scenery.view(frame) for frame in frames], size)
     looks = np.isfinite(stack).sum(axis=0)
-    # A plain median would keep much of a target that moves nearly as the scene does.
-    picture, _ = still_scene(stack, None, None, np.full(len(size), _SPOT_CELLS), [], 1)
+    picture = robust.quantile(stack, 0.5)
+    if len(stack) > _STACKED / 2:
+        # The median is the better under a bright target, but keeps much of a faint, slow one.
+        mean, noise = still_scene(stack, None, None, np.full(len(size), _SPOT_CELLS), [], 1)
+        picture = np.where(np.abs(mean - picture) < np.multiply(2, noise), mean, picture)
     return np.where(looks >= min(_FEWEST_LOOKS, len(stack)), picture, np.nan)
 
 
