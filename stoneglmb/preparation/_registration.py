@@ -116,7 +116,9 @@ def _mosaic(frames: np.ndarray) -> np.ndarray:
     if len(stack) > _STACKED / 2:
         # The median is the better under a bright target, but keeps much of a faint, slow one.
         mean, noise = still_scene(stack, None, None, np.full(len(size), _SPOT_CELLS), [], 1)
-        picture = np.where(np.abs(mean - picture) < np.multiply(2, noise), mean, picture)
+        picture = np.where(
+            np.abs(picture - np.asarray(mean)) < 2 * np.asarray(noise), mean, picture
+        )
     return np.where(looks >= min(_FEWEST_LOOKS, len(stack)), picture, np.nan)
 
 
