@@ -20,7 +20,7 @@ from .._components.types import Scan
 from .._kernels.frames import painted
 from .._sensors.cells import Ready
 from ..preparation import LocalLevel, prepare
-from ..preparation._chain import usual_cells
+from ..preparation._chain import drowned, usual_cells
 from ..preparation._filters import scores
 from .trials import Steps, Trial, model_of
 
@@ -90,7 +90,9 @@ class Decoys:
                 sigmas = np.tile(1.5 * widths, (len(cells), 1))
                 excess = painted(frame.values.shape, cells, sigmas, heights)
                 shares.append(np.mean(excess < 1))
-                steps[-1].append(replaced(scan, data=_dimmed(frame, 1 + excess)))
+                factors = np.sqrt(1 + excess) if frame.power else 1 + excess
+                neutral = model_of(self._trial.tracker, scan)._layout.echo.neutral
+                steps[-1].append(replaced(scan, data=drowned(frame, factors, neutral)))
         return steps, max(float(np.mean(shares)), 0.05)
 
 
@@ -135,15 +137,6 @@ def _rolled(frame: Ready, turn: int) -> Ready:
         for each in (frame.values, frame.noise)
     )
     return replace(frame, values=values, noise=noise)  # type: ignore[arg-type]
-
-
-def _dimmed(frame: Ready, variances: np.ndarray) -> Ready:
-    """Return a frame that says less, as if its variance were so many times greater."""
-    if not frame.power:
-        return frame.noisier(variances)  # type: ignore[return-value]
-    factors = np.sqrt(variances)
-    added = (factors - 1) * (1 if frame.noise is None else frame.noise)
-    return replace(frame, values=frame.values + added).noisier(factors)  # type: ignore[return-value]
 
 
 def _reflection(frames: list[Ready]) -> Callable[[Ready], Ready]:

@@ -159,6 +159,7 @@ class CellModel(Likelihood):
             halo_cells=halo_cells.tolist(),
             deviation=math.sqrt(echo.correlation / echo.pulses),
             psf=psf,
+            neutral=echo.neutral,
         )
         return [limiter]
 

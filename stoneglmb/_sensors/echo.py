@@ -44,6 +44,11 @@ class Echo:
             return 1.0, (0.0,) * BESSEL_TERMS
         return fit_bessel(self.pulses)
 
+    @property
+    def neutral(self) -> float:
+        """The power of a cell whose ratio for a faint echo is one. The noise's mean is one."""
+        return 1 - 1 / self.tail if self.law == "heavy_tailed" else 1.0
+
     def powers(self, states: np.ndarray) -> np.ndarray:
         """Return the peak power (n,) of the echo from each of `states` (n, d)."""
         if self.strength == "known":

@@ -167,6 +167,14 @@ def stacked(frames: Sequence[Frame]) -> np.ndarray:
     return values.astype(np.result_type(values, np.float32), copy=False)
 
 
+def drowned(frame: Frame, factors: np.ndarray, neutral: float) -> Frame:
+    """Return a frame as if noise had been added. A radar's cells gain a `neutral` share of it."""
+    if frame.power:
+        added = (factors - 1) * np.float32(neutral) * (1 if frame.noise is None else frame.noise)
+        frame = replace(frame, values=frame.values + added)
+    return frame.noisier(factors)
+
+
 def unmasked(frame: Frame, most: float = _MASKED) -> np.ndarray:
     """Return a frame's standardised cells for a fit, with NaN where a stage has masked them."""
     if frame.noise is None:

@@ -70,7 +70,7 @@ def free_of_targets(frames: np.ndarray, widths: Widths) -> np.ndarray:
     """Return a map that is zero where a target stands or lingers, as an average would erase it."""
     low, centre, high = np.nan_to_num(robust.quantile(frames, [0.1, 0.5, 0.9]))
     sides = high - centre, centre - low
-    typical = np.median(robust.some(sides[0]))
+    typical = np.median(robust.some(np.maximum(*sides)))
     lingers = np.maximum(*sides) > 4 * np.maximum(np.minimum(*sides), typical)
     stands = np.abs(_scales(centre, widths)[0]) > 3 * typical
     taken = stands | ndimage.binary_opening(lingers)  # a pixel that flickers alone is no target

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from scipy import ndimage
 from stonesoup.base import Property
 
 from .._base.declaring import number, public
-from ._chain import HOME, Frame, Memory, Stage
+from ._chain import HOME, Frame, Memory, Stage, drowned
 from ._filters import dilated, scores, widths_of
 
 # The variance round a peak falls off over this many widths of the point spread. That is slower than
@@ -61,6 +60,11 @@ class Limiter(Stage):
     psf: ArrayLike | None = Property(
         default=None, doc="An image's point spread, if that is far from a Gaussian."
     )
+    neutral: float = Property(
+        default=1.0,
+        doc="The power, over the mean, at which a radar's cell speaks neither for nor against a "
+        "faint target. Masked cells are given it. It is below one in heavy-tailed clutter.",
+    )
 
     def apply(self, frame: Frame, memory: Memory) -> Frame:
         """Return the frame with more ``noise`` round its bright peaks."""
@@ -89,10 +93,7 @@ class Limiter(Stage):
             spared = np.maximum(halo, np.float32(clear / 2 if frame.power else 1e-6))
             masked = (2 - own / spared).clip(0, 1)
             factors = np.maximum(factors, 1 + masked * halo / np.float32(_LEFT**order))
-        if frame.power:  # as if noise of that power had been added, with its mean
-            added = (factors - 1) * (1 if frame.noise is None else frame.noise)
-            frame = replace(frame, values=frame.values + added)
-        return frame.noisier(factors)
+        return drowned(frame, factors, self.neutral)
 
     def _scores(self, frame: Frame, widths: np.ndarray) -> np.ndarray:
         if self.psf is None:
