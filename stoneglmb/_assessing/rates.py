@@ -13,6 +13,7 @@ from .._base.constants import HANDOVER_ODDS
 from .._base.declaring import replaced
 from .._births.models import BirthAnywhere
 from .._components.tracker import GLMBTracker
+from .._filter.false_tracks import FalseTracks
 from .._sensors.cells import Ready
 from .decoys import Decoys
 from .trials import Trial, are_plain, run_trial
@@ -37,6 +38,12 @@ _SIGNIFICANT = 0.02
 # and scans.
 _WANTED, _MOST_CELLS, _MOST_SCANS = 30, 2**26, 4000
 _FEW_ROUNDS = 4
+
+
+def true_curve(births: float, kind: str) -> list[list[float]]:
+    """Return the (strength, rate) pairs of a model that fits, with so many `births` a second."""
+    curve, shift = FalseTracks.of_true_model(births), _COMPLETE[kind] - _COMPLETE["live"]
+    return np.c_[curve.strengths + shift, np.exp(curve.log_rates)].tolist()
 
 
 def rounds_for(rate: float | None, trials: Sequence[tuple[Trial, float]]) -> int:

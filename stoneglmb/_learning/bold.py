@@ -12,12 +12,11 @@ from .._sensors.echo import Echo
 from .._sensors.faint.ratios import tilts_for
 from ..preparation._bodies import DRAWN
 from .draft import Draft, Settings
-from .estimates import LIFE_SCANS
+from .estimates import FAINTEST_NATS, LIFE_SCANS
 from .motion import Scales, steady_motion
 
-# The faintest target that is sought earns this many nats over the recording. A longer one counts as
-# so many scans, since the grid must be finer for each scan that it sums.
-_FAINTEST_NATS, _LONGEST_SCANS = 30.0, 500
+# A longer recording counts as so many scans, since the grid must be finer for each that it sums.
+_LONGEST_SCANS = 500
 _DRIFT_DB = 0.5  # of a target's SNR, in a scan
 _BELOW_MARKS_DB = 6  # clear marks are examples, so fainter targets than theirs are sought too
 _BIRTHS_PER_SCAN, _LIFE_OF_A_SPOT = 0.03, 30
@@ -48,7 +47,7 @@ def scales_of(draft: Draft) -> Scales:
 
 def _faintest_nats(draft: Draft) -> float:
     """Return the evidence that the faintest target earns in a scan."""
-    return _FAINTEST_NATS / min(len(draft.recording), _LONGEST_SCANS)
+    return FAINTEST_NATS / min(len(draft.recording), _LONGEST_SCANS)
 
 
 def life_scans(draft: Draft) -> int:

@@ -69,6 +69,7 @@ def _learn(draft: Draft, coherent: bool, meter: Meter) -> tuple[list[Trial], int
         share, snr = scene.pieces[0].share * draft.share, draft.get("sensor.snr_db")
         draft.update(estimates.strengths_of_a_crowd(seen, share, snr) if seen else {})
         sensors.settle_state(draft)
+        trials = scene.without_idle_room(trials)
     false_tracks.settle(scene, trials)
     if learns and draft.purpose.is_live and draft["sensor.kind"] == "image" and draft.share == 1:
         scene.preparer.average_on()

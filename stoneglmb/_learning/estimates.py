@@ -21,6 +21,8 @@ from .draft import Settings
 
 # A path is learned from if it has this strength. Noise gives one in about 200 expected births.
 SURE = 4.0
+# The faintest target that is sought earns this many nats. No change of settings would lose it.
+FAINTEST_NATS = 30.0
 LIFE_SCANS = 100  # of a target that has not been seen
 _BLINKING = np.r_[0, np.geomspace(0.01, 0.7, 20)]
 # One more term in a model must earn this many nats, and this many for each row, since it is costly
@@ -49,6 +51,11 @@ def sure(trials: Sequence[Trial], chance: float = 0.0) -> list[Trial]:
 def strongest_faint(trials: Sequence[Trial]) -> float:
     """Return the greatest strength of the paths that are not plain to see."""
     return max((p.strength for t in trials for p in t.paths if not p.is_plain), default=0.0)
+
+
+def are_beyond_doubt(trials: Sequence[Trial]) -> bool:
+    """Say whether every path is plain or strong. Clutter that gave those would give weak ones."""
+    return all(p.is_plain or p.strength > FAINTEST_NATS for t in trials for p in t.paths)
 
 
 def lives(trials: Sequence[Trial], unseen: float, life: int = LIFE_SCANS) -> Settings:
@@ -129,9 +136,10 @@ def at_one_snr(trials: Sequence[Trial]) -> list[Trial]:
     return [t._replace(paths=[*map(level, t.paths)]) if t.model._layout.snr else t for t in trials]
 
 
-def bulk(trials: Sequence[Trial]) -> int:
-    """Return the rows of all the paths, with a few more for each, so that brief ones count."""
-    return sum(len(path.steps) + 3 for trial in trials for path in trial.paths)
+def bulk(trials: Sequence[Trial], scans: int) -> int:
+    """Return the paths' rows in the first `scans`, and a few more each, so that brief ones count."""
+    rows = (np.count_nonzero(path.steps < scans) for trial in trials for path in trial.paths)
+    return int(sum(each + 3 for each in rows if each))
 
 
 def strengths_of_a_crowd(trials: Sequence[Trial], share: float, snr_db: Any) -> Settings:

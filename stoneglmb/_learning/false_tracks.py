@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from .._assessing.rates import FEWEST_SCANS, measure_false_tracks, rounds_for
+from .._assessing.rates import FEWEST_SCANS, measure_false_tracks, rounds_for, true_curve
 from .._assessing.trials import Trial
 from .._filter.false_tracks import FalseTracks
 from .draft import duration
 from .estimates import SURE, strongest_faint
-from .scene import Scene
+from .scene import BRIEF, Scene
 
 # By default, a recording is to have this many false tracks. That leaves room for the error of a
 # short calibration below one in two recordings.
@@ -22,7 +22,6 @@ _LEAST_STRENGTHS = {"live": 2.2, "smoothed": 0.0}
 # Noise gets few labels unless births are expected, so there are this many for each false track.
 _BIRTHS_PER_FALSE = {"live": 2, "smoothed": 8}
 _MORE_BIRTHS = 4
-_BRIEF = 40  # scans
 
 
 def settle(scene: Scene, trials: list[Trial]) -> None:
@@ -50,21 +49,26 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
     if not scene.frames:
         scene.prepare()
     trials = trials or scene.trials()
-    curve = _measured(scene, trials, rate)[kind]
+    if rate is None and scene.is_textbook(trials):
+        births = (draft["birth.rate"] + draft["birth.initial"] / seconds) / share
+        draft.update({f"filter.false_tracks_{k}": true_curve(births, k) for k in ("live", kind)})
+    else:
+        _measure(scene, trials, rate)
+    curve = draft[f"filter.false_tracks_{kind}"]
     # A cautious model needs more births still, but beyond one in a scan they add no tracks.
     if may_raise and curve[0][1] < rate and draft["birth.rate"] * draft.pace < share:
         draft.update({"birth.rate": min(_MORE_BIRTHS * draft["birth.rate"], share / draft.pace)})
-        _measured(scene, trials, rate)
-    curve = draft[f"filter.false_tracks_{kind}"]
+        _measure(scene, trials, rate)
+        curve = draft[f"filter.false_tracks_{kind}"]
     most = FalseTracks.of(curve).rates(np.array(_LEAST_STRENGTHS[kind]))
     draft.update({"filter.false_track_rate": min(_IN_A_RECORDING / seconds, float(most))})
 
 
-def _measured(scene: Scene, trials: list[Trial], rate: float | None) -> dict[str, list]:
+def _measure(scene: Scene, trials: list[Trial], rate: float | None) -> None:
     """Run the present settings on decoys, and keep their curves."""
     draft, purpose = scene.draft, scene.draft.purpose
     # Clutter that has given the sample itself no doubtful path needs only a brief check.
-    scans = _BRIEF if rate is None and strongest_faint(trials) < SURE else None
+    scans = BRIEF if rate is None and strongest_faint(trials) < SURE else None
     shares = [
         (
             trial._replace(
@@ -85,4 +89,3 @@ def _measured(scene: Scene, trials: list[Trial], rate: float | None) -> dict[str
         done=scene.meter.tick,
     )
     draft.update({f"filter.false_tracks_{name}": curve for name, curve in curves.items()})
-    return curves

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._assessing.trials import Trial
 from .draft import Settings
+from .estimates import are_beyond_doubt
 
 Progress = Callable[[int, int], None]
 MOST_ROUNDS = 4
@@ -22,7 +23,6 @@ _TOLERANCES = {
     "sensor.mismatch": 2.0,
     "sensor.clutter_density": 4.0,
     "birth.velocity_sigma": 2.0,
-    "motion.process_noise": 4.0,
     "motion.turning_noise": 4.0,
     "motion.diffusion": 4.0,
     "factor.process_noise": 4.0,
@@ -49,11 +49,10 @@ def converge(problem: Problem, first: list[Trial] | None = None) -> tuple[list[T
     for rounds in range(1, MOST_ROUNDS + 1):
         before = problem.settings()
         problem.reestimate(trials)
-        # Paths that are plain to see would be found again under a narrower model of motion.
-        are_plain = all(path.is_plain for trial in trials for path in trial.paths)
-        after = problem.settings()
+        # Such paths would be found again under a narrower model of motion.
+        are_safe, after = are_beyond_doubt(trials), problem.settings()
         if all(
-            _holds(before.get(name), after.get(name), limit, are_plain and name.startswith(_MOTION))
+            _holds(before.get(name), after.get(name), limit, are_safe and name.startswith(_MOTION))
             for name, limit in _TOLERANCES.items()
         ):
             return trials, rounds

@@ -35,6 +35,7 @@ NARROW = 0.3
 _ALIKE = 1.1  # two trials agree if they find as much, to this factor
 _TARGETS_PER_HINT = 10  # one of three deviations gives a lasting hint in a tenth of its scans
 _ROOM = ("sensor.clutter_density", "sensor.unrest")
+BRIEF = 40  # scans, for a check that is expected to show nothing
 _SHALLOW_BYTES = 2**21  # of the grid, where there are clear targets to learn from
 _POINT = 0.6  # a body of fewer widths than this widens an echo by under a sixth
 _FEWEST_BLIPS = 1e-5  # in a cell: a sample with none does not rule them out
@@ -51,8 +52,6 @@ class Scene:
         self.spots: dict[int, Spots] = {}  # by their sign
         self.pieces: list[Piece] = []
         self.chance: float | None = None  # the strength that their clutter gives a path
-        # Any room for error that has been dropped, and how much was found with it.
-        self._with_room: tuple[Settings, int] | None = None
 
     @property
     def sign(self) -> int:
@@ -94,7 +93,7 @@ class Scene:
         flashes = max(len(each.flashes) for each in self.spots.values())
         rarer = min(len(each.lasting) for each in self.spots.values()) * (len(signs) - 1)
         density = 2 * max(flashes, rarer) / (len(frames) * frames[0].values.size)
-        if not draft.is_stated and self._with_room is None:
+        if not draft.is_stated:
             draft.update({"sensor.clutter_density": float(np.clip(density, _FEWEST_BLIPS, 0.01))})
         self.frames = frames
 
@@ -131,23 +130,14 @@ class Scene:
     def trials(self) -> list[Trial]:
         """Smooth the sample, and keep the paths that stand above those of its decoy."""
         trials = self.smoothed()
-        if self._with_room is not None:
-            room, bulk = self._with_room
-            is_worse = estimates.bulk(estimates.sure(trials)) > _ALIKE * bulk
-            if is_worse and not self.draft["sensor.unrest"]:
-                self.draft.keep(room)
-                trials = self.smoothed()
-        if (
-            self.chance is None
-            and self.spots
-            and estimates.strongest_faint(trials) > estimates.SURE
-        ):
+        is_faint = estimates.strongest_faint(trials) > estimates.SURE
+        if self.chance is None and self.spots and is_faint and not self.is_textbook(trials):
             is_levelled = bool(self.draft.get("preparation.local_level"))
             decoys = [run_trial(t.tracker, Decoys(t, is_levelled).reflected()[0]) for t in trials]
             self.chance = estimates.strongest_faint(decoys)
         return estimates.sure(trials, self.chance or 0.0)
 
-    def smoothed(self) -> list[Trial]:
+    def smoothed(self, scans: int | None = None) -> list[Trial]:
         """Smooth a part of the sample that holds some of its clear targets."""
         cells, middle = float(math.prod(self.sample.recording.shape)), None
         if self.spots:
@@ -158,7 +148,7 @@ class Scene:
         self.pieces = self.sample.pieces(self.frames, box, self.sign)
         trackers = [self.tracker(each.recording, is_deep=not self.in_view) for each in self.pieces]
         trials = [
-            run_trial(t, ready(t, each.steps))
+            run_trial(t, ready(t, each.steps[:scans]))
             for t, each in zip(trackers, self.pieces, strict=True)
         ]
         self.meter.tick()
@@ -213,26 +203,48 @@ class Scene:
         if (widths := self._widths_along(trials)) is not None:
             draft.update({"sensor.psf_sigma": draft.widths(widths)})
             self.prepare()
-        if self._with_room is None and self._is_clean:
-            self._with_room = {name: draft[name] for name in _ROOM}, estimates.bulk(trials)
-            draft.update(dict.fromkeys(_ROOM, 0.0))
+
+    def is_textbook(self, trials: list[Trial]) -> bool:
+        """Say whether the noise is just as the model has it, so that no decoy need measure it."""
+        stages = ("preparation.whitening", "preparation.running_rate", "preparation.exposure")
+        return (
+            self._is_clean
+            and self.draft["sensor.correlation"] == 1
+            and not any(map(self.draft.get, stages))
+            and estimates.are_beyond_doubt(estimates.sure(trials))
+        )
+
+    def without_idle_room(self, trials: list[Trial]) -> list[Trial]:
+        """Drop the limit on bright peaks, which blurs their places, unless more paths come then.
+
+        Returns trials of the settings that are left.
+        """
+        draft = self.draft
+        if not (self.in_view > 0.5 and self._is_clean) or draft.given & {*_ROOM}:
+            return trials
+        room = {name: draft[name] for name in _ROOM}
+        draft.update(dict.fromkeys(_ROOM, 0.0))
+        scans = BRIEF if estimates.are_beyond_doubt(trials) else len(self.frames)
+        plain = estimates.sure(self.smoothed(scans))
+        if estimates.bulk(plain, scans) <= _ALIKE * estimates.bulk(estimates.sure(trials), scans):
+            return plain
+        draft.update(room)
+        return trials
 
     @property
     def _is_clean(self) -> bool:
-        """Whether to try with no limit on bright peaks, which blurs their places and takes time.
+        """Whether these are images with no flash and no bright clutter.
 
-        A radar keeps it, since a strong echo never quite follows its template. So does one
-        tile of a frame, which cannot vouch for the others.
+        A radar's strong echo never quite follows its template, and one tile of a frame cannot vouch
+        for the others.
         """
         draft = self.draft
-        return self.in_view > 0.5 and not (
+        return draft["sensor.kind"] == "image" and not (
             any((each.flashes > 1.5 * CLEAR).any() for each in self.spots.values())
             or (self.chance or 0) > 2 * estimates.SURE
-            or draft.is_radar
             or draft.share < 1
             or draft.get("preparation.bodies")
             or draft.get("sensor.background_tracking")
-            or draft.given & {*_ROOM}
         )
 
     def _widths_along(self, trials: list[Trial]) -> np.ndarray | None:

@@ -12,7 +12,7 @@ from .._config.sensors import KINDS
 from .._config.sensors.image import read_psf
 from .._config.sensors.radar import SPEEDS, wrapping
 from .._config.settings import SENSORS
-from .._config.stages import is_staged
+from .._config.stages import fitted_settings, is_staged, stages_of
 from .._files.axes import antenna_spacing, fft_period
 from ..preparation import Frame
 from .draft import Draft
@@ -64,7 +64,10 @@ def needs_frames(draft: Draft) -> bool:
         return False
     own = ("noise_power", "pulses") if draft.is_radar else ("background", "noise_sigma")
     needed = {f"sensor.{name}" for name in (*own, "correlation", "snr_db")}
-    return bool(needed - draft.values.keys()) or is_staged(draft.config()["preparation"])
+    if is_staged(draft.config()["preparation"]):
+        stages = stages_of(draft.values, [1.0])
+        needed.update(*(fitted_settings(stage, draft.values).values() for stage in stages))
+    return bool(needed - draft.values.keys())
 
 
 def settle_plain(draft: Draft, soft: Collection[str]) -> None:

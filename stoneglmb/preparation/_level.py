@@ -109,7 +109,7 @@ class LocalLevel(Caching, Stage):
             raise ValueError(f"follow must be 'local', 'frame' or 'nothing', not {self.follow!r}")
         logs, error, around = self._level(frame)
         logs -= np.float32(np.log(fitted(self.typical, self, "typical")))
-        if not (present := logs[~np.isnan(logs)]).size:
+        if not (present := robust.some(logs)).size:
             return frame
         shape = frame.values.shape
         share = min(cells_under(around, shape) / frame.values.size, 1)
@@ -148,14 +148,15 @@ class LocalLevel(Caching, Stage):
         if frame.power:  # its cells are more nearly independent, so it can follow finer changes
             around /= 2 ** (1 / cells.ndim)
             shape, correlation = float(fitted(self.pulses, self, "pulses")), self.correlation
-            samples = _without_echoes(cells, widths, shape, correlation)
+            roots = _roots(_without_echoes(cells, widths, shape, correlation), shape)
         else:
-            samples, shape, correlation = matched(cells, widths) ** 2, 0.5, np.prod(sizes)
+            roots, shape, correlation = matched(cells, widths), 0.5, np.prod(sizes)
+            np.sqrt(np.abs(roots, out=roots), out=roots)  # as `_roots` of their squares
         exponent = _exponent(shape)
         mean, square = special.poch(shape, [exponent, 2 * exponent])
         count = max(cells_under(around, cells.shape) / correlation, 1)
         error = np.sqrt((square / mean**2 - 1) / count) / abs(exponent)
-        return _log_level(samples, shape, around), float(error), around
+        return _log_level(roots, shape, around), float(error), around
 
 
 def _without_echoes(
@@ -163,22 +164,24 @@ def _without_echoes(
 ) -> np.ndarray:
     """Blank each peak that stands clear of the cells beside it, as a censoring CFAR does."""
     near = _BESIDE * widths
-    level = expanded(np.exp(_log_level(power, pulses, near)), power.shape, near)
+    level = expanded(np.exp(_log_level(_roots(power, pulses), pulses, near)), power.shape, near)
     peaks = scores(Frame(power, level, power=True), widths)
     if not (peaks := peaks > _CENSORED * np.sqrt(correlation / pulses)).any():
         return power
     return np.where(dilated(peaks.astype("f4"), widths, 2) > 0.3, np.float32("nan"), power)
 
 
-def _log_level(samples: np.ndarray, shape: float, around: np.ndarray) -> np.ndarray:
-    """Return the coarse logarithm of the mean of gamma samples of a `shape`."""
+def _roots(samples: np.ndarray, shape: float) -> np.ndarray:
+    """Return gamma samples of a `shape` to the power of its `_exponent`."""
     exponent = _exponent(shape)
-    roots = np.maximum(samples, np.float32(1e-12 if exponent > 0 else 0.05))
-    if exponent > 0:
-        np.sqrt(np.sqrt(roots, out=roots), out=roots)
-    else:
-        roots **= np.float32(exponent)
-    means = np.maximum(coarse(roots, around), np.float32(1e-37))
+    roots = np.maximum(samples, np.float32(0 if exponent > 0 else 0.05))
+    return np.sqrt(np.sqrt(roots, out=roots), out=roots) if exponent > 0 else roots**exponent
+
+
+def _log_level(roots: np.ndarray, shape: float, around: np.ndarray) -> np.ndarray:
+    """Return the coarse logarithm of the mean of gamma samples of a `shape`, from their `_roots`."""
+    exponent = _exponent(shape)
+    means = np.maximum(coarse(roots, around), np.float32(1e-3 if exponent > 0 else 1e-37))
     logs = np.log(means) - np.float32(np.log(special.poch(shape, exponent)))
     return logs / np.float32(exponent) + np.float32(np.log(shape))
 
