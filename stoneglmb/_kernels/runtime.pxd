@@ -93,7 +93,8 @@ cdef extern from "storage.h" namespace "stoneglmb" nogil:
         void transpose(float* out, size_t stride, const float* x, int rows, int columns,
                        int used_columns) const
         float weigh_intensity(float* u, float* totals, const float* before, const float* ratios,
-                              const float* places, float survival, float born, int n) const
+                              const float* places, float survival, float born, int n,
+                              const float* next_read, const float* next_written) const
         void cell_log_ratios(float* out, const Cells* cells, const Member* subject,
                              const Member* companions, int companion_count, int n,
                              float* scratch) const

@@ -8,7 +8,7 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
 from .runtime cimport Part, loops, team_size
@@ -101,35 +101,40 @@ def advanced(const float[:, :, :, ::1] sheets not None, const int[:, ::1] shifts
                 &out[s, first, 0, 0], &totals[first, 0, 0],
                 shifted(&out[s, 0, 0, 0], &sheets[s, 0, 0, 0], &extent, &shifts[s, 0], first, last),
                 &ratios[chosen[s], first, 0, 0], &places[first, 0, 0], survival, born[s, band],
-                (last - first) * row_size)
+                (last - first) * row_size, &sheets[min(s + 1, count - 1), first, 0, 0],
+                &out[min(s + 1, count - 1), first, 0, 0])
     return arrays[0], arrays[1], float(arrays[2].sum())
 
 
 cdef const float* shifted(float* out, const float* source, Extent* extent, const int* shift,
                           int first, int last) noexcept nogil:
     """Return some rows of a moved sheet. They are put in `out`, unless `source` has them."""
-    cdef int depth = extent.size[2], row, column, from_row, from_column
+    cdef Py_ssize_t depth = extent.size[2], line = extent.size[1] * depth
     if not (shift[1] or shift[2]) and last - extent.size[0] <= shift[0] <= first:
-        return source + (first - shift[0]) * extent.size[1] * depth
-    cdef int step = node_at(extent, 2, shift[2]) if extent.wraps[2] else shift[2]
-    cdef int kept = max(depth - abs(step), 0), ahead = depth - kept if step > 0 else 0
-    cdef const float* line
-    cdef float* to
+        return source + (first - shift[0]) * line
+    # One flat copy is right for all but the nodes that come in at an edge.
+    cdef Py_ssize_t offset = shift[0] * line + shift[1] * depth + shift[2]
+    cdef Py_ssize_t start = max(first * line, offset)
+    cdef Py_ssize_t stop = min(last * line, extent.size[0] * line + offset)
+    if start < stop:
+        memcpy(out + start, source + start - offset, (stop - start) * sizeof(float))
+    cdef int row, column, node, from_row, from_column, from_node
     for row in range(first, last):
         from_row = node_at(extent, 0, row - shift[0])
         for column in range(extent.size[1]):
             from_column = node_at(extent, 1, column - shift[1])
-            to = out + (row * extent.size[1] + column) * depth
-            if from_row < 0 or from_column < 0:
-                memset(to, 0, depth * sizeof(float))
-                continue
-            line = source + (from_row * extent.size[1] + from_column) * depth
-            memcpy(to + ahead, line + (depth - kept - ahead), kept * sizeof(float))
-            if extent.wraps[2]:
-                memcpy(to, line + kept, ahead * sizeof(float))
-            elif step:
-                memset(to + (0 if step > 0 else kept), 0, (depth - kept) * sizeof(float))
-    return out + first * extent.size[1] * depth
+            start, stop = 0, depth
+            if 0 <= from_row == row - shift[0] and 0 <= from_column == column - shift[1]:
+                if shift[2] < 0:
+                    start = max(depth + shift[2], 0)
+                else:
+                    stop = min(depth, <Py_ssize_t>shift[2])
+            for node in range(start, stop):
+                from_node = node_at(extent, 2, node - shift[2])
+                out[row * line + column * depth + node] = (
+                    0 if min(from_row, from_column, from_node) < 0
+                    else source[from_row * line + from_column * depth + from_node])
+    return out + first * line
 
 
 def take_modes(float[:, :, :, ::1] sheets not None, const float[:, :, ::1] totals not None,

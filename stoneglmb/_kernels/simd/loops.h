@@ -123,7 +123,7 @@ struct Loops {
     void (*largest)(float* out, const Part* parts, int count, int n);
     void (*transpose)(float* out, size_t stride, const float* x, int rows, int columns, int used_columns);
     float (*weigh_intensity)(float* u, float* totals, const float* before, const float* ratios, const float* places,
-                             float survival, float born, int n);
+                             float survival, float born, int n, const float* next_read, const float* next_written);
     void (*cell_log_ratios)(float* out, const Cells* cells, const Member* subject,
                             const Member* companions, int companion_count, int n, float* scratch);
     float (*gains_log_ratio)(const Cells* cells, int count, const float* peaks, Expand expand, void* context);

@@ -8,11 +8,13 @@
 #define stay_scalar() __asm__ volatile("")
 #define NEVER_INLINE __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 5")
+#define prefetch(address) __builtin_prefetch(address, 0, 2)
 #else
 #define ALWAYS_INLINE inline
 #define stay_scalar()
 #define NEVER_INLINE
 #define UNROLL
+#define prefetch(address) (void)(address)
 #define through_memory(array)
 #endif
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 # The slots of a lattice that one, two and three axes take. The last one is contiguous.
 _SLOTS = {1: [2], 2: [0, 2], 3: [0, 1, 2]}
-_BAND_NODES, _FEWEST_BANDS = 4096, 8
+_BAND_NODES, _FEWEST_BANDS = 2048, 8
 
 
 class Sought(NamedTuple):
