@@ -15,6 +15,7 @@ from .._births.models import BirthAnywhere
 from .._components.tracker import GLMBTracker
 from .._filter.false_tracks import FalseTracks
 from .._sensors.cells import Ready
+from .._smoothing.window import HOPELESS
 from .decoys import Decoys
 from .trials import Trial, are_plain, run_trial
 
@@ -26,7 +27,7 @@ _BIRTHS, _BOLDEST = 40, 10
 # also have died, which noise does for nothing, so the same track is about three nats weaker.
 _COMPLETE = {"live": -0.5, "smoothed": -3.5}
 # With its own births it reports just the tracks that it finds, so these count, down to its weakest.
-_WEAKEST = {"live": math.log(HANDOVER_ODDS), "smoothed": -11.5}
+_WEAKEST = {"live": math.log(HANDOVER_ODDS), "smoothed": math.log(HOPELESS)}
 # So many tracks give their own rate, to a quarter. Above that it is counted, and not fitted.
 _COUNTED = 16
 # Tails are fitted to the strongest of so many tracks in turn.

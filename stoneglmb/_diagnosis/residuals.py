@@ -15,8 +15,7 @@ from .._base import robust
 from .._base.geometry import box_in
 from .._files import Recording
 from ..preparation._chain import through
-from ..preparation._filters import matched as correlated
-from ..preparation._filters import widened
+from ..preparation._filters import matched, widened
 from ..preparation._image_options import Silhouettes
 from .resolution import Resolution
 from .trails import find_trail
@@ -163,19 +162,19 @@ class Residuals:
         self.levels.append(level)
         self.tracked += len(at)
 
-        matched = correlated(robust.filled(cells - level, 0), self._widths)
-        middle, spread = _centre_and_spread(matched[free])
+        sums = matched(robust.filled(cells - level, 0), self._widths)
+        middle, spread = _centre_and_spread(sums[free])
         # Taking haze away, or smoothing, parts the noise of a cell from that under a spot.
         under = spread * self._variance**-0.5
         self.scales.append(float(np.median([scale, under, 1])))  # what they agree on
-        return _Look((matched - middle) / spread, at, taken) if spread else None
+        return _Look((sums - middle) / spread, at, taken) if spread else None
 
     def _untracked(self, look: _Look, sign: int) -> np.ndarray:
         """Return the places, in widths, of the clear spots of one sign that have no track."""
-        matched, at, taken = look
+        sums, at, taken = look
         # What is much fainter than the tracks may be their ghosts, which are rightly passed.
-        least = max(_CLEAR, np.median(matched[tuple(at.T)]) / 2 if len(at) else 0)
-        return _spots(sign * matched, taken, least) / self._widths
+        least = max(_CLEAR, np.median(sums[tuple(at.T)]) / 2 if len(at) else 0)
+        return _spots(sign * sums, taken, least) / self._widths
 
     def _count_decoys(self, now: _Look, then: _Look) -> None:
         mean, change = (now.matched + then.matched) / 2, (now.matched - then.matched) / 2
@@ -188,15 +187,15 @@ class Residuals:
             self.decoys += np.sum(troughs & (mean < -height) & free) / max(free.mean(), 0.1)
 
 
-def _spots(matched: np.ndarray, taken: np.ndarray, least: float) -> np.ndarray:
+def _spots(sums: np.ndarray, taken: np.ndarray, least: float) -> np.ndarray:
     """Return the peak's cell of each patch that rises to `least` and touches no `taken` cell."""
-    high = np.flatnonzero((matched > least) & ~taken)
+    high = np.flatnonzero((sums > least) & ~taken)
     if len(high):
-        patches = ndimage.label(matched > _EDGE)[0]
+        patches = ndimage.label(sums > _EDGE)[0]
         high = high[~np.isin(patches.flat[high], patches[taken])]
-        high = high[np.argsort(-matched.flat[high])]
+        high = high[np.argsort(-sums.flat[high])]
         high = high[np.unique(patches.flat[high], return_index=True)[1]]
-    return np.column_stack(np.unravel_index(high, matched.shape))
+    return np.column_stack(np.unravel_index(high, sums.shape))
 
 
 def _centre_and_spread(values: np.ndarray) -> tuple[float, float]:

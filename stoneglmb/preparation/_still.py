@@ -48,8 +48,9 @@ def still_scene(
         if lingers.any():
             median, own = np.where(lingers, ground, median), np.where(lingers, 0, own)
             rest = values - median
-        rest[_outliers(rest / np.fmax(own, usual), widths)] = np.nan
-        _blank_slow_targets(rest, np.fmax(own, usual), widths)
+        own = np.fmax(own, usual)
+        rest[_outliers(rest / own, widths)] = np.nan
+        _blank_slow_targets(rest, own, widths)
         halves = (median + robust.mean(rest[start::2], 0) for start in range(2))
         level = robust.centre_and_spread(median)[0]
         if len(values) > 1:
