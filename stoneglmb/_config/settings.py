@@ -202,6 +202,7 @@ SECTIONS = {
         "dead_value": Setting(or_none(_ANY), "a cell that holds this is missing"),
         "bodies": Setting(flag, "redraw each clear body as one spot"),
         "every_body": Setting(flag, "even one that is hardly larger than the point spread"),
+        "either_sign": Setting(flag, "and each clear thing of the other sign than the targets'"),
         "body_noise": Setting(per_cell(_POSITIVE), "variance against which a body is outlined"),
         "whitening": Setting(flag, "take out noise that is shared between pixels"),
         "whitening_gains": Setting(per_cell(_POSITIVE), "of each term of the cosine transform"),

@@ -60,9 +60,11 @@ def stages_of(values: Mapping[str, Any], psf_cells: list[float]) -> list[Stage]:
             psf_cells=psf_cells,
         )
     )
-    stages += [
-        Bodies(psf_cells=psf_cells, every=values.get("preparation.every_body", False))
-    ] * bool(values.get("preparation.bodies"))
+    if values.get("preparation.bodies"):
+        every, either = (
+            values.get(f"preparation.{n}", False) for n in ("every_body", "either_sign")
+        )
+        stages.append(Bodies(psf_cells=psf_cells, every=every, either_sign=either))
     stages += [Whitening(psf_cells=psf_cells)] * bool(values.get("preparation.whitening"))
     if "preparation.local_level" in values:
         follow = "local" if values["preparation.local_level"] else "nothing"

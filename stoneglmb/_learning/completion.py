@@ -95,12 +95,12 @@ def _settle_point_spread(scene: Scene) -> bool:
     levelled = scene.preparer.levelled()
     deviation = math.sqrt(draft["sensor.correlation"] / draft.get("sensor.pulses", 1))
     signs = (1,) if draft.is_radar else (1, -1)
-    spots = max(
-        (clear_spots(levelled, widths, deviation, s) for s in signs),
-        key=lambda each: each.lasting.sum(),
+    *others, spots = sorted(
+        (clear_spots(levelled, widths, deviation, s) for s in signs), key=lambda each: each.energy
     )
-    chosen = np.flatnonzero(spots.lasting)
-    if len(chosen := chosen[:_MOST_SPOTS]) < max(len(frames) / 5, 3):
+    chosen = np.flatnonzero(spots.lasting)[:_MOST_SPOTS]
+    is_clutter = any(3 * each.energy > spots.energy for each in others)  # that has both signs
+    if is_clutter or len(chosen) < max(len(frames) / 5, 3):
         return False
     places, cells = spots.places[chosen], spots.cells[chosen]
     frames, cells = sensors.across_seams(draft, frames, cells)

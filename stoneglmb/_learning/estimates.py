@@ -137,7 +137,7 @@ def at_one_snr(trials: Sequence[Trial]) -> list[Trial]:
 
 
 def bulk(trials: Sequence[Trial], scans: int) -> int:
-    """Return the paths' rows in the first `scans`, and a few more each, so that brief ones count."""
+    """Return the paths' rows in the first `scans`, and a few more each, so brief ones count."""
     rows = (np.count_nonzero(path.steps < scans) for trial in trials for path in trial.paths)
     return int(sum(each + 3 for each in rows if each))
 

@@ -86,7 +86,7 @@ class Preparer:
     def levelled(self) -> list[Frame]:
         """Return those frames after every other stage, and settle the law of their noise."""
         draft, frames, adds = self._draft, self.subtracted(), not self._draft.is_stated
-        every = draft.get("preparation.every_body")
+        every = draft.get("preparation.every_body"), draft.get("preparation.either_sign")
         if (
             self._levelled
             and self._levelled[1] == every
@@ -99,7 +99,10 @@ class Preparer:
             may = not draft.is_radar or draft.get("preparation.every_body", False)
             draft.update({"preparation.bodies": may and draft.may_have_bodies})
             draft.update({"preparation.whitening": not draft.is_radar})
-        plain = self._fitted(Bodies, frames)
+        if every[1] and draft.get("sensor.dark"):  # the stage draws upwards
+            plain = _negated(self._fitted(Bodies, _negated(frames)))
+        else:
+            plain = self._fitted(Bodies, frames)
         frames = self._fitted(Whitening, plain)
         if adds:
             draft.update({"preparation.local_level": True})
@@ -231,6 +234,10 @@ class Preparer:
         correlation = min(law["sensor.correlation"] for law in laws)
         self._draft.update(mildest | {"sensor.correlation": correlation})
         return mildest
+
+
+def _negated(frames: list[Frame]) -> list[Frame]:
+    return [Frame(-each.values, each.noise) for each in frames]
 
 
 def _are_alike(widths: np.ndarray, others: np.ndarray, factor: float) -> bool:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from .._assessing.decoys import Decoys
-from .._assessing.trials import Trial, ready, run_trial
+from .._assessing.trials import Path, Trial, ready, run_trial
 from .._base.geometry import box_in
 from .._components.tracker import GLMBTracker
 from .._config.building import build, state_scales
@@ -19,6 +21,7 @@ from ..preparation import Frame
 from ..preparation._filters import scores
 from . import bold, estimates
 from .draft import Draft, Settings
+from .estimates import FAINTEST_NATS
 from .loop import Meter
 from .motion import learned_motion
 from .preparing import Preparer
@@ -37,6 +40,7 @@ _TARGETS_PER_HINT = 10  # one of three deviations gives a lasting hint in a tent
 _ROOM = ("sensor.clutter_density", "sensor.unrest")
 BRIEF = 40  # scans, for a check that is expected to show nothing
 _SHALLOW_BYTES = 2**21  # of the grid, where there are clear targets to learn from
+_APART = 10.0  # widths, beyond which a path is no skirt or ghost of a clear thing
 _POINT = 0.6  # a body of fewer widths than this widens an echo by under a sixth
 _FEWEST_BLIPS = 1e-5  # in a cell: a sample with none does not rule them out
 _UNSEEN = 3  # faint births that the sample is taken to hold, beyond those that were found
@@ -131,11 +135,43 @@ class Scene:
         """Smooth the sample, and keep the paths that stand above those of its decoy."""
         trials = self.smoothed()
         is_faint = estimates.strongest_faint(trials) > estimates.SURE
-        if self.chance is None and self.spots and is_faint and not self.is_textbook(trials):
+        is_doubtful = is_faint and not self.is_textbook(trials)
+        if self.chance is None and self.spots and (is_doubtful or self._may_turn):
             is_levelled = bool(self.draft.get("preparation.local_level"))
-            decoys = [run_trial(t.tracker, Decoys(t, is_levelled).reflected()[0]) for t in trials]
+            scans = None if is_doubtful else BRIEF
+            steps = (Decoys(t, is_levelled).reflected()[0][:scans] for t in trials)
+            decoys = [run_trial(t.tracker, each) for t, each in zip(trials, steps, strict=True)]
             self.chance = estimates.strongest_faint(decoys)
+            # An image's decoy is its negative. Clutter gives tracks in both, and a target in one.
+            if self._may_turn and self._apart(decoys) > max(FAINTEST_NATS, 2 * self._apart(trials)):
+                self.draft.keep({"sensor.dark": self.sign > 0, "preparation.either_sign": True})
+                self.prepare()
+                bold.start(self.draft, self.in_view)
+                return self.trials()
         return estimates.sure(trials, self.chance or 0.0)
+
+    @property
+    def _may_turn(self) -> bool:
+        """Whether only an image's clear things have decided the targets' sign."""
+        is_given = {"sensor.dark", "preparation.either_sign"} & self.draft.given
+        return -1 in self.spots and self.in_view > 0 and self.draft.may_have_bodies and not is_given
+
+    def _apart(self, trials: list[Trial]) -> float:
+        """Return the strength of the best path that moves, away from where any clear thing went."""
+        spots, widths, best = self.spots[self.sign], self.draft.psf_cells, 0.0
+        clear = cKDTree(spots.cells[spots.lasting] / widths)
+        for path, _, cells in self._placed(trials):
+            is_moving = np.linalg.norm((cells[-1] - cells[0]) / widths) > _APART / 2
+            if is_moving and np.median(clear.query(cells / widths)[0]) > _APART:
+                best = max(best, path.strength)
+        return best
+
+    def _placed(self, trials: list[Trial]) -> Iterator[tuple[Path, np.ndarray, np.ndarray]]:
+        """Yield each path with its scans' places in the sample, and its cells in whole frames."""
+        for piece, trial in zip(self.pieces, trials, strict=True):
+            grid, corner = trial.model._layout.grid, [part.start for part in piece.box]
+            for path in trial.paths:
+                yield path, piece.places[path.steps], grid.stored_cells(path.means) + corner
 
     def smoothed(self, scans: int | None = None) -> list[Trial]:
         """Smooth a part of the sample that holds some of its clear targets."""
@@ -208,7 +244,8 @@ class Scene:
         """Say whether the noise is just as the model has it, so that no decoy need measure it."""
         stages = ("preparation.whitening", "preparation.running_rate", "preparation.exposure")
         return (
-            self._is_clean
+            -1 in self.spots
+            and self._is_clean
             and self.draft["sensor.correlation"] == 1
             and not any(map(self.draft.get, stages))
             and estimates.are_beyond_doubt(estimates.sure(trials))
@@ -220,11 +257,14 @@ class Scene:
         Returns trials of the settings that are left.
         """
         draft = self.draft
-        if not (self.in_view > 0.5 and self._is_clean) or draft.given & {*_ROOM}:
+        is_whole = len(self.frames) == len(draft.recording) and not draft.purpose.is_live
+        # A radar's echoes differ so much in strength that a sample cannot vouch for other scans.
+        names = _ROOM[1 : 1 + is_whole] if draft.is_radar else _ROOM
+        if not (names and self.in_view > 0.5 and self._is_clean) or draft.given & {*_ROOM}:
             return trials
-        room = {name: draft[name] for name in _ROOM}
-        draft.update(dict.fromkeys(_ROOM, 0.0))
-        scans = BRIEF if estimates.are_beyond_doubt(trials) else len(self.frames)
+        room = {name: draft[name] for name in names}
+        draft.update(dict.fromkeys(names, 0.0))
+        scans = BRIEF if self.is_textbook(trials) else len(self.frames)
         plain = estimates.sure(self.smoothed(scans))
         if estimates.bulk(plain, scans) <= _ALIKE * estimates.bulk(estimates.sure(trials), scans):
             return plain
@@ -233,13 +273,9 @@ class Scene:
 
     @property
     def _is_clean(self) -> bool:
-        """Whether these are images with no flash and no bright clutter.
-
-        A radar's strong echo never quite follows its template, and one tile of a frame cannot vouch
-        for the others.
-        """
+        """Whether there is no flash and no bright clutter. One tile cannot vouch for the others."""
         draft = self.draft
-        return draft["sensor.kind"] == "image" and not (
+        return not (
             any((each.flashes > 1.5 * CLEAR).any() for each in self.spots.values())
             or (self.chance or 0) > 2 * estimates.SURE
             or draft.share < 1
@@ -249,19 +285,11 @@ class Scene:
 
     def _widths_along(self, trials: list[Trial]) -> np.ndarray | None:
         """Return the point spread that the paths show, if it is open and they show it well."""
-        rows, count = [], 0
-        if "sensor.psf_sigma" in self.draft.given or self.draft.get("preparation.bodies"):
-            return None
-        for piece, trial in zip(self.pieces, trials, strict=True):
-            grid = trial.model._layout.grid
-            for path in trial.paths:
-                cells = grid.stored_cells(path.means) + [part.start for part in piece.box]
-                rows.append((piece.places[path.steps], cells, np.full(len(cells), count)))
-                count += 1
-        if not rows:
+        draft = self.draft
+        rows = [(at, cells, 0 * at + n) for n, (_, at, cells) in enumerate(self._placed(trials))]
+        if "sensor.psf_sigma" in draft.given or draft.get("preparation.bodies") or not rows:
             return None
         places, cells, groups = map(np.concatenate, zip(*rows, strict=True))
-        draft = self.draft
         frames, cells = across_seams(draft, self.preparer.unwhitened, cells)
         widths, clarity = measured_widths(frames, draft.psf_cells, places, cells, groups)
         if not (

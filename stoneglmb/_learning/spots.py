@@ -37,6 +37,11 @@ class Spots(NamedTuple):
     flashes: np.ndarray  # the scores of those that neither the scan before nor the next one has
     hints: int  # how many peaks are nearly clear, and last
 
+    @property
+    def energy(self) -> float:
+        """The sum of the squared scores of those that last."""
+        return float(np.sum(self.scores[self.lasting] ** 2))
+
 
 def clear_spots(
     frames: Sequence[Frame], widths: np.ndarray, deviation: float, sign: int = 1

@@ -65,9 +65,13 @@ class Bodies(Stage):
         doc="The matched filter's variance with no body: a number, or one per cell. By default it "
         "is fitted.",
     )
-
     every: bool = Property(
         default=False, doc="Redraw every clear patch of an image, however small, as for a radar."
+    )
+    either_sign: bool = Property(
+        default=False,
+        doc="Redraw every clear dark patch of an image too, and as a bright spot. A model of "
+        "bright targets then follows clear ones of both signs.",
     )
 
     def fit(self, frames: Sequence[Frame]) -> Bodies:
@@ -81,7 +85,7 @@ class Bodies(Stage):
         return replaced(self, usual=usual_variance(sums, widths, 6))
 
     def apply(self, frame: Frame, memory: Memory) -> Frame:
-        """Return the frame with a spot in place of each body, of the body's own sign."""
+        """Return the frame with a spot in place of each body, by default of its own sign."""
         frame, shape = frame.detected(), frame.values.shape
         widths, covered = widths_of(self.psf_cells, shape), np.zeros(shape, np.float32)
         if not (bodies := list(self._found(frame, memory))):
@@ -93,7 +97,8 @@ class Bodies(Stage):
         centres, sigmas = [body.centre for body in bodies], np.tile(widths, (len(bodies), 1))
         covered = np.minimum(3 * dilated(covered, widths, 3), 1)
         height = DRAWN * (1 + 2 * frame.power) / np.sqrt(np.prod(np.sqrt(np.pi) * widths))
-        spots = painted(shape, centres, sigmas, [height * body.noise for body in bodies])
+        heights = height * np.array([body.noise for body in bodies])
+        spots = painted(shape, centres, sigmas, abs(heights) if self.either_sign else heights)
         hidden = covered * (painted(shape, centres, sigmas, np.ones(len(bodies))) < 0.02)
         noise = 1 + np.float32(_MASKED) * hidden**4
         values = frame.values * (1 - covered) + spots
@@ -103,6 +108,8 @@ class Bodies(Stage):
 
     def _is_needed(self, frames: Sequence[Frame]) -> bool:
         """Say whether some frames hold bodies."""
+        if self.either_sign:
+            return True
         # In a crowd, a few points always overlap, and a few frames show how many.
         points = 0 if self.every else len([*replaced(self, every=True)._found(frames[0], {})])
         frames = frames[:: len(frames) // 3 + 1] if _OVERLAPPING * points > 5 else frames
@@ -117,19 +124,16 @@ class Bodies(Stage):
         noise = np.broadcast_to(np.sqrt(np.float32(fitted(self.usual, self, "usual"))), shape)
         if frame.power:
             return _echoes(frame, widths, noise, memory)
-        return _silhouettes(
-            np.nan_to_num(matched(frame.values, widths)),
-            widths,
-            noise,
-            0 if self.every else _LEAST_AREA,
-        )
+        least = {1: _LEAST_AREA * (not self.every)}
+        least[-1] = least[1] * (not self.either_sign)
+        return _silhouettes(np.nan_to_num(matched(frame.values, widths)), widths, noise, least)
 
 
 def _silhouettes(
-    sums: np.ndarray, widths: np.ndarray, noise: np.ndarray, least: float
+    sums: np.ndarray, widths: np.ndarray, noise: np.ndarray, least_areas: dict[int, float]
 ) -> Iterator[_Body]:
     point = _area_of_a_point(2**0.5 * widths, _CORE, sums.shape)
-    for sign in (1, -1):
+    for sign, least in least_areas.items():
         patches = ndimage.label(sign * sums > _OUTLINE * noise)[0]
         for number, box in enumerate(ndimage.find_objects(patches), 1):
             if patches[box].size < least * point:

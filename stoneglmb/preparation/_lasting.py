@@ -62,7 +62,8 @@ def fit_lasting(
 def _scales(frame: np.ndarray, widths: Widths) -> tuple[np.ndarray, np.ndarray]:
     """Split the matched filter into its detail, and the blur that whitening takes at no loss."""
     sums = np.nan_to_num(matched(frame, widths))
-    broad = blurred(sums, _SMOOTH * np.asarray(widths))
+    broad = blurred(sums, around := _SMOOTH * np.asarray(widths))
+    broad += blurred(sums - broad, around)  # one pass would leave the curvature of strong haze
     return sums - broad, broad
 
 

@@ -179,7 +179,7 @@ def _roots(samples: np.ndarray, shape: float) -> np.ndarray:
 
 
 def _log_level(roots: np.ndarray, shape: float, around: np.ndarray) -> np.ndarray:
-    """Return the coarse logarithm of the mean of gamma samples of a `shape`, from their `_roots`."""
+    """Return the coarse log mean of gamma samples of a `shape`, from their `_roots`."""
     exponent = _exponent(shape)
     means = np.maximum(coarse(roots, around), np.float32(1e-3 if exponent > 0 else 1e-37))
     logs = np.log(means) - np.float32(np.log(special.poch(shape, exponent)))

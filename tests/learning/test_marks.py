@@ -21,7 +21,7 @@ def video():
 
 
 def test_marks_choose_the_sign_and_the_size_and_are_not_copied(video):
-    assert not stoneglmb.track(video, particles=200)._config["sensor"]["dark"]
+    assert np.sum(abs(stoneglmb.track(video, particles=200).rows["y"] - 12) < 1) > 20  # the point
     result = stoneglmb.track(video, marks=MARKS, particles=200, smooth=True)
     assert result.rows["x"] == pytest.approx(10 + np.arange(24), abs=0.35)
     assert result.rows["y"] == pytest.approx(40, abs=0.35)

@@ -165,3 +165,23 @@ def test_a_drifting_field_of_spots_is_tracked_and_its_hot_pixels_are_not():
     gaps = np.linalg.norm(np.c_[rows["x"], rows["y"]][:, None] - paths[rows["scan"]], axis=2)
     assert (gaps.min(axis=1) < 1.5).mean() > 0.95
     assert len(rows) > 0.8 * paths[..., 0].size
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("is_body", [False, True])
+def test_a_clear_thing_of_the_other_sign_hides_no_faint_target(sign, is_body, tmp_path):
+    clear, faint = (8 + 2 * STEP, 12 + 0 * STEP), (12 + 0.9 * STEP, 48 - 0.2 * STEP)
+    thing = spot(*clear, 5) > 0.5 if is_body else spot(*clear)
+    frames = 100 + noise() + sign * (1.8 * spot(*faint) - 40 * thing)
+    result = tracked(frames, smooth=True)
+    for path in (clear, faint):
+        assert np.bincount(result.rows["track"][errors(result.rows, *path) < 2]).max() >= 18
+    # The background is poor where a body has lingered, which may give tracks along its trail.
+    assert len(set(result.rows["track"][result.rows["y"] > 30 * is_body])) == 2 - is_body
+    result.save_config(tmp_path / "found.yaml")
+    again = tracked(frames, smooth=True, config=tmp_path / "found.yaml")
+    np.testing.assert_array_equal(again.rows["x"], result.rows["x"])
+
+
+def test_the_ghost_of_a_wide_body_does_not_turn_the_sign():
+    assert len(tracked(100 + noise() - 40 * spot(8 + 2 * STEP, 12, 4), smooth=True).tracks) == 1

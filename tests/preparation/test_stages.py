@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from stoneglmb import RadarModel
 from stoneglmb.preparation import (
     Background,
     Bodies,
@@ -220,3 +221,12 @@ def test_a_radars_slow_swell_is_followed_although_no_one_scan_shows_it():
     cells = np.array([frame.standardised() for frame in frames[30:]])
     # Each mean is known to 1.5 %. An excess of a third would add up to tracks.
     assert cells[:, :50].mean() / cells[:, 100:].mean() < 1.2
+
+
+@pytest.mark.parametrize("shape", [1.5, 4])
+def test_the_mask_round_a_bright_echo_speaks_for_no_target_in_spiky_clutter(shape):
+    options = {"snr_db": (0, 60), "clutter_shape": shape, "unrest": 0.1}
+    radar = RadarModel({"range": range(100)}, psf_sigma=1.2, **options)
+    frame = 1e8 * np.exp(-(((np.arange(100) - 50) / 1.2) ** 2))
+    targets = [[[place, 0, snr]] for place in range(58, 65) for snr in range(0, 61, 5)]
+    assert radar.log_ratio(frame, targets).max() < 0.01
