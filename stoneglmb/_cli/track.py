@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 
 from .arguments import add_executor_arguments, whole_number
 from .flags import add_reading, add_tracking
@@ -85,6 +86,9 @@ def run(args: argparse.Namespace) -> int:
     """Track each file, and return the exit status."""
     if not (args.out or args.plot or args.save_config):
         args.parser.error("give --out CSV")
+    gc.disable()  # imports leave no garbage, and looking for it takes a seventh of their time
     from .tracking import track_files
 
+    gc.freeze()
+    gc.enable()
     return track_files(args)

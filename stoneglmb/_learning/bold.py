@@ -101,15 +101,11 @@ def bold_motion(draft: Draft, scales: Scales) -> Settings:
 
 def bold_lives(draft: Draft, in_view: float) -> Settings:
     """Return births and deaths for a scene with so many clear targets `in_view`."""
-    cells = math.prod(draft.recording.shape)
-    share = (draft.get("birth.per_cells") or cells) / cells
     anywhere = not draft.get("birth.sites") and draft.get("birth.rate") != 0
+    share, births = draft.birth_share, _BIRTHS_PER_SCAN + in_view / _LIFE_OF_A_SPOT
     return {
         "motion.survival": math.exp(-min(1 / (life_scans(draft) * draft.pace), 700)),
-        "birth.rate": anywhere
-        * share
-        * (_BIRTHS_PER_SCAN + in_view / _LIFE_OF_A_SPOT)
-        / draft.pace,
+        "birth.rate": anywhere * share * births / draft.pace,
         "birth.initial": (anywhere or bool(draft.get("birth.rate"))) * share * (in_view + 2),
     }
 

@@ -104,6 +104,12 @@ class Draft:
         """The point spread, in cells."""
         return np.array(psf_cells(self["sensor.psf_sigma"], self.recording))
 
+    @property
+    def birth_share(self) -> float:
+        """The part of a frame for which births are counted."""
+        cells = float(np.prod(self.recording.shape))
+        return (self.get("birth.per_cells") or cells) / cells
+
     def widths(self, cells: Any) -> dict[str, float]:
         """Return some widths in cells as a setting."""
         sizes = np.multiply(cells, cell_sizes(self.recording))

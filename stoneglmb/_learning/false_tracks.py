@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .._assessing.rates import FEWEST_SCANS, measure_false_tracks, rounds_for, true_curve
@@ -39,8 +37,7 @@ def settle(scene: Scene, trials: list[Trial]) -> None:
         draft.update({"filter.drop_below": 0.3})
     if not has_cells or f"filter.false_tracks_{kind}" in draft.given:
         return
-    cells = math.prod(draft.recording.shape)
-    share = (draft.get("birth.per_cells") or cells) / cells
+    share = draft.birth_share
     may_raise = rate is not None and draft["birth.rate"] and "birth.rate" not in draft.given
     if may_raise:
         draft.update(

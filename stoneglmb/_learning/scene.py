@@ -194,12 +194,9 @@ class Scene:
         """Change the settings to what some paths show."""
         draft, recording = self.draft, self.sample.recording
         found = estimates.lives(trials, _UNSEEN, bold.life_scans(draft))
-        cells = math.prod(recording.shape)
-        scale = (draft.get("birth.per_cells") or cells) / cells / self.pieces[0].share
-        anywhere = bool(draft["birth.rate"])
+        scale = bool(draft["birth.rate"]) * draft.birth_share / self.pieces[0].share
         draft.update(
-            found
-            | {name: found[name] * scale * anywhere for name in ("birth.rate", "birth.initial")}
+            found | {name: found[name] * scale for name in ("birth.rate", "birth.initial")}
         )
         size, units = (
             trials[0].tracker.predictor.transition_model.ndim,
