@@ -10,7 +10,7 @@ from .._assessing.trials import Trial
 from .._config import fitted
 from .._config.config import Config
 from .._files import Recording
-from . import bold, estimates, false_tracks, marks, sensors, tiles, words
+from . import bold, economies, estimates, false_tracks, marks, sensors, tiles, words
 from .doppler import check_doppler
 from .draft import Draft, Purpose
 from .loop import Meter, Progress, converge
@@ -65,11 +65,9 @@ def _learn(draft: Draft, coherent: bool, meter: Meter) -> tuple[list[Trial], int
     _start(scene, learns)
     trials, rounds = converge(scene, _best_start(scene, is_measured)) if learns else ([], None)
     if learns:
-        seen = [*map(sample.as_seen, trials, scene.pieces)] if scene.spots else []
-        share, snr = scene.pieces[0].share * draft.share, draft.get("sensor.snr_db")
-        draft.update(estimates.strengths_of_a_crowd(seen, share, snr) if seen else {})
+        economies.narrow_to_a_crowd(scene, trials)
         sensors.settle_state(draft)
-        trials = scene.without_idle_room(trials)
+        trials = economies.without_idle_room(scene, trials)
     false_tracks.settle(scene, trials)
     if learns and draft.purpose.is_live and draft["sensor.kind"] == "image" and draft.share == 1:
         scene.preparer.average_on()

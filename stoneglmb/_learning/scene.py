@@ -30,14 +30,12 @@ from .sensors import across_seams
 from .spots import CLEAR, Spots, clear_spots, measured_widths
 
 # A trial takes a part of the frames with at most these cells in all its scans, and clear targets.
-TRIAL_CELLS, _MOST_TARGETS, _PARTICLES = 2**22, 25, 400
+TRIAL_CELLS, _MOST_TARGETS, PARTICLES = 2**22, 25, 400
 # A path's width is known to a tenth once its stack stands this many deviations high.
 _WELL_SEEN = 15.0
 # Of the targets' widths this quantile is the point spread, since a narrow one finds wide spots too.
 NARROW = 0.3
-_ALIKE = 1.1  # two trials agree if they find as much, to this factor
 _TARGETS_PER_HINT = 10  # one of three deviations gives a lasting hint in a tenth of its scans
-_ROOM = ("sensor.clutter_density", "sensor.unrest")
 BRIEF = 40  # scans, for a check that is expected to show nothing
 _SHALLOW_BYTES = 2**21  # of the grid, where there are clear targets to learn from
 _APART = 10.0  # widths, beyond which a path is no skirt or ghost of a clear thing
@@ -119,7 +117,7 @@ class Scene:
         )
         if not is_deep:
             values.setdefault("birth.grid_bytes", _SHALLOW_BYTES)
-        particles = min(values.get("filter.particles", _PARTICLES), _PARTICLES)
+        particles = min(values.get("filter.particles", PARTICLES), PARTICLES)
         return build(
             Config.of(values),
             recording,
@@ -152,9 +150,11 @@ class Scene:
 
     @property
     def _may_turn(self) -> bool:
-        """Whether only an image's clear things have decided the targets' sign."""
-        is_given = {"sensor.dark", "preparation.either_sign"} & self.draft.given
-        return -1 in self.spots and self.in_view > 0 and self.draft.may_have_bodies and not is_given
+        """Whether an image's sign is open, and its clear things are strong enough to be redrawn."""
+        if {"sensor.dark", "preparation.either_sign"} & self.draft.given or -1 not in self.spots:
+            return False
+        is_strong = np.sum(self.spots[self.sign].scores > 1.5 * CLEAR) > len(self.frames) / 2
+        return bool(is_strong and self.in_view and self.draft.may_have_bodies)
 
     def _apart(self, trials: list[Trial]) -> float:
         """Return the strength of the best path that moves, away from where any clear thing went."""
@@ -242,34 +242,14 @@ class Scene:
         stages = ("preparation.whitening", "preparation.running_rate", "preparation.exposure")
         return (
             -1 in self.spots
-            and self._is_clean
+            and self.is_clean
             and self.draft["sensor.correlation"] == 1
             and not any(map(self.draft.get, stages))
             and estimates.are_beyond_doubt(estimates.sure(trials))
         )
 
-    def without_idle_room(self, trials: list[Trial]) -> list[Trial]:
-        """Drop the limit on bright peaks, which blurs their places, unless more paths come then.
-
-        Returns trials of the settings that are left.
-        """
-        draft = self.draft
-        is_whole = len(self.frames) == len(draft.recording) and not draft.purpose.is_live
-        # A radar's echoes differ so much in strength that a sample cannot vouch for other scans.
-        names = _ROOM[1 : 1 + is_whole] if draft.is_radar else _ROOM
-        if not (names and self.in_view > 0.5 and self._is_clean) or draft.given & {*_ROOM}:
-            return trials
-        room = {name: draft[name] for name in names}
-        draft.update(dict.fromkeys(names, 0.0))
-        scans = BRIEF if self.is_textbook(trials) else len(self.frames)
-        plain = estimates.sure(self.smoothed(scans))
-        if estimates.bulk(plain, scans) <= _ALIKE * estimates.bulk(estimates.sure(trials), scans):
-            return plain
-        draft.update(room)
-        return trials
-
     @property
-    def _is_clean(self) -> bool:
+    def is_clean(self) -> bool:
         """Whether there is no flash and no bright clutter. One tile cannot vouch for the others."""
         draft = self.draft
         return not (

@@ -35,8 +35,9 @@ def test_crossing_walkers_keep_their_labels(config):
     assert len(rows) < 2.2 * len(truth)
 
 
-def test_spots_are_followed_through_haze_and_a_saved_config_repeats_it(tmp_path):
-    frames, truth = UNTUNED["dark_spots"](seed=1)
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_spots_are_followed_through_haze_and_a_saved_config_repeats_it(tmp_path, seed):
+    frames, truth = UNTUNED["dark_spots"](seed=seed)
     result = stoneglmb.track(frames, particles=300)
     assert min(held(result.rows, truth, ["x", "y"], 1.5)) > 0.85
     assert len(result.rows) < 6.5 * len(truth)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import stoneglmb
 from stoneglmb._config import dump_config, load_config, preset
@@ -67,6 +68,23 @@ def test_a_saved_config_completes_to_the_same(source, tmp_path):
     first = result._config
     second, _ = completed(source, tmp_path / "saved.yaml")
     np.testing.assert_equal(second.sections, first.sections)
+
+
+def test_a_saved_config_has_no_frame_prepared_to_complete_it(tmp_path, monkeypatch):
+    stoneglmb.track(video(10), particles=200).save_config(tmp_path / "found.yaml")
+    monkeypatch.delattr(sample.Sample, "frames")
+    assert len(stoneglmb.track(video(10), config=tmp_path / "found.yaml").tracks) == 1
+
+
+@pytest.mark.parametrize("blur", [0, 1.5])
+def test_decoys_are_spared_only_in_white_noise(blur):
+    frames = video(20) + 0.0
+    frames += blur and 20 * gaussian_filter(
+        np.random.default_rng(1).normal(size=frames.shape), blur
+    )
+    (low, often), (high, seldom) = completed(frames)[0]["filter"]["false_tracks_live"][-2:]
+    is_true_model = (low, high) == (0, 1) and often / seldom == pytest.approx(np.e, rel=0.02)
+    assert is_true_model == (not blur)
 
 
 def test_saved_maps_serve_only_their_own_recording_and_settings(tmp_path):
