@@ -77,11 +77,9 @@ def resampling_rows(states, weights, cloud):
 def smoothing_pass(camera):
     """Return a call that solves the smoother's paths in a short video, and their number of rows."""
     case = scaling.Case(50, scans=20)
-    tracker = scaling.tracker(case, camera)
-    smoother = sg.GLMBSmoother(tracker)
-    for now, scans in scaling.steps(scaling.frames(case, camera)):
-        tracker.update_tracker(now, scans)
-        smoother._push(tracker.state, scans)
+    smoother = sg.GLMBSmoother(scaling.tracker(case, camera))
+    for _, (scan,) in scaling.steps(scaling.frames(case, camera)):
+        smoother._push(scan)
     paths, _ = smoother._delay._window._seeded()
     improve(paths, 0.1)
     rows = paths.where()

@@ -146,20 +146,19 @@ class Cost(NamedTuple):
 
 def measure(scene):
     model = scene.model()
-    tracker, labels, filtering = scene.tracker(model), 0, 0.0
-    smoother, scans = sg.GLMBSmoother(tracker, lag=scene.lag), list(scene.scans(model))
-    start = time.process_time()
+    tracker, smoother = scene.tracker(model), sg.GLMBSmoother(scene.tracker(model), lag=scene.lag)
+    steps, labels = [(scan.timestamp, {scan}) for scan in scene.scans(model)], 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sg.CapWarning)
-        for scan in scans:
-            before = time.process_time()
-            tracker.update_tracker(scan.timestamp, {scan})
-            filtering += time.process_time() - before
+        start = time.process_time()
+        for step in steps:
+            tracker.update_tracker(*step)
             labels += len(tracker.state.belief.summary.labels)
-            smoother._push(tracker.state, scan)
-        smoother._finish()
+        filtering = time.process_time() - start
+        list(smoother.stream(steps))
+        both = time.process_time() - start - filtering
     each = 1e6 / max(labels, SCANS)
-    return Cost(filtering * each, (time.process_time() - start - filtering) * each, scene)
+    return Cost(filtering * each, (both - filtering) * each, scene)
 
 
 def measure_all(count, first=0):
