@@ -151,10 +151,12 @@ class Scene:
     @property
     def _may_turn(self) -> bool:
         """Whether an image's sign is open, and its clear things are strong enough to be redrawn."""
-        if {"sensor.dark", "preparation.either_sign"} & self.draft.given or -1 not in self.spots:
+        draft = self.draft
+        is_given = draft.is_stated or {"sensor.dark", "preparation.either_sign"} & draft.given
+        if is_given or -1 not in self.spots:  # no stage is added to a stated model
             return False
         is_strong = np.sum(self.spots[self.sign].scores > 1.5 * CLEAR) > len(self.frames) / 2
-        return bool(is_strong and self.in_view and self.draft.may_have_bodies)
+        return bool(is_strong and self.in_view and draft.may_have_bodies)
 
     def _apart(self, trials: list[Trial]) -> float:
         """Return the strength of the best path that moves, away from where any clear thing went."""

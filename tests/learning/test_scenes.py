@@ -185,3 +185,15 @@ def test_a_clear_thing_of_the_other_sign_hides_no_faint_target(sign, is_body, tm
 
 def test_the_ghost_of_a_wide_body_does_not_turn_the_sign():
     assert len(tracked(100 + noise() - 40 * spot(8 + 2 * STEP, 12, 4), smooth=True).tracks) == 1
+
+
+def test_a_complete_model_keeps_the_sign_of_its_clear_target():
+    clear, faint = (8 + 2 * STEP, 12 + 0 * STEP), (12 + 0.9 * STEP, 48 - 0.2 * STEP)
+    config = {
+        "sensor": {"snr_db": [0, 35]},
+        "motion": {"process_noise": 0.01},
+        "birth": {"rate": 0.1},
+        "filter": {"false_track_rate": 0.01},
+    }
+    rows = tracked(100 + noise() + 40 * spot(*clear) - 2.2 * spot(*faint), config=config).rows
+    assert np.sum(errors(rows, *clear) < 2) >= 18
