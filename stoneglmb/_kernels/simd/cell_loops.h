@@ -218,19 +218,25 @@ struct Cluster {
 
     // The log ratio of the `shining` targets at some gains; if `plain`, its least-squares form.
     void expand(Quadratic& out, unsigned shining, const Vec* gains, bool plain) const {
-        const Vec dark[MAX_SUMMED] = {};
-        Quadratic unused;
         out.value = Vec{};
         for (int i = 0; i < count; i++) {
             out.at[i] = gains[i], out.slope[i] = Vec{};
             for (int j = 0; j < count; j++) out.curvature[i][j] = Vec{};
             if (!(shining >> i & 1)) continue;
-            const Block& block = blocks[i];
             const Pass pass = {*this, out, i, shining, gains};
-            out.value += plain ? pass(NoLaw{}) : with_law(cells, block.members, pass);
-            if (!plain && block.targets[block.members - 1] >= count)  // what the further companions have alone
-                out.value -= with_law(cells, block.members, Pass{*this, unused, i, shining, dark});
+            out.value += plain ? pass(NoLaw{}) : with_law(cells, blocks[i].members, pass);
         }
+    }
+
+    // What the further companions have alone in the cells of the `shining` targets.
+    Vec further_alone(unsigned shining) const {
+        const Vec dark[MAX_SUMMED] = {};
+        Quadratic unused;
+        Vec sum = {};
+        for (int i = 0; i < count; i++)
+            if (shining >> i & 1 && blocks[i].targets[blocks[i].members - 1] >= count)
+                sum += with_law(cells, blocks[i].members, Pass{*this, unused, i, shining, dark});
+        return sum;
     }
 };
 

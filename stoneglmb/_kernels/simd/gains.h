@@ -210,7 +210,8 @@ Vec integrate_gains(const Cells& cells, Echoes& echoes, const Quadratic& start, 
         gains[subset.members[0]] = refine_lone_gain(cells, start, subset.members[0], gains[subset.members[0]]);
     const bool revisits = !is_linear(cells) && subset.size;
     if (revisits) echoes.expand(exact, subset.mask, gains, false);
-    if (cells.fluctuation == 0 || !subset.size) return revisits ? exact.value : start.value_at(gains, subset.count);
+    const Vec further = revisits ? echoes.further_alone(subset.mask) : Vec{};
+    if (cells.fluctuation == 0 || !subset.size) return revisits ? exact.value - further : start.value_at(gains, subset.count);
     for (int i = 0; i < subset.count; i++) shapes[i] = splat(k);
     for (int pass = 1; revisits; pass++) {
         fit_gains(gains, exact, subset, shapes);
@@ -221,7 +222,7 @@ Vec integrate_gains(const Cells& cells, Echoes& echoes, const Quadratic& start, 
         echoes.expand(exact, subset.mask, gains, false);
     }
     const Quadratic& ratio = revisits ? exact : start;
-    return ratio.value_at(gains, subset.count) + log_occam_factor(k, gains, ratio, subset);
+    return ratio.value_at(gains, subset.count) - further + log_occam_factor(k, gains, ratio, subset);
 }
 
 // log g(target 0 | targets 1 to count - 1).
@@ -274,6 +275,7 @@ float gains_log_ratio(const Cells* cells, int count, const float* peaks, Expand 
         void* context;
 
         Vec peak(int i) const { return splat(peaks[i]); }
+        Vec further_alone(unsigned) const { return Vec{}; }  // `function` takes it off
         void expand(Quadratic& out, unsigned, const Vec* gains, bool) const {
             float given[MAX_SUMMED], slope[MAX_SUMMED], curvature[MAX_SUMMED * MAX_SUMMED];
             for (int i = 0; i < count; i++) given[i] = cast<float>(out.at[i] = gains[i]);
