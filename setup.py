@@ -116,7 +116,7 @@ setup(
             "cdivision": True,
             "cpow": True,
             "auto_pickle": False,
-            # Plain built-in functions, with their signatures, spare each module 1,500 lines of C.
+            # Plain built-in functions, with their signatures, spare a small module 500 lines of C.
             "binding": False,
             "embedsignature": True,
             "embedsignature.format": "clinic",

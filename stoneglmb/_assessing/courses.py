@@ -105,7 +105,7 @@ def _spread_over_cells(states: np.ndarray, layout: Layout, rng: np.random.Genera
     pose, drawn = layout.grid.pose, {}
     for axis in layout.grid.axes:
         cells = rng.uniform(-0.5, len(axis.centres) - 0.5, len(states))
-        drawn[axis.coordinate] = axis.unbent(np.interp(cells, axis.edge_cells, axis.edges))
+        drawn[axis.coordinate] = axis.unbent(axis.coordinate_at(cells))
         drawn[axis.coordinate] += axis.shift
         if pose is None and axis.element in layout.mapping:
             states[:, axis.element] = drawn[axis.coordinate] * axis.sign

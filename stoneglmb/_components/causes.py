@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._filter.belief import Summary
+from .._kernels.neighbours import places_among
 from .._sensors.detections.model import DetectionModel
 from .._sensors.likelihood import Likelihood
 from .types import Scan
@@ -28,9 +29,8 @@ def moments_before(posterior: Summary, prediction: Summary, size: int) -> tuple[
         posterior.means[:, :size].copy(),
         posterior.covariances[:, :size, :size].copy(),
     )
-    codes = label_codes(posterior.labels), label_codes(prediction.labels)
-    _, rows, before = np.intersect1d(*codes, assume_unique=True, return_indices=True)
-    if len(rows):
+    places = places_among(label_codes(posterior.labels), label_codes(prediction.labels))
+    if len(before := places[rows := places >= 0]):
         means[rows] = prediction.means[before, :size]
         covariances[rows] = prediction.covariances[before, :size, :size]
     return means, covariances

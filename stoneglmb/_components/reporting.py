@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from stonesoup.types.track import Track
 from .._filter.belief import Summary
 from .._filter.estimate import above_thresholds
 from .._filter.false_tracks import FalseTracks, Strengths
+from .._kernels.neighbours import places_among
 from .._motion.modes import MotionModes
 from .causes import Causes, label_codes, moments_before
 from .state import GLMBState
@@ -101,7 +102,7 @@ class TrackBook:
         """Say which of a summary's labels have a track, and which of them are reported."""
         if self._latest and self._latest[0] is summary:
             return self._latest[1:]
-        codes = label_codes(summary.labels).tolist()
+        codes = label_codes(summary.labels)
         followed = _are_among(codes, self.tracks)
         return followed, followed & ~_are_among(codes, self.waiting)
 
@@ -207,10 +208,8 @@ def _labelled(state: Any, label: tuple[int, int]) -> TargetState:
     )
 
 
-def _are_among(codes: list[int], known: Container[int]) -> np.ndarray:
-    if not known:
-        return np.zeros(len(codes), bool)
-    return np.fromiter(map(known.__contains__, codes), bool, len(codes))
+def _are_among(codes: np.ndarray, known: Collection[int]) -> np.ndarray:
+    return places_among(codes, np.fromiter(known, np.int64, len(known))) >= 0
 
 
 def _states(

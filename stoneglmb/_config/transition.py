@@ -55,13 +55,15 @@ class Wandering(LinearGaussianTransitionModel, TimeVariantModel):
         pair = [[q * t**3 / 3 + self.diffusion * t, q * t**2 / 2], [q * t**2 / 2, q * t]]
         if self.idle_speed is not None:
             pair = [[self.diffusion * t, 0], [0, self.idle_speed**2]]
-        squares = np.square(self.scales or [1.0] * self.axes).tolist()
+        squares = [scale**2 for scale in self.scales or [1.0] * self.axes]
         return CovarianceMatrix(self._blocks(pair, squares, [walk * t for walk in self.walks]))
 
     def _blocks(self, pair: Any, factors: list[float], rest: list[float]) -> np.ndarray:
-        result = np.diag([0.0] * (2 * self.axes) + rest)
+        result, pair = np.zeros((self.ndim_state,) * 2), np.array(pair, float)
         for first, factor in zip(range(0, 2 * self.axes, 2), factors, strict=True):
-            result[first : first + 2, first : first + 2] = np.multiply(pair, factor)
+            result[first : first + 2, first : first + 2] = pair * factor
+        for element, value in enumerate(rest, 2 * self.axes):
+            result[element, element] = value
         return result
 
 

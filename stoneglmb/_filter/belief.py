@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -105,8 +104,8 @@ class Belief:
 
     def noting(self, **changes: Any) -> Belief:
         """Return a belief with the same labels, and so with their summary, but other fields."""
-        changed = copy.copy(self)
-        vars(changed).update(changes)
+        changed = object.__new__(Belief)
+        vars(changed).update(vars(self), **changes)
         return changed
 
     def working_copy(self, threads: int) -> Belief:

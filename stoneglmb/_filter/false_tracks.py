@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.constants import HYPOTHESIS_FLOOR
+from .._kernels.neighbours import places_among
 
 KINDS = ("live", "smoothed")
 # Under a true model, the false tracks that reach even odds for each expected birth. It is below one
@@ -33,7 +34,9 @@ class FalseTracks:
         """Check some (strength, rate) pairs."""
         try:
             strengths, rates = np.array(pairs, float).reshape(len(pairs), 2).T
-            sound = len(rates) > 1 and (np.diff(strengths) > 0).all() and (np.diff(rates) < 0).all()
+            sound = len(rates) > 1 and all(
+                (strengths[1:] > strengths[:-1]) & (rates[1:] < rates[:-1])
+            )
         except (TypeError, ValueError):
             sound = False
         if not (sound and rates[-1] > 0 and np.isfinite([strengths, rates]).all()):
@@ -58,8 +61,8 @@ class FalseTracks:
 
 
 def _along(at: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
-    piece = (np.searchsorted(xs, at) - 1).clip(0, len(xs) - 2)
-    return ys[piece] + (at - xs[piece]) * (np.diff(ys) / np.diff(xs))[piece]
+    piece, slopes = xs[1:-1].searchsorted(at), (ys[1:] - ys[:-1]) / (xs[1:] - xs[:-1])
+    return ys[piece] + (at - xs[piece]) * slopes[piece]
 
 
 class Strengths(NamedTuple):
@@ -76,26 +79,20 @@ class Strengths(NamedTuple):
         that the label never was a target as it does the probability that it is none now.
         """
         codes = now[0]
-        absent, earlier = _log_absent(now[1]), _lookup(codes, before[0], _log_absent(before[1]), 0)
+        absent = _log_absent(now[1])
+        earlier = np.append(_log_absent(before[1]), 0)[places_among(codes, before[0])]
         # A label that is met here for the first time, such as a prior's, starts from its existence.
-        doubts = _lookup(codes, self.codes, self.doubts, earlier) + absent - earlier
+        places = places_among(codes, self.codes)
+        doubts = np.where(places < 0, earlier, np.append(self.doubts, 0)[places]) + absent - earlier
         doubts = np.minimum(doubts, absent.clip(max=-1e-12))
         strengths = np.log(-np.expm1(doubts)) - doubts
-        peaks = np.maximum(strengths, _lookup(codes, self.codes, self.peaks, -np.inf))
+        peaks = np.maximum(strengths, np.append(self.peaks, -np.inf)[places])
         return Strengths(codes, doubts, peaks)
 
     def of(self, codes: np.ndarray) -> np.ndarray:
         """Return the greatest strengths so far of some labels."""
-        return _lookup(codes, self.codes, self.peaks, -np.inf)
+        return np.append(self.peaks, -np.inf)[places_among(codes, self.codes)]
 
 
 def _log_absent(existences: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(1 - existences, HYPOTHESIS_FLOOR))
-
-
-def _lookup(wanted: np.ndarray, codes: np.ndarray, values: np.ndarray, default: Any) -> np.ndarray:
-    if not len(codes):
-        return np.full(len(wanted), default, float)
-    order = np.argsort(codes)
-    places = order[np.searchsorted(codes, wanted, sorter=order).clip(max=len(codes) - 1)]
-    return np.where(codes[places] == wanted, values[places], default)

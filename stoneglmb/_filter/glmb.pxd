@@ -65,6 +65,7 @@ cdef void note_ancestors(Label* label, const float* drawn_from, int size) noexce
 cdef uint64_t label_key(Label* label, uint64_t key) noexcept nogil
 cdef uint32_t connected(uint32_t start, const uint32_t* links, uint32_t within) noexcept nogil
 cdef double truncate(vector[Hypothesis]* hypotheses, int cap, double floor) noexcept nogil
+cdef double reweigh(vector[Hypothesis]* hypotheses, const double* logs, int cap) noexcept nogil
 cdef int collapse(Group* out, Group* source, vector[Hypothesis]* shares, uint32_t keep,
                   int cap) except -1 nogil
 cdef int mixture(Floats* out, Group* group, int label, double power) except -1 nogil

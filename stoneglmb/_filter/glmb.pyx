@@ -9,7 +9,7 @@ import numpy as np
 from .._base import constants
 
 from cython.parallel cimport prange
-from libc.math cimport fabs, pow
+from libc.math cimport exp, fabs, log, pow
 from libcpp.algorithm cimport sort
 from libcpp.pair cimport pair
 
@@ -18,7 +18,7 @@ from .._kernels.particles cimport cloud_moments, effective_size, write_states
 from .._kernels.runtime cimport MAX_DIMENSION, Part, derive_key, loops, pool, team_size
 
 LABEL_LIMIT = MAX_LABELS
-cdef double NEGLIGIBLE = constants.NEGLIGIBLE_PART
+cdef double NEGLIGIBLE = constants.NEGLIGIBLE_PART, HYPOTHESIS_FLOOR = constants.HYPOTHESIS_FLOOR
 
 
 cdef class GroupedGLMB:
@@ -163,6 +163,19 @@ cdef double truncate(vector[Hypothesis]* hypotheses, int cap, double floor) noex
     for h in range(kept):
         each[h].weight /= held
     return 1 - held / total
+
+
+cdef double reweigh(vector[Hypothesis]* hypotheses, const double* logs, int cap) noexcept nogil:
+    """Give the hypotheses these log weights, and `truncate` them. Return the log of their sum."""
+    cdef double top = logs[0], total = 0
+    cdef size_t h
+    for h in range(hypotheses.size()):
+        top = max(top, logs[h])
+    for h in range(hypotheses.size()):
+        hypotheses[0][h].weight = exp(logs[h] - top)
+        total += hypotheses[0][h].weight
+    truncate(hypotheses, cap, HYPOTHESIS_FLOOR)
+    return top + log(total)
 
 
 cdef int mix(Floats* out, Label* label, vector[pair[int, double]]* parts) except -1 nogil:

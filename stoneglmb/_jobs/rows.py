@@ -7,10 +7,8 @@ They fill its track's gap if it returns, and are left out of tables.
 from __future__ import annotations
 
 import datetime
-import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from stonesoup.types.track import Track
@@ -18,6 +16,7 @@ from stonesoup.types.track import Track
 from .._components.causes import label_codes
 from .._components.reporting import estimates
 from .._components.types import target_states
+from .._kernels.neighbours import places_among
 
 _CHUNK_ROWS = 2**14
 _HIDDEN = ("snr_db", "extent", "mode_probabilities", "false_track_rate")
@@ -120,21 +119,21 @@ def tracks_of(rows: np.ndarray, start: datetime.datetime, time: np.ndarray) -> l
     return tracks
 
 
-@dataclass(frozen=True)
-class Numbering:
+class Numbering(NamedTuple):
     """The numbers of tracks, which count from 0 in order of first report."""
 
-    latest: Mapping[int, int] = field(default_factory=dict)  # by label code, for the latest scan
-    count: int = 0
+    codes: np.ndarray = np.empty(0, np.int64)  # of the latest scan's labels
+    numbers: np.ndarray = np.empty(0, np.int64)
+    total: int = 0
 
     def of(self, rows: np.ndarray) -> tuple[np.ndarray, Numbering]:
         """Return the next scan's rows, numbered and sorted by track, and the numbers after it."""
-        codes = label_codes(rows["label"]).tolist()
-        own = np.fromiter(map(self.latest.get, codes, itertools.repeat(-1)), int, len(codes))
+        codes = label_codes(rows["label"])
+        own = np.append(self.numbers, -1)[places_among(codes, self.codes)]
         new = np.flatnonzero(own < 0)
-        own[new] = self.count + np.arange(len(new))
-        rows["track"], latest = own, dict(zip(codes, own.tolist(), strict=True))
-        return rows.take(np.argsort(own)), Numbering(latest, self.count + len(new))
+        own[new] = self.total + np.arange(len(new))
+        rows["track"] = own
+        return rows.take(np.argsort(own)), Numbering(codes, own, self.total + len(new))
 
 
 class RowLog:
@@ -157,7 +156,7 @@ class RowLog:
         count, (rows, numbering) = self.extent[1], self._numbering.of(rows)
         self._file.seek(count * self.dtype.itemsize)
         self._file.write(rows.view(np.uint8).data)
-        self._numbering, self.extent = numbering, (scan + 1, count + len(rows), numbering.count)
+        self._numbering, self.extent = numbering, (scan + 1, count + len(rows), numbering.total)
         return rows
 
     def chunks(self, first: int = 0) -> Iterator[np.ndarray]:
@@ -197,14 +196,13 @@ class RowLog:
     def restore(self, chunks: Iterable[bytes], scans: int) -> None:
         """Take the rows that `chunks` gave, as bytes, for the first `scans` scans."""
         count = tracks = 0
-        numbers: dict[int, int] = {}
+        latest = np.zeros(0, self.dtype)
         for data in chunks:
             rows = np.frombuffer(data, self.dtype)
             if rows["scan"].min() < 0 or rows["scan"].max() >= scans:
                 raise ValueError("its rows are damaged")
             self._file.write(data)
             count, tracks = count + len(rows), max(tracks, int(rows["track"].max()) + 1)
-            latest = rows[rows["scan"] == scans - 1]
-            codes = label_codes(latest["label"]).tolist()
-            numbers.update(zip(codes, latest["track"].tolist(), strict=True))
-        self._numbering, self.extent = Numbering(numbers, tracks), (scans, count, tracks)
+            latest = np.concatenate([latest, rows[rows["scan"] == scans - 1]])
+        self._numbering = Numbering(label_codes(latest["label"]), latest["track"], tracks)
+        self.extent = scans, count, tracks

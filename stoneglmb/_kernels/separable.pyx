@@ -96,30 +96,33 @@ cdef class AxisMatrix:
     cdef int apply_row(self, float* out, vector[Part]* parts, int row, const float* source,
                        Py_ssize_t width, int count, bint largest) except -1 nogil:
         """Give `count` products of one row, with columns that lie `width` apart in `source`."""
-        cdef int entry
-        parts.clear()
-        for entry in range(self.starts[row], self.starts[row + 1]):
-            parts.push_back(Part(source + self.columns[entry] * width, self.values[entry]))
+        cdef int first = self.starts[row], taps = self.starts[row + 1] - first, tap
+        parts.resize(max(parts.size(), <size_t>taps))
+        cdef Part* each = parts.data()
+        for tap in range(taps):  # field by field, since copying a `Part` just made stalls the core
+            each[tap].values = source + self.columns[first + tap] * width
+            each[tap].factor = self.values[first + tap]
         if largest:
-            loops().largest(out, parts.data(), parts.size(), count)
+            loops().largest(out, each, taps, count)
         else:
-            loops().combine(out, 0, parts.data(), parts.size(), count)
+            loops().combine(out, 0, each, taps, count)
         return 0
 
     cdef int apply_to_line(self, float* out, vector[Part]* parts, const float* line,
                            bint largest) except -1 nogil:
         """Give the product with one vector. The even rows are taken all at once."""
         cdef int row = 0, entry
-        cdef float term
+        cdef float term, total
         while row < self.rows:
             if row == self.even_from:
                 self.apply_row(out + row, parts, row, line, 1, self.even_to - row, largest)
                 row = self.even_to
                 continue
-            out[row] = 0
+            total = 0
             for entry in range(self.starts[row], self.starts[row + 1]):
                 term = self.values[entry] * line[self.columns[entry]]
-                out[row] = (term if term > out[row] else out[row]) if largest else out[row] + term
+                total = (term if term > total else total) if largest else total + term
+            out[row] = total
             row += 1
         return 0
 

@@ -38,6 +38,7 @@ NARROW = 0.3
 _TARGETS_PER_HINT = 10  # one of three deviations gives a lasting hint in a tenth of its scans
 BRIEF = 40  # scans, for a check that is expected to show nothing
 _SHALLOW_BYTES = 2**21  # of the grid, where there are clear targets to learn from
+_STRONG = 1.5 * CLEAR  # deviations, which a spot at the limit of being clear does not reach
 _APART = 10.0  # widths, beyond which a path is no skirt or ghost of a clear thing
 _POINT = 0.6  # a body of fewer widths than this widens an echo by under a sixth
 _FEWEST_BLIPS = 1e-5  # in a cell: a sample with none does not rule them out
@@ -155,7 +156,7 @@ class Scene:
         is_given = draft.is_stated or {"sensor.dark", "preparation.either_sign"} & draft.given
         if is_given or -1 not in self.spots:  # no stage is added to a stated model
             return False
-        is_strong = np.sum(self.spots[self.sign].scores > 1.5 * CLEAR) > len(self.frames) / 2
+        is_strong = np.sum(self.spots[self.sign].scores > _STRONG) > len(self.frames) / 2
         return bool(is_strong and self.in_view and draft.may_have_bodies)
 
     def _apart(self, trials: list[Trial]) -> float:
@@ -255,7 +256,7 @@ class Scene:
         """Whether there is no flash and no bright clutter. One tile cannot vouch for the others."""
         draft = self.draft
         return not (
-            any((each.flashes > 1.5 * CLEAR).any() for each in self.spots.values())
+            any((each.flashes > _STRONG).any() for each in self.spots.values())
             or (self.chance or 0) > 2 * estimates.SURE
             or draft.share < 1
             or draft.get("preparation.bodies")
@@ -265,8 +266,10 @@ class Scene:
     def _widths_along(self, trials: list[Trial]) -> np.ndarray | None:
         """Return the point spread that the paths show, if it is open and they show it well."""
         draft = self.draft
+        if "sensor.psf_sigma" in draft.given or draft.get("preparation.bodies"):
+            return None
         rows = [(at, cells, 0 * at + n) for n, (_, at, cells) in enumerate(self._placed(trials))]
-        if "sensor.psf_sigma" in draft.given or draft.get("preparation.bodies") or not rows:
+        if not rows:
             return None
         places, cells, groups = map(np.concatenate, zip(*rows, strict=True))
         frames, cells = across_seams(draft, self.preparer.unwhitened, cells)

@@ -79,9 +79,9 @@ def _ends(grid: Grid, cells: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray,
     for place, axis in enumerate(grid.axes):
         for ends, sign in ((low, -1), (high, 1)):
             at = cells[:, place] + sign * sides[place] / 2
-            ends[:, place] = np.interp(at, axis.edge_cells, axis.edges)
+            ends[:, place] = axis.coordinate_at(at)
             if axis.wraps:
-                ends[:, place] += (at - at.clip(*axis.edge_cells[[0, -1]])) * axis.step
+                ends[:, place] += (at - at.clip(-0.5, len(axis.centres) - 0.5)) * axis.step
         if axis.sine:  # its two ends are neighbours in the frame, but far apart in the world
             middles = (low[:, place] + high[:, place]) / 2
             for ends in (low, high):

@@ -58,8 +58,9 @@ class CellObservation(Observation):
         self.layout = layout  # scans that share it have the same footprints
         values, self.response = prepared.values, None
         if prepared.noise is not None:
-            noise = np.broadcast_to(np.float32(prepared.noise), values.shape)
-            response = 1 / (noise if prepared.power else np.sqrt(noise))
+            noise = np.asarray(prepared.noise, np.float32)
+            response = np.reciprocal(noise if prepared.power else np.sqrt(noise))
+            response = np.broadcast_to(response, values.shape)
             values, self.response = values * response, self.grid.flipped(response)
         values = values if echo.pulses == 1 else values * np.float32(echo.pulses)
         self.frame = np.ascontiguousarray(self.grid.flipped(values), np.float32)

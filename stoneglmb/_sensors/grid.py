@@ -43,9 +43,19 @@ class GridAxis:
         return (extended[1:] + extended[:-1]) / 2
 
     @cached_property
-    def edge_cells(self) -> np.ndarray:
-        """The `edges`, counted in cells."""
-        return np.arange(len(self.edges)) - 0.5
+    def _knots(self) -> tuple[np.ndarray, np.ndarray]:
+        """Edges, and those in cells. An even axis needs only two, which spares a search."""
+        is_even = np.ptp(np.diff(self.edges)) < 1e-9 * self.step
+        kept = np.array([0, len(self.centres)]) if is_even else np.arange(len(self.edges))
+        return self.edges[kept], kept - 0.5
+
+    def cell_at(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return where some coordinates lie in cells, but within the outer edges."""
+        return np.interp(coordinates, *self._knots)
+
+    def coordinate_at(self, cells: np.ndarray) -> np.ndarray:
+        """Invert `cell_at`."""
+        return np.interp(cells, self._knots[1], self._knots[0])
 
     @cached_property
     def span(self) -> float:
@@ -234,7 +244,7 @@ class Grid:
         """Return where `states` (n, d) lie in a frame with ascending axes, in cells."""
         cells = self.coordinates(states)
         for column, axis in zip(cells.T, self.axes, strict=True):
-            column[:] = np.interp(column, axis.edges, axis.edge_cells)
+            column[:] = axis.cell_at(column)
         return cells
 
     def stored_cells(self, states: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ def shining(layout: Layout, targets: Spots, rng: np.random.Generator) -> Spots:
     if layout.clutter:
         count = rng.poisson(layout.clutter * np.prod(layout.grid.shape))
         cells = rng.uniform(-0.5, np.subtract(layout.grid.shape, 0.5), (count, len(axes)))
-        places = [np.interp(c, a.edge_cells, a.edges) for c, a in zip(cells.T, axes, strict=True)]
+        places = [a.coordinate_at(c) for c, a in zip(cells.T, axes, strict=True)]
         snr = layout.snr
         powers = (
             10 ** (rng.uniform(snr.low, snr.high, count) / 10) if snr else np.full(count, echo.snr)

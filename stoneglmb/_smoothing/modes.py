@@ -11,7 +11,7 @@ import numpy as np
 from .chain import propagated
 from .motion import times
 from .paths import Paths
-from .timeline import grouped
+from .switching import smooth_modes
 
 # A path is weighed again while one of its probabilities changes by this much.
 LEAST_CHANGE = 0.1
@@ -58,17 +58,8 @@ def _weigh(paths: Paths, rows: np.ndarray) -> None:
     inner = rows[table.after[rows] >= 0]
     logs = _log_evidence(paths, inner)
     evidence[inner] = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -200))
-    layers = [(step, rows[places]) for step, places in grouped(table.step[rows])]
     switching = timeline.switching[np.minimum(np.arange(len(timeline)) + 1, len(timeline) - 1)]
-    for step, layer in layers:
-        before = table.before[layer]
-        if step >= timeline.first:
-            carried = _normalised(table.prior_modes[before] * evidence[before]) @ switching[step]
-            table.prior_modes[layer] = np.where(before[:, None] < 0, timeline.space.modes, carried)
-    for step, layer in reversed(layers):
-        table.modes[layer] = _normalised(table.prior_modes[layer] * evidence[layer])
-        layer = layer[table.before[layer] >= 0]
-        evidence[table.before[layer]] *= _normalised(evidence[layer]) @ switching[step].T
+    smooth_modes(table, rows, evidence, switching, np.array(timeline.space.modes), timeline.first)
 
 
 def _log_evidence(paths: Paths, rows: np.ndarray) -> np.ndarray:
@@ -80,8 +71,3 @@ def _log_evidence(paths: Paths, rows: np.ndarray) -> np.ndarray:
         ahead = moved + times(matrices, offsets), propagated(matrices, filtered, noises)
         logs.append(paths.chain.log_futures(table.after[rows], *ahead))
     return np.column_stack(logs)
-
-
-def _normalised(weights: np.ndarray) -> np.ndarray:
-    weights = weights + 1e-300
-    return weights / weights.sum(axis=1, keepdims=True)

@@ -71,8 +71,9 @@ class Space:
         low, high = self.limits[lacking].T
 
         def moved(values: np.ndarray) -> np.ndarray:
-            values = np.pad(values, [(0, 0)] + [(0, 1)] * (values.ndim - 1))[:, places]
-            return values if values.ndim == 2 else values[:, :, places]
+            padded = np.zeros((len(values), *[width + 1] * (values.ndim - 1)))
+            padded[(slice(None), *[slice(width)] * (values.ndim - 1))] = values
+            return padded[:, places] if values.ndim == 2 else padded[:, places[:, None], places]
 
         for name in rows.keys() & {"mean", "filtered_mean", "centre"}:
             result[name] = moved(rows[name])

@@ -14,7 +14,7 @@ from stonesoup.base import Property
 from .._base import robust
 from .._base.declaring import public, replaced
 from .._kernels.frames import painted
-from ._chain import HOME, Frame, Memory, Stage, fitted
+from ._chain import HOME, Frame, Memory, Stage, drowned, fitted
 from ._filters import dilated, matched, scores, widths_of
 from ._level import usual_variance
 
@@ -103,8 +103,8 @@ class Bodies(Stage):
         noise = 1 + np.float32(_MASKED) * hidden**4
         values = frame.values * (1 - covered) + spots
         if frame.power:  # what is covered is left with the mean of its noise
-            values += (covered + noise - 1) * (1 if frame.noise is None else frame.noise)
-        return replace(frame, values=values).noisier(noise)
+            values += covered * (1 if frame.noise is None else frame.noise)
+        return drowned(replace(frame, values=values), noise, 1.0)
 
     def _is_needed(self, frames: Sequence[Frame]) -> bool:
         """Say whether some frames hold bodies."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -143,4 +144,5 @@ def widened(values: np.ndarray, cells: Widths) -> np.ndarray:
 
 def cells_under(widths: Widths, shape: Sequence[int]) -> float:
     """Return how many equal cells a blur is worth."""
-    return float(np.prod(np.clip(2 * np.sqrt(np.pi) * np.asarray(widths), 1, shape)))
+    sides = (max(2 * math.sqrt(math.pi) * float(width), 1.0) for width in widths)
+    return math.prod(map(min, sides, shape))

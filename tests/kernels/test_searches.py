@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from stoneglmb._base.geometry import Coordinate, FieldOfView, Pose
-from stoneglmb._kernels.neighbours import overlapping_pairs
+from stoneglmb._kernels.neighbours import overlapping_pairs, places_among
 from stoneglmb._kernels.peaks import find_peaks
 
 
@@ -75,6 +75,16 @@ def test_overlaps_match_all_pairs(axes):
     assert len(expected) > 10
     np.testing.assert_array_equal(pairs, expected)
     np.testing.assert_allclose(found, distances[tuple(expected.T)])
+
+
+@pytest.mark.parametrize("count", [0, 1, 3000])
+def test_places_among_codes_are_those_of_a_dictionary(count):
+    rng = np.random.default_rng(count)
+    every = rng.permutation((np.arange(-5, 60)[:, None] * 2**32 + np.arange(100)).ravel())
+    places = {code: place for place, code in enumerate(every[:count].tolist())}
+    wanted = rng.permutation(every)
+    expected = [places.get(code, -1) for code in wanted.tolist()]
+    assert places_among(wanted, every[:count]).tolist() == expected
 
 
 def test_coordinates_their_variances_and_their_limits():

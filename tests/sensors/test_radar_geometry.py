@@ -98,7 +98,8 @@ def test_a_birth_box_holds_the_share_of_new_targets_that_light_its_cells(names, 
     def in_box(states, slack=0.0):
         seen = grid.view.coordinates(states)
         cells = [
-            np.interp(v, a.edges, a.edge_cells) for v, a in zip(seen.T, grid.axes, strict=True)
+            np.interp(v, a.edges, np.arange(len(a.edges)) - 0.5)
+            for v, a in zip(seen.T, grid.axes, strict=True)
         ]
         return np.all(np.abs(np.transpose(cells) - cell) < 2.5 + slack, axis=1)
 

@@ -18,6 +18,7 @@ from stoneglmb._smoothing.motion import Interval, Motion, variances
 from stoneglmb._smoothing.paths import Paths
 from stoneglmb._smoothing.search import improve
 from stoneglmb._smoothing.space import Space
+from stoneglmb._smoothing.switching import smooth_modes
 from stoneglmb._smoothing.timeline import Step, Timeline
 
 MOVE, NOISE = np.array([[1.0, 1], [0, 1]]), 0.01 * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
@@ -170,6 +171,23 @@ def test_the_excess_of_the_sites_is_taken_back_to_first_order():
     widen(paths.table, rows, 1)
     before, after = (dense_posterior(READINGS, sigma)[1] for sigma in (1, (1 - 1e-3) ** -0.5))
     np.testing.assert_allclose(paths.table.covariance[rows] - before, after - before, atol=1e-6)
+
+
+def test_the_passes_over_a_chain_of_modes_match_an_enumeration():
+    rng, steps, initial = np.random.default_rng(3), 5, np.array([0.5, 0.3, 0.2])
+    switching = rng.dirichlet(np.ones(3), (steps, 3))
+    paths = paths_in([0] * steps, 1, [(MOVE, NOISE)] * 3, switching[0], tuple(initial))
+    whole, late = add_path(paths, np.zeros(steps)), add_path(paths, np.zeros(3), first=2)
+    table, evidence = paths.table, rng.random(paths.table.modes.shape)
+    smooth_modes(table, rng.permutation([*whole, *late]), evidence.copy(), switching, initial, 0)
+    for rows in whole, late:
+        expected, own = np.zeros((len(rows), 3)), table.step[rows]
+        for modes in itertools.product(range(3), repeat=len(rows)):
+            prior = initial[modes[0]] * switching[own[1:], modes[:-1], modes[1:]].prod()
+            expected[range(len(rows)), modes] += prior * evidence[rows, modes].prod()
+        np.testing.assert_allclose(table.modes[rows], expected / expected[0].sum())
+    with pytest.raises(ValueError, match="differ in shape"):
+        smooth_modes(table, whole, evidence, switching[1:], initial, 0)
 
 
 def test_modes_are_near_those_of_an_enumeration():

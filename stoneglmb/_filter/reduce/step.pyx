@@ -5,7 +5,7 @@ from ..._base import constants
 from libc.stdint cimport uint32_t
 
 from ..gaussian cimport drop_particles, misfit
-from ..glmb cimport Label, bit, count_existence, holds, is_gaussian, summarise
+from ..glmb cimport bit, count_existence, holds, is_gaussian, summarise
 from .merge cimport merge_duplicates
 from .ordering cimport order_labels
 from .resample cimport resample
@@ -32,16 +32,21 @@ cdef int reduce(vector[Group]* parts, Group* group, Settings* settings) except -
     for p in range(<int>parts.size()):
         for m in range(<int>parts[0][p].labels.size()):
             label = &parts[0][p].labels[m]
-            label.links, label.peak_existence = 0, max(label.peak_existence, label.existence)
-            if label.existence > ANCHOR_EXISTENCE:
-                label.floor = min(label.floor, EXISTENCE_FLOOR)
+            note_existence(label)
             if not is_gaussian(label):
                 if settings.gaussians and suits_a_gaussian(&parts[0][p], m, settings):
                     drop_particles(&parts[0][p], m)
                 else:
                     resample(&parts[0][p], m, settings)
-            label.unresolved = False
+            label.links, label.unresolved = 0, False
     return 0
+
+
+cdef void note_existence(Label* label) noexcept nogil:
+    """Remember that a label has been so likely. One that is likely is dropped less readily."""
+    label.peak_existence = max(label.peak_existence, label.existence)
+    if label.existence > ANCHOR_EXISTENCE:
+        label.floor = min(label.floor, EXISTENCE_FLOOR)
 
 
 cdef bint suits_a_gaussian(Group* group, int place, Settings* settings) except -1 nogil:

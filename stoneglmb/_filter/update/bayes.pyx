@@ -7,23 +7,27 @@ from ..._kernels.neighbours import overlapping_pairs
 from .nodes import normal_rule
 
 from cython.parallel cimport prange
+from libc.math cimport log
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 from libcpp.algorithm cimport swap
 from libcpp.vector cimport vector
 
+from ..._kernels.containers cimport Few
 from ..._kernels.evaluator cimport Evaluator
 from ..._kernels.runtime cimport Term, team_size
-from ..glmb cimport MAX_LABELS, Group, GroupedGLMB, holds, release_group
-from ..reduce.step cimport reduce
+from ..gaussian cimport drop_particles
+from ..glmb cimport (MAX_LABELS, Group, GroupedGLMB, Hypothesis, Label, count_existence, holds,
+                     release_group, reweigh)
+from ..reduce.step cimport note_existence, reduce
 from ..settings cimport Settings
 from .anchors cimport find_overlaps, weigh_beside_anchors, weigh_beside_outsiders
 from .guided cimport guide_labels, take_hints
 from .joining cimport join_groups, multiply_groups
 from .joint cimport Plan, ask_joint, weigh_hypotheses
-from .quadrature cimport MOST_NODES, MOST_OBSERVED
+from .quadrature cimport MOST_NODES, MOST_OBSERVED, Fit, adopt_fit
 from .records cimport Finding, Overlap, Single
-from .single cimport open_singles, weigh_by_quadrature
+from .single cimport fit_alone, open_singles
 
 # With fewer groups, finding the lone ones would take longer than it saves.
 cdef size_t MANY_GROUPS = 48
@@ -151,19 +155,25 @@ cdef double update_lone(GroupedGLMB result, GroupedGLMB prior, unsigned char[::1
 cdef bint update_alone(Group* group, double* log_evidence, double width, Evaluator evaluator,
                        Settings* settings) except -1 nogil:
     """Replace a group of one label by its posterior, unless it needs particles."""
+    cdef Label* label = &group.labels[0]
     cdef Single single
-    cdef Plan plan
+    cdef Fit fit
+    cdef Few[double] logs
+    cdef Hypothesis hypothesis
     single.group, single.place, single.zooms = group, 0, 0
-    if not weigh_by_quadrature(&single, width, evaluator, settings):
+    if not fit_alone(&fit, &single, width, evaluator, settings):
         return False
-    plan.singles.push_back(&single)
-    plan.log_evidence = 0
-    multiply_groups(&plan, &single, settings)
-    weigh_hypotheses(&plan, settings)
-    reduce(&plan.parts, &plan.group, settings)
-    log_evidence[0] = plan.log_evidence
-    if not plan.parts.empty():
-        swap[Group](group[0], plan.parts[0])
+    for hypothesis in group.hypotheses:
+        logs.push_back(log(hypothesis.weight) + hypothesis.mask * single.alone.evidence)
+    log_evidence[0] = reweigh(&group.hypotheses, logs.data(), settings.hypotheses)
+    count_existence(group)
+    if not label.existence > label.floor:
+        release_group(group)
+        return True
+    adopt_fit(&single, &fit, settings)
+    label.mean, label.covariance = single.mean, single.covariance
+    drop_particles(group, 0)
+    note_existence(label)
     return True
 
 

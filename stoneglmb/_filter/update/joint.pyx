@@ -8,7 +8,7 @@ weights are each member's marginal (Proposition 2).
 
 from ..._base import constants
 
-from libc.math cimport exp, log
+from libc.math cimport log
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 from libcpp.unordered_map cimport unordered_map
@@ -18,12 +18,12 @@ from ..._kernels.particles cimport draw_indices, fill, take_particles, weigh
 from ..._kernels.runtime cimport MAX_COMPANIONS, Part, derive_key, loops, pool
 from ..gaussian cimport drop_particles
 from ..glmb cimport (MAX_LABELS, Hypothesis, Label, bit, connected, holds, label_key,
-                     note_ancestors, truncate)
+                     note_ancestors, reweigh)
 from .records cimport QUADRATURE
 
 cdef float BESIDE = constants.PROPOSAL_BESIDE, ALONE = constants.PROPOSAL_ALONE
 cdef float PRIOR = constants.PROPOSAL_PRIOR
-cdef double UNLIKELY = constants.UNLIKELY, HYPOTHESIS_FLOOR = constants.HYPOTHESIS_FLOOR
+cdef double UNLIKELY = constants.UNLIKELY
 cdef int QUADRATURE_SAMPLES = constants.QUADRATURE_SAMPLES
 
 
@@ -135,7 +135,6 @@ cdef int weigh_hypotheses(Plan* plan, Settings* settings) except -1 nogil:
     """
     cdef vector[Hypothesis]* hypotheses = &plan.group.hypotheses
     cdef Few[double] logs
-    cdef double top, total = 0
     cdef int h, m, c
     logs.reset(hypotheses.size())
     for h in range(<int>hypotheses.size()):
@@ -156,14 +155,7 @@ cdef int weigh_hypotheses(Plan* plan, Settings* settings) except -1 nogil:
             drop_particles(&plan.group, m)
         for h in range(<int>hypotheses.size()):
             logs[h] -= plan.log_lifts[m] * holds(hypotheses[0][h].mask, m)
-    top = logs[0]
-    for h in range(<int>hypotheses.size()):
-        top = max(top, logs[h])
-    for h in range(<int>hypotheses.size()):
-        hypotheses[0][h].weight = exp(logs[h] - top)
-        total += hypotheses[0][h].weight
-    plan.log_evidence += top + log(total)
-    truncate(hypotheses, settings.hypotheses, HYPOTHESIS_FLOOR)
+    plan.log_evidence += reweigh(hypotheses, logs.data(), settings.hypotheses)
     return 0
 
 

@@ -4,13 +4,14 @@ from ..._kernels.evaluator cimport Evaluator
 from ..._kernels.runtime cimport Floats, Term
 from ..glmb cimport GroupedGLMB
 from ..settings cimport Settings
+from .quadrature cimport Fit
 from .records cimport Single
 
 
 cdef int open_singles(vector[Single]* singles, GroupedGLMB density, const double[::1] widths,
                       Evaluator evaluator, Settings* settings) except -1
-cdef bint weigh_by_quadrature(Single* single, double width, Evaluator evaluator,
-                              Settings* settings) except -1 nogil
+cdef bint fit_alone(Fit* fit, Single* single, double width, Evaluator evaluator,
+                    Settings* settings) except -1 nogil
 cdef int weigh_alone(Single* singles, vector[int] chosen, Evaluator evaluator,
                      Settings* settings) except -1
 cdef int weigh_beside(Single* singles, vector[int]* chosen, Evaluator evaluator,

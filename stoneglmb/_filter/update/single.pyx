@@ -17,7 +17,7 @@ from ..._kernels.particles cimport cloud_moments, effective_size, weigh
 from ..._kernels.runtime cimport MAX_COMPANIONS, Member, loops, pool, team_size
 from ..gaussian cimport drop_particles, particles_for, sample_label
 from ..glmb cimport Label, is_gaussian, mixture
-from .quadrature cimport Fit, adopt_fit, fit_posterior, start_quadrature, zoom
+from .quadrature cimport adopt_fit, fit_posterior, start_quadrature, zoom
 from .records cimport PARTICLES, QUADRATURE, SAMPLED, Finding, label_of
 
 cdef double ANCHOR_EXISTENCE = constants.ANCHOR_EXISTENCE, EFFECTIVE_RATE = constants.EFFECTIVE_RATE
@@ -104,25 +104,22 @@ cdef int answer_alone(Single* single, Evaluator evaluator, Settings* settings) e
             return 0
 
 
-cdef bint weigh_by_quadrature(Single* single, double width, Evaluator evaluator,
-                              Settings* settings) except -1 nogil:
-    """Weigh a label alone. If that needs particles, leave it as it was, and return false."""
+cdef bint fit_alone(Fit* fit, Single* single, double width, Evaluator evaluator,
+                    Settings* settings) except -1 nogil:
+    """Fit a label's posterior. If that needs particles, leave it as it was, and return false."""
     cdef Label* label = label_of(single)
     cdef bint boxed = label.boxed
     if width > WIDEST or not is_gaussian(label):
         return False
     choose_form(single, width, settings)
     cdef Term term
-    cdef Fit fit
     while True:
         ask(&term, single, &single.alone.log_ratios)
         evaluator.answer(&term)
         conclude(&single.alone, single)
-        if is_fitted(&fit, single, settings):
+        if is_fitted(fit, single, settings):
             break
-    if is_good(&fit, single):
-        adopt_fit(single, &fit, settings)
-        single.beside = single.alone
+    if is_good(fit, single):
         return True
     drop_particles(single.group, 0)
     label.boxed = boxed
