@@ -48,8 +48,7 @@ def long_body(rng):
     return spots(PATH, 6, (8, 1.3)) + noise(rng)
 
 
-LINGERS = pytest.mark.xfail(reason="a slow body is partly taken for scene, which biases its centre")
-VIDEOS = [cloudy, damaged, pytest.param(long_body, marks=LINGERS)]
+VIDEOS = [cloudy, damaged, long_body]
 
 
 @pytest.mark.parametrize("make", VIDEOS)
