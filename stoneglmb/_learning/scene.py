@@ -27,7 +27,7 @@ from .motion import learned_motion
 from .preparing import Preparer
 from .sample import Piece, Sample
 from .sensors import across_seams
-from .spots import CLEAR, Spots, clear_spots, measured_widths
+from .spots import CLEAR, Spots, clear_spots, is_symmetric, measured_widths
 
 # A trial takes a part of the frames with at most these cells in all its scans, and clear targets.
 TRIAL_CELLS, _MOST_TARGETS, PARTICLES = 2**22, 25, 400
@@ -249,6 +249,7 @@ class Scene:
             and self.draft["sensor.correlation"] == 1
             and not any(map(self.draft.get, stages))
             and estimates.are_beyond_doubt(estimates.sure(trials))
+            and is_symmetric(self.frames)
         )
 
     @property

@@ -69,6 +69,13 @@ def clear_spots(
     return Spots(places, cells, heights, lasting, flashes, hints)
 
 
+def is_symmetric(frames: Sequence[Frame]) -> bool:
+    """Say whether the noise reaches as far down as up, to a tenth. Few photons give a skew."""
+    cells = robust.some(np.array([each.standardised() for each in frames[:: len(frames) // 4 + 1]]))
+    low, middle, high = robust.quantile(np.r_[cells, 0], [0.02, 0.5, 0.98])
+    return bool(abs(high + low - 2 * middle) < (high - low) / 20)
+
+
 def _are_near(spots: np.ndarray, others: np.ndarray) -> np.ndarray:
     if not (len(spots) and len(others)):
         return np.zeros(len(spots), bool)

@@ -7,7 +7,7 @@ from scipy import ndimage, stats
 import stoneglmb
 from stoneglmb._config import load_config
 from stoneglmb._files import read_recording
-from stoneglmb._learning import complete, sample
+from stoneglmb._learning import complete, false_tracks, sample
 
 SCANS, SIDE = 20, 48
 PATH = np.array([8.0, 20]) + np.outer(np.arange(SCANS), [1.3, 0.4])
@@ -35,6 +35,18 @@ def damaged(rng):
     frames[7], frames[12] = 0, 255
     frames[:, :6] = 0
     return frames.round().astype(np.uint8)
+
+
+@pytest.mark.parametrize("skewed", [False, True])
+def test_only_symmetric_noise_is_spared_the_decoys(skewed, monkeypatch):
+    runs, measure = [], false_tracks.measure_false_tracks
+    monkeypatch.setattr(
+        false_tracks, "measure_false_tracks", lambda *a, **k: runs.append(1) or measure(*a, **k)
+    )
+    rng = np.random.default_rng(0)
+    frames = spots(PATH, 10) + (np.abs(noise(rng)) / 0.6 if skewed else noise(rng))
+    stoneglmb.track({"frames": frames}, time_axis=0)
+    assert bool(runs) == skewed
 
 
 def cloudy(rng):
