@@ -38,9 +38,9 @@ def with_stock_parts(scenario):
 RADAR_TRACKERS = {
     "stoneglmb": lambda scenario: scenario.tracker(threads=1),
     "stoneglmb, smoothed": lambda scenario: sg.GLMBSmoother(scenario.tracker(threads=1)).stream(),
-    "The filter as printed, on our compiled likelihood": lambda each: each.tracker("printed"),
+    "The paper's algorithm, on our compiled likelihood": lambda each: each.tracker("printed"),
     "Stone Soup's threshold, EKF and GNN": with_stock_parts,
-    "The same, gated first in NumPy": lambda scenario: scenario.tracker("detections"),
+    "The same, with the peaks gated in NumPy": lambda scenario: scenario.tracker("detections"),
 }
 
 
