@@ -1,8 +1,7 @@
 """trackpy as a peer, if it is installed: ``pip install trackpy numba``.
 
-It gets a matched filter in place of its band-pass, and its gaps are filled. The settings are
-within 0.02 px of the best of 108, on another seed. ``python benchmarks/with_trackpy.py`` repeats
-that search.
+It gets a matched filter in place of its band-pass, and its gaps are filled. The settings are the best
+of 108, on another seed. ``python benchmarks/with_trackpy.py`` repeats that search.
 """
 
 import itertools
@@ -18,8 +17,8 @@ from scipy.ndimage import gaussian_filter
 
 
 class Settings(NamedTuple):
-    threshold: float = 3.0  # in deviations of the filtered noise
-    reach: float = 5.0  # in pixels
+    threshold: float = 2.75  # in deviations of the filtered noise
+    reach: float = 4.0  # in pixels
     memory: int = 5
     shortest: int = 6
 
@@ -29,9 +28,10 @@ def detect(frames, threshold):
     width = videos.SWARM["sensor"]["psf_sigma"]
     scores = gaussian_filter(frames, (0, width, width)) * (2 * np.sqrt(np.pi) * width)
     levels = (25 * scores).clip(0, 255).astype(np.uint8)  # trackpy is quickest on integers
-    options = {"separation": 4, "percentile": 0, "preprocess": False, "processes": 1}
-    found = trackpy.batch(levels, 5, **options)
-    return found[found["signal"] > 25 * threshold]
+    # A threshold that is given as a percentile spares it refining the other maxima.
+    percentile = 100 * np.mean(levels[0][levels[0] > 0] < 25 * threshold)
+    options = {"separation": 4, "preprocess": False, "characterize": False, "processes": 1}
+    return trackpy.batch(levels, 5, percentile=percentile, **options)
 
 
 def link(found, settings):
