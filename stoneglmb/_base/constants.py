@@ -171,8 +171,9 @@ FEWEST_NEW_LABELS, LABELS_PER_TARGET = 3, 60
 MOST_NEW_LABELS = 50_000
 # A frame labels no more peaks than this many, one for so many cells, and so many for each expected
 # target. A label costs about as much as searching those cells, so neither outweighs the other.
-# Three times as many labels would take 1 % off the error of 1,000 targets, in a third more time.
-FRAME_LABELS, CELLS_PER_LABEL, PEAKS_PER_TARGET = 30, 3000, 4
+# With five times as many for the cells, 1,000 targets take half as long again. Their live error
+# falls by 2 to 4 %, and their smoothed error not at all.
+FRAME_LABELS, CELLS_PER_LABEL, PEAKS_PER_TARGET = 30, 15_000, 4
 # A peak that noise gives once in 10^9 cells is labelled even beyond that quota: this many standard
 # deviations in an image, or times the noise power in a radar. A flash cannot add more than so many.
 SURE_AMPLITUDE, SURE_POWER, MOST_SURE_PEAKS = 6.0, 20.0, 1000
