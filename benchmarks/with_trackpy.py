@@ -1,7 +1,7 @@
 """trackpy as a peer, if it is installed: ``pip install trackpy numba``.
 
-It gets a matched filter in place of its band-pass, and its gaps are filled. The settings are the best
-of 108, on another seed. ``python benchmarks/with_trackpy.py`` repeats that search.
+It gets a matched filter in place of its band-pass, and its gaps are filled. The settings are the
+best of 108, on another seed. ``python benchmarks/with_trackpy.py`` repeats that search.
 """
 
 import itertools

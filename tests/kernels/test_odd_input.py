@@ -23,7 +23,7 @@ from stoneglmb._kernels import particles, runtime, sheets
 from stoneglmb._kernels.cells import LAWS, STRENGTHS, CellEvaluator
 from stoneglmb._kernels.evaluator import FunctionEvaluator
 from stoneglmb._kernels.frames import padded_pair, painted
-from stoneglmb._kernels.neighbours import overlapping_pairs
+from stoneglmb._kernels.neighbours import overlapping_pairs, places_among
 from stoneglmb._kernels.peaks import find_peaks
 from stoneglmb._kernels.projection import KINDS, Projection
 from stoneglmb._kernels.separable import AxisMatrix, filtered
@@ -166,6 +166,9 @@ def test_searches(seed):
         pairs, distances = overlapping_pairs(odd.array(count, axes), odd.array(count, axes))
         assert (pairs[:, 0] < pairs[:, 1]).all()
         assert (distances < 1).all()
+    with answer_or_error():
+        codes = np.arange(count)[::-1] * 2**32
+        assert (codes[places_among(codes[::2], codes)] == codes[::2]).all()
     with answer_or_error():
         kinds = list(KINDS)
         projection = Projection(
