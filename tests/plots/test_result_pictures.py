@@ -179,6 +179,7 @@ def test_a_file_is_found_again_from_another_folder_until_it_is_gone(video, tmp_p
 @pytest.mark.filterwarnings("ignore:several axes")
 @pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/released/0.*")), ids=lambda p: p.name)
 def test_a_result_of_an_earlier_release_is_drawn_from_its_source(folder):
+    pytest.importorskip("numpy._core", reason="the results were pickled with NumPy 2")
     result = pickle.loads((folder / "result.pickle").read_bytes())
     ((_, climb),) = result.plot_evidence(source=folder / "profiles.npz")
     assert climb.lines[0].get_ydata()[-1] > 20
